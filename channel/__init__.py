@@ -1,0 +1,1 @@
+"""Physics: geometry, antenna, link budget, fading, channel knowledge and ModCods."""

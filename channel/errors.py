@@ -1,0 +1,29 @@
+"""The one exception that bad input raises, and the wording its messages share."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class BeamcastError(ValueError):
+    """Input that beamcast cannot use. The message names the cause and the cure."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `name`, or lists them all."""
+    known = list(known)
+    if nearest := difflib.get_close_matches(name.lower(), known, n=1):
+        return f"Did you mean {nearest[0]!r}?"
+    return f"Choose from: {', '.join(known)}." if known else "There are none to choose from."
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise BeamcastError(
+            f"{purpose} needs the {extra!r} extra. "
+            f'In your clone of beamcast, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,111 @@
+"""Rain with the statistics of ITU-R P.618 at each site, correlated in space and time.
+
+A Gaussian field z(site, time) of unit variance is mapped to each site's own exceedance curve: the
+fade is the one that P.618 says is exceeded for the share of time that z is. The field's
+correlation is that of ITU-R P.1853: exp(−β·Δt)·(0.59·exp(−d/31 km) + 0.41·exp(−d/800 km)).
+"""
+
+import warnings
+
+import numpy as np
+
+from channel.arrays import Bools, Floats, summing_kernel
+from channel.errors import BeamcastError, import_extra
+from channel.geometry import Viewpoint, ground_position
+from channel.settings import SatelliteSettings
+
+_DECAY_PER_S = 2e-4
+_SCALES_KM, _SCALE_SHARES = (31.0, 800.0), (0.59, 0.41)
+_WAVES = 512  # the spatial correlation is right on average, and within about 0.03 in one run
+_PERCENTS = np.array([5, 3, 2, 1, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001])
+_DRY_PERCENT = 10.0  # P.618 stops at 5%; from there the fade falls to nothing at this share
+
+
+def exceeded_fade_db(
+    lat_deg: Floats,
+    lon_deg: Floats,
+    elevation_deg: Floats,
+    frequency_ghz: float,
+    percent: float,
+    height_km: Floats | None = None,
+) -> Floats:
+    """The rain fade exceeded `percent` of the year at each site, for a polarisation tilt of 0."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():  # importing itur changes both
+        warnings.simplefilter("ignore")
+        p618 = import_extra("itur.models.itu618", "itur", "fading.model = 'itu'")
+        fade = p618.rain_attenuation(
+            lat_deg, lon_deg, frequency_ghz, elevation_deg, hs=height_km, p=percent, tau=0
+        )
+    return np.asarray(fade.value, dtype=float).reshape(len(lat_deg))
+
+
+class Rain:
+    """Samples of the field every `sample_s`, with the fades between them joined by lines."""
+
+    def __init__(
+        self,
+        positions_deg: Floats,
+        covered: Bools,
+        satellite: SatelliteSettings,
+        sample_s: float,
+        rng: np.random.Generator,
+    ) -> None:
+        from scipy.special import ndtri
+
+        if not 1 <= satellite.frequency_ghz <= 55:
+            raise BeamcastError(
+                f"P.618 holds from 1 to 55 GHz, and satellite.frequency_ghz is "
+                f"{satellite.frequency_ghz}. Give the fades in a file, with fading.model = 'file'."
+            )
+        lat, lon = positions_deg[covered].T
+        elevation = Viewpoint(satellite.longitude_deg).elevation_deg(lat, lon)
+        fades = [
+            exceeded_fade_db(lat, lon, elevation, satellite.frequency_ghz, p) for p in _PERCENTS
+        ]
+        self._curves_db = np.stack([np.zeros(len(lat)), *fades], axis=1)
+        self._levels = -ndtri(np.array([_DRY_PERCENT, *_PERCENTS]) / 100)
+        self._covered, self._sites_km = covered, ground_position(lat, lon)
+        self._sample_s, self._rng = sample_s, rng
+
+        # Plane waves with Cauchy wave vectors add up to a correlation of exp(−d/scale).
+        scales = np.repeat(_SCALES_KM, np.round(np.multiply(_SCALE_SHARES, _WAVES)).astype(int))
+        cauchy = rng.standard_normal((_WAVES, 3)) / np.abs(rng.standard_normal((_WAVES, 1)))
+        self._wave_vectors = cauchy / scales[:, None]
+        self._amplitudes = rng.standard_normal((2, _WAVES))
+        self._sample = 0
+        self._before, self._after = self._draw(), self._draw()
+
+    def fade_db(self, time_s: float) -> Floats:
+        sample, share = divmod(time_s / self._sample_s, 1)
+        while self._sample < sample:
+            self._sample += 1
+            self._before, self._after = self._after, self._draw()
+        return self._before + share * (self._after - self._before)
+
+    def _draw(self) -> Floats:
+        """Move the waves on by one sample, and return every terminal's fade."""
+        memory = np.exp(-_DECAY_PER_S * self._sample_s)
+        fresh = self._rng.standard_normal((2, _WAVES))
+        self._amplitudes = memory * self._amplitudes + np.sqrt(1 - memory**2) * fresh
+        cosines, sines = self._amplitudes
+        height, phase = np.hypot(cosines, sines) / np.sqrt(_WAVES), np.arctan2(sines, cosines)
+        field = _sum_waves(self._sites_km, self._wave_vectors, height, phase)
+
+        place = np.interp(field, self._levels, np.arange(len(self._levels)))
+        knot = np.minimum(place.astype(int), len(self._levels) - 2)
+        sites = np.arange(len(field))
+        low, high = self._curves_db[sites, knot], self._curves_db[sites, knot + 1]
+        fade = np.zeros(len(self._covered))
+        fade[self._covered] = low + (place - knot) * (high - low)
+        return fade
+
+
+@summing_kernel
+def _sum_waves(sites: Floats, vectors: Floats, height: Floats, phase: Floats) -> Floats:
+    field = np.zeros(len(sites))
+    for i in range(len(sites)):
+        x, y, z = sites[i]
+        for m in range(len(vectors)):
+            angle = x * vectors[m, 0] + y * vectors[m, 1] + z * vectors[m, 2]
+            field[i] += height[m] * np.cos(angle - phase[m])
+    return field

@@ -1,0 +1,106 @@
+"""Settings of the physical system. Each is declared once, with its range and description."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+def _refuse_booleans(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+Real = Annotated[float, BeforeValidator(_refuse_booleans)]
+Whole = Annotated[int, BeforeValidator(_refuse_booleans)]
+
+
+class Settings(BaseModel):
+    """An immutable group of settings that refuses unknown names, NaN and infinity."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class SatelliteSettings(Settings):
+    """The geostationary satellite and its carrier."""
+
+    longitude_deg: Real = Field(30, ge=-180, le=360, description="Orbital position, east positive")
+    frequency_ghz: Real = Field(19.5, ge=0.1, le=300, description="Carrier frequency")
+    feed_power_w: Real = Field(90, ge=1e-30, le=1e9, description="Transmit power of each feed")
+    bandwidth_mhz: Real = Field(500, ge=1e-3, le=1e5, description="Total occupied bandwidth")
+    roll_off: Real = Field(
+        0.2, ge=0, le=1, description="The symbol rate is the bandwidth over 1 + roll-off"
+    )
+
+    @property
+    def symbol_rate(self) -> float:
+        """Symbols a second over the whole band."""
+        return self.bandwidth_mhz * 1e6 / (1 + self.roll_off)
+
+
+class BeamSettings(Settings):
+    """The antenna and what counts as covered."""
+
+    peak_gain_dbi: Real = Field(51.5, ge=0, le=100, description="Gain on a feed's axis")
+    width_deg: Real = Field(0.47, ge=0.02, le=20, description="Full beamwidth at -3 dB")
+    edge_db: Real = Field(
+        4, gt=0, le=20, description="A terminal is covered if its best gain is this near the peak"
+    )
+    min_elevation_deg: Real = Field(
+        10, ge=0, lt=90, description="A covered terminal sees the satellite at least this high"
+    )
+
+
+class TerminalSettings(Settings):
+    """The terminals' number and receivers."""
+
+    density_per_km2: Real = Field(
+        2.5e-3, gt=0, description="Terminals per km² in a uniform deployment"
+    )
+    dish_m: Real = Field(0.6, ge=0.001, le=100, description="Dish diameter")
+    efficiency: Real = Field(0.6, gt=0, le=1, description="Aperture efficiency")
+    losses_db: Real = Field(2.55, ge=0, le=100, description="Antenna losses")
+    noise_temperature_k: Real = Field(
+        250, ge=1, le=1e6, description="System noise temperature in clear sky"
+    )
+
+
+class FadingSettings(Settings):
+    """Attenuation that changes with time."""
+
+    model: str = Field("none", description="`none`, `step`, `ramp`, `file` or `itu`")
+    depth_db: Real = Field(6, ge=0, le=200, description="Depth of a step or ramp")
+    start_s: Real = Field(0, ge=0, description="When a step or ramp begins")
+    ramp_s: Real = Field(1, gt=0, description="Time that a ramp takes to reach its depth")
+    end_s: Real | None = Field(None, gt=0, description="When a step or ramp clears; unset, never")
+    beams: tuple[Annotated[Whole, Field(ge=0)], ...] | None = Field(
+        None, description="The beams that a step or ramp falls on; unset, all"
+    )
+    sample_s: Real = Field(1, ge=1e-3, description="`itu` rain is drawn this often, and joined")
+    rain_temperature_k: Real = Field(
+        275, ge=0, le=400, description="Every fade radiates noise at this temperature; 0 for none"
+    )
+
+
+class CsiSettings(Settings):
+    """What the gateway knows of the channel."""
+
+    phase_reference: Literal["own-feed", "none"] = Field(
+        "own-feed", description="The phase that a terminal reports its channel against"
+    )
+    period_s: Real = Field(0, ge=0, le=1e6, description="Time between reports; 0 is every slot")
+    delay_s: Real = Field(
+        0, ge=0, le=100, description="Time from measuring to using a report; about 0.5 in GEO"
+    )
+    error_db: Real | None = Field(
+        None, ge=-200, le=0, description="Power of the estimation error, relative to a coefficient"
+    )
+    floor_db: Real | None = Field(
+        None,
+        gt=0,
+        le=200,
+        description="Feeds this far below the terminal's own are not measured, and reported as 0",
+    )
+    phase_drift_deg: Real = Field(
+        0, ge=0, le=1e4, description="RMS random walk of each feed's phase over one second"
+    )

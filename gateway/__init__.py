@@ -1,0 +1,1 @@
+"""What happens in time: the SimPy process, precoding, ACM, traffic, framing and the trace."""

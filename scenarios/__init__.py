@@ -1,0 +1,1 @@
+"""Describing and running experiments: the schema, presets, readers, sweeps and studies."""

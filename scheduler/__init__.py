@@ -1,0 +1,1 @@
+"""Who is served together, and when: clustering, per-beam queues and policies."""
