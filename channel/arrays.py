@@ -1,6 +1,6 @@
 """Array types, and the decorator that compiles loops over them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numba
@@ -36,3 +36,9 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def join_records(parts: Sequence[Records], dtype: np.dtype[Any]) -> Records:
+    """Flatten and concatenate. As bytes, this is many times faster than field by field."""
+    as_bytes = [part.reshape(-1).view(np.uint8) for part in parts]
+    return np.concatenate([np.empty(0, np.uint8), *as_bytes]).view(dtype)

@@ -1,0 +1,18 @@
+"""Clustering algorithms. To add one, write its file and list it here.
+
+An algorithm is called as `cluster(features, size, rng)` for one beam, with `features` of shape
+(terminals, dimensions). It returns a label for each row, or a list of arrays of row numbers.
+"""
+
+from typing import Any
+
+from scheduler.clustering.greedy import MaxDist, Random
+from scheduler.clustering.kmeans import KMeansPlusPlus
+from scheduler.clustering.upper_bound import UpperBound
+
+ALGORITHMS: dict[str, Any] = {
+    "maxdist": MaxDist,
+    "random": Random,
+    "upper-bound": UpperBound,
+    "kmeans++": KMeansPlusPlus,
+}

@@ -1,0 +1,33 @@
+"""The paper's UpperBound (algorithm 1)."""
+
+import numpy as np
+
+from channel.arrays import Floats, Ints
+
+_DISTANCES_AT_ONCE = 2**21
+
+
+class UpperBound:
+    """A random terminal and its nearest neighbours, drawn afresh for every slot.
+
+    Clusters overlap, and some terminals are never served.
+    """
+
+    pure = True
+    draws_each_slot = True
+
+    def cluster(
+        self, features: Floats, size: int, rng: np.random.Generator, *, _draws: int = 1
+    ) -> list[Ints]:
+        references = rng.integers(len(features), size=_draws)
+        if size == 1:
+            return list(references[:, None])
+        size = min(size, len(features))
+        centred = features - features.mean(axis=0)
+        half_norms = np.einsum("ij,ij->i", centred, centred) / 2
+        clusters: list[Ints] = []
+        for block in np.array_split(references, 1 + _draws * len(features) // _DISTANCES_AT_ONCE):
+            ranking = half_norms - centred[block] @ centred.T  # rises with the distance
+            ranking[np.arange(len(block)), block] = -np.inf
+            clusters.extend(np.sort(np.argpartition(ranking, size - 1)[:, :size]))
+        return clusters

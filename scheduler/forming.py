@@ -1,0 +1,115 @@
+"""Run a clustering algorithm over every beam, and hold it to its contract."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from channel.arrays import Floats, Ints, Matrix, read_only, summing_kernel
+from channel.csi import ChannelState
+from channel.geometry import ground_position
+from channel.randomness import stream
+from scheduler.clusters import Clusters
+from scheduler.plugin import Plugin
+from scheduler.settings import ClusteringSettings
+
+Formed = tuple[Clusters, Floats]  # with each member's squared distance to its cluster's mean
+
+
+def group(
+    algorithm: Plugin, features: Floats, size: int, rng: np.random.Generator, draws: int = 1
+) -> tuple[Ints, Ints]:
+    """One beam's clusters: their rows of `features` end to end, and their sizes."""
+    if algorithm.declares("draws_each_slot"):
+        return _flatten(algorithm(read_only(features), size, rng, _draws=draws))
+    answer = algorithm(read_only(features), size, rng)
+    try:
+        rows, sizes = _flatten(answer)
+    except (TypeError, ValueError, IndexError):
+        raise algorithm.fault(
+            "must return a whole-number label for each terminal, or a list of arrays of row numbers."
+        ) from None
+    if not sizes.all() or not np.array_equal(np.sort(rows), np.arange(len(features))):
+        raise algorithm.fault(
+            f"did not partition a beam's {len(features)} terminals. "
+            "Put each in exactly one cluster, and leave no cluster empty."
+        )
+    return rows, sizes
+
+
+def _flatten(answer: Any) -> tuple[Ints, Ints]:
+    if np.ndim(answer[0]) == 0:
+        labels = np.asarray(answer).astype(np.int64, casting="same_kind")
+        if labels.min() < 0:
+            raise ValueError("a negative label marks a terminal that is in no cluster")
+        return np.argsort(labels, kind="stable"), np.unique(labels, return_counts=True)[1]
+    rows = np.concatenate([rows for rows in answer if len(rows)], dtype=np.int64)
+    return rows, np.array([len(rows) for rows in answer])
+
+
+def channel_features(rows: Matrix) -> Floats:
+    """The real and imaginary parts, side by side. A real channel needs only the first."""
+    return np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+
+
+class ClusterFormer:
+    """Forms all beams' clusters from what the gateway knows at the time."""
+
+    def __init__(
+        self,
+        algorithm: Plugin,
+        settings: ClusteringSettings,
+        beam: Ints,
+        positions_deg: Floats | None,
+        seed: int,
+    ) -> None:
+        self.algorithm, self.settings = algorithm, settings
+        self._positions_deg, self._seed = positions_deg, seed
+        covered = np.flatnonzero(beam >= 0)
+        self._beams, counts = np.unique(beam[covered], return_counts=True)
+        by_beam = covered[np.argsort(beam[covered], kind="stable")]
+        self._terminals = np.split(by_beam, np.cumsum(counts)[:-1])
+        self._longest_queue = -(-int(counts.max()) // settings.size)
+
+    def form(self, report: ChannelState, generation: int, threads: int) -> Formed:
+        def form_beam(beam: int, terminals: Ints) -> tuple[Ints, Ints, Floats]:
+            features = self._features(report, terminals)
+            rng = stream(self._seed, "clustering", generation, beam)
+            rows, sizes = group(
+                self.algorithm, features, self.settings.size, rng, self._longest_queue
+            )
+            return terminals[rows], sizes, _squared_distances(features, rows, sizes)
+
+        if threads > 1 and self.algorithm.declares("pure"):
+            with ThreadPoolExecutor(threads) as pool:
+                parts = list(pool.map(form_beam, self._beams, self._terminals))
+        else:
+            parts = list(map(form_beam, self._beams, self._terminals))
+        members, sizes, distances = zip(*parts, strict=True)
+        beam = np.repeat(self._beams, [len(part) for part in sizes])
+        clusters = Clusters(np.concatenate(members), np.concatenate(sizes), beam)
+        return clusters, np.concatenate(distances)
+
+    def _features(self, report: ChannelState, terminals: Ints) -> Floats:
+        if self.settings.metric == "channel":
+            return channel_features(report.rows(terminals))
+        assert self._positions_deg is not None
+        return ground_position(*self._positions_deg[terminals].T)
+
+
+@summing_kernel
+def _squared_distances(features: Floats, rows: Ints, sizes: Ints) -> Floats:
+    distances, mean = np.zeros(len(rows)), np.empty(features.shape[1])
+    start = 0
+    for size in sizes:
+        mean[:] = 0
+        for i in range(start, start + size):
+            for j in range(len(mean)):
+                mean[j] += features[rows[i], j]
+        for i in range(start, start + size):
+            total = 0.0
+            for j in range(len(mean)):
+                total += (features[rows[i], j] - mean[j] / size) ** 2
+            distances[i] = total
+        start += size
+    return distances

@@ -1,0 +1,114 @@
+"""What the gateway knows. The gateway writes it, and policies read it through a `View`."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from channel.arrays import Bools, Floats, Ints, kernel
+from channel.csi import ChannelState
+from channel.modcods import Ladder
+from scheduler.rounds import Round
+
+_NEWEST_SHARE = 0.2  # of an SINR sample in the running estimate, once there are five
+
+
+class Backlog(Protocol):
+    """The terminals' packet queues."""
+
+    queued_bytes: Ints
+
+    def oldest_arrival_s(self) -> Floats:
+        """When each terminal's oldest packet arrived; infinity if it has none."""
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """What each terminal was promised."""
+
+    weight: Floats
+    priority: Ints  # the lowest goes first
+    deadline_s: Floats
+
+
+class RateEstimator:
+    """The rate that a cluster can expect, before it is known who will share its slot.
+
+    A terminal's expected SINR is its reported SNR less a running mean of the dB that precoding and
+    interference have cost it. That cost starts at 0, so every cluster looks worth one try.
+    """
+
+    def __init__(self, snr_db: Floats, ladder: Ladder, margin_db: float, frame_s: float) -> None:
+        self._snr_db, self._ladder, self._margin_db = snr_db, ladder, margin_db
+        self._rate_bps = ladder.frame_bits / frame_s
+        self._cost_db = np.zeros(len(snr_db))
+        self._samples = np.zeros(len(snr_db))
+
+    def learn(self, report: ChannelState, terminals: Ints, sinr_db: Floats) -> None:
+        if report.fade_db is not None:
+            sinr_db = sinr_db + report.loss_db(terminals)
+        _learn(self._cost_db, self._samples, terminals, self._snr_db, sinr_db)
+
+    def sinr_db(self, report: ChannelState) -> Floats:
+        sinr_db = self._snr_db - self._cost_db
+        if report.fade_db is not None:
+            sinr_db -= report.loss_db(np.arange(len(sinr_db)))
+        return sinr_db
+
+    def rate_bps(self, sinr_db: Floats) -> Floats:
+        """Never below the lowest ModCod's, so that one outage does not write a cluster off."""
+        return self._rate_bps[np.maximum(self._ladder.rung(sinr_db - self._margin_db), 1)]
+
+
+@kernel
+def _learn(cost: Floats, samples: Floats, terminals: Ints, snr: Floats, sinr: Floats) -> None:
+    for i, terminal in enumerate(terminals):
+        if np.isfinite(sinr[i]):
+            samples[terminal] += 1
+            share = max(1 / samples[terminal], _NEWEST_SHARE)
+            cost[terminal] += share * (snr[terminal] - sinr[i] - cost[terminal])
+
+
+@dataclass
+class Knowledge:
+    """Everything that a `View` is made from."""
+
+    contracts: Contracts
+    rates: RateEstimator
+    backlog: Backlog | None  # None under full-buffer traffic
+    positions_deg: Floats | None
+    beam_offsets_deg: Floats | None
+    power_w: float
+    frame_s: float
+    rng: np.random.Generator
+    sent_bits: Floats
+    planning_ahead: bool = False  # if so, results are not fed back
+    slot: int = 0
+    frame: int = 0
+    round: Round = field(init=False)
+    report: ChannelState = field(init=False)
+    has_data: Bools | None = None  # of each cluster; None under full-buffer traffic
+    top_priority: Ints | None = None  # of each cluster's members with data, if priorities differ
+
+    def __post_init__(self) -> None:
+        self._ranked = bool(np.ptp(self.contracts.priority))
+
+    def look_at_queues(self) -> None:
+        if self.backlog is not None:
+            clusters, priority = self.round.clusters, self.contracts.priority
+            top = _top_priority(
+                clusters.members, clusters.starts, self.backlog.queued_bytes, priority
+            )
+            self.has_data, self.top_priority = top < _NO_DATA, top if self._ranked else None
+
+
+_NO_DATA = 2**62
+
+
+@kernel
+def _top_priority(members: Ints, starts: Ints, queued: Ints, priority: Ints) -> Ints:
+    top = np.full(len(starts) - 1, _NO_DATA)
+    for cluster in range(len(top)):
+        for terminal in members[starts[cluster] : starts[cluster + 1]]:
+            top[cluster] = min(top[cluster], priority[terminal] if queued[terminal] else _NO_DATA)
+    return top

@@ -1,0 +1,27 @@
+"""Scheduling policies. To add one, write its file and list it here.
+
+A policy is called as `next_clusters(view)` once a slot, and returns a cluster for each of
+`view.beams`.
+"""
+
+from typing import Any
+
+from scheduler.policies.earliest_deadline import EarliestDeadline
+from scheduler.policies.geographical import Geographical
+from scheduler.policies.interference_aware import InterferenceAware
+from scheduler.policies.max_min import MaxMin
+from scheduler.policies.max_rate import MaxRate
+from scheduler.policies.max_weight import MaxWeight
+from scheduler.policies.proportional_fair import ProportionalFair
+from scheduler.policies.round_robin import RoundRobin
+
+POLICIES: dict[str, Any] = {
+    "round-robin": RoundRobin,
+    "geographical": Geographical,
+    "interference-aware": InterferenceAware,
+    "proportional-fair": ProportionalFair,
+    "max-min": MaxMin,
+    "max-rate": MaxRate,
+    "max-weight": MaxWeight,
+    "earliest-deadline": EarliestDeadline,
+}

@@ -1,0 +1,39 @@
+"""The base of policies that lay out a whole round at its start."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from channel.arrays import Ints
+from scheduler.view import View
+
+
+def shuffled_queue(view: View, beam: int) -> Ints:
+    """The beam's clusters, each once for each of its turns, in a random order."""
+    clusters = view.clusters.of_beam(beam)
+    return view.rng.permutation(np.repeat(clusters, view.turns[clusters]))
+
+
+class Timetabled(ABC):
+    """Follows a timetable, and passes over clusters that have nothing to send."""
+
+    plans_ahead = True
+
+    @abstractmethod
+    def timetable(self, view: View) -> Ints:
+        """The cluster of each beam in each slot of the round, (slots, beams)."""
+
+    def next_clusters(self, view: View) -> Ints:
+        if view.slot_in_round == 0:
+            self._table = np.ascontiguousarray(self.timetable(view))
+            if not view.full_buffer:
+                first_entry = np.unique(self._table, return_index=True)[1]
+                self._earliness = 1 - first_entry / self._table.size
+        planned = self._table[view.slot_in_round]
+        if view.full_buffer:
+            return planned
+        # Clusters that are owed a turn go first: the planned one, else the earliest in the table.
+        # With none owed, the planned one is served again, else the one that has waited longest.
+        score = (view.served < view.turns) * (3 + self._earliness)
+        score[planned] += 2
+        return view.best(score)

@@ -1,0 +1,36 @@
+"""Settings of clustering and scheduling."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from channel.settings import Real, Settings, Whole
+
+
+class ClusteringSettings(Settings):
+    """Which terminals share a codeword."""
+
+    algorithm: Any = Field(
+        "maxdist", description="`maxdist`, `random`, `upper-bound`, `kmeans++` or `module:Name`"
+    )
+    metric: Literal["channel", "euclidean"] = Field(
+        "channel", description="Distance between reported channels, or between positions"
+    )
+    size: Whole = Field(
+        6, ge=1, le=10**9, description="K, the terminals in a cluster (for k-means++, on average)"
+    )
+    period_s: Real | None = Field(
+        None, gt=0, description="Form clusters anew at the first round to start in each such period"
+    )
+    options: dict[str, Any] = Field({}, description="The algorithm's own settings")
+
+
+class SchedulerSettings(Settings):
+    """Which cluster each beam serves in each slot."""
+
+    policy: Any = Field(
+        "round-robin",
+        description="`round-robin`, `geographical`, `interference-aware`, `proportional-fair`, "
+        "`max-min`, `max-rate`, `max-weight`, `earliest-deadline` or `module:Name`",
+    )
+    options: dict[str, Any] = Field({}, description="The policy's own settings")

@@ -1,0 +1,184 @@
+"""What a policy sees: only what a gateway could know, and none of it writable."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from channel.arrays import Bools, Floats, Ints, Matrix, kernel, read_only
+from channel.errors import BeamcastError
+from scheduler.clusters import Clusters
+from scheduler.knowledge import Knowledge
+from scheduler.rounds import SILENT
+
+
+class View:
+    """The gateway's knowledge at the start of a slot.
+
+    Arrays run over all terminals or over all of `clusters`, as each says.
+    """
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        self._known = knowledge
+
+    @property
+    def time_s(self) -> float:
+        """When the slot starts."""
+        return self._known.frame * self._known.frame_s
+
+    @property
+    def round(self) -> int:
+        """The round's number."""
+        return self._known.round.index
+
+    @property
+    def round_slots(self) -> int:
+        """The round's length."""
+        return self._known.round.slots
+
+    @property
+    def slot_in_round(self) -> int:
+        """0 at the start of each round, which is the only time that `clusters` can change."""
+        return self._known.slot - self._known.round.first_slot
+
+    @property
+    def beams(self) -> Ints:
+        """The beams that have terminals. A policy returns one cluster for each, or -1 for none."""
+        return read_only(self._known.round.beams)
+
+    @property
+    def clusters(self) -> Clusters:
+        """The clusters: `size`, `beam`, `of_beam(b)`, `members_of(c)`, `sum`, `mean`, `min`, `max`."""
+        return self._known.round.clusters
+
+    @property
+    def turns(self) -> Ints:
+        """Each cluster's turns in a round: 1, unless the terminals have weights."""
+        return read_only(self._known.round.turns)
+
+    @property
+    def served(self) -> Ints:
+        """The slots that each cluster has had in this round."""
+        return read_only(self._known.round.served)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The policy's own seeded generator."""
+        return self._known.rng
+
+    @property
+    def power_w(self) -> float:
+        """P, so that a terminal's SNR from a feed is P·|h|²."""
+        return self._known.power_w
+
+    @property
+    def weight(self) -> Floats:
+        """Each terminal's weight."""
+        return read_only(self._known.contracts.weight)
+
+    @property
+    def positions_deg(self) -> Floats:
+        """Each terminal's latitude and longitude."""
+        return self._geometry(self._known.positions_deg)
+
+    @property
+    def beam_offsets_deg(self) -> Floats:
+        """Each terminal's angle east and north of its beam's axis, as the satellite sees it."""
+        return self._geometry(self._known.beam_offsets_deg)
+
+    def channels(self, terminals: ArrayLike) -> Matrix:
+        """Reported channels, (terminals, feeds), less each feed's own phase, so often real."""
+        return self._known.report.rows(np.asarray(terminals, np.int64).ravel())
+
+    def mean_channels(self, clusters: ArrayLike) -> Matrix:
+        """The mean reported channel of each of `clusters`, (clusters, feeds)."""
+        members, bounds = self.clusters.gather(np.arange(len(self.clusters))[np.ravel(clusters)])
+        return np.add.reduceat(self.channels(members), bounds[:-1]) / np.diff(bounds)[:, None]
+
+    @property
+    def sent_bits(self) -> Floats:
+        """The bits sent to each terminal so far, decoded or not."""
+        return read_only(self._results().sent_bits)
+
+    @property
+    def full_buffer(self) -> bool:
+        """Whether every terminal always has data."""
+        return self._known.backlog is None
+
+    @property
+    def backlog_bits(self) -> Floats:
+        """The bits queued for each terminal; infinite under full-buffer traffic."""
+        backlog = self._known.backlog
+        return 8.0 * backlog.queued_bytes if backlog else np.full(len(self.weight), np.inf)
+
+    @property
+    def deadline_s(self) -> Floats:
+        """When each terminal's oldest packet falls due; infinite if it has no packets."""
+        backlog = self._known.backlog
+        return self._known.contracts.deadline_s + (
+            backlog.oldest_arrival_s() if backlog else np.inf
+        )
+
+    @property
+    def rate_bps(self) -> Floats:
+        """Each cluster's expected rate, from its weakest member that has data."""
+        known = self._results()
+        sinr_db = known.rates.sinr_db(known.report)
+        if known.backlog:
+            sinr_db = np.where(known.backlog.queued_bytes > 0, sinr_db, np.inf)
+        return known.rates.rate_bps(self.clusters.min(sinr_db))
+
+    def best(self, score: ArrayLike) -> Ints:
+        """Each beam's cluster with the highest score, or -1 if none of its clusters has data.
+
+        Three things outrank the score, in this order: having data; having had no outage in this
+        round, so that an unreachable cluster cannot hold its beam; and strict priority. A tie goes
+        to the cluster that has waited longest.
+        """
+        known, score = self._results(), np.asarray(score, float)
+        if score.shape != (len(self.clusters),) or np.isnan(score).any():
+            raise BeamcastError(
+                f"view.best takes one score, not NaN, for each of {len(self.clusters)} clusters."
+            )
+        everyone = np.ones(len(score), bool)
+        return _best(
+            known.round.bounds,
+            everyone if known.has_data is None else known.has_data,
+            known.round.had_outage,
+            np.zeros(len(score), np.int64) if known.top_priority is None else known.top_priority,
+            np.ascontiguousarray(score),
+            known.round.last_slot,
+        )
+
+    def _results(self) -> Knowledge:
+        if self._known.planning_ahead:
+            raise BeamcastError(
+                "it reads the results of past slots, but declares that it does not. "
+                "Set plans_ahead = False in its class."
+            )
+        return self._known
+
+    @staticmethod
+    def _geometry(values: Floats | None) -> Floats:
+        if values is None:
+            raise BeamcastError(
+                "it needs the terminals' positions, and channel.file has none. Choose another policy."
+            )
+        return read_only(values)
+
+
+@kernel
+def _best(
+    bounds: Ints, has_data: Bools, had_outage: Bools, priority: Ints, score: Floats, last_slot: Ints
+) -> Ints:
+    choice = np.full(len(bounds) - 1, SILENT)
+    for place in range(len(choice)):
+        leader = (2, 0, 0.0, 0)
+        for cluster in range(bounds[place], bounds[place + 1]):
+            rank = (
+                int(had_outage[cluster]),
+                priority[cluster],
+                -score[cluster],
+                last_slot[cluster],
+            )
+            if has_data[cluster] and rank < leader:
+                choice[place], leader = cluster, rank
+    return choice
