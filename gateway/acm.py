@@ -1,0 +1,44 @@
+"""Adaptive coding and modulation: the ladder of ModCods, and each beam's margin."""
+
+from collections import deque
+
+import numpy as np
+
+from channel.arrays import Records
+from channel.modcods import Ladder
+from gateway.settings import AcmSettings
+from gateway.slot import IDLE
+
+_HIGHEST_MARGIN_DB = 30.0
+
+
+class Acm:
+    """A frame takes the highest rung at or below its estimated SINR less its beam's margin.
+
+    The outer loop hears each frame's true SINR `delay_s` after it was sent. It asks whether that
+    frame would have been lost under the margin of today, and steps the margin up by
+    step·(lost − target). Judging by the old margin instead would overshoot by the hundreds of steps
+    that are in flight.
+    """
+
+    def __init__(self, settings: AcmSettings, beams: int, delay_s: float) -> None:
+        self.ladder = Ladder(settings.allowed)
+        self.margin_db = np.full(beams, settings.margin_db)
+        self._settings, self._delay_s = settings, delay_s
+        self._in_flight: deque[tuple[float, Records]] = deque()
+
+    def hear(self, notes: Records, time_s: float) -> None:
+        """Take a slot's frames, which ended at `time_s`, and act on those whose news has come."""
+        target = self._settings.target_loss
+        if target is None:
+            return
+        self._in_flight.append((time_s + self._delay_s, notes))
+        while self._in_flight and self._in_flight[0][0] <= time_s:
+            old = self._in_flight.popleft()[1]
+            rung = self.ladder.rung(old["estimated_sinr_db"] - self.margin_db)
+            lost = old["sinr_db"] < self.ladder.esn0_db[rung]
+            excess = np.where(old["rung"] == IDLE, 0, lost - target).mean(axis=0)
+            self.margin_db += self._settings.step_db * excess
+            self.margin_db.clip(
+                min(0, self._settings.margin_db), _HIGHEST_MARGIN_DB, self.margin_db
+            )

@@ -1,0 +1,20 @@
+"""DVB-S2X superframes (EN 302 307-2, annex E, format 2), and a run's length in them."""
+
+import math
+
+from gateway.settings import RunSettings
+
+SUPERFRAME_SYMBOLS = 612_540
+FRAMES_PER_SUPERFRAME = 9
+
+
+def frame_duration_s(symbol_rate: float) -> float:
+    """A frame is one bundle, and lasts a ninth of the superframe."""
+    return SUPERFRAME_SYMBOLS / FRAMES_PER_SUPERFRAME / symbol_rate
+
+
+def frames_in(run: RunSettings, frame_s: float) -> int | None:
+    """The run's length in frames, or None if it is set in rounds."""
+    if run.seconds is not None:
+        return max(1, math.ceil(run.seconds / frame_s - 1e-9))
+    return None if run.superframes is None else run.superframes * FRAMES_PER_SUPERFRAME

@@ -1,0 +1,41 @@
+"""Precode slots ahead of the clock, on several threads, where no result can change the plan."""
+
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
+
+from gateway.precoding import Precoding
+from gateway.slot import Transmission
+
+_BATCH_ENTRIES = 160_000  # of precoders in one batch: 31 slots of 71 beams, which fit in cache
+_MOST_SLOTS = 128
+
+
+def one_by_one(plans: Iterator[Transmission], precoding: Precoding) -> Generator[Transmission]:
+    """Plan and precode each slot only when the clock reaches it."""
+    for plan in plans:
+        yield from precoding.apply([plan])
+
+
+def ahead(
+    plans: Iterator[Transmission], precoding: Precoding, beams: int, threads: int
+) -> Generator[Transmission]:
+    """The same slots, to the bit, worked out in batches before they are needed."""
+    size = min(max(_BATCH_ENTRIES // beams**2, 1), _MOST_SLOTS)
+    batches = iter(lambda: list(islice(plans, size)), [])
+    if threads == 1:
+        for batch in batches:
+            yield from precoding.apply(batch)
+        return
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[Sequence[Transmission]]] = deque()
+    try:
+        for batch in batches:
+            pending.append(pool.submit(precoding.apply, batch))
+            if len(pending) > 2 * threads:
+                yield from pending.popleft().result()
+        while pending:
+            yield from pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,20 @@
+"""Precoders. To add one, write its file and list it here.
+
+A precoder is called as `precode(problem)` once a slot, and returns W, (feeds, beams). The gateway
+scales W to the power constraint.
+"""
+
+from typing import Any
+
+from gateway.precoders.inversion import Mmse, ZeroForcing
+from gateway.precoders.unprecoded import FourColour, ThreeColour, Unprecoded
+from gateway.precoders.wmmse import Wmmse
+
+PRECODERS: dict[str, Any] = {
+    "mmse": Mmse,
+    "zf": ZeroForcing,
+    "wmmse": Wmmse,
+    "none": Unprecoded,
+    "three-colour": ThreeColour,
+    "four-colour": FourColour,
+}

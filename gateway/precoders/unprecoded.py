@@ -1,0 +1,25 @@
+"""The baselines without precoding, W = I."""
+
+import numpy as np
+
+from channel.arrays import Matrix
+from gateway.precoders.problem import MeanPrecoder
+
+
+class Unprecoded(MeanPrecoder):
+    """Every beam on the whole band."""
+
+    def from_means(self, means: Matrix, power_w: float) -> Matrix:
+        return np.broadcast_to(np.eye(means.shape[-1]), means.shape)
+
+
+class ThreeColour(Unprecoded):
+    """Each beam puts its feed's whole power into a third of the band."""
+
+    colours = 3
+
+
+class FourColour(Unprecoded):
+    """Each beam puts its feed's whole power into a quarter of the band."""
+
+    colours = 4

@@ -1,0 +1,80 @@
+"""A multicast precoder that uses every member's channel, and raises each cluster's weakest."""
+
+import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from channel.arrays import Matrix
+from gateway.precoders.inversion import Mmse
+from gateway.precoders.problem import PrecodingProblem, constrain
+
+_TINY = 1e-12
+
+
+@dataclass
+class Wmmse:
+    """Weighted MMSE, aimed at Σ log(rate of each cluster's weakest member).
+
+    From the MMSE precoder, each iteration gives member i its MMSE receiver u_i and a weight
+    ω_i = λ_i·(1 + SINR_i) / rate^fairness, and solves
+
+        W = (Σ ω_i·|u_i|²·h_iᴴh_i + diag(ν))⁻¹ · [Σ over each cluster of ω_i·u_i·h_iᴴ].
+
+    Within a cluster the λ sum to 1, and shift toward the weakest member. The feeds' multipliers ν
+    sum to Σ ω_i·|u_i|², and under PAC shift toward the feeds that ask for too much power. The best
+    iterate is returned, so the aim is never met worse than by MMSE.
+    """
+
+    pure = True
+
+    iterations: int = Field(12, ge=1, le=1000, description="Updates of the precoder")
+    fairness: float = Field(
+        1, ge=0, le=4, description="Clusters weigh 1/rate to this power; 0 seeks the sum rate"
+    )
+
+    def precode(self, problem: PrecodingProblem) -> Matrix:
+        channels, stream = np.sqrt(problem.power_w) * problem.channels, problem.stream
+        members, feeds = np.arange(len(stream)), channels.shape[1]
+        starts = np.searchsorted(stream, np.arange(feeds))
+        share, multiplier = np.ones(len(stream)), np.ones(feeds)
+        best = precoder = constrain(Mmse().precode(problem), problem.constraint)
+        best_utility = -np.inf
+        for iteration in range(self.iterations + 1):
+            received = channels @ precoder
+            wanted = received[members, stream]
+            received[members, stream] = 0
+            noise = 1 + np.vecdot(received, received).real
+            total = noise + np.abs(wanted) ** 2
+            rate = np.log1p(np.abs(wanted) ** 2 / noise)
+            weakest = np.minimum.reduceat(rate, starts) + _TINY
+            if (utility := self._utility(weakest)) > best_utility:
+                best, best_utility = precoder, utility
+            if iteration == self.iterations:
+                break
+
+            share *= np.exp(-ETA * (rate / weakest[stream] - 1).clip(max=CL))
+            share = share / np.add.reduceat(share, starts)[stream] + FLOOR
+            weight = share * total / noise / weakest[stream] ** self.fairness
+            receiver = wanted / total
+            emphasis = weight * np.abs(receiver) ** 2
+            if not emphasis.any():
+                break
+            scaled = np.sqrt(emphasis)[:, None] * channels
+            gram = scaled.conj().T @ scaled
+            gram[np.diag_indices(feeds)] += emphasis.sum() * multiplier / multiplier.sum()
+            aims = np.add.reduceat((weight * receiver.conj())[:, None] * channels, starts)
+            precoder = np.linalg.solve(gram, aims.conj().T)
+            if problem.constraint == "pac":
+                power = np.vecdot(precoder, precoder).real
+                multiplier *= np.clip(power / power.mean(), 0.25, 4) ** MU
+            precoder = constrain(precoder, problem.constraint)
+        return best
+
+    def _utility(self, rates: Matrix) -> float:
+        """The aim whose gradient is 1/rate^fairness."""
+        if self.fairness == 1:
+            return float(np.log(rates).sum())
+        return float((rates ** (1 - self.fairness)).sum() / (1 - self.fairness))
+
+
+ETA, CL, FLOOR, MU = 2.0, 1.0, 1e-3, 0.5

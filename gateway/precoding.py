@@ -1,0 +1,106 @@
+"""Give planned slots their precoder, and work out their members' SINR."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from channel.arrays import Floats, Ints, Matrix
+from gateway.precoders.problem import MeanPrecoder, PrecodingProblem, constrain
+from gateway.sinr import mean_channels, receive
+from gateway.slot import Transmission, turn_feeds
+from scheduler.plugin import Plugin
+from scheduler.rounds import SILENT
+
+
+def ask_precoder(precoder: Plugin, problem: PrecodingProblem) -> Matrix:
+    """The precoder's W, held to its contract but not yet scaled."""
+    answer, feeds = precoder(problem), len(problem.mean_channels)
+    try:
+        matrix = np.asarray(answer)
+        valid = matrix.shape == (feeds, feeds) and np.isfinite(matrix).all()
+    except (TypeError, ValueError):
+        valid = False
+    if not valid or (problem.mean_channels.any() and not matrix.any()):
+        raise precoder.fault(
+            f"must return a {feeds} × {feeds} array (active feeds × active beams) of finite "
+            "numbers, not all zero."
+        )
+    return matrix / (np.abs(matrix).max() or 1)  # so that squaring neither overflows nor vanishes
+
+
+class Precoding:
+    """A precoder under a power constraint. Calls on different slots may run on different threads."""
+
+    def __init__(self, precoder: Plugin, constraint: str, power_w: float, colour: Ints) -> None:
+        self.precoder, self.power_w, self._constraint = precoder, power_w, constraint
+        self._interferes = (colour[:, None] == colour) - np.eye(len(colour))
+        self._stacks = getattr(type(precoder.target), "precode", None) is MeanPrecoder.precode
+
+    def interferes(self, beams: Ints) -> Floats:
+        """1 where the column's beam disturbs the row's, and else 0."""
+        if len(beams) == len(self._interferes):
+            return self._interferes
+        return self._interferes.take(beams, axis=0).take(beams, axis=1)
+
+    def apply(self, slots: Sequence[Transmission]) -> Sequence[Transmission]:
+        for _, alike in groupby(slots, self._likeness):
+            self._apply_together(list(alike))
+        return slots
+
+    def _likeness(self, slot: Transmission) -> object:
+        """Equal for slots that can share one call: in clear sky, with every beam active."""
+        link = slot.link
+        clear = link.reported is link.true and link.true.fade_db is None
+        if self._stacks and clear and slot.choice.min() != SILENT:
+            return link, slot.generation
+        return slot
+
+    def _apply_together(self, slots: list[Transmission]) -> None:
+        link, places = slots[0].link, np.flatnonzero(slots[0].choice != SILENT)
+        beams = slots[0].round.beams[places]
+        chosen = np.stack([slot.choice for slot in slots])[:, places]
+        members, bounds = slots[0].generation.clusters.gather(chosen.ravel())
+        if len(beams):
+            interferes = self.interferes(beams)
+            reported = (*link.reported.lookup(members), bounds, beams)
+            precoders = self._precoders(*reported, link.feed_phase_rad)
+            estimated = true = receive(*reported, precoders, self.power_w, interferes)
+            if link.reported is not link.true or link.drift_rad is not None:
+                sent = precoders
+                if link.drift_rad is not None:
+                    sent = precoders * np.exp(-1j * link.drift_rad[beams, None])
+                actual = (*link.true.lookup(members), bounds, beams)
+                true = receive(*actual, sent, self.power_w, interferes)
+        else:
+            precoders = np.zeros((1, 0, 0))
+            estimated = true = (np.zeros(0), np.zeros((0, 0)))
+
+        for number, slot in enumerate(slots):
+            own = bounds[number * len(beams) : (number + 1) * len(beams) + 1]
+            span = slice(own[0], own[-1])
+            slot.places, slot.members, slot.bounds = places, members[span], own - own[0]
+            slot.precoder = precoders[number]
+            slot.sinr_db, slot.estimated_sinr_db = true[0][span], estimated[0][span]
+        slots[-1].gains, slots[-1].estimated_gains = true[1], estimated[1]
+
+    def _precoders(
+        self, table: Matrix, rows: Ints, bounds: Ints, beams: Ints, feed_phase_rad: Floats
+    ) -> Matrix:
+        """The scaled W of each slot, (slots, feeds, beams)."""
+        streams = np.arange(len(beams))
+        means = mean_channels(table, rows, bounds, beams).reshape(-1, len(beams), len(beams))
+        if self._stacks:
+            return constrain(self.precoder.target.from_means(means, self.power_w), self._constraint)
+
+        channels, mean = table[rows].take(beams, axis=1), means[0]
+        stream = np.repeat(streams, np.diff(bounds))
+        # Only a pure precoder is known to turn with the feeds' phases. Any other is shown them.
+        phase = None if self.precoder.declares("pure") else feed_phase_rad[beams]
+        if phase is not None:
+            channels, mean = turn_feeds(channels, stream, phase), turn_feeds(mean, streams, phase)
+        problem = PrecodingProblem(channels, stream, mean, self.power_w, self._constraint)
+        precoder = ask_precoder(self.precoder, problem)
+        if phase is not None:
+            precoder = turn_feeds(precoder, streams, -phase)
+        return constrain(precoder[None], self._constraint)

@@ -1,0 +1,134 @@
+"""Settings of precoding, ACM, traffic, and the run's length and record."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from channel.errors import suggest
+from channel.modcods import MODCODS
+from channel.settings import Real, Settings, Whole
+
+LARGEST_PACKET_BYTES = 65_527  # GSE's 16-bit total length also counts the protocol type and label
+
+
+class PrecodingSettings(Settings):
+    """How the beams' streams are spread over the feeds."""
+
+    method: Any = Field(
+        "mmse",
+        description="`mmse`, `zf`, `wmmse`, `none`, `three-colour`, `four-colour` or `module:Name`",
+    )
+    constraint: Literal["pac", "spc"] = Field(
+        "pac", description="Hold each feed's power, or only their sum"
+    )
+    period_frames: Literal[9, 3, 1] = Field(
+        9, description="Frames in a slot, which has one precoder and one cluster a beam"
+    )
+    options: dict[str, Any] = Field({}, description="The precoder's own settings")
+
+
+class AcmSettings(Settings):
+    """How a frame's ModCod is chosen."""
+
+    margin_db: Real = Field(0, ge=-30, le=30, description="Taken off the estimated SINR")
+    target_loss: Real | None = Field(
+        None, gt=0, lt=1, description="Steer each beam's margin to lose this share of its frames"
+    )
+    step_db: Real = Field(0.2, gt=0, le=10, description="How far a lost slot raises that margin")
+    modcods: tuple[str, ...] = Field(
+        ("S2X",), min_length=1, description="`S2X` (all 67), `S2`, or a list of ModCods' names"
+    )
+
+    @field_validator("modcods", mode="before")
+    @classmethod
+    def _spell_modcods(cls, value: Any) -> Any:
+        known = {name.lower(): name for name in ("S2", "S2X", *(m.name for m in MODCODS))}
+        known["all"] = "S2X"
+        names = value.split(",") if isinstance(value, str) else value
+        if not isinstance(names, list | tuple):
+            return value
+        names = [str(name).strip() for name in names]
+        for name in names:
+            if name.lower() not in known:
+                raise ValueError(f"has no ModCod {name!r}. {suggest(name, known.values())}")
+        return [known[name.lower()] for name in names]
+
+    @property
+    def allowed(self) -> set[str]:
+        """The names of the ModCods in use."""
+        return {m.name for m in MODCODS if {m.name, m.standard, "S2X"} & set(self.modcods)}
+
+
+class ClassSettings(Settings):
+    """One QoS class."""
+
+    priority: Whole = Field(
+        0, ge=0, le=10**9, description="Under `priority`, the lowest goes first"
+    )
+    weight: Real = Field(
+        1, ge=1e-9, le=1e9, description="Under `weight`, multiplies its terminals' weights"
+    )
+    deadline_s: Real | None = Field(None, gt=0, description="In place of `traffic.deadline_s`")
+
+
+class TrafficSettings(Settings):
+    """What the terminals ask for, and how it is queued."""
+
+    model: str = Field(
+        "full-buffer", description="`full-buffer`, `poisson`, `cbr`, `on-off` or `file`"
+    )
+    rate_bps: Real = Field(1e6, ge=0, le=1e12, description="Mean demand of a terminal")
+    packet_bytes: Whole = Field(1500, ge=1, le=LARGEST_PACKET_BYTES, description="Packet size")
+    buffer_bytes: Whole = Field(
+        1_000_000,
+        ge=1,
+        le=2**40,
+        description="A terminal's queue, beyond which packets are dropped",
+    )
+    on_s: Real = Field(0.1, ge=1e-5, le=1e6, description="Mean length of an `on-off` burst")
+    off_s: Real = Field(0.4, ge=1e-5, le=1e6, description="Mean gap between bursts")
+    periods: Literal["exponential", "pareto"] = Field(
+        "exponential", description="Distribution of bursts and gaps"
+    )
+    pareto_shape: Real = Field(1.5, ge=1.05, le=100, description="Tail index of `pareto` periods")
+    label_bytes: Literal[0, 3, 6] = Field(3, description="Length of the GSE label")
+    qos: Literal["priority", "weight"] = Field(
+        "priority", description="Serve the terminals' classes by strict priority, or by weight"
+    )
+    classes: dict[str, ClassSettings] = Field(
+        {}, description="Each class's `priority`, `weight` and `deadline_s`, under its name"
+    )
+    deadline_s: Real = Field(0.1, gt=0, description="How soon a packet falls due")
+    feeder_link_km: Real = Field(
+        38_000, ge=0, le=1e6, description="From gateway to satellite, for the propagation delay"
+    )
+
+
+class RunSettings(Settings):
+    """How long the run lasts. Giving one of these replaces the others."""
+
+    rounds: Whole | None = Field(5, ge=1, le=10**12, description="Length in rounds")
+    superframes: Whole | None = Field(None, ge=1, le=10**12, description="Length in superframes")
+    seconds: Real | None = Field(
+        None, gt=0, le=1e9, description="Length in link time, rounded up to a whole frame"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _replace_default(cls, values: Any) -> Any:
+        if isinstance(values, dict) and (values.get("superframes") or values.get("seconds")):
+            return {"rounds": None} | values
+        return values
+
+    @model_validator(mode="after")
+    def _only_one(self) -> Self:
+        if sum(value is not None for _, value in self) != 1:
+            raise ValueError("takes exactly one of run.rounds, run.superframes and run.seconds")
+        return self
+
+
+class RecordSettings(Settings):
+    """The optional tables of the trace."""
+
+    members: bool = Field(False, description="Keep each member's SINR and bits in each slot")
+    packets: bool = Field(False, description="Keep a row for each packet that is sent or dropped")

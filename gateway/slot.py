@@ -1,0 +1,143 @@
+"""One slot: who is served, under which precoder, and what each member receives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from channel.arrays import Bools, Floats, Ints, Matrix, Records, read_only
+from channel.csi import ChannelState
+from channel.link import LinkState
+from scheduler.clusters import Clusters
+from scheduler.rounds import Round
+
+IDLE = -1  # in place of a rung of the ModCod ladder
+
+# What a sender notes of one beam in one frame. `trace/columns.py` makes the trace's columns of it.
+FRAME = np.dtype(
+    [
+        ("rung", "i4"),
+        ("failed_members", "i4"),
+        ("sinr_db", "f8"),
+        ("estimated_sinr_db", "f8"),
+        ("decoded_share", "f8"),
+        ("carried_bits", "i8"),
+        ("delivered_bits", "f8"),
+        ("queued_bits", "f8"),
+        ("fill", "f8"),
+    ]
+)
+
+
+def idle_frames(count: int, beams: int) -> Records:
+    """Notes for `count` frames in which every beam is idle."""
+    notes = np.zeros((count, beams), FRAME)
+    notes["rung"] = IDLE
+    notes["sinr_db"] = notes["estimated_sinr_db"] = np.nan
+    return notes
+
+
+@dataclass(frozen=True, eq=False)
+class Generation:
+    """Clusters formed together. In the trace, their numbers follow those of earlier ones."""
+
+    clusters: Clusters
+    squared_distance: Floats  # of each member to its cluster's mean
+    first_cluster: int
+    frame: int
+
+
+@dataclass(slots=True, eq=False)
+class Transmission:
+    """A slot on its way through the gateway: planned, then precoded, then sent."""
+
+    index: int
+    frame: int
+    frames: int
+    round: Round
+    generation: Generation
+    link: LinkState
+    choice: Ints  # a cluster, or SILENT, for each beam that has terminals
+    re_served: Bools
+
+    places: Ints = field(init=False)  # of the active beams, in `choice`
+    members: Ints = field(init=False)  # of the active beams' clusters, end to end
+    bounds: Ints = field(init=False)  # of each active beam's members
+    precoder: Matrix = field(init=False)
+    sinr_db: Floats = field(init=False)  # of each member, with every active beam sending
+    estimated_sinr_db: Floats = field(init=False)
+    gains: Floats = field(init=False)  # P·|h·w|², (members, active beams); not kept in a batch
+    estimated_gains: Floats = field(init=False)
+
+    notes: Records = field(init=False)  # FRAME, (frames, beams), or one row if all are alike
+    sent_bits: Floats = field(init=False)  # to each member
+    delivered_bits: Floats = field(init=False)
+
+
+def turn_feeds(channels: Matrix, stream: Ints, phase_rad: Floats) -> Matrix:
+    """Put back the feeds' phases: h_ij·exp(−j(ϑ_j − ϑ_b)), for a member i of stream b."""
+    turn = np.exp(-1j * phase_rad)
+    return channels * turn * turn.conj()[stream, None]
+
+
+class Slot:
+    """A slot as `on_slot` and users' processes see it. Lists have one item for each active beam."""
+
+    def __init__(self, sent: Transmission, power_w: float) -> None:
+        self._sent, self._power_w = sent, power_w
+
+    @property
+    def frame(self) -> int:
+        """The slot's first frame."""
+        return self._sent.frame
+
+    @property
+    def beams(self) -> Ints:
+        """The active beams, which are also the active feeds."""
+        return self._sent.round.beams[self._sent.places]
+
+    @property
+    def clusters(self) -> Ints:
+        """Their clusters, numbered as in the trace."""
+        return self._sent.generation.first_cluster + self._sent.choice[self._sent.places]
+
+    @property
+    def members(self) -> list[Ints]:
+        """Each cluster's terminals."""
+        return self._split(self._sent.members)
+
+    @property
+    def channels(self) -> list[Matrix]:
+        """Each cluster's true channels, members × active feeds, over the root of the noise."""
+        link = self._sent.link
+        drift = 0 if link.drift_rad is None else link.drift_rad
+        return self._channels(link.true, link.feed_phase_rad + drift)
+
+    @property
+    def reported_channels(self) -> list[Matrix]:
+        """The same, as the gateway knows them."""
+        return self._channels(self._sent.link.reported, self._sent.link.feed_phase_rad)
+
+    @property
+    def precoder(self) -> Matrix:
+        """W, active feeds × active beams, scaled to the power constraint."""
+        phase = self._sent.link.feed_phase_rad[self.beams]
+        return turn_feeds(self._sent.precoder, np.arange(len(phase)), phase)
+
+    @property
+    def power_w(self) -> float:
+        """P in SINR = P·|h·w|² / (1 + Σ P·|h·w'|²): the feed's power, times the colours if any."""
+        return self._power_w
+
+    @property
+    def sinr_db(self) -> list[Floats]:
+        """Each member's true SINR while all the active beams send."""
+        return self._split(self._sent.sinr_db)
+
+    def _channels(self, state: ChannelState, phase_rad: Floats) -> list[Matrix]:
+        beams = self.beams
+        stream = np.repeat(np.arange(len(beams)), np.diff(self._sent.bounds))
+        rows = state.rows(self._sent.members)[:, beams]
+        return self._split(turn_feeds(rows, stream, phase_rad[beams]))
+
+    def _split(self, values: Matrix) -> list[Matrix]:
+        return np.split(read_only(values), self._sent.bounds[1:])[:-1]

@@ -1,0 +1,1 @@
+"""The trace: its tables, how a run records them, and how they are stored and read."""

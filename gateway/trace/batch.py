@@ -1,0 +1,103 @@
+"""A stretch of the run in compact form, with one entry for frames that are alike."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from channel.arrays import Bools, Floats, Ints, Records, join_records
+from channel.modcods import ModCod
+from gateway.slot import FRAME, IDLE, Transmission
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """What is the same for every frame of a run."""
+
+    beams: Ints  # those that have terminals
+    rungs: Sequence[ModCod]
+    frame_s: float
+    colours: int
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Arrays of shape (entries,) or (entries, beams). An entry stands for `repeats` frames."""
+
+    carrier: Carrier
+    repeats: Ints
+    first_frame: Ints
+    slot: Ints
+    round: Ints
+    cluster: Ints
+    cluster_size: Ints
+    re_served: Bools
+    notes: Records
+
+    @classmethod
+    def join(cls, batches: Sequence["Batch"]) -> "Batch":
+        names = ["repeats", "first_frame", "slot", "round", "cluster", "cluster_size", "re_served"]
+        arrays = {name: np.concatenate([getattr(b, name) for b in batches]) for name in names}
+        notes = join_records([batch.notes for batch in batches], FRAME).reshape(
+            arrays["cluster"].shape
+        )
+        return cls(batches[0].carrier, **arrays, notes=notes)
+
+    @cached_property
+    def frame(self) -> Ints:
+        """Every frame's number."""
+        return np.arange(self.repeats.sum()) + self.first_frame[:1].sum()
+
+    def of_rung(self, values: Sequence[float]) -> Floats:
+        """For each entry and beam, the value of its ModCod, and 0 if it is idle."""
+        return np.append(values, 0.0)[self.notes["rung"]]
+
+    @cached_property
+    def spectral_efficiency(self) -> Floats:
+        sent = self.of_rung([rung.spectral_efficiency for rung in self.carrier.rungs])
+        return sent * self.notes["decoded_share"] / self.carrier.colours
+
+
+class BatchBuilder:
+    """Keeps of each slot only what the trace needs."""
+
+    def __init__(self, carrier: Carrier) -> None:
+        self._carrier = carrier
+        self._headers: list[tuple[int, ...]] = []
+        self._choices: list[Ints] = []
+        self._sizes: list[Ints] = []
+        self._re_served: list[Bools] = []
+        self._notes: list[Records] = []
+
+    def add(self, slot: Transmission) -> None:
+        generation, entries = slot.generation, len(slot.notes)
+        header = slot.frames // entries, slot.frame, slot.index, slot.round.index
+        self._headers.append((entries, generation.first_cluster, *header))
+        self._choices.append(slot.choice)
+        self._sizes.append(generation.clusters.size[slot.choice])
+        self._re_served.append(slot.re_served)
+        self._notes.append(slot.notes)
+
+    def build(self) -> Batch:
+        beams = len(self._carrier.beams)
+        headers = np.array(self._headers, np.int64).reshape(-1, 6)
+        owner = np.repeat(np.arange(len(headers)), headers[:, 0])
+        _, first_cluster, repeats, first_frame, slot, round_ = headers[owner].T
+        notes = join_records(self._notes, FRAME).reshape(-1, beams)
+        active = notes["rung"] != IDLE
+
+        def spread(rows: Sequence[Ints | Bools], dtype: type) -> Ints:
+            return np.array(rows, dtype).reshape(-1, beams)[owner]
+
+        return Batch(
+            self._carrier,
+            repeats,
+            first_frame,
+            slot,
+            round_,
+            np.where(active, spread(self._choices, np.int64) + first_cluster[:, None], -1),
+            spread(self._sizes, np.int32) * active,
+            np.logical_and(spread(self._re_served, bool), active),
+            notes,
+        )

@@ -1,0 +1,93 @@
+"""The columns of `frames`. To add one, add a line to `FRAME_COLUMNS`; the docs come from it too."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from channel.modcods import MODCODS
+from gateway.clock import FRAMES_PER_SUPERFRAME
+from gateway.trace.batch import Batch
+
+MODCOD_NAMES = pd.CategoricalDtype(
+    ["idle", "outage", *(m.name for m in sorted(MODCODS, key=lambda m: m.spectral_efficiency))]
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`values` gives an array for each entry and beam, (entries, beams), or one that broadcasts
+    to it, or for each frame, (frames,)."""
+
+    dtype: Any
+    description: str
+    values: Callable[[Batch], NDArray[Any]]
+
+
+def _noted(name: str, dtype: Any, description: str) -> Column:
+    return Column(dtype, description, lambda batch: batch.notes[name])
+
+
+def _modcod_codes(batch: Batch) -> NDArray[Any]:
+    return batch.of_rung([MODCOD_NAMES.categories.get_loc(r.name) for r in batch.carrier.rungs])
+
+
+def _rate_bps(batch: Batch) -> NDArray[Any]:
+    bits = batch.of_rung([rung.frame_bits for rung in batch.carrier.rungs])
+    return bits * batch.notes["decoded_share"] / batch.carrier.frame_s
+
+
+FRAME_COLUMNS = {
+    "frame": Column("i8", "The frame's number", lambda b: b.frame),
+    "superframe": Column("i8", "Its superframe", lambda b: b.frame // FRAMES_PER_SUPERFRAME),
+    "slot": Column("i8", "Its slot", lambda b: b.slot[:, None]),
+    "round": Column("i8", "Its round", lambda b: b.round[:, None]),
+    "time_s": Column("f8", "When it starts", lambda b: b.frame * b.carrier.frame_s),
+    "beam": Column("i4", "The beam", lambda b: b.carrier.beams[None]),
+    "cluster": Column("i8", "The cluster served; -1 if idle", lambda b: b.cluster),
+    "cluster_size": Column("i4", "Its members; 0 if idle", lambda b: b.cluster_size),
+    "re_served": Column(
+        "?", "The cluster has already had its turn in this round", lambda b: b.re_served
+    ),
+    "sinr_db": _noted("sinr_db", "f8", "Lowest true SINR of the members with data; NaN if idle"),
+    "estimated_sinr_db": _noted(
+        "estimated_sinr_db", "f8", "The same from the reported channels, before the margin"
+    ),
+    "modcod": Column("i1", "The ModCod sent, or `outage`, or `idle`", _modcod_codes),
+    "failed_members": _noted("failed_members", "i4", "Members with data that could not decode it"),
+    "spectral_efficiency": Column(
+        "f8",
+        "The ModCod's bit/symbol, times the share of the payload that was decoded, over the colours",
+        lambda b: b.spectral_efficiency,
+    ),
+    "rate_bps": Column(
+        "f8", "The ModCod's net rate, times that share, however full the frame is", _rate_bps
+    ),
+    "carried_bits": _noted("carried_bits", "i8", "Payload sent, without GSE's overhead"),
+    "delivered_bits": _noted(
+        "delivered_bits", "f8", "Payload delivered. A packet counts, whole, in its last frame"
+    ),
+    "fill": _noted("fill", "f8", "Share of the data fields used, GSE's overhead included"),
+    "queued_bits": _noted("queued_bits", "f8", "The beam's backlog after it; 0 if full-buffer"),
+}
+
+
+def frames_table(batch: Batch, names: Sequence[str] | None = None) -> pd.DataFrame:
+    """Expand a batch to one row for each frame and beam."""
+    table: dict[str, Any] = {}
+    for name in FRAME_COLUMNS if names is None else names:
+        column = FRAME_COLUMNS[name]
+        values = column.values(batch).astype(column.dtype)
+        if values.ndim == 1:
+            table[name] = values.repeat(len(batch.carrier.beams))
+        else:
+            entries = np.ascontiguousarray(np.broadcast_to(values, batch.notes.shape))
+            table[name] = entries.repeat(batch.repeats, axis=0).ravel()
+    if "modcod" in table:
+        table["modcod"] = pd.Categorical.from_codes(
+            table["modcod"], dtype=MODCOD_NAMES, validate=False
+        )
+    return pd.DataFrame(table, copy=False)

@@ -1,0 +1,47 @@
+"""Figures as people read them, with units."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+from gateway.trace.summary import FIGURES
+
+_PREFIXES = {-6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
+
+
+def quantity(value: float, unit: str) -> str:
+    """Such as "2.31%", "63.4 Gbit/s" or "29,113"."""
+    if math.isnan(value):
+        return "undefined"
+    if unit == "%":
+        return f"{100 * value:.2f}%"
+    if unit in ("bit/s", "s", "B"):
+        power = 3 * math.floor(math.log10(abs(value)) / 3) if value else 0
+        lowest, highest = (-6, 0) if unit == "s" else (0, 12)
+        power = min(max(power, lowest), highest)
+        return f"{value / 10**power:,.4g} {_PREFIXES[power]}{unit}"
+    return f"{value:,}" if isinstance(value, int) else f"{value:.3f} {unit}".rstrip()
+
+
+def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """Each figure's label, value and meaning."""
+    return [
+        (figure.label, quantity(summary[name], figure.unit), figure.meaning)
+        for name, figure in FIGURES.items()
+        if name in summary
+    ]
+
+
+def table_html(title: str, rows: Iterable[Sequence[str]]) -> str:
+    """A plain table for a notebook. Text stays text, for MathJax too."""
+    cell = '<td style="text-align:left">{}</td>'
+    body = "".join(f"<tr>{''.join(cell.format(escape(c)) for c in row)}</tr>" for row in rows)
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore">'
+        f"<caption><b>{escape(title)}</b></caption>{body}</table>"
+    )
+
+
+def summary_html(title: str, summary: Mapping[str, Any]) -> str:
+    return table_html(title, summary_rows(summary))

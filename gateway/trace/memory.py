@@ -1,0 +1,36 @@
+"""A trace kept in memory. `frames` stays compact until it is asked for."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pandas as pd
+
+from gateway.trace.batch import Batch
+from gateway.trace.columns import FRAME_COLUMNS, frames_table
+from gateway.trace.recorder import Checkpoint
+
+
+class MemoryTables:
+    def __init__(self, beams: pd.DataFrame) -> None:
+        self._batches: list[Batch] = []
+        self._parts: dict[str, list[pd.DataFrame]] = defaultdict(list, beams=[beams])
+
+    def write(self, checkpoint: Checkpoint) -> None:
+        self._batches.append(checkpoint.batch)
+        self._parts["terminals"] = [checkpoint.terminals]
+        for name, rows in checkpoint.rows.items():
+            self._parts[name].append(rows)
+
+    def columns(self) -> dict[str, list[str]]:
+        others = {name: list(parts[0].columns) for name, parts in self._parts.items()}
+        return {"frames": list(FRAME_COLUMNS), **others}
+
+    def whole(self, name: str, columns: list[str]) -> pd.DataFrame:
+        if name == "frames":
+            return frames_table(Batch.join(self._batches), columns)
+        return pd.concat([part[columns] for part in self._parts[name]], ignore_index=True)
+
+    def parts(self, name: str, columns: list[str]) -> Iterator[pd.DataFrame]:
+        if name == "frames":
+            return (frames_table(batch, columns) for batch in self._batches if len(batch.slot))
+        return (part[columns] for part in self._parts[name] if len(part))

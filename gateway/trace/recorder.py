@@ -1,0 +1,103 @@
+"""Collect slots as they are sent, and hand them on in bulk."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import pandas as pd
+
+from channel.arrays import Records
+from gateway.sender import Sender
+from gateway.settings import RecordSettings
+from gateway.slot import Generation, Transmission
+from gateway.trace import tables
+from gateway.trace.batch import Batch, BatchBuilder, Carrier
+from gateway.trace.summary import Totals
+
+_ROWS_AT_ONCE = 400_000
+_LONGEST_WAIT_S = 2.0  # of the wall clock, so that a kill loses little
+_MOST_OVERHEAD = 0.05  # unless handing on that often would take more than this share of the time
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The rows since the last checkpoint, and the state of the whole run after them."""
+
+    batch: Batch
+    rows: dict[str, pd.DataFrame]  # of the tables other than `frames` that grow with the run
+    terminals: pd.DataFrame
+    summary: dict[str, float]
+    finished: bool
+
+
+class Sink(Protocol):
+    """Where checkpoints go: memory, a folder or a log."""
+
+    def write(self, checkpoint: Checkpoint) -> None: ...
+
+
+class Recorder:
+    """Holds a bounded number of rows."""
+
+    def __init__(
+        self,
+        carrier: Carrier,
+        roster: pd.DataFrame,
+        sender: Sender,
+        settings: RecordSettings,
+        sinks: Sequence[Sink],
+    ) -> None:
+        self._carrier, self._roster, self._sender = carrier, roster, sender
+        self._settings, self._sinks = settings, sinks
+        self._totals, self._frames = Totals(), 0
+        self._generation: Generation | None = None
+        self._most_rows = max(_ROWS_AT_ONCE, 4 * len(roster))  # `terminals` is written each time
+        self._begin(_LONGEST_WAIT_S)
+
+    def record(self, slot: Transmission) -> None:
+        self._builder.add(slot)
+        self._frames += slot.frames
+        self._rows += slot.frames * len(slot.choice)
+        if slot.generation is not self._generation:
+            self._generation = slot.generation
+            self._generations.append(slot.generation)
+            self._rows += len(slot.generation.squared_distance)
+        if self._settings.members:
+            self._members.append(tables.member_rows(slot))
+            self._rows += len(slot.members)
+        if self._settings.packets:
+            self._packets.append(self._sender.take_packets())
+            self._rows += len(self._packets[-1])
+        if self._rows >= self._most_rows or time.monotonic() > self._due:
+            self.flush(finished=False)
+
+    def flush(self, finished: bool) -> Checkpoint:
+        started, frame_s = time.monotonic(), self._carrier.frame_s
+        batch = self._builder.build()
+        self._totals.add(batch)
+        rows = {"clusters": tables.clusters_table(self._generations)}
+        if self._settings.members:
+            rows["members"] = tables.members_table(self._members)
+        if self._settings.packets:
+            rows["packets"] = tables.packets_table(self._packets)
+        delay_columns, delays = self._sender.delays()
+        terminals = tables.terminals_table(
+            self._roster,
+            self._sender.frames_served,
+            self._sender.accounts() | delay_columns,
+            self._frames * frame_s,
+        )
+        summary = self._totals.summary(terminals, delays, self._frames, frame_s)
+        checkpoint = Checkpoint(batch, rows, terminals, summary, finished)
+        for sink in self._sinks:
+            sink.write(checkpoint)
+        self._begin(max(_LONGEST_WAIT_S, (time.monotonic() - started) / _MOST_OVERHEAD))
+        return checkpoint
+
+    def _begin(self, wait_s: float) -> None:
+        self._builder, self._rows = BatchBuilder(self._carrier), 0
+        self._due = time.monotonic() + wait_s
+        self._generations: list[Generation] = []
+        self._members: list[Records] = []
+        self._packets: list[Records] = []

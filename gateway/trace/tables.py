@@ -1,0 +1,83 @@
+"""The trace's other tables: `clusters`, `members`, `packets` and `terminals`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from channel.arrays import Floats, Ints, Records, join_records
+from gateway.slot import Generation, Transmission
+from gateway.traffic.queues import FATES, PACKET_LOG
+
+_DELAYS = ("delay_mean_s", "delay_p95_s", "total_delay_mean_s", "total_delay_p95_s")
+_ACCOUNTS = ("offered_bits", "delivered_bits", "dropped_bits", "lost_bits", "queued_bits")
+RESULT_COLUMNS = ("frames_served", "throughput_bps", *_ACCOUNTS, *_DELAYS)
+
+_CLUSTERS = np.dtype(
+    [
+        ("cluster", "i8"),
+        ("beam", "i4"),
+        ("terminal", "i8"),
+        ("formed_frame", "i8"),
+        ("squared_distance", "f8"),
+    ]
+)
+_MEMBERS = np.dtype(
+    [
+        ("slot", "i8"),
+        ("frame", "i8"),
+        ("beam", "i4"),
+        ("cluster", "i8"),
+        ("terminal", "i8"),
+        ("re_served", "?"),
+        ("sinr_db", "f8"),
+        ("estimated_sinr_db", "f8"),
+        ("delivered_bits", "f8"),
+    ]
+)
+
+
+def clusters_table(generations: Sequence[Generation]) -> pd.DataFrame:
+    parts = []
+    for generation in generations:
+        clusters = generation.clusters
+        rows = np.empty(len(clusters.members), _CLUSTERS)
+        rows["cluster"] = generation.first_cluster + np.arange(len(clusters)).repeat(clusters.size)
+        rows["beam"], rows["terminal"] = clusters.beam.repeat(clusters.size), clusters.members
+        rows["formed_frame"], rows["squared_distance"] = (
+            generation.frame,
+            generation.squared_distance,
+        )
+        parts.append(rows)
+    return pd.DataFrame(join_records(parts, _CLUSTERS), copy=True)
+
+
+def member_rows(slot: Transmission) -> Records:
+    place = slot.places.repeat(np.diff(slot.bounds))
+    rows = np.empty(len(place), _MEMBERS)
+    rows["slot"], rows["frame"], rows["terminal"] = slot.index, slot.frame, slot.members
+    rows["beam"], rows["re_served"] = slot.round.beams[place], slot.re_served[place]
+    rows["cluster"] = slot.generation.first_cluster + slot.choice[place]
+    rows["sinr_db"], rows["estimated_sinr_db"] = slot.sinr_db, slot.estimated_sinr_db
+    rows["delivered_bits"] = slot.delivered_bits
+    return rows
+
+
+def members_table(parts: Sequence[Records]) -> pd.DataFrame:
+    return pd.DataFrame(join_records(parts, _MEMBERS), copy=True)
+
+
+def packets_table(parts: Sequence[Records]) -> pd.DataFrame:
+    log = join_records(parts, PACKET_LOG)
+    table = pd.DataFrame(log, copy=True)
+    table["fate"] = pd.Categorical.from_codes(log["fate"], pd.Index(FATES))
+    return table
+
+
+def terminals_table(
+    roster: pd.DataFrame, frames_served: Ints, results: dict[str, Floats], duration_s: float
+) -> pd.DataFrame:
+    """The roster, which does not change, with each terminal's results so far."""
+    throughput = results["delivered_bits"] / (duration_s or 1)
+    known = results | {"frames_served": frames_served.copy(), "throughput_bps": throughput}
+    return roster.assign(**{name: known.get(name, np.nan) for name in RESULT_COLUMNS})

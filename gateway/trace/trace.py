@@ -1,0 +1,105 @@
+"""The trace as a user holds it."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+import pandas as pd
+
+from channel.errors import BeamcastError, suggest
+from gateway.trace.display import summary_html
+
+
+class Tables(Protocol):
+    """Where a trace's tables are: in memory, or in a folder."""
+
+    def columns(self) -> dict[str, list[str]]:
+        """The tables that there are, and their columns."""
+
+    def whole(self, name: str, columns: list[str]) -> pd.DataFrame: ...
+
+    def parts(self, name: str, columns: list[str]) -> Iterator[pd.DataFrame]: ...
+
+
+class Trace:
+    """A run's tables, each loaded when first used, and its summary.
+
+    Attributes:
+        info: What `run.json` holds: the versions, the resolved scenario, `frame_s` and `finished`.
+    """
+
+    def __init__(self, info: dict[str, Any], tables: Tables) -> None:
+        self.info, self._tables = info, tables
+
+    @property
+    def finished(self) -> bool:
+        """False if the run was interrupted, killed, or is still going."""
+        return bool(self.info["finished"])
+
+    def summary(self) -> dict[str, Any]:
+        """The headline figures. One that is undefined, such as 0/0, is NaN."""
+        figures = self.info["summary"].items()
+        return {name: float("nan") if value is None else value for name, value in figures}
+
+    @cached_property
+    def frames(self) -> pd.DataFrame:
+        """A row for each frame and beam that has terminals."""
+        return self.table("frames")
+
+    @cached_property
+    def clusters(self) -> pd.DataFrame:
+        """A row for each member of a cluster."""
+        return self.table("clusters")
+
+    @cached_property
+    def terminals(self) -> pd.DataFrame:
+        """A row for each terminal, in input order."""
+        return self.table("terminals")
+
+    @cached_property
+    def beams(self) -> pd.DataFrame:
+        """A row for each beam."""
+        return self.table("beams")
+
+    @cached_property
+    def members(self) -> pd.DataFrame:
+        """A row for each slot and member served, if `record.members` was set."""
+        return self.table("members")
+
+    @cached_property
+    def packets(self) -> pd.DataFrame:
+        """A row for each packet sent or dropped, if `record.packets` was set."""
+        return self.table("packets")
+
+    def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """Some columns of a table, without loading the rest."""
+        return self._tables.whole(name, self._columns(name, columns))
+
+    def parts(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        """The same in pieces of whole slots, in order, for a table too large for memory."""
+        return self._tables.parts(name, self._columns(name, columns))
+
+    def _columns(self, name: str, columns: Sequence[str] | None) -> list[str]:
+        known = self._tables.columns()
+        if name not in known:
+            optional = name in ("members", "packets")
+            cure = f"Run with record.{name} = true." if optional else suggest(name, known)
+            raise BeamcastError(f"This trace has no {name!r} table. {cure}")
+        wanted = [columns] if isinstance(columns, str) else list(columns or known[name])
+        for column in wanted:
+            if column not in known[name]:
+                raise BeamcastError(
+                    f"{name} has no column {column!r}. {suggest(column, known[name])}"
+                )
+        return wanted
+
+    def __repr__(self) -> str:
+        summary, state = self.summary(), "" if self.finished else "unfinished, "
+        return (
+            f"<Trace: {state}{summary['frames']:,} frames, {summary['beams']} beams, "
+            f"{summary['terminals']:,} terminals, {summary['spectral_efficiency']:.3f} bit/symbol>"
+        )
+
+    def _repr_html_(self) -> str:
+        title = "Trace" if self.finished else "Trace (unfinished)"
+        return summary_html(f"{title}: {', '.join(self._tables.columns())}", self.summary())

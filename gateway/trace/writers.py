@@ -1,0 +1,119 @@
+"""Stream a run to disk: the trace's folder, and the log of frames."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from gateway.trace.columns import frames_table
+from gateway.trace.files import atomically, to_json, write_csv, write_json, writing
+from gateway.trace.folder import PROGRESS_KEY, part_path
+from gateway.trace.recorder import Checkpoint, Sink
+
+_LOGGED = [
+    "frame", "time_s", "beam", "cluster", "re_served", "sinr_db", "modcod", "spectral_efficiency",
+    "rate_bps",
+]  # fmt: skip
+_LINES_AT_ONCE = 50_000
+
+
+class FolderWriter:
+    """Each checkpoint adds a part to the tables that grow, then replaces `terminals` and `run.json`."""
+
+    def __init__(self, folder: Path, info: dict[str, Any], beams: pd.DataFrame, csv: bool) -> None:
+        self._folder, self._info, self._beams, self._csv = folder, info, beams, csv
+        self._parts: dict[str, int] = {}
+
+    def write(self, checkpoint: Checkpoint) -> None:
+        if not self._parts:
+            self._write_whole("beams", self._beams, {})
+        for name, rows in {"frames": frames_table(checkpoint.batch), **checkpoint.rows}.items():
+            if len(rows) or name not in self._parts:  # an empty first part gives the columns
+                self._append(name, pa.Table.from_pandas(rows, preserve_index=False, nthreads=1))
+        progress = {"summary": checkpoint.summary, "parts": self._parts}
+        self._write_whole("terminals", checkpoint.terminals, {PROGRESS_KEY: to_json(progress)})
+        write_json(
+            self._folder / "run.json", self._info | progress | {"finished": checkpoint.finished}
+        )
+
+    def _append(self, name: str, rows: pa.Table) -> None:
+        number = self._parts.get(name, 0)
+        with atomically(part_path(self._folder, name, number)) as draft:
+            labels = [field.name for field in rows.schema if pa.types.is_dictionary(field.type)]
+            pq.write_table(
+                rows, draft, use_dictionary=labels, write_statistics=rows.column_names[:1]
+            )
+        self._parts[name] = number + 1
+        if self._csv:
+            text = pa.BufferOutputStream()
+            pyarrow.csv.write_csv(rows, text, pyarrow.csv.WriteOptions(include_header=number == 0))
+            _append_bytes(self._folder / f"{name}.csv", text.getvalue())
+
+    def _write_whole(self, name: str, table: pd.DataFrame, notes: dict[bytes, str]) -> None:
+        rows = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+        with atomically(self._folder / f"{name}.parquet") as draft:
+            noted = rows.replace_schema_metadata(rows.schema.metadata | notes)
+            pq.write_table(noted, draft, use_dictionary=False, write_statistics=False)
+        if self._csv:
+            write_csv(self._folder / f"{name}.csv", table)
+
+
+class FrameLog:
+    """One line of JSON for each frame and beam."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with atomically(path) as draft:
+            draft.touch()
+
+    @staticmethod
+    def wrote(path: Path) -> bool:
+        """Whether a file is such a log, or is empty."""
+        if not path.is_file():
+            return False
+        with writing(path), path.open("rb") as file:
+            return file.read(16) in (b"", b'{"event":"frame"')
+
+    def write(self, checkpoint: Checkpoint) -> None:
+        frames = frames_table(checkpoint.batch, _LOGGED)
+        frames.insert(0, "event", "frame")
+        for start in range(0, len(frames), _LINES_AT_ONCE):
+            rows = frames.iloc[start : start + _LINES_AT_ONCE]
+            lines = rows.to_json(orient="records", lines=True, double_precision=12)
+            _append_bytes(self._path, lines.replace("\\/", "/").encode())
+
+
+def _append_bytes(path: Path, content: bytes) -> None:
+    """Add whole lines, or none if the disk fills."""
+    with writing(path), path.open("ab", buffering=0) as file:
+        length, left = file.tell(), memoryview(content)
+        try:
+            while left:
+                left = left[file.write(left) :]
+        except OSError:
+            file.truncate(length)
+            raise
+
+
+class InBackground:
+    """A sink that writes on its own thread, at most one checkpoint behind the run."""
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink, self._pool = sink, ThreadPoolExecutor(1)
+        self._pending: Future[None] | None = None
+
+    def write(self, checkpoint: Checkpoint) -> None:
+        self.wait()
+        self._pending = self._pool.submit(self._sink.write, checkpoint)
+
+    def wait(self) -> None:
+        """Until all is written; raises what the writing raised."""
+        if self._pending:
+            self._pending.result()
+
+    def close(self) -> None:
+        self._pool.shutdown()

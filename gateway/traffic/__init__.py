@@ -1,0 +1,1 @@
+"""Traffic: its sources, the terminals' queues, and the filling of frames."""

@@ -1,0 +1,101 @@
+"""The paper's traffic: every terminal always has data, and members share a frame by weight."""
+
+import numpy as np
+
+from channel.arrays import Floats, Ints, Records, kernel
+from gateway.acm import Acm
+from gateway.slot import FRAME, IDLE, Transmission
+from gateway.traffic.queues import PACKET_LOG
+
+
+class FullBufferSender:
+    """The frames of a slot are all alike, so the first is worked out and stands for the rest."""
+
+    def __init__(self, acm: Acm, weight: Floats) -> None:
+        self._acm, self._weight = acm, weight
+        self.frames_served = np.zeros(len(weight), np.int64)
+        self._delivered, self._lost = np.zeros((2, len(weight)))
+
+    def send(self, slot: Transmission, frame: int) -> None:
+        if frame != slot.frame:
+            return
+        slot.notes = np.empty((1, len(slot.choice)), FRAME)
+        slot.sent_bits, slot.delivered_bits = _send(
+            slot.notes,
+            slot.frames,
+            slot.places,
+            slot.members,
+            slot.bounds,
+            slot.sinr_db,
+            slot.estimated_sinr_db,
+            self._acm.margin_db,
+            self._acm.ladder.esn0_db,
+            self._acm.ladder.frame_bits,
+            self._weight,
+            self.frames_served,
+            self._delivered,
+            self._lost,
+        )
+
+    def accounts(self) -> dict[str, Floats]:
+        return {
+            "offered_bits": self._delivered + self._lost,
+            "delivered_bits": self._delivered.copy(),
+            "dropped_bits": np.zeros(len(self._weight)),
+            "lost_bits": self._lost.copy(),
+            "queued_bits": np.zeros(len(self._weight)),
+        }
+
+    def delays(self) -> tuple[dict[str, Floats], dict[str, float]]:
+        return {}, {}
+
+    def take_packets(self) -> Records:
+        return np.empty(0, PACKET_LOG)
+
+
+@kernel
+def _send(
+    notes: Records,
+    frames: int,
+    places: Ints,
+    members: Ints,
+    bounds: Ints,
+    sinr_db: Floats,
+    estimated_db: Floats,
+    margin_db: Floats,
+    esn0_db: Floats,
+    frame_bits: Ints,
+    weight: Floats,
+    frames_served: Ints,
+    delivered: Floats,
+    lost: Floats,
+) -> tuple[Floats, Floats]:
+    for note in notes[0]:
+        note["rung"], note["sinr_db"], note["estimated_sinr_db"] = IDLE, np.nan, np.nan
+        note["failed_members"] = note["carried_bits"] = 0
+        note["decoded_share"] = note["delivered_bits"] = note["queued_bits"] = note["fill"] = 0.0
+    sent, decoded = np.zeros(len(members)), np.zeros(len(members))
+    for stream, place in enumerate(places):
+        note, cluster = notes[0, place], range(bounds[stream], bounds[stream + 1])
+        lowest, estimate, all_weight, decoded_weight = np.inf, np.inf, 0.0, 0.0
+        for i in cluster:
+            lowest, estimate = min(lowest, sinr_db[i]), min(estimate, estimated_db[i])
+            all_weight += weight[members[i]]
+        rung = np.searchsorted(esn0_db, estimate - margin_db[place], side="right") - 1
+        for i in cluster:
+            terminal = members[i]
+            frames_served[terminal] += frames
+            sent[i] = frames * frame_bits[rung] * weight[terminal] / all_weight
+            if sinr_db[i] >= esn0_db[rung]:
+                decoded[i] = sent[i]
+                delivered[terminal] += sent[i]
+                decoded_weight += weight[terminal]
+            else:
+                lost[terminal] += sent[i]
+                note["failed_members"] += 1
+        note["rung"], note["sinr_db"], note["estimated_sinr_db"] = rung, lowest, estimate
+        note["decoded_share"] = decoded_weight / all_weight
+        note["carried_bits"] = frame_bits[rung]
+        note["delivered_bits"] = frame_bits[rung] * note["decoded_share"]
+        note["fill"] = 1.0 if rung else 0.0
+    return sent, decoded
