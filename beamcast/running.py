@@ -1,0 +1,71 @@
+"""Run a scenario, and read a run back."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from channel.errors import BeamcastError
+from gateway.gateway import Gateway, Process
+from gateway.slot import Slot
+from gateway.trace.folder import read_trace
+from gateway.trace.trace import Trace
+from scenarios.loading import DEFAULT_PRESET, Source, load
+from scenarios.outputs import Outputs
+from scenarios.runner import run_scenario
+
+Place = str | os.PathLike[str]
+
+
+def as_path(place: Place | None) -> Path | None:
+    return None if place is None else Path(place).expanduser()
+
+
+def run(
+    scenario: Source = DEFAULT_PRESET,
+    out: Place | None = None,
+    *,
+    force: bool = False,
+    csv: bool = False,
+    log: Place | None = None,
+    policy: Any = None,
+    clustering: Any = None,
+    precoder: Any = None,
+    on_slot: Callable[[Slot], object] | None = None,
+    processes: Iterable[Callable[[Gateway], Process]] = (),
+    threads: int | None = None,
+) -> Trace:
+    """Run a scenario, and return its trace.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        out: A folder to stream the trace to, so that memory does not grow with the run.
+        force: Replace beamcast's own files in `out`, and at `log`.
+        csv: Write each table as CSV too.
+        log: A file for one line of JSON for each frame and beam.
+        policy, clustering, precoder: Your own class, instance or function, in place of the
+            scenario's.
+        on_slot: Called with each `Slot` once it is sent.
+        processes: Generator functions of the `Gateway`, started in its SimPy environment.
+        threads: How many to use; the trace is the same for any number.
+    """
+    own = {
+        "scheduler.policy": policy,
+        "clustering.algorithm": clustering,
+        "precoding.method": precoder,
+    }
+    return run_scenario(
+        load(scenario, {key: plugin for key, plugin in own.items() if plugin is not None}),
+        Outputs(as_path(out), as_path(log), csv, force),
+        on_slot=on_slot,
+        processes=list(processes),
+        threads=threads,
+    )
+
+
+def read(folder: Place) -> Trace:
+    """Open the trace that a run wrote, finished or not. Tables are loaded when first used."""
+    path = Path(folder).expanduser()
+    if (path / "sweep.json").exists() and not (path / "run.json").exists():
+        raise BeamcastError(f"{path} holds a sweep. Open it with beamcast.read_sweep.")
+    return read_trace(path)

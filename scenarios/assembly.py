@@ -1,0 +1,115 @@
+"""Wire a system's parts into a gateway."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from channel.csi import ChannelState
+from channel.randomness import stream
+from gateway import pipeline
+from gateway.acm import Acm
+from gateway.planner import Planner
+from gateway.precoding import Precoding
+from gateway.sender import Sender
+from gateway.slot import Transmission
+from gateway.trace.batch import Carrier
+from gateway.traffic.delay import Delays
+from gateway.traffic.full_buffer import FullBufferSender
+from gateway.traffic.packets import PacketSender
+from gateway.traffic.queues import Queues
+from gateway.traffic.sources import TRAFFIC_MODELS
+from scenarios.memo import Memo
+from scenarios.system import System
+from scheduler.forming import ClusterFormer, Formed
+from scheduler.knowledge import Knowledge, RateEstimator
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The stages that a slot passes through."""
+
+    planner: Planner
+    slots: Generator[Transmission]
+    acm: Acm
+    sender: Sender
+    carrier: Carrier
+
+
+def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Parts:
+    """`interactive` says that users' processes may change the link, so nothing is planned ahead."""
+    scenario = system.scenario
+    precoding = Precoding(
+        system.precoder, scenario.precoding.constraint, system.power_w, system.colour
+    )
+    acm = Acm(scenario.acm, len(system.beams), scenario.csi.delay_s)
+    sender, queues = _sender(system, acm, precoding)
+    ahead = (
+        system.policy.declares("plans_ahead")
+        and system.precoder.declares("pure")
+        and queues is None
+        and not interactive
+    )
+    knowledge = Knowledge(
+        contracts=system.contracts,
+        rates=RateEstimator(system.snr_db, acm.ladder, scenario.acm.margin_db, system.frame_s),
+        backlog=queues,
+        positions_deg=system.deployment.positions_deg,
+        beam_offsets_deg=system.deployment.beam_offsets_deg,
+        power_w=system.power_w,
+        frame_s=system.frame_s,
+        rng=stream(scenario.seed, "scheduling"),
+        sent_bits=np.zeros(len(system.covered)),
+        planning_ahead=ahead,
+    )
+    planner = _planner(system, knowledge, memo, threads)
+    if ahead:
+        slots = pipeline.ahead(planner, precoding, len(system.beams), threads)
+    else:
+        slots = pipeline.one_by_one(planner, precoding)
+    carrier = Carrier(system.beams, acm.ladder.rungs, system.frame_s, system.colours)
+    return Parts(planner, slots, acm, sender, carrier)
+
+
+def _sender(system: System, acm: Acm, precoding: Precoding) -> tuple[Sender, Queues | None]:
+    traffic, frame_s = system.scenario.traffic, system.frame_s
+    model = TRAFFIC_MODELS[traffic.model]
+    if model is None or system.demand is None:
+        return FullBufferSender(acm, system.contracts.weight), None
+    keep_packets = system.scenario.record.packets
+    queues = Queues(
+        model(system.demand), system.channel.beam, traffic.buffer_bytes, frame_s, keep_packets
+    )
+    delays = Delays(system.propagation_s, frame_s)
+    sender = PacketSender(
+        queues, delays, acm, precoding, system.contracts, system.beams, traffic.label_bytes, frame_s
+    )
+    return sender, queues
+
+
+def _planner(system: System, knowledge: Knowledge, memo: Memo, threads: int) -> Planner:
+    scenario = system.scenario
+    former = ClusterFormer(
+        system.algorithm,
+        scenario.clustering,
+        system.channel.beam,
+        system.deployment.positions_deg,
+        scenario.seed,
+    )
+
+    def form(report: ChannelState, generation: int) -> Formed:
+        if generation:
+            return former.form(report, generation, threads)
+        return memo.get("clustering", lambda: former.form(report, 0, threads))
+
+    draws = system.algorithm.declares("draws_each_slot")
+    return Planner(
+        system.policy,
+        knowledge,
+        system.link,
+        form,
+        0 if draws else scenario.clustering.period_s,
+        system.weighted and not draws,
+        scenario.precoding.period_frames,
+        scenario.run,
+    )

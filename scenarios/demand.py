@@ -1,0 +1,63 @@
+"""Each terminal's demand, weight and QoS class, from the settings and the terminals file."""
+
+import numpy as np
+import pandas as pd
+
+from channel.arrays import Bools, Floats
+from channel.errors import BeamcastError, suggest
+from gateway.settings import ClassSettings
+from scenarios.schema import Traffic
+from scheduler.knowledge import Contracts
+
+
+def demand_bps(traffic: Traffic, columns: pd.DataFrame, covered: Bools) -> Floats:
+    """`demand_bps` where the file gives it, and else `rate_bps`, shared as `demand_column` says."""
+    demand = np.full(len(covered), traffic.rate_bps)
+    if (name := traffic.demand_column) is not None:
+        if name not in columns:
+            raise BeamcastError(
+                f"traffic.demand_column: the terminals have no column {name!r}. "
+                f"{suggest(name, columns.columns)} Set it to none for equal demand."
+            )
+        share = pd.to_numeric(columns[name], errors="coerce").to_numpy(float, na_value=np.nan)
+        bad = covered & ~(np.isfinite(share) & (share >= 0))
+        if bad.any() or not share[covered].any():
+            raise BeamcastError(
+                f"traffic.demand_column: terminal {bad.argmax()} has {name} = "
+                f"{columns[name].iloc[bad.argmax()]}. Give each a number from 0 up, and not all 0."
+            )
+        demand *= share / share[covered].mean()
+    if "demand_bps" in columns:
+        demand = np.where(columns["demand_bps"].isna(), demand, columns["demand_bps"])
+    return np.where(covered, demand, 0.0)
+
+
+def contracts(traffic: Traffic, columns: pd.DataFrame) -> Contracts:
+    """Classes rank packets, so they have no effect on full-buffer traffic."""
+    weight, priority = np.ones(len(columns)), np.zeros(len(columns), np.int64)
+    deadline_s = np.full(len(columns), traffic.deadline_s)
+    if "weight" in columns:
+        weight = columns["weight"].fillna(1).to_numpy(float, copy=True)
+    if "class" in columns and traffic.model != "full-buffer":
+        codes, labels = pd.factorize(columns["class"])
+        known = {label: _class(label, traffic) for label in labels if label}
+        last = max((own.priority for own in known.values()), default=0) + 1
+        unclassed = ClassSettings.model_construct(priority=last)
+        classes = [known.get(label, unclassed) for label in labels]
+        deadline_s = np.array([own.deadline_s or traffic.deadline_s for own in classes])[codes]
+        if traffic.qos == "priority":
+            priority = np.array([own.priority for own in classes])[codes]
+        else:
+            weight *= np.array([own.weight for own in classes])[codes]
+    return Contracts(weight, priority, deadline_s)
+
+
+def _class(label: str, traffic: Traffic) -> ClassSettings:
+    if label in traffic.classes:
+        return traffic.classes[label]
+    if label.isdecimal() and len(label) < 10 and traffic.qos == "priority":
+        return ClassSettings(priority=int(label))
+    raise BeamcastError(
+        f"The terminals file has a class {label!r} that the scenario does not declare. "
+        f"Set traffic.classes.{label}.{traffic.qos}."
+    )

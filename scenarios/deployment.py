@@ -1,0 +1,164 @@
+"""From a scenario to its beams, its terminals and their clear-sky channel."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from channel.antenna import Antenna, BesselAntenna
+from channel.arrays import Floats, Ints
+from channel.budget import Channel, clear_sky_channel, reference_to_own_feed
+from channel.colouring import colour_beams, geometric_coupling, measured_coupling
+from channel.coverage import NOT_COVERED, Coverage
+from channel.errors import BeamcastError
+from channel.geometry import Viewpoint
+from channel.measured import MeasuredAntenna
+from scenarios import limits
+from scenarios.readers.matrix import read_matrix
+from scenarios.readers.patterns import read_patterns
+from scenarios.readers.sites import Sites, read_beams, read_terminals
+from scenarios.schema import SETTINGS, Scenario
+
+# The settings that a deployment depends on. The power is applied later.
+DEPLOYMENT_SETTINGS = [
+    key
+    for key in SETTINGS
+    if key.startswith(
+        ("seed", "satellite.", "beams.", "terminals.", "channel.", "tables.", "csi.phase_ref")
+    )
+    and key != "satellite.feed_power_w"
+]
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """What stays fixed through a run. A user's own channel has no positions or centres."""
+
+    channel: Channel
+    names: pd.Series
+    columns: pd.DataFrame  # the terminals file's other columns
+    beam_names: list[str]
+    viewpoint: Viewpoint
+    positions_deg: Floats | None = None
+    centres_deg: Floats | None = None
+
+    @cached_property
+    def beam_offsets_deg(self) -> Floats | None:
+        """Each terminal's angle east and north of its beam's axis."""
+        if self.positions_deg is None or self.centres_deg is None:
+            return None
+        axes = self.viewpoint.direction(*self.centres_deg.T)[self.channel.beam]
+        return np.degrees(self.viewpoint.direction(*self.positions_deg.T) - axes)[:, :2]
+
+    @property
+    def terminals_per_beam(self) -> Ints:
+        beam = self.channel.beam
+        return np.bincount(beam[beam != NOT_COVERED], minlength=len(self.beam_names))
+
+    def colours(self, count: int) -> Ints:
+        """Each beam's sub-band, out of `count`."""
+        if count == 1:
+            return np.zeros(len(self.beam_names), np.int64)
+        if self.centres_deg is None:
+            return colour_beams(measured_coupling(self.channel), count)
+        return colour_beams(
+            geometric_coupling(self.viewpoint.direction(*self.centres_deg.T)), count
+        )
+
+
+def deploy(scenario: Scenario) -> Deployment:
+    viewpoint = Viewpoint(scenario.satellite.longitude_deg)
+    own_feed = scenario.csi.phase_reference == "own-feed"
+    if scenario.channel.file is not None:
+        return _from_matrix(scenario, viewpoint, own_feed)
+
+    coverage, beam_names = _coverage(scenario, viewpoint)
+    maybe_complex = not own_feed or scenario.beams.patterns is not None
+    sites = None
+    if scenario.terminals.file is None:
+        density = scenario.terminals.density_per_km2
+        cure = f"Lower terminals.density_per_km2 from {density:g}."
+        limits.check_system(
+            density * float(coverage.areas_km2.sum()), len(beam_names), maybe_complex, cure
+        )
+        positions = np.stack(coverage.deploy(density, scenario.seed), axis=1)
+        if not len(positions):
+            raise BeamcastError(
+                f"No terminal is covered: the beams cover {coverage.areas_km2.sum():,.0f} km², at "
+                f"{density:g} terminals per km². Raise terminals.density_per_km2, or check "
+                "beams.min_elevation_deg and satellite.longitude_deg."
+            )
+    else:
+        sites = read_terminals(scenario.terminals.file, scenario.tables)
+        positions = sites.positions_deg
+        limits.check_system(len(positions), len(beam_names), maybe_complex, "Use fewer terminals.")
+
+    lat, lon = positions.T.copy()
+    channel = clear_sky_channel(
+        coverage, lat, lon, scenario.satellite, scenario.terminals, own_feed, scenario.seed
+    )
+    if sites:
+        _check_coverage(sites, channel.beam != NOT_COVERED, coverage)
+    names = (
+        _numbered(len(lat)) if not (sites and sites.names) else pd.Series(sites.names, dtype=str)
+    )
+    columns = sites.columns if sites else pd.DataFrame(index=range(len(lat)))
+    centres = coverage.antenna.centres_deg
+    return Deployment(channel, names, columns, beam_names, viewpoint, positions, centres)
+
+
+def _numbered(count: int) -> pd.Series:
+    import pyarrow as pa
+
+    return pa.array(np.arange(count)).cast(pa.string()).to_pandas()
+
+
+def _coverage(scenario: Scenario, viewpoint: Viewpoint) -> tuple[Coverage, list[str]]:
+    antenna: Antenna
+    if scenario.beams.patterns is None:
+        centres, names = read_beams(scenario.beams.file, scenario.tables, viewpoint)
+        antenna = BesselAntenna(viewpoint, centres, scenario.beams)
+    else:
+        grids, names = read_patterns(scenario.beams.patterns)
+        antenna = MeasuredAntenna(grids, viewpoint.longitude_deg)
+        if (hidden := viewpoint.elevation_deg(*antenna.centres_deg.T) <= 0).any():
+            raise BeamcastError(
+                f"{scenario.beams.patterns}: a satellite at {viewpoint.longitude_deg:g}° east cannot "
+                f"see the peak of beam {names[hidden.argmax()]}. Set satellite.longitude_deg."
+            )
+    return Coverage(viewpoint, antenna, scenario.beams), names
+
+
+def _check_coverage(sites: Sites, covered: np.ndarray, coverage: Coverage) -> None:
+    if covered.mean() < 0.25:
+        lon, lat = sites.positions_deg[:: 1 + len(covered) // 2000].T.copy()
+        feeds = np.arange(len(coverage.antenna.peak_gain))
+        serving = coverage.serving(lat, lon, coverage.antenna.field(lat, lon, feeds), feeds)
+        if (swapped := (serving != NOT_COVERED).mean()) > max(0.5, 4 * covered.mean()):
+            raise BeamcastError(
+                f"{sites.table.where(int(covered.argmin()))}: latitude and longitude look swapped. "
+                f"{covered.mean():.0%} of the terminals are covered, and {swapped:.0%} would be the "
+                "other way round. Swap the two columns' headers."
+            )
+    if not covered.any():
+        raise BeamcastError(
+            f"No terminal in {sites.table.source} is covered by a beam. Check its coordinates, or "
+            "make beams for it with `beamcast layout --terminals FILE`."
+        )
+
+
+def _from_matrix(scenario: Scenario, viewpoint: Viewpoint, own_feed: bool) -> Deployment:
+    if scenario.terminals.file is not None or scenario.beams.patterns is not None:
+        raise BeamcastError("channel.file replaces terminals.file and beams.patterns. Unset them.")
+    matrix, beam = read_matrix(scenario.channel.file)
+    if (beam == NOT_COVERED).all():
+        raise BeamcastError("No terminal in channel.file has a beam. Give each one, from 0.")
+    terminals, feeds = matrix.shape
+    channel = Channel(
+        reference_to_own_feed(matrix, beam) if own_feed else matrix, beam, np.zeros(feeds)
+    )
+    columns = pd.DataFrame(index=range(terminals))
+    return Deployment(
+        channel, _numbered(terminals), columns, list(map(str, range(feeds))), viewpoint
+    )

@@ -1,0 +1,56 @@
+"""The largest requests that are taken, and the refusal of those that would not fit in memory."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from channel.errors import BeamcastError
+from gateway.trace.display import quantity
+
+MOST_TERMINALS = 20_000_000
+MOST_BEAMS = 4_000
+MOST_FILE_BYTES = 2_000_000_000
+MOST_RUNS = 100_000
+
+
+def at_most(count: float, limit: int, what: str, cure: str) -> None:
+    if count > limit:
+        raise BeamcastError(f"{what}: {count:,.0f}, and the limit is {limit:,}. {cure}")
+
+
+def available_bytes() -> int:
+    """Free memory, within a container's limit and the process's own if it has them."""
+    free = [psutil.virtual_memory().available]
+    process = psutil.Process()
+    with suppress(OSError, ValueError):
+        free.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss)
+    if hasattr(psutil, "RLIMIT_AS"):
+        limit = process.rlimit(psutil.RLIMIT_AS)[0]
+        if limit != psutil.RLIM_INFINITY:
+            free.append(limit - process.memory_info().vms)
+    return max(min(free), 0)
+
+
+def must_fit(needed_bytes: float, what: str, cure: str) -> None:
+    if needed_bytes > (free := available_bytes()):
+        raise BeamcastError(
+            f"{what} would need about {quantity(needed_bytes, 'B')} of memory, and "
+            f"{quantity(free, 'B')} is free. {cure}"
+        )
+
+
+def channel_bytes(terminals: float, feeds: int, is_complex: bool) -> float:
+    """The channel matrix, and each terminal's row in the tables and accounts."""
+    return terminals * (feeds * (16 if is_complex else 8) + 600)
+
+
+def check_system(terminals: float, feeds: int, is_complex: bool, cure: str) -> None:
+    needed = channel_bytes(terminals, feeds, is_complex)
+    what = f"{terminals:,.0f} terminals in {feeds:,} beams"
+    if terminals > MOST_TERMINALS:
+        raise BeamcastError(
+            f"{what} would need about {quantity(needed, 'B')} of memory, and the limit is "
+            f"{MOST_TERMINALS:,} terminals. {cure}"
+        )
+    must_fit(needed, what, cure)

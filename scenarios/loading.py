@@ -1,0 +1,201 @@
+"""Make a scenario from a preset or a file, what that extends, and overrides."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from channel.errors import BeamcastError, suggest
+from gateway.settings import ClassSettings
+from scenarios import plugins
+from scenarios.readers.text import read_text
+from scenarios.schema import BUILTIN, DATA, INPUTS, SETTINGS, Scenario, can_be_unset, plain
+
+PRESETS = {path.stem: path for path in sorted(Path(__file__).parent.glob("presets/*.toml"))}
+DEFAULT_PRESET = "europe71"
+Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+_LENGTHS = ("run.rounds", "run.superframes", "run.seconds")
+# A later layer that gives the first of a pair, and not the second, means to do without the second.
+_REPLACES = (
+    ("terminals.density_per_km2", "terminals.file"),
+    ("beams.file", "beams.patterns"),
+    *((given, other) for given in _LENGTHS for other in _LENGTHS if other != given),
+)
+_BACKSLASHES = (
+    'Write the path with forward slashes, as in "data/towns.csv"; Windows takes them too.'
+)
+
+
+def load(source: Source = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario from a preset's name, a TOML file, a dict of settings, or another scenario.
+
+    `overrides` maps dotted names, such as "clustering.size", to values. "none" unsets a setting.
+    """
+    layers = _Layers()
+    if isinstance(source, Scenario):
+        layers.values = dict(flatten({key: source[key] for key in SETTINGS}))
+    elif isinstance(source, Mapping):
+        layers.add(source, Path.cwd())
+    else:
+        layers.add_file(source, Path.cwd())
+    layers.add(overrides or {}, Path.cwd())
+    return layers.validate()
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().split("\n")[-1]
+        cure = 'Write one name = value to a line, with text in straight quotes: method = "mmse".'
+        raise BeamcastError(
+            f"{path} is not valid TOML: {error}: {line.strip():.80}\n"
+            + (_BACKSLASHES if "\\" in line else cure)
+        ) from None
+
+
+def parse_value(text: str) -> Any:
+    """A value from the command line: TOML if it is that, and else the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted names and values. An input's data, and an option's value, are left whole."""
+    for name, value in settings.items():
+        key = f"{prefix}{name}"
+        nested = isinstance(value, Mapping | ClassSettings)
+        if nested and key not in INPUTS and ".options." not in key:
+            # A class with no settings of its own is still declared.
+            empty = {"priority": 0} if prefix == "traffic.classes." else {}
+            yield from flatten(dict(value) or empty, f"{key}.")
+        else:
+            yield key, value
+
+
+class _Layers:
+    """Settings by dotted name, each from the last layer that gave it."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, Any] = {}
+        self._origins: dict[str, str] = {}
+        self._chain: list[Path] = []
+
+    def add_file(self, name: Any, folder: Path, where: str = "") -> None:
+        if not isinstance(name, str | os.PathLike):
+            raise BeamcastError(f"{where}{name!r} is neither a preset's name nor a file's path.")
+        path = PRESETS.get(name) if isinstance(name, str) else None
+        path = path or _existing(name, folder, f"{where}The scenario", list(PRESETS))
+        if path in self._chain:
+            circle = " extends ".join(
+                str(p) for p in [*self._chain[self._chain.index(path) :], path]
+            )
+            raise BeamcastError(f"`extends` is circular: {circle}. Remove one of these links.")
+        self._chain.append(path)
+        self.add(read_toml(path), path.parent, f"{path}: ")
+
+    def add(self, settings: Mapping[str, Any], folder: Path, where: str = "") -> None:
+        layer = dict(flatten(settings))
+        if "extends" in layer:
+            if self.values:
+                raise BeamcastError("`extends` cannot be overridden. Name that scenario instead.")
+            self.add_file(layer.pop("extends"), folder, where)
+        layer = {key: _resolve(key, value, folder, where) for key, value in layer.items()}
+        for given, other in _REPLACES:
+            if layer.get(given) is not None:
+                layer.setdefault(other, None)
+        for section in ("traffic", "fading"):
+            if layer.get(f"{section}.file") is not None:
+                layer.setdefault(f"{section}.model", "file")
+        for key, kind in plugins.KINDS.items():
+            if key in layer and layer[key] != self.values.get(key, layer[key]):
+                kept = [name for name in self.values if not name.startswith(f"{kind.options}.")]
+                self.values = {name: self.values[name] for name in kept}
+        self.values |= layer
+        self._origins |= dict.fromkeys(layer, where)
+
+    def validate(self) -> Scenario:
+        nested: dict[str, Any] = {}
+        for key, value in self.values.items():
+            *sections, name = key.split(".", 2 if ".options." in key else -1)
+            place = nested
+            for section in sections:
+                place = place.setdefault(section, {})
+            place[name] = value
+        try:
+            scenario = Scenario.model_validate(nested)
+        except ValidationError as error:
+            raise BeamcastError(self._explain(error.errors()[0])) from None
+        for key in plugins.KINDS:
+            try:
+                plugins.plugin_of(scenario, key)
+            except BeamcastError as error:
+                raise BeamcastError(f"{self._origins.get(key, '')}{error}") from error.__cause__
+        return scenario
+
+    def _explain(self, error: Any) -> str:
+        key = ".".join(part for part in error["loc"] if isinstance(part, str))
+        where = next(
+            (o for k, o in self._origins.items() if o and f"{k}.".startswith(f"{key}.")), ""
+        )
+        problem = error["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+        if isinstance(error["input"], dict):
+            return f"{where}[{key}] {problem}."
+        meaning = f" ({SETTINGS[key].description})" if key in SETTINGS else ""
+        return f"{where}{key} = {plain(error['input'])!r} {problem}{meaning}."
+
+
+def _resolve(key: str, value: Any, folder: Path, where: str) -> Any:
+    """Check a setting's name, and anchor the files and modules that it names to `folder`."""
+    if key not in SETTINGS:
+        _check_nested_name(key, where)
+        return value
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(SETTINGS[key].default, dict):
+        raise BeamcastError(f"{where}{key} is a table. Set its entries, as in {key}.NAME = VALUE.")
+    if isinstance(value, str) and value.lower() == "none" and can_be_unset(key):
+        return None
+    if key in INPUTS and isinstance(value, str | os.PathLike):
+        if str(value).startswith(BUILTIN):
+            value = DATA / str(value).removeprefix(BUILTIN)
+        return _existing(value, folder, f"{where}{key}", [])
+    if key in plugins.KINDS and isinstance(value, str):
+        return plugins.anchor(value, folder)
+    return [value] if key == "fading.beams" and isinstance(value, int) else value
+
+
+def _check_nested_name(key: str, where: str) -> None:
+    if any(key.startswith(f"{kind.options}.") for kind in plugins.KINDS.values()):
+        return
+    known = [*SETTINGS, "extends"]
+    if match := re.match(r"traffic\.classes\.[^.]+", key):
+        known = [f"{match[0]}.{name}" for name in ClassSettings.model_fields]
+        if key in known:
+            return
+    last = key.rpartition(".")[2]
+    namesakes = [name for name in known if name.rpartition(".")[2] == last]
+    cure = f"Did you mean {namesakes[0]!r}?" if len(namesakes) == 1 else suggest(key, known)
+    if not cure.startswith("Did") and len(known) > 10:
+        cure = "`beamcast init` writes a scenario that lists them all."
+    raise BeamcastError(f"{where}There is no setting {key!r}. {cure}")
+
+
+def _existing(name: str | os.PathLike[str], folder: Path, what: str, presets: list[str]) -> Path:
+    text = os.fspath(name)
+    path = Path(os.path.realpath(folder / os.path.expanduser(text.replace("\0", ""))))
+    if text and os.path.exists(path):
+        return path
+    if re.search(r"[\x00-\x1f]", text) or ("\\" in text and os.sep != "\\"):
+        raise BeamcastError(f"{what} {text!r} was not found, and has backslashes. {_BACKSLASHES}")
+    cure = f"Nor is it a preset. {suggest(text, presets)}" if presets else "Check the path."
+    raise BeamcastError(f"{what} {text!r} was not found: there is no {path}. {cure}")

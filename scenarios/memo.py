@@ -1,0 +1,22 @@
+"""Keep the last deployment and clustering, for the next run of a sweep that shares them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+_Value = TypeVar("_Value")
+
+
+class Memo:
+    """The caller says, before each run, which deployment and clustering that run has."""
+
+    def __init__(self) -> None:
+        self.keys: dict[str, str] = {}
+        self._kept: dict[str, tuple[str, Any]] = {}
+
+    def get(self, stage: str, compute: Callable[[], _Value]) -> _Value:
+        if stage not in self.keys:
+            return compute()
+        if stage not in self._kept or self._kept[stage][0] != self.keys[stage]:
+            self._kept.pop(stage, None)  # so that two are never in memory at once
+            self._kept[stage] = self.keys[stage], compute()
+        return self._kept[stage][1]

@@ -1,0 +1,89 @@
+"""Where a run's trace goes: memory, a folder, a log of frames, or nowhere."""
+
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from channel.errors import BeamcastError
+from gateway.trace import folder
+from gateway.trace.files import refuse_existing
+from gateway.trace.memory import MemoryTables
+from gateway.trace.recorder import Sink
+from gateway.trace.writers import FolderWriter, FrameLog, InBackground
+from scenarios.schema import Scenario
+from scenarios.system import System
+
+_PACKAGES = ("beamcast", "numpy", "scipy", "numba", "scikit-learn", "pandas", "pyarrow", "simpy")
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """With no folder, the tables are kept in memory, unless only the summary is wanted."""
+
+    folder: Path | None = None
+    log: Path | None = None
+    csv: bool = False
+    force: bool = False
+    summary_only: bool = False
+
+    @property
+    def in_memory(self) -> bool:
+        return self.folder is None and not self.summary_only
+
+    def check(self, scenario: Scenario) -> list[Path]:
+        """Refuse to overwrite what should not be, and list the old files that `force` lets go."""
+        if self.csv and not self.folder:
+            raise BeamcastError("--csv needs a folder to write to. Give --out too.")
+        if self.log:
+            refuse_existing(self.log, self.force)
+            if self.log.exists() and not FrameLog.wrote(self.log):
+                raise BeamcastError(f"{self.log} is not a log of beamcast's. Choose another name.")
+        return (
+            folder.check_folder(self.folder, self._files(scenario), self.force)
+            if self.folder
+            else []
+        )
+
+    def describe(self, system: System) -> dict[str, Any]:
+        """The part of `run.json` that is known before the run."""
+        return {
+            "format": folder.FORMAT,
+            "format_version": folder.FORMAT_VERSION,
+            "versions": versions(),
+            "scenario": system.scenario.to_dict(),
+            "frame_s": system.frame_s,
+            "files": self._files(system.scenario) if self.folder else [],
+        }
+
+    @contextmanager
+    def opened(self, system: System, memory: MemoryTables) -> Iterator[list[Sink]]:
+        """The sinks. On leaving, all that they were given has been written."""
+        old_files = self.check(system.scenario)
+        writers = [InBackground(FrameLog(self.log))] if self.log else []
+        if self.folder:
+            folder.remove(old_files)
+            writer = FolderWriter(
+                self.folder, self.describe(system), system.beams_table(), self.csv
+            )
+            writers.append(InBackground(writer))
+        try:
+            yield [*writers, memory] if self.in_memory else [*writers]
+            for background in writers:
+                background.wait()
+        finally:
+            for background in writers:
+                background.close()
+
+    def _files(self, scenario: Scenario) -> list[str]:
+        optional = [name for name, kept in scenario.record if kept]
+        return folder.file_names(["frames", "clusters", *optional, *folder.WHOLE_TABLES], self.csv)

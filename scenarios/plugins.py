@@ -1,0 +1,108 @@
+"""Find the policy, clustering algorithm and precoder that a scenario names."""
+
+import hashlib
+import importlib
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from channel.errors import BeamcastError, suggest
+from gateway.precoders import PRECODERS
+from scenarios.schema import Scenario, plain
+from scheduler.clustering import ALGORITHMS
+from scheduler.plugin import Plugin, describe, make_plugin
+from scheduler.policies import POLICIES
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One kind of plug-in."""
+
+    noun: str
+    built_in: Mapping[str, Any]
+    method: str
+    arguments: int
+    options: str  # the setting that holds its own settings
+
+
+KINDS = {
+    "clustering.algorithm": Kind(
+        "clustering algorithm", ALGORITHMS, "cluster", 3, "clustering.options"
+    ),
+    "scheduler.policy": Kind("policy", POLICIES, "next_clusters", 1, "scheduler.options"),
+    "precoding.method": Kind("precoder", PRECODERS, "precode", 1, "precoding.options"),
+}
+
+
+def anchor(name: str, folder: Path) -> str:
+    """Turn `module:Name` into `/path/module.py:Name`, if that file is in `folder`."""
+    module, colon, attribute = name.rpartition(":")
+    path = folder / (module if module.endswith(".py") else f"{module}.py")
+    return f"{path.resolve()}:{attribute}" if colon and path.is_file() else name
+
+
+def plugin_of(scenario: Scenario, key: str) -> Plugin:
+    """The plug-in of one setting. A class gives a new instance each time."""
+    kind, value = KINDS[key], scenario[key]
+    title = f"{kind.noun} {Path(str(plain(value))).name.strip('<>')!r}"
+    return make_plugin(title, find(key, value), kind.method, kind.arguments, scenario[kind.options])
+
+
+def find(key: str, value: Any) -> Any:
+    """The class, function or instance that a setting's value stands for."""
+    built_in = KINDS[key].built_in
+    if not isinstance(value, str):
+        return value
+    if value in built_in:
+        return built_in[value]
+    where, colon, attribute = value.rpartition(":")
+    if not colon:
+        raise BeamcastError(
+            f"{key} = {value!r} is not known. {suggest(value, built_in)} Name your own as module:Name."
+        )
+    try:
+        module = _run_file(Path(where)) if where.endswith(".py") else _import(where)
+    except Exception as error:
+        raise BeamcastError(
+            f"{key} = {value!r} cannot be imported: {describe(error)}. The module must import "
+            "cleanly, and be beside the scenario file, in the current folder, or installed."
+        ) from error
+    if not hasattr(module, attribute):
+        names = [name for name, item in vars(module).items() if callable(item)]
+        raise BeamcastError(f"{key}: {where} has no {attribute!r}. {suggest(attribute, names)}")
+    return getattr(module, attribute)
+
+
+def _import(name: str) -> ModuleType:
+    with _searching(Path.cwd()):
+        return importlib.import_module(name)
+
+
+def _run_file(path: Path) -> ModuleType:
+    """The module in a file, run again whenever its text has changed."""
+    source = path.read_bytes()
+    name = f"{path.stem}_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}"
+    if name not in sys.modules:
+        sys.modules[name] = module = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            with _searching(path.parent):
+                exec(compile(source, path, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+@contextmanager
+def _searching(folder: Path) -> Iterator[None]:
+    sys.path.append(str(folder))
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))

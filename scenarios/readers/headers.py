@@ -1,0 +1,59 @@
+"""The columns that readers look for, and the ways people spell them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+def squash(header: object) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(
+        r"[\W_]", "", unicodedata.normalize("NFKC", str(header).replace("º", "")).casefold()
+    )
+
+
+@dataclass(frozen=True)
+class Role:
+    """A column's meaning. A header with a unit that is not listed, such as ms, does not match."""
+
+    name: str
+    stems: tuple[str, ...]
+    units: tuple[str, ...] = ()
+    fallbacks: tuple[str, ...] = ()  # used only if no header has one of the stems
+
+    def find(self, headers: Sequence[object]) -> list[int]:
+        squashed = [squash(header) for header in headers]
+        usual = {stem + unit for stem in self.stems for unit in ("", *self.units)}
+        for spellings in (usual, *({fallback} for fallback in self.fallbacks)):
+            if found := [place for place, text in enumerate(squashed) if text in spellings]:
+                return found
+        return []
+
+
+_DEGREES = ("deg", "degree", "degrees", "dd", "decimal", "decimaldegrees", "wgs84", "indegrees")
+_NUMBERED = ("id", "no", "nr", "number")
+
+LATITUDE = Role(
+    "lat_deg",
+    ("lat", "latitude", "decimallatitude"),
+    (*_DEGREES, "n", "degn", "north", "degreesnorth"),
+    ("y",),
+)
+LONGITUDE = Role(
+    "lon_deg",
+    ("lon", "lng", "long", "longitude", "decimallongitude"),
+    (*_DEGREES, "e", "dege", "east", "degreeseast"),
+    ("x",),
+)
+NAME = Role("name", ("name",), (), ("terminalname", "sitename", "label", "site", "city", "town"))
+DEMAND = Role("demand_bps", ("demand",), ("bps", "bits", "bitspersecond"))
+WEIGHT = Role("weight", ("weight",))
+CLASS = Role("class", ("class", "qos", "qosclass"))
+BEAM = Role("beam", ("beam",), (*_NUMBERED, "index"))
+TERMINAL = Role("terminal", ("terminal",), _NUMBERED)
+TERMINAL_NAME = Role("terminal_name", ("terminalname",), (), ("name",))
+TERMINAL_INDEX = Role("terminal_index", ("terminalindex",))
+TIME = Role("time_s", ("time", "t"), ("s", "sec", "secs", "seconds"))
+FADE = Role("fade_db", ("fade", "attenuation"), ("db",))
+BYTES = Role("bytes", ("bytes", "size", "packetsize", "packetbytes"), ("bytes",))

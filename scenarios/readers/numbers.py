@@ -1,0 +1,70 @@
+"""Numbers and angles as people type them. Each parser raises ValueError with the cure."""
+
+import re
+from collections.abc import Iterable
+
+_SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")  # between thousands
+_MINUS = str.maketrans(dict.fromkeys("−–‒‐‑－", "-"))
+PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_PART = r"(\d+(?:\.\d*)?)"
+_ANGLE = re.compile(
+    rf"""([NSEW]?) \s* ([-+]?) \s* {_PART} \s* (?:[°º˚:]|DEG|D)?
+    (?: \s* (?<![\d.]) {_PART} \s* ['′’:]?  (?: \s* (?<![\d.]) {_PART} \s* (?:["″”]|''|′′|’’)? )? )?
+    \s* ([NSEW]?)""",
+    re.VERBOSE,
+)
+
+
+def decimal_marks(cells: Iterable[str], small: bool) -> set[str]:
+    """The decimal marks that these cells prove. `small` numbers have no thousands."""
+    marks: set[str] = set()
+    for cell in cells:
+        found = re.fullmatch(r"[-+−]?\d*([.,])\d+([eE][-+]?\d+)?", cell)
+        if found and (small or not _EITHER_WAY.fullmatch(cell.translate(_MINUS))):
+            marks.add(found[1])
+    return marks
+
+
+def parse_number(cell: str, marks: set[str]) -> float:
+    """`marks` are the decimal marks that the rest of the file is known to use."""
+    text = _SPACES.sub("", cell.translate(_MINUS))
+    if _EITHER_WAY.fullmatch(text):
+        if len(marks) != 1 and ("," in text or marks):
+            raise ValueError("can be read two ways. Set tables.decimal to point or comma")
+        if not marks or text[-4] in marks:
+            return float(text.replace(",", "."))
+        return float(text[:-4] + text[-3:])
+    if PLAIN.fullmatch(text.replace(",", ".")):
+        return float(text.replace(",", "."))
+    for mark, grouped in _GROUPED.items():
+        if grouped.fullmatch(text):
+            return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+    raise ValueError("is not a number. Write one such as 12.5, with no unit")
+
+
+def parse_angle(cell: str, hemispheres: str) -> float:
+    """Degrees from 48.85, 48,85, 48.85 N or 48°51'24"N. `hemispheres` is "NS" or "EW"."""
+    text = cell.translate(_MINUS).replace(",", ".").upper()
+    if PLAIN.fullmatch(text):
+        return float(text)
+    found = _ANGLE.fullmatch(text)
+    if not found:
+        raise ValueError("is not an angle. Write one such as 48.85, 48.85 N or 48°51'24\"N")
+    before, sign, degrees, minutes, seconds, after = found.groups()
+    side = before + after
+    if len(side) > 1 or (side and sign == "-"):
+        raise ValueError("gives its direction twice. Keep either the sign or one letter")
+    if side not in hemispheres:
+        raise ValueError(
+            "belongs to the other axis: latitude and longitude look swapped. Swap them"
+        )
+    parts = [part for part in (degrees, minutes, seconds) if part]
+    if any("." in part for part in parts[:-1]) or any(float(part) >= 60 for part in parts[1:]):
+        raise ValueError("has impossible minutes or seconds. Keep them under 60")
+    angle = sum(float(part) / 60**place for place, part in enumerate(parts))
+    return -angle if sign == "-" or side == hemispheres[1] else angle

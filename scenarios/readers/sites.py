@@ -1,0 +1,91 @@
+"""The tables of places: terminals, and beam centres."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from channel.arrays import Floats
+from channel.errors import BeamcastError
+from channel.geometry import Viewpoint
+from gateway.trace.tables import RESULT_COLUMNS
+from scenarios import limits
+from scenarios.events import log
+from scenarios.readers.headers import BEAM, CLASS, DEMAND, LATITUDE, LONGITUDE, NAME, WEIGHT, squash
+from scenarios.readers.table import Table, read_table
+from scenarios.schema import Tables
+
+_OURS = (
+    "terminal",
+    "name",
+    "lat_deg",
+    "lon_deg",
+    "beam",
+    "snr_db",
+    "propagation_s",
+    *RESULT_COLUMNS,
+)
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Places in a file's order."""
+
+    positions_deg: Floats
+    names: list[str] | None
+    columns: pd.DataFrame  # the file's other columns
+    table: Table  # for errors that name a line
+
+
+def read_terminals(source: Any, settings: Tables) -> Sites:
+    table = read_table(source, "terminals.file", [LATITUDE, LONGITUDE], settings)
+    positions, names = table.positions(), table.texts(NAME) if table.has(NAME) else None
+    columns: dict[str, Any] = {}
+    if table.has(DEMAND):
+        columns["demand_bps"] = table.numbers(DEMAND, 0, 1e12, optional=True)
+    if table.has(WEIGHT):
+        columns["weight"] = table.numbers(WEIGHT, 1e-9, 1e9, optional=True)
+    if table.has(CLASS):
+        columns["class"] = pd.Series(table.texts(CLASS), dtype=str)
+    for header, values in table.rest():
+        if squash(header).startswith("demand") and not table.has(DEMAND):
+            log.warning(
+                f"{table.source}: {header!r} sets no demand. Only demand_bps does, in bit/s"
+            )
+        columns[_free_name(header, [*_OURS, *columns])] = values
+    return Sites(positions, names, pd.DataFrame(columns, index=range(len(table))), table)
+
+
+def _free_name(header: str, used: Iterable[str]) -> str:
+    used = set(used)
+    while header in used:
+        header = f"input_{header}"
+    return header
+
+
+def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> tuple[Floats, list[str]]:
+    """Centres and names, in the file's order, or in that of a `beam` column that counts from 0."""
+    table = read_table(source, "beams.file", [LATITUDE, LONGITUDE], settings)
+    limits.at_most(len(table), limits.MOST_BEAMS, f"Beams in {table.source}", "Use fewer.")
+    centres, numbers = table.positions(), [str(row) for row in range(len(table))]
+    labels = table.texts(BEAM) if table.has(BEAM) else numbers
+    names = table.texts(NAME) if table.has(NAME) else labels
+
+    hidden = viewpoint.elevation_deg(*centres.T) <= 0
+    if hidden.any():
+        row = int(hidden.argmax())
+        raise BeamcastError(
+            f"{table.where(row)}: a satellite at {viewpoint.longitude_deg:g}° east cannot see the "
+            f"centre of beam {names[row]} (latitude {centres[row, 0]:g}, longitude "
+            f"{centres[row, 1]:g}). Set satellite.longitude_deg, or move or remove the beam."
+        )
+    if sorted(labels) == sorted(numbers):
+        order = np.argsort([int(label) for label in labels])
+        return centres[order], [names[row] for row in order]
+    log.warning(
+        f"{table.source} does not number its beams from 0. Settings and traces do, in the file's "
+        "order; the trace's `beams` table has both"
+    )
+    return centres, names

@@ -1,0 +1,217 @@
+"""One reader for every table: CSV, TSV, xlsx, Parquet, GeoJSON points, or a DataFrame."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from channel.arrays import Bools, Floats, Ints
+from channel.errors import BeamcastError
+from channel.geometry import wrap_longitude
+from scenarios import limits
+from scenarios.readers import formats
+from scenarios.readers.headers import LATITUDE, LONGITUDE, Role
+from scenarios.readers.numbers import PLAIN, decimal_marks, parse_angle, parse_number
+from scenarios.readers.text import check_size, read_text
+from scenarios.schema import Tables
+
+_AN_IDENTIFIER = re.compile(r"[-−]?0\d.*|\+.*|\d{16,}|\d+[eE]\d+")  # 007, +3312345 or 12E3
+_EVIDENCE_ROWS = 5_000
+
+
+def read_table(source: Any, setting: str, required: Sequence[Role], settings: Tables) -> "Table":
+    """The format is told from the content, not from the file's name."""
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source, f"{setting} (a DataFrame)", required, settings)
+    if not isinstance(source, Path):
+        raise BeamcastError(
+            f"{setting} = {source!r:.60} is neither a path nor a DataFrame. Give one."
+        )
+    magic = b"PAR1"
+    if not (source.is_dir() and source.suffix == ".parquet"):
+        check_size(source)
+        with source.open("rb") as file:
+            magic = file.read(4)
+    if magic == b"PAR1":
+        return _from_frame(_read_parquet(source), str(source), required, settings)
+    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        cells = formats.from_workbook(source, required)
+    elif (text := read_text(source, settings.encoding)).lstrip().startswith("{"):
+        cells = formats.from_geojson(source, text)
+    else:
+        cells = formats.from_delimited(source, text, required)
+    frame = pd.DataFrame([row for _, row in cells.rows], columns=cells.headers, dtype=object)
+    numbers = np.array([number for number, _ in cells.rows])
+    return Table(cells.source, cells.unit, frame, numbers, False, required, settings)
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    import pyarrow as pa
+    import pyarrow.dataset
+
+    try:
+        dataset = pyarrow.dataset.dataset(path)
+        cells = dataset.count_rows() * len(dataset.schema)
+        limits.must_fit(40 * cells, f"Reading {path}", "Use a smaller file.")
+        return pd.read_parquet(path)
+    except (OSError, pa.ArrowException) as error:
+        raise BeamcastError(f"{path} is not readable Parquet ({error}). Write it again.") from None
+
+
+def _from_frame(
+    frame: pd.DataFrame, source: str, required: Sequence[Role], settings: Tables
+) -> "Table":
+    if any(name is not None and name not in frame for name in frame.index.names):
+        frame = frame.reset_index()
+    filled = frame.notna().any(axis=1).to_numpy()
+    frame = frame[filled].reset_index(drop=True).rename(columns=str)
+    return Table(source, "row", frame, np.flatnonzero(filled), True, required, settings)
+
+
+class Table:
+    """A user's table, whose columns are taken by role. Errors name the file, line and column."""
+
+    def __init__(
+        self,
+        source: str,
+        unit: str,
+        frame: pd.DataFrame,
+        row_numbers: Ints,
+        typed: bool,
+        required: Sequence[Role],
+        settings: Tables,
+    ) -> None:
+        self.source, self._unit, self._row_numbers = source, unit, row_numbers
+        self._frame, self._typed, self._settings = frame, typed, settings
+        self._headers = list(frame.columns)
+        self._taken: set[int] = set()
+        for role in required:
+            if not self.has(role):
+                raise BeamcastError(
+                    f"{source} has no column {role.name}, only {', '.join(self._headers):.200}. "
+                    "Add it, or rename one."
+                )
+        if not len(frame):
+            raise BeamcastError(f"{source} has a header but no rows. Add at least one.")
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def has(self, role: Role) -> bool:
+        return bool(role.find(self._headers))
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, {self._unit} {self._row_numbers[row]}"
+
+    def error(self, row: int, role: Role, problem: str) -> BeamcastError:
+        place = self._place(role)
+        cell = _as_text(self._frame.iloc[row, place])
+        shown = f"{cell!r:.60}" if cell else "the value"
+        return BeamcastError(
+            f"{self.where(row)}, column {self._headers[place]!r}: {shown} {problem}."
+        )
+
+    def refuse(self, bad: Bools, role: Role, problem: str) -> None:
+        if bad.any():
+            raise self.error(int(bad.argmax()), role, problem)
+
+    def texts(self, role: Role) -> list[str]:
+        """Cells as typed; "" where empty."""
+        return [_as_text(cell) for cell in self._frame.iloc[:, self._place(role)].tolist()]
+
+    def numbers(self, role: Role, low: float, high: float, optional: bool = False) -> Floats:
+        """Values from `low` to `high`. If `optional`, an empty cell is NaN."""
+        values = self._parse(role, lambda cell: parse_number(cell, self._marks), optional)
+        outside = (values < low) | (values > high)
+        self.refuse(outside, role, f"is out of range. Use a value from {low:g} to {high:g}")
+        return values
+
+    def whole_numbers(self, role: Role, low: int, high: int, optional: bool = False) -> Floats:
+        values = self.numbers(role, low, high, optional)
+        self.refuse(values % 1 > 0, role, "has a fraction. Use a whole number")
+        return values
+
+    def positions(self) -> Floats:
+        """Latitude, and longitude from −180 to 180, (rows, 2)."""
+        lat = self._parse(LATITUDE, lambda cell: parse_angle(cell, "NS"), False)
+        lon = self._parse(LONGITUDE, lambda cell: parse_angle(cell, "EW"), False)
+        swapped = (np.abs(lon) <= 90).all() and ((lat >= -180) & (lat <= 360)).all()
+        hint = ", and check whether latitude and longitude are swapped" if swapped else ""
+        self.refuse(np.abs(lat) > 90, LATITUDE, f"is not a latitude. Use -90 to 90{hint}")
+        self.refuse((lon < -180) | (lon > 360), LONGITUDE, "is not a longitude. Use -180 to 360")
+        return np.stack([lat, np.where(lon > 180, wrap_longitude(lon).round(12), lon)], axis=1)
+
+    def rest(self) -> list[tuple[str, pd.Series]]:
+        """The columns that no role has taken: numbers where every cell is one, and else text."""
+        columns = []
+        for place, header in enumerate(self._headers):
+            cells = self._frame.iloc[:, place]
+            if place in self._taken or not (header or any(map(_as_text, cells))):
+                continue
+            if not self._typed:
+                cells = self._infer(cells.tolist())
+            elif cells.dtype == object:
+                cells = pd.Series([_as_text(cell) for cell in cells], dtype=str)
+            columns.append((header or f"column_{place + 1}", cells))
+        return columns
+
+    def _infer(self, cells: list[str]) -> pd.Series:
+        if any(cells) and not any(map(_AN_IDENTIFIER.fullmatch, cells)):
+            with suppress(ValueError):
+                values = np.array([parse_number(c, self._marks) if c else np.nan for c in cells])
+                whole = (np.abs(values) < 2**53).all() and not (values % 1).any()
+                return pd.Series(values.astype(np.int64) if whole else values)
+        return pd.Series(cells, dtype=str)
+
+    def _place(self, role: Role) -> int:
+        first, *others = role.find(self._headers)
+        if others:
+            raise BeamcastError(
+                f"{self.source}: the columns {self._headers[first]!r} and "
+                f"{self._headers[others[0]]!r} could both be {role.name}. Rename one."
+            )
+        self._taken.add(first)
+        return first
+
+    def _parse(self, role: Role, parse: Callable[[str], float], optional: bool) -> Floats:
+        column = self._frame.iloc[:, self._place(role)]
+        if column.dtype.kind in "iuf":
+            values = column.to_numpy(float, na_value=np.nan, copy=True)
+        else:
+            values, quick = np.full(len(column), np.nan), "," not in self._marks
+            for row, cell in enumerate(self.texts(role)):
+                try:
+                    if cell:
+                        values[row] = (
+                            float(cell) if quick and PLAIN.fullmatch(cell) else parse(cell)
+                        )
+                except ValueError as error:
+                    raise self.error(row, role, str(error)) from None
+        if not optional:
+            self.refuse(np.isnan(values), role, "is missing. Fill it in, or remove the row")
+        return values
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        if self._settings.decimal:
+            return {"." if self._settings.decimal == "point" else ","}
+        angles = LATITUDE.find(self._headers) + LONGITUDE.find(self._headers)
+        sample = self._frame.iloc[:: 1 + len(self) // _EVIDENCE_ROWS]
+        marks: set[str] = set()
+        for place in range(len(self._headers)):
+            cells = [cell for cell in sample.iloc[:, place] if isinstance(cell, str)]
+            marks |= decimal_marks(cells, small=place in angles)
+        return marks
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if pd.isna(cell) is True else str(cell)

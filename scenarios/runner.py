@@ -1,0 +1,112 @@
+"""Run one scenario from start to end."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any
+
+import joblib
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the limit on threads reaches it)
+from threadpoolctl import ThreadpoolController
+
+from channel.errors import BeamcastError
+from gateway.gateway import Gateway, Process
+from gateway.slot import Slot, Transmission
+from gateway.trace.folder import read_trace
+from gateway.trace.memory import MemoryTables
+from gateway.trace.recorder import Recorder
+from gateway.trace.trace import Trace
+from scenarios.assembly import assemble
+from scenarios.deployment import deploy
+from scenarios.events import log
+from scenarios.memo import Memo
+from scenarios.outputs import Outputs
+from scenarios.schema import Scenario
+from scenarios.sizing import check_size
+from scenarios.system import System
+
+_MOST_THREADS = 4  # by default: beyond this, the gateway's own thread is the bottleneck
+_BLAS = ThreadpoolController().select(user_api="blas")
+
+
+def run_scenario(
+    scenario: Scenario,
+    outputs: Outputs,
+    *,
+    on_slot: Callable[[Slot], object] | None = None,
+    processes: Sequence[Callable[[Gateway], Process]] = (),
+    progress: Callable[[int, int], object] | None = None,
+    threads: int | None = None,
+    memo: Memo | None = None,
+) -> Trace:
+    """BLAS is held to one thread: two libraries' pools would fight, and slots parallelise better."""
+    if threads is not None and not 1 <= threads <= 256:
+        raise BeamcastError(f"threads = {threads} is out of range. Use 1 to 256.")
+    threads, memo = threads or min(joblib.cpu_count(), _MOST_THREADS), memo or Memo()
+    outputs.check(scenario)
+    with _BLAS.limit(limits=1):
+        system = System(scenario, memo.get("deployment", lambda: deploy(scenario)))
+        check_size(system, outputs.in_memory)
+        log.info("deployed", terminals=int(system.covered.sum()), beams=len(system.beams))
+        parts = assemble(system, memo, threads, interactive=bool(processes))
+        memory, started = MemoryTables(system.beams_table()), time.perf_counter()
+
+        with outputs.opened(system, memory) as sinks, closing(parts.slots):
+            recorder = Recorder(
+                parts.carrier, system.roster(), parts.sender, scenario.record, sinks
+            )
+
+            def after_slot(slot: Transmission) -> None:
+                end = slot.frame + slot.frames
+                parts.planner.learn(slot)
+                parts.acm.hear(slot.notes, end * system.frame_s)
+                recorder.record(slot)
+                if on_slot:
+                    on_slot(Slot(slot, system.power_w))
+                if progress:
+                    progress(end, parts.planner.expected_frames)
+
+            gateway = Gateway(
+                parts.slots, parts.sender, system.link, after_slot, system.frame_s, system.power_w
+            )
+            for process in processes:
+                gateway.env.process(process(gateway))
+            with _deferring_interrupt(gateway.stop) as interrupted:
+                if outputs.folder:
+                    recorder.flush(finished=False)
+                log.info("transmitting", frames=parts.planner.expected_frames)
+                gateway.env.run(gateway.env.process(gateway.transmit()))
+                last = recorder.flush(finished=not interrupted)
+
+    if interrupted:
+        log.warning("interrupted: the trace is unfinished", frames=last.summary["frames"])
+        raise KeyboardInterrupt
+    log.info(
+        "finished", frames=last.summary["frames"], wall_s=round(time.perf_counter() - started, 2)
+    )
+    if outputs.folder:
+        return read_trace(outputs.folder)
+    return Trace(outputs.describe(system) | {"summary": last.summary, "finished": True}, memory)
+
+
+@contextmanager
+def _deferring_interrupt(stop: Callable[[], None]) -> Iterator[list[bool]]:
+    """Let a first Ctrl-C end the run between slots, where the tables agree. A second acts at once."""
+    interrupted: list[bool] = []
+
+    def handle(*_: Any) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        interrupted.append(True)
+        stop()
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, handle)
+    try:
+        yield interrupted
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

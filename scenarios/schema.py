@@ -1,0 +1,207 @@
+"""A scenario: every setting of one run. Lower packages declare their own; files are added here."""
+
+import codecs
+import typing
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+from pydantic.fields import FieldInfo
+
+from channel.errors import suggest
+from channel.fading import FADING_MODELS
+from channel.settings import (
+    BeamSettings,
+    CsiSettings,
+    FadingSettings,
+    SatelliteSettings,
+    Settings,
+    TerminalSettings,
+    Whole,
+)
+from gateway.settings import (
+    AcmSettings,
+    PrecodingSettings,
+    RecordSettings,
+    RunSettings,
+    TrafficSettings,
+)
+from gateway.trace.display import table_html
+from gateway.traffic.sources import TRAFFIC_MODELS
+from scheduler.settings import ClusteringSettings, SchedulerSettings
+
+DATA = Path(__file__).resolve().parent / "data"
+BUILTIN = (
+    "builtin:"  # before the name of a file in DATA, so that a scenario can move between machines
+)
+INPUTS = (
+    "beams.file",
+    "beams.patterns",
+    "terminals.file",
+    "channel.file",
+    "traffic.file",
+    "fading.file",
+)  # each is a path, or from Python the data itself
+
+
+def _check_model(section: Any, known: Mapping[str, Any]) -> None:
+    if section.model not in known:
+        raise ValueError(f"has no model {section.model!r}. {suggest(section.model, known)}")
+    if section.model == "file" and section.file is None:
+        raise ValueError("has model = 'file' but no file. Give its `file` too.")
+
+
+class Beams(BeamSettings):
+    """The antenna and what counts as covered."""
+
+    file: Any = Field(
+        DATA / "europe71_beams.csv", description="A table of beam centres: `lat_deg`, `lon_deg`"
+    )
+    patterns: Any = Field(
+        None, description="A folder of measured gain grids; replaces the centres, gain and width"
+    )
+
+
+class Terminals(TerminalSettings):
+    """The terminals and their receivers."""
+
+    file: Any = Field(
+        None,
+        description="A table of `lat_deg`, `lon_deg` and, if wanted, `name`; replaces the density",
+    )
+
+
+class ChannelInput(Settings):
+    """A channel of your own, in place of geometry, antenna and link budget."""
+
+    file: Any = Field(None, description="An `.npz` or `.mat` file with `channel` and `beam`")
+
+
+class Traffic(TrafficSettings):
+    """What the terminals ask for, and how it is queued."""
+
+    file: Any = Field(None, description="A table of packets: `time_s`, `terminal`, `bytes`")
+    demand_column: str | None = Field(
+        None, description="Share the demand in proportion to this column of the terminals file"
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _check_model(self, TRAFFIC_MODELS)
+        if self.model not in ("full-buffer", "file") and self.buffer_bytes < self.packet_bytes:
+            raise ValueError("would drop every packet. Raise buffer_bytes to packet_bytes or more.")
+        return self
+
+
+class Fading(FadingSettings):
+    """Attenuation that changes with time."""
+
+    file: Any = Field(
+        None, description="A table of `time_s`, `fade_db` and, if wanted, `beam` or `terminal`"
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _check_model(self, FADING_MODELS)
+        if self.end_s is not None and self.end_s <= self.start_s:
+            raise ValueError("clears before it begins. Make end_s later than start_s.")
+        return self
+
+
+class Tables(Settings):
+    """How to read text tables that do not say."""
+
+    encoding: str | None = Field(
+        None, description="The code page of files that are not Unicode, such as `cp1250`"
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="The decimal mark, where a number such as 1,500 could be read two ways"
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            b"1234".decode(name or "ascii", "ignore")
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError("is not a code page. Use a name such as cp1252 or cp1251.") from None
+
+
+class Scenario(Settings):
+    """Every setting of one run, immutable. `beamcast.load` makes one, or a changed copy of one."""
+
+    seed: Whole = Field(0, ge=0, lt=2**63, description="Every random stream is derived from it")
+    satellite: SatelliteSettings = SatelliteSettings()
+    beams: Beams = Beams()
+    terminals: Terminals = Terminals()
+    channel: ChannelInput = ChannelInput()
+    clustering: ClusteringSettings = ClusteringSettings()
+    scheduler: SchedulerSettings = SchedulerSettings()
+    precoding: PrecodingSettings = PrecodingSettings()
+    acm: AcmSettings = AcmSettings()
+    traffic: Traffic = Traffic()
+    fading: Fading = Fading()
+    csi: CsiSettings = CsiSettings()
+    run: RunSettings = RunSettings()
+    record: RecordSettings = RecordSettings()
+    tables: Tables = Tables()
+
+    def __getitem__(self, key: str) -> Any:
+        """A setting by its dotted name."""
+        value: Any = self
+        for name in key.split("."):
+            value = value[name] if isinstance(value, dict) else getattr(value, name)
+        return value
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings as plain nested data, as `run.json` holds them."""
+        return plain(self)
+
+    def __repr__(self) -> str:
+        return f"Scenario({', '.join(f'{key}={value!r}' for key, value in self._notable())})"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (key, str(value), SETTINGS[key].description or "") for key, value in self._notable()
+        ]
+        return table_html("Scenario: its methods, and what differs from the defaults", rows)
+
+    def _notable(self) -> list[tuple[str, Any]]:
+        always = ("clustering.algorithm", "clustering.size", "scheduler.policy", "precoding.method")
+        values = {key: plain(self[key]) for key in SETTINGS}
+        return [(k, v) for k, v in values.items() if k in always or v != plain(SETTINGS[k].default)]
+
+
+def _declared(model: type[Settings], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, Settings):
+            yield from _declared(type(field.default), f"{name}.")
+        else:
+            yield prefix + name, field
+
+
+SETTINGS = dict(_declared(Scenario))
+
+
+def can_be_unset(key: str) -> bool:
+    field = SETTINGS[key]
+    return field.default is None or type(None) in typing.get_args(field.annotation)
+
+
+def plain(value: Any) -> Any:
+    """A setting as JSON can hold it. Data and plug-ins that came from Python are only described."""
+    if isinstance(value, Settings | Mapping):
+        return {str(key): plain(inner) for key, inner in dict(value).items()}
+    if isinstance(value, list | tuple):
+        return [plain(inner) for inner in value]
+    if isinstance(value, Path):
+        return BUILTIN + value.name if value.parent == DATA else str(value)
+    if hasattr(value, "shape"):
+        return f"<{type(value).__name__} {value.shape}>" if value.shape else plain(value.item())
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return f"<{getattr(value, '__name__', type(value).__name__)}>"

@@ -1,0 +1,70 @@
+"""How large a run will be, worked out before it starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gateway.clock import frames_in
+from gateway.traffic.delay import BINS
+from gateway.traffic.queues import PACKET
+from scenarios import limits
+from scenarios.system import System
+
+_ROW_BYTES = 130  # of `frames` in pandas
+_ENTRY_BYTES = 150  # of the compact form, which is copied once on the way there
+_STORED_ROW_BYTES, _STORED_ENTRY_BYTES = 6, 25
+
+
+@dataclass(frozen=True)
+class Size:
+    """Estimates. Rounds are taken to be those of clusters of exactly K terminals."""
+
+    frames: int
+    rows: int
+    working_bytes: float  # beyond the channel, however the trace is kept
+    trace_bytes: float  # if it is kept in memory
+    disk_bytes: float  # if it is written
+
+
+def estimate(system: System) -> Size:
+    scenario, counts = system.scenario, system.deployment.terminals_per_beam[system.beams]
+    size, period = scenario.clustering.size, scenario.precoding.period_frames
+    round_slots = int(np.ceil(counts / size).max())
+    frames = frames_in(scenario.run, system.frame_s)
+    frames = frames or (scenario.run.rounds or 0) * round_slots * period
+    rows, slot_members = frames * len(counts), int(np.minimum(counts, size).sum())
+    entries, others = (rows / period if system.demand is None else rows), 0.0
+
+    # A slot's channels and gains on each of a few threads, and one beam's features.
+    working = 200.0 * (slot_members + len(counts)) * len(counts)
+    working += 64.0 * counts.max() * len(system.colour)
+    if system.algorithm.declares("draws_each_slot"):
+        working += 100.0 * round_slots * slot_members
+        others += frames / period * slot_members
+    if scenario.record.members:
+        others += frames / period * slot_members
+    if demand := system.demand:
+        offered = demand.packets_per_s * (frames + 1) * system.frame_s
+        held = np.minimum(offered, scenario.traffic.buffer_bytes / scenario.traffic.packet_bytes)
+        burst = demand.packets_per_s.sum() * system.frame_s  # admitted in one step
+        packets = offered.sum() if demand.table is None else len(demand.table.time_s)
+        queued = held.sum() + burst if demand.table is None else packets
+        working += 3 * PACKET.itemsize * queued + len(offered) * 4 * BINS
+        others += packets * scenario.record.packets
+    return Size(
+        frames,
+        rows,
+        working,
+        rows * _ROW_BYTES + entries * _ENTRY_BYTES + others * _ROW_BYTES,
+        rows * _STORED_ROW_BYTES + (entries + others) * _STORED_ENTRY_BYTES,
+    )
+
+
+def check_size(system: System, in_memory: bool) -> Size:
+    size = estimate(system)
+    cure = "Use fewer terminals, or a smaller clustering.size or traffic.buffer_bytes."
+    limits.must_fit(size.working_bytes, "The run's clusters and queues", cure)
+    if in_memory:
+        what = f"A trace of {size.rows:,} rows"
+        limits.must_fit(size.trace_bytes, what, "Shorten the run, or stream it to disk with out=.")
+    return size

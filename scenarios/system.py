@@ -1,0 +1,138 @@
+"""Everything that a scenario describes, read and checked, before any clustering or any frame."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from channel.arrays import Floats
+from channel.errors import BeamcastError
+from channel.fading import FADING_MODELS, Sites
+from channel.geometry import LIGHT_KM_PER_S
+from channel.link import Link
+from channel.randomness import stream
+from gateway.clock import frame_duration_s
+from gateway.traffic.sources import Demand
+from scenarios.demand import contracts, demand_bps
+from scenarios.deployment import Deployment
+from scenarios.events import log
+from scenarios.plugins import plugin_of
+from scenarios.readers.series import read_fades, read_packets
+from scenarios.schema import SETTINGS, Scenario
+
+
+class System:
+    """For one run only, since its link and plug-ins hold state."""
+
+    def __init__(self, scenario: Scenario, deployment: Deployment) -> None:
+        self.scenario, self.deployment, self.channel = scenario, deployment, deployment.channel
+        self.algorithm = plugin_of(scenario, "clustering.algorithm")
+        self.policy = plugin_of(scenario, "scheduler.policy")
+        self.precoder = plugin_of(scenario, "precoding.method")
+        if deployment.positions_deg is None and scenario.clustering.metric == "euclidean":
+            raise BeamcastError(
+                "clustering.metric = 'euclidean' needs positions, and channel.file has none. "
+                "Use the metric 'channel'."
+            )
+
+        # A beam on 1/C of the band sends symbols C times as slowly, over 1/C of the noise.
+        self.colours: int = self.precoder.declares("colours", 1)
+        self.colour = deployment.colours(self.colours)
+        self.frame_s = frame_duration_s(scenario.satellite.symbol_rate / self.colours)
+        self.power_w = scenario.satellite.feed_power_w * self.colours
+        with np.errstate(divide="ignore"):
+            self.snr_db = 10 * np.log10(self.power_w * self.channel.own_gain())
+
+        self.covered = self.channel.beam >= 0
+        self.beams = np.flatnonzero(deployment.terminals_per_beam)
+        self.contracts = contracts(scenario.traffic, deployment.columns)
+        self.weighted = bool(np.ptp(self.contracts.weight[self.covered]))
+        self.demand = None if scenario.traffic.model == "full-buffer" else self._demand()
+        self.link = self._link()
+        self._warn()
+
+    @cached_property
+    def propagation_s(self) -> Floats:
+        """From the gateway up to the satellite, and down to each terminal."""
+        positions, up_km = self.deployment.positions_deg, self.scenario.traffic.feeder_link_km
+        if positions is None:
+            return np.full(len(self.covered), 2 * up_km / LIGHT_KM_PER_S)
+        return (up_km + self.deployment.viewpoint.range_km(*positions.T)) / LIGHT_KM_PER_S
+
+    def roster(self) -> pd.DataFrame:
+        """The columns of `terminals` that are known before the run."""
+        deployment = self.deployment
+        lat, lon = _or_nan(deployment.positions_deg)
+        ours = {
+            "terminal": np.arange(len(self.covered)),
+            "name": deployment.names,
+            "lat_deg": lat,
+            "lon_deg": lon,
+            "beam": pd.arrays.IntegerArray(self.channel.beam.astype(np.int32), ~self.covered),
+            "snr_db": self.snr_db,
+            "propagation_s": self.propagation_s,
+            "weight": self.contracts.weight,
+        }
+        if self.demand and self.demand.table is None:
+            ours["demand_bps"] = self.demand.rate_bps
+        theirs = {name: column for name, column in deployment.columns.items() if name not in ours}
+        return pd.DataFrame(ours | theirs)
+
+    def beams_table(self) -> pd.DataFrame:
+        lat, lon = _or_nan(self.deployment.centres_deg)
+        return pd.DataFrame(
+            {
+                "beam": np.arange(len(self.colour), dtype=np.int32),
+                "name": self.deployment.beam_names,
+                "lat_deg": lat,
+                "lon_deg": lon,
+                "colour": self.colour,
+                "terminals": self.deployment.terminals_per_beam,
+            }
+        )
+
+    def _demand(self) -> Demand:
+        scenario, traffic, table = self.scenario, self.scenario.traffic, None
+        if traffic.model == "file":
+            names = self.deployment.names.tolist()
+            table = read_packets(traffic.file, scenario.tables, names, self.channel.beam)
+        rate_bps = demand_bps(traffic, self.deployment.columns, self.covered)
+        return Demand(traffic, rate_bps, table, stream(scenario.seed, "traffic"))
+
+    def _link(self) -> Link:
+        scenario, deployment, table = self.scenario, self.deployment, None
+        if scenario.fading.model == "file":
+            names = deployment.names.tolist()
+            table = read_fades(scenario.fading.file, scenario.tables, names, deployment.beam_names)
+        sites = Sites(
+            self.channel.beam,
+            len(deployment.beam_names),
+            deployment.positions_deg,
+            scenario.satellite,
+            table,
+            stream(scenario.seed, "fading"),
+        )
+        fading = FADING_MODELS[scenario.fading.model](scenario.fading, sites)
+        rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
+        return Link(self.channel, fading, rain_noise, scenario.csi, scenario.seed)
+
+    def _warn(self) -> None:
+        if outside := int((~self.covered).sum()):
+            log.warning(
+                f"{outside:,} of {len(self.covered):,} terminals are outside the coverage. "
+                "They stay in the table, with no beam"
+            )
+        for section in ("traffic", "fading"):
+            model = f"{section}.model"
+            changed = [
+                key
+                for key, field in SETTINGS.items()
+                if key.startswith(section) and self.scenario[key] is not field.default
+                if field.default is None or self.scenario[key] != field.default
+            ]
+            if changed and model not in changed:
+                log.warning(f"{changed[0]} has no effect while {model} = {self.scenario[model]!r}")
+
+
+def _or_nan(positions_deg: Floats | None) -> tuple[Floats | float, Floats | float]:
+    return (np.nan, np.nan) if positions_deg is None else (positions_deg[:, 0], positions_deg[:, 1])
