@@ -6,19 +6,27 @@ from channel.arrays import Floats, Ints
 from channel.budget import Channel
 
 
-def colour_beams(coupling: Floats, colours: int) -> Ints:
-    """Grow a colouring from the most crowded beam outward, keeping coupled beams apart.
+def outward(coupling: Floats) -> list[int]:
+    """The beams from the most crowded one outward: each is the most coupled to those before it."""
+    order = [int(coupling.sum(axis=1).argmax())]
+    pull = np.zeros(len(coupling))
+    while len(order) < len(coupling):
+        pull += coupling[order[-1]]
+        pull[order[-1]] = -np.inf
+        order.append(int(pull.argmax()))
+    return order
 
-    The next beam is the one most coupled to those already coloured, and it takes the colour that
-    disturbs it least. On a hexagonal grid this gives the regular three- and four-colour patterns.
+
+def colour_beams(coupling: Floats, colours: int) -> Ints:
+    """Give each beam in turn the colour that disturbs it least.
+
+    On a hexagonal grid this gives the regular three- and four-colour patterns.
     """
-    colour = np.full(len(coupling), -1)
+    colour = np.empty(len(coupling), np.int64)
     disturbance = np.zeros((len(coupling), colours))
-    beam = int(coupling.sum(axis=1).argmax())
-    for _ in range(len(coupling)):
+    for beam in outward(coupling):
         colour[beam] = disturbance[beam].argmin()
         disturbance[:, colour[beam]] += coupling[beam]
-        beam = int(np.where(colour < 0, disturbance.sum(axis=1), -1).argmax())
     return colour
 
 

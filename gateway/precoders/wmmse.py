@@ -7,8 +7,11 @@ from pydantic.dataclasses import dataclass
 from channel.arrays import Matrix
 from gateway.precoders.inversion import Mmse
 from gateway.precoders.problem import PrecodingProblem, constrain
+from gateway.sinr import mean_channels
 
 _TINY = 1e-12
+_SHIFT = 6.0  # how fast weight leaves a member whose rate is above its cluster's lowest
+_LEAST_SHARE = 1e-3  # so that a member can win its weight back
 
 
 @dataclass
@@ -27,7 +30,7 @@ class Wmmse:
 
     pure = True
 
-    iterations: int = Field(12, ge=1, le=1000, description="Updates of the precoder")
+    iterations: int = Field(8, ge=1, le=1000, description="Updates of the precoder")
     fairness: float = Field(
         1, ge=0, le=4, description="Clusters weigh 1/rate to this power; 0 seeks the sum rate"
     )
@@ -35,7 +38,8 @@ class Wmmse:
     def precode(self, problem: PrecodingProblem) -> Matrix:
         channels, stream = np.sqrt(problem.power_w) * problem.channels, problem.stream
         members, feeds = np.arange(len(stream)), channels.shape[1]
-        starts = np.searchsorted(stream, np.arange(feeds))
+        bounds = np.searchsorted(stream, np.arange(feeds + 1))
+        starts, sizes = bounds[:-1], np.diff(bounds)
         share, multiplier = np.ones(len(stream)), np.ones(feeds)
         best = precoder = constrain(Mmse().precode(problem), problem.constraint)
         best_utility = -np.inf
@@ -52,8 +56,8 @@ class Wmmse:
             if iteration == self.iterations:
                 break
 
-            share *= np.exp(-ETA * (rate / weakest[stream] - 1).clip(max=CL))
-            share = share / np.add.reduceat(share, starts)[stream] + FLOOR
+            share *= np.exp(-_SHIFT * np.minimum(rate / weakest[stream] - 1, 1))
+            share = share / np.add.reduceat(share, starts)[stream] + _LEAST_SHARE
             weight = share * total / noise / weakest[stream] ** self.fairness
             receiver = wanted / total
             emphasis = weight * np.abs(receiver) ** 2
@@ -62,11 +66,12 @@ class Wmmse:
             scaled = np.sqrt(emphasis)[:, None] * channels
             gram = scaled.conj().T @ scaled
             gram[np.diag_indices(feeds)] += emphasis.sum() * multiplier / multiplier.sum()
-            aims = np.add.reduceat((weight * receiver.conj())[:, None] * channels, starts)
+            pulls = (sizes[stream] * weight * receiver.conj())[:, None] * channels
+            aims = mean_channels(pulls, members, bounds, np.arange(feeds))
             precoder = np.linalg.solve(gram, aims.conj().T)
             if problem.constraint == "pac":
                 power = np.vecdot(precoder, precoder).real
-                multiplier *= np.clip(power / power.mean(), 0.25, 4) ** MU
+                multiplier *= np.clip(power / power.mean(), 0.25, 4)
             precoder = constrain(precoder, problem.constraint)
         return best
 
@@ -75,6 +80,3 @@ class Wmmse:
         if self.fairness == 1:
             return float(np.log(rates).sum())
         return float((rates ** (1 - self.fairness)).sum() / (1 - self.fairness))
-
-
-ETA, CL, FLOOR, MU = 2.0, 1.0, 1e-3, 0.5

@@ -5,20 +5,22 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from channel.arrays import Ints, Matrix
+from channel.colouring import outward
 from scheduler.policies.timetable import Timetabled, shuffled_queue
 from scheduler.view import View
-
-_SOFTENING = 1.02  # keeps the cost of two equal channels finite
 
 
 @dataclass
 class InterferenceAware(Timetabled):
-    """Starts from a random timetable, and reorders one beam at a time by a linear assignment.
+    """Orders one beam at a time by a linear assignment of its clusters to slots.
 
-    A cluster in a slot costs Σ −log(1.02 − |ρ|²) over the neighbouring beams' clusters there, with
-    ρ the correlation of mean reported channels. A beam that finishes early goes through its queue
-    again, so that re-serving stays even. Clusters move only within a pass through the queue, and
-    within a window, which keeps the time linear in the number of clusters.
+    A cluster in a slot costs Σ |ρ|⁶ over the neighbouring beams' clusters there, with ρ the
+    correlation of mean reported channels; the high power singles out the pairs that do the harm.
+    The first sweep grows outward from the middle, and heeds only the beams already placed.
+
+    A beam that finishes early goes through its queue again, so that re-serving stays even. Clusters
+    move only within a pass through the queue, and within a window, which keeps the time linear in
+    the number of clusters.
     """
 
     neighbours: int = Field(8, ge=1, le=100, description="Beams that each beam is matched against")
@@ -40,21 +42,19 @@ class InterferenceAware(Timetabled):
                 start += len(queue)
             directions.append(_unit(view.mean_channels(view.clusters.of_beam(beam))))
 
-        neighbours = self._nearest(_unit(np.stack([rows.mean(axis=0) for rows in directions])))
-        direction = np.concatenate(directions)
-        for _ in range(self.sweeps):
-            for place, others in enumerate(neighbours):
-                for slots in windows[place]:
-                    own = table[slots, place]
-                    order = _assign(direction[own], direction[table[np.ix_(slots, others)]])
-                    table[slots, place] = own[order]
-        return table
-
-    def _nearest(self, directions: Matrix) -> Ints:
-        """For each beam, the others whose mean channels are most like its own."""
-        likeness = np.abs(directions @ directions.conj().T)
+        centres = _unit(np.stack([rows.mean(axis=0) for rows in directions]))
+        likeness = np.abs(centres @ centres.conj().T)
         np.fill_diagonal(likeness, -1)
-        return np.argsort(-likeness, kind="stable")[:, : min(self.neighbours, len(likeness) - 1)]
+        neighbours = np.argsort(-likeness, kind="stable")[:, :-1][:, : self.neighbours]
+        direction, placed = np.concatenate(directions), np.zeros(len(centres), bool)
+        for place in outward(likeness.clip(min=0)) * self.sweeps:
+            others = neighbours[place][placed[neighbours[place]]]
+            placed[place] = True
+            for slots in windows[place]:
+                own = table[slots, place]
+                order = _assign(direction[own], direction[table[np.ix_(slots, others)]])
+                table[slots, place] = own[order]
+        return table
 
 
 def _unit(rows: Matrix) -> Matrix:
@@ -69,5 +69,6 @@ def _assign(own: Matrix, others: Matrix) -> Ints:
     from scipy.optimize import linear_sum_assignment
 
     correlation = others.reshape(-1, own.shape[1]) @ own.conj().T
-    cost = -np.log(_SOFTENING - np.abs(correlation) ** 2)
+    power = np.abs(correlation) ** 2 + 1e-9  # the floor keeps its cube from being denormal
+    cost = power * power * power
     return linear_sum_assignment(cost.reshape(len(own), others.shape[1], len(own)).sum(axis=1))[1]

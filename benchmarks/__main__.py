@@ -1,0 +1,43 @@
+"""Print a Markdown table of the benchmarks named, or of all. Exits with 1 if a target is missed."""
+
+import sys
+
+from benchmarks import engine, scale
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (
+        engine.superframe,
+        engine.methods,
+        engine.setup,
+        engine.packets,
+        scale.clustering,
+        scale.million,
+        scale.length,
+        scale.beams,
+        scale.workers,
+        engine.sionna,
+    )
+}
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(BENCHMARKS)}.")
+    print("| Benchmark | Work | Ratio | Target | Measured |\n|---|---|---|---|---|")
+    missed = False
+    for name in names or BENCHMARKS:
+        for result in BENCHMARKS[name]():
+            target = f"≤ {result.at_most:g}" if result.at_most else ""
+            target += f"≥ {result.at_least:g}" if result.at_least else ""
+            target += "" if result.met else ", missed"
+            missed |= not result.met
+            print(
+                f"| `{name}` | {result.work} | {result.ratio:.3g} | {target} | {result.detail} |",
+                flush=True,
+            )
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,138 @@
+"""The cost of a superframe, of set-up, and of a packet."""
+
+import random
+import tempfile
+from collections import deque
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import simpy
+
+import beamcast
+from benchmarks.timing import Result, bare_algebra_s, seconds, side_by_side
+from scenarios.memo import Memo
+from scenarios.outputs import Outputs
+from scenarios.runner import run_scenario
+
+IMPERFECT_CSI = {
+    "csi.error_db": -20,
+    "csi.period_s": 0.1,
+    "csi.delay_s": 0.5,
+    "csi.phase_drift_deg": 5,
+}
+
+
+def superframe_timer(
+    superframes: int, overrides: dict[str, Any], on_disk: bool = False, preset: str = "europe71"
+) -> Callable[[], float]:
+    """Times all of a run but its deployment and first clustering, up to `frames` in pandas or on disk."""
+    scenario, memo = beamcast.load(preset, {"run.superframes": superframes, **overrides}), Memo()
+    memo.keys = {"deployment": "kept", "clustering": "kept"}
+
+    def timer() -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            if on_disk:
+                return (
+                    seconds(lambda: run_scenario(scenario, Outputs(Path(folder)), memo=memo))
+                    / superframes
+                )
+            return (
+                seconds(lambda: run_scenario(scenario, Outputs(), memo=memo).frames) / superframes
+            )
+
+    return timer
+
+
+def _against_algebra(work: str, timer: Callable[[], float], at_most: float | None) -> Result:
+    cost, bare = side_by_side(timer, bare_algebra_s)
+    return Result(work, cost / bare, f"{cost * 1e3:.3f} ms against {bare * 1e3:.3f} ms", at_most)
+
+
+def superframe() -> Iterator[Result]:
+    yield _against_algebra("Superframe, into pandas", superframe_timer(5000, {}), 0.45)
+    yield _against_algebra("Superframe, to disk", superframe_timer(5000, {}, on_disk=True), 0.45)
+
+
+def methods() -> Iterator[Result]:
+    for work, superframes, overrides, at_most in [
+        ("proportional-fair", 1000, {"scheduler.policy": "proportional-fair"}, 1.5),
+        ("Imperfect complex CSI", 1000, IMPERFECT_CSI, 2),
+        ("wmmse", 400, {"precoding.method": "wmmse"}, 8),
+        ("interference-aware", 556, {"scheduler.policy": "interference-aware"}, None),
+    ]:
+        yield _against_algebra(
+            f"Superframe, {work}", superframe_timer(superframes, overrides), at_most
+        )
+
+
+def setup() -> Iterator[Result]:
+    scenario = beamcast.load("europe71", {"run.superframes": 1})
+    yield _against_algebra("Set-up", lambda: seconds(lambda: beamcast.run(scenario)), 1500)
+
+
+def _simpy_packet_s(packets: int = 200_000) -> float:
+    """A queue with constant service at 80% load, and a single event for each packet."""
+    env, draw = simpy.Environment(), random.Random(0).expovariate
+
+    def arrive() -> Iterator[simpy.Event]:
+        departures: deque[float] = deque()
+        for _ in range(packets):
+            yield env.timeout(draw(0.8))
+            while departures and departures[0] <= env.now:
+                departures.popleft()
+            departures.append((departures[-1] if departures else env.now) + 1)
+
+    env.process(arrive())
+    return seconds(env.run) / packets
+
+
+def packets() -> Iterator[Result]:
+    full = beamcast.run("europe71").summary()
+    rate_bps = 0.8 * full["throughput_bps"] / full["terminals"]
+    per_superframe = 0.8 * full["throughput_bps"] / 12_000 * 9 * full["duration_s"] / full["frames"]
+    timer = superframe_timer(2000, {"traffic.model": "poisson", "traffic.rate_bps": rate_bps})
+    ours, theirs = side_by_side(lambda: timer() / per_superframe, _simpy_packet_s)
+    detail = f"{ours * 1e9:.0f} ns a packet against {theirs * 1e9:.0f} ns"
+    yield Result("Packets a second at 80% load, over SimPy's", theirs / ours, detail, at_least=10)
+
+
+def sionna() -> Iterator[Result]:
+    """Runs only where `sionna-no-rt` has been installed by hand."""
+    if not find_spec("sionna"):
+        return
+    import torch
+    from sionna.phy.mimo import rzf_precoding_matrix
+
+    def timer(batch: int, threads: int, precision: str) -> Callable[[], float]:
+        dtype = torch.complex128 if precision == "double" else torch.complex64
+        members = torch.randn(batch, 71, 6, 71, dtype=dtype)
+        mean, flat, own = members.mean(2), members.flatten(1, 2), torch.arange(426) // 6
+
+        def once() -> object:
+            received = flat @ rzf_precoding_matrix(mean, 1 / 90, precision=precision)
+            gains = 90 * (received.real.square() + received.imag.square())
+            wanted = gains[:, torch.arange(426), own]
+            return wanted / (1 + gains.sum(-1) - wanted)
+
+        def measure() -> float:
+            torch.set_num_threads(threads)
+            with torch.inference_mode():
+                return (
+                    float(np.median([seconds(once) for _ in range(max(3, 512 // batch))])) / batch
+                )
+
+        return measure
+
+    for precision, at_least in (("double", 1.5), ("single", None)):
+        timers = [timer(batch, n, precision) for batch in (1, 4, 16, 64, 256) for n in (1, 2)]
+        ours, *theirs = side_by_side(superframe_timer(5000, {}), *timers, repeats=3)
+        detail = f"{ours * 1e3:.3f} ms against {min(theirs) * 1e3:.3f} ms"
+        yield Result(
+            f"Speed over Sionna's, {precision} precision",
+            min(theirs) / ours,
+            detail,
+            at_least=at_least,
+        )

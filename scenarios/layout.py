@@ -1,0 +1,135 @@
+"""A hexagonal grid of beams, as the satellite sees it, over a region."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from channel.arrays import Bools, Floats
+from channel.errors import BeamcastError
+from channel.geometry import EARTH_RADIUS_KM, ORBIT_RADIUS_KM, Viewpoint, wrap_longitude
+from scenarios import limits
+from scenarios.readers.formats import parse_geojson
+from scenarios.readers.text import read_text
+
+_EDGE_STEP_DEG = 0.02  # between the points that stand for an outline
+
+
+@dataclass(frozen=True)
+class Region:
+    """Points to cover, and areas to fill. Both are arrays of latitude and longitude."""
+
+    points: Floats
+    polygons: list[list[Floats]] = field(default_factory=list)  # each an outer ring, then its holes
+
+    @property
+    def middle_longitude_deg(self) -> float:
+        """Opposite the widest gap in longitude, so that a region may straddle 180°."""
+        lon = np.sort(self.points[:, 1] % 360)
+        gaps = np.diff(lon, append=lon[0] + 360)
+        return float(wrap_longitude(lon[gaps.argmax()] + gaps.max() / 2 + 180))
+
+    def contains(self, lat_deg: Floats, lon_deg: Floats) -> Bools:
+        from matplotlib.path import Path as Outline
+
+        inside = np.zeros(len(lat_deg), bool)
+        for rings in self.polygons:
+            crossings = np.zeros(len(lat_deg), bool)
+            for ring in rings:
+                points = np.stack([lat_deg, wrap_longitude(lon_deg, ring[:, 1].mean())], axis=1)
+                crossings ^= Outline(ring).contains_points(points)
+            inside |= crossings
+        return inside
+
+
+def box_region(south: float, west: float, north: float, east: float) -> Region:
+    """An east edge less than the west one means that the box crosses 180°."""
+    if not (-90 <= south < north <= 90 and -180 <= west <= 360 and -180 <= east <= 360):
+        raise BeamcastError(
+            f"The box {south:g},{west:g},{north:g},{east:g} is not SOUTH,WEST,NORTH,EAST in degrees, "
+            "with south below north."
+        )
+    east = west + (east - west) % 360
+    lons = np.linspace(west, east, 5)
+    ring = [(south, lon) for lon in lons] + [(north, lon) for lon in lons[::-1]]
+    return _outlined([[np.array(ring)]])
+
+
+def outline_region(path: Path) -> Region:
+    try:
+        features = parse_geojson(path, read_text(path))
+        polygons = [rings for feature in features for rings in _polygons(feature["geometry"])]
+    except BeamcastError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError):
+        polygons = []
+    if not polygons:
+        raise BeamcastError(
+            f"{path} is not an outline. Give only GeoJSON Polygons or MultiPolygons."
+        )
+    if not all((np.abs(ring) <= [90, 360]).all() for rings in polygons for ring in rings):
+        raise BeamcastError(
+            f"{path} has points that are not [longitude, latitude] in degrees. Mend them."
+        )
+    return _outlined(polygons)
+
+
+def _polygons(geometry: dict[str, Any]) -> Iterator[list[Floats]]:
+    if geometry["type"] == "GeometryCollection":
+        for part in geometry["geometries"]:
+            yield from _polygons(part)
+        return
+    shapes = {"Polygon": [geometry["coordinates"]], "MultiPolygon": geometry["coordinates"]}
+    for rings in shapes[geometry["type"]]:
+        yield [np.array(ring, float)[:, [1, 0]] for ring in rings]
+
+
+def _outlined(polygons: list[list[Floats]]) -> Region:
+    closed, edges = [], []
+    for rings in polygons:
+        closed.append([np.vstack([ring, ring[:1]]) for ring in rings])
+        for ring in closed[-1]:
+            ring[:, 1] = np.unwrap(ring[:, 1], period=360)
+            along = np.append(0, np.hypot(*np.diff(ring, axis=0).T).cumsum())
+            steps = np.append(np.arange(0, along[-1], _EDGE_STEP_DEG), along)
+            edges.append(np.stack([np.interp(steps, along, axis) for axis in ring.T], axis=1))
+    return Region(np.concatenate(edges), closed)
+
+
+def hexagonal_beams(region: Region, satellite_longitude_deg: float, pitch_deg: float) -> Floats:
+    """Latitude and longitude of each beam whose hexagon touches the region, from north to south."""
+    from scipy.spatial import KDTree
+
+    viewpoint = Viewpoint(satellite_longitude_deg)
+    out_of_sight = f"A satellite at {satellite_longitude_deg:g}° east cannot see"
+    cure = (
+        f"Move it nearer {region.middle_longitude_deg:.0f}° with --satellite, or trim the region."
+    )
+    if (hidden := viewpoint.elevation_deg(*region.points.T) <= 0).any():
+        lat, lon = region.points[hidden.argmax()]
+        raise BeamcastError(
+            f"{out_of_sight} latitude {lat:.3f}, longitude {wrap_longitude(lon):.3f}. {cure}"
+        )
+
+    seen, pitch = viewpoint.direction(*region.points.T)[:, :2], np.radians(pitch_deg)
+    reach = int(np.ptp(seen, axis=0).max() / pitch / np.sqrt(3)) + 2
+    row, column = np.mgrid[reach : -reach - 1 : -1, -reach : reach + 1].reshape(2, -1)
+    grid = pitch * np.stack([column + row % 2 / 2, row * np.sqrt(3) / 2], axis=1)
+    grid += (seen.min(axis=0) + seen.max(axis=0)) / 2
+    sine = np.hypot(*grid.T)
+    lat, lon = viewpoint.ground_point(np.column_stack([grid, np.sqrt(np.maximum(1 - sine**2, 0))]))
+    on_earth = sine < EARTH_RADIUS_KM / ORBIT_RADIUS_KM
+
+    wanted = on_earth & region.contains(lat, lon)
+    wanted[KDTree(grid).query(seen)[1]] = True
+    limits.at_most(wanted.sum(), limits.MOST_BEAMS, "Beams in this layout", "Use a wider --pitch.")
+    centres = np.stack([lat, wrap_longitude(lon)], axis=1)[wanted]
+    if not on_earth[wanted].all():
+        beam = int(on_earth[wanted].argmin())
+        raise BeamcastError(
+            f"{out_of_sight} the centre of beam {beam}, which falls past the Earth's edge near "
+            f"latitude {centres[beam, 0]:.1f}, longitude {centres[beam, 1]:.1f}. {cure}"
+        )
+    return centres
