@@ -16,19 +16,27 @@ Records = NDArray[Any]  # a structured array
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+def _compile(function: _Function, **options: Any) -> _Function:
+    return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile with Numba, cached on disk and free of the GIL.
 
     Numba's cache sees changes to a kernel's own file only. After editing a kernel that one in
     another file calls, delete that package's `__pycache__`.
     """
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return _compile(function, _nrt=True, fastmath=False)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A `kernel` that makes no arrays, and so need not count references to those it is given."""
+    return _compile(function, _nrt=False, fastmath=False, forceinline=True)
 
 
 def summing_kernel(function: _Function) -> _Function:
-    """A `kernel` whose sums may be reordered, so that they vectorise."""
-    flags = {"reassoc", "contract"}
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function)
+    """An `inner_kernel` whose sums may be reordered, so that they vectorise."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "contract"}, forceinline=True)
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -67,6 +67,11 @@ def clear_sky_channel(
     return Channel(matrix, beam, feed_phase if own_feed_reference else np.zeros(len(feeds)))
 
 
+def decibels(ratio: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(ratio)
+
+
 def reference_to_own_feed(matrix: Matrix, beam: Ints) -> Matrix:
     """Turn each row so that its own feed's coefficient is real and positive."""
     own = matrix[np.arange(len(beam)), beam]

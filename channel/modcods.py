@@ -8,7 +8,7 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import ArrayLike
 
-from channel.arrays import Floats, Ints
+from channel.arrays import Floats, Ints, kernel
 
 _BBHEADER_BITS = 80
 
@@ -62,4 +62,17 @@ class Ladder:
 
     def rung(self, sinr_db: ArrayLike) -> Ints:
         """The highest rung whose threshold is at or below each SINR."""
-        return np.searchsorted(self.esn0_db, sinr_db, side="right") - 1
+        values = np.array(sinr_db, float, order="C")
+        return _count_below(self.esn0_db[1:], values.ravel()).reshape(values.shape)
+
+
+@kernel
+def _count_below(thresholds: Floats, values: Floats) -> Ints:
+    """Without branches, this beats a binary search on a table so short."""
+    counts = np.empty(len(values), np.int64)
+    for i, value in enumerate(values):
+        count = 0
+        for k in range(len(thresholds)):
+            count += thresholds[k] <= value
+        counts[i] = count
+    return counts

@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, summing_kernel
+from channel.arrays import Bools, Floats, kernel
 from channel.errors import BeamcastError, import_extra
 from channel.geometry import Viewpoint, ground_position
 from channel.settings import SatelliteSettings
@@ -100,7 +100,7 @@ class Rain:
         return fade
 
 
-@summing_kernel
+@kernel
 def _sum_waves(sites: Floats, vectors: Floats, height: Floats, phase: Floats) -> Floats:
     field = np.zeros(len(sites))
     for i in range(len(sites)):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from channel.arrays import Ints
+from channel.budget import decibels
 from channel.csi import ChannelState
 from channel.link import Link
 from gateway.clock import frames_in
@@ -81,7 +82,7 @@ class Planner:
         known = self._known
         if not known.planning_ahead:
             known.sent_bits[slot.members] += slot.sent_bits
-            known.rates.learn(slot.link.reported, slot.members, slot.estimated_sinr_db)
+            known.rates.learn(slot.link.reported, slot.members, decibels(slot.estimated_sinr))
             slot.round.had_outage[slot.choice[(slot.notes["rung"] == 0).any(axis=0)]] = True
 
     def _start_round(self) -> None:

@@ -35,6 +35,7 @@ class Precoding:
     def __init__(self, precoder: Plugin, constraint: str, power_w: float, colour: Ints) -> None:
         self.precoder, self.power_w, self._constraint = precoder, power_w, constraint
         self._interferes = (colour[:, None] == colour) - np.eye(len(colour))
+        self._clear_sky_means: tuple[object, Matrix] = None, np.empty(0)
         self._stacks = getattr(type(precoder.target), "precode", None) is MeanPrecoder.precode
 
     def interferes(self, beams: Ints) -> Floats:
@@ -64,7 +65,10 @@ class Precoding:
         if len(beams):
             interferes = self.interferes(beams)
             reported = (*link.reported.lookup(members), bounds, beams)
-            precoders = self._precoders(*reported, link.feed_phase_rad)
+            means = self._means(slots[0], chosen, *reported[:3])
+            if len(beams) < means.shape[-1]:
+                means = means.take(beams, axis=-1)
+            precoders = self._precoders(means, *reported, link.feed_phase_rad)
             estimated = true = receive(*reported, precoders, self.power_w, interferes)
             if link.reported is not link.true or link.drift_rad is not None:
                 sent = precoders
@@ -81,15 +85,32 @@ class Precoding:
             span = slice(own[0], own[-1])
             slot.places, slot.members, slot.bounds = places, members[span], own - own[0]
             slot.precoder = precoders[number]
-            slot.sinr_db, slot.estimated_sinr_db = true[0][span], estimated[0][span]
+            slot.sinr, slot.estimated_sinr = true[0][span], estimated[0][span]
         slots[-1].gains, slots[-1].estimated_gains = true[1], estimated[1]
 
+    def _means(
+        self, slot: Transmission, chosen: Ints, table: Matrix, rows: Ints, bounds: Ints
+    ) -> Matrix:
+        """The mean channels of the `chosen` clusters, (slots, beams, feeds)."""
+        if table is not slot.link.true.channel.matrix or len(rows) == chosen.size:
+            return mean_channels(table, rows, bounds).reshape(*chosen.shape, -1)
+        clusters, (known, means) = slot.generation.clusters, self._clear_sky_means
+        if known is not clusters:
+            means = mean_channels(table, clusters.members, clusters.starts)
+            self._clear_sky_means = clusters, means
+        return means.take(chosen, axis=0)
+
     def _precoders(
-        self, table: Matrix, rows: Ints, bounds: Ints, beams: Ints, feed_phase_rad: Floats
+        self,
+        means: Matrix,
+        table: Matrix,
+        rows: Ints,
+        bounds: Ints,
+        beams: Ints,
+        feed_phase_rad: Floats,
     ) -> Matrix:
         """The scaled W of each slot, (slots, feeds, beams)."""
         streams = np.arange(len(beams))
-        means = mean_channels(table, rows, bounds, beams).reshape(-1, len(beams), len(beams))
         if self._stacks:
             return constrain(self.precoder.target.from_means(means, self.power_w), self._constraint)
 

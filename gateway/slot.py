@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, Matrix, Records, read_only
+from channel.arrays import Bools, Floats, Ints, Matrix, Records, inner_kernel, read_only
+from channel.budget import decibels
 from channel.csi import ChannelState
 from channel.link import LinkState
 from scheduler.clusters import Clusters
@@ -28,12 +29,13 @@ FRAME = np.dtype(
 )
 
 
-def idle_frames(count: int, beams: int) -> Records:
-    """Notes for `count` frames in which every beam is idle."""
-    notes = np.zeros((count, beams), FRAME)
-    notes["rung"] = IDLE
-    notes["sinr_db"] = notes["estimated_sinr_db"] = np.nan
-    return notes
+@inner_kernel
+def note_idle(notes: Records) -> None:
+    """Start one frame's notes, with every beam idle."""
+    for note in notes:
+        note["rung"], note["sinr_db"], note["estimated_sinr_db"] = IDLE, np.nan, np.nan
+        note["failed_members"] = note["carried_bits"] = 0
+        note["decoded_share"] = note["delivered_bits"] = note["queued_bits"] = note["fill"] = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +65,8 @@ class Transmission:
     members: Ints = field(init=False)  # of the active beams' clusters, end to end
     bounds: Ints = field(init=False)  # of each active beam's members
     precoder: Matrix = field(init=False)
-    sinr_db: Floats = field(init=False)  # of each member, with every active beam sending
-    estimated_sinr_db: Floats = field(init=False)
+    sinr: Floats = field(init=False)  # of each member, as a ratio, with every active beam sending
+    estimated_sinr: Floats = field(init=False)
     gains: Floats = field(init=False)  # P·|h·w|², (members, active beams); not kept in a batch
     estimated_gains: Floats = field(init=False)
 
@@ -131,7 +133,7 @@ class Slot:
     @property
     def sinr_db(self) -> list[Floats]:
         """Each member's true SINR while all the active beams send."""
-        return self._split(self._sent.sinr_db)
+        return self._split(decibels(self._sent.sinr))
 
     def _channels(self, state: ChannelState, phase_rad: Floats) -> list[Matrix]:
         beams = self.beams

@@ -18,6 +18,7 @@ from gateway.traffic.delay import Delays
 from gateway.traffic.full_buffer import FullBufferSender
 from gateway.traffic.packets import PacketSender
 from gateway.traffic.queues import Queues
+from gateway.traffic.schedule import blocks, one_ahead
 from gateway.traffic.sources import TRAFFIC_MODELS
 from scenarios.memo import Memo
 from scenarios.system import System
@@ -43,7 +44,7 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
         system.precoder, scenario.precoding.constraint, system.power_w, system.colour
     )
     acm = Acm(scenario.acm, len(system.beams), scenario.csi.delay_s)
-    sender, queues = _sender(system, acm, precoding)
+    sender, queues = _sender(system, acm, precoding, threads, interactive)
     ahead = (
         system.policy.declares("plans_ahead")
         and system.precoder.declares("pure")
@@ -71,18 +72,30 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
     return Parts(planner, slots, acm, sender, carrier)
 
 
-def _sender(system: System, acm: Acm, precoding: Precoding) -> tuple[Sender, Queues | None]:
+def _sender(
+    system: System, acm: Acm, precoding: Precoding, threads: int, interactive: bool
+) -> tuple[Sender, Queues | None]:
     traffic, frame_s = system.scenario.traffic, system.frame_s
     model = TRAFFIC_MODELS[traffic.model]
     if model is None or system.demand is None:
         return FullBufferSender(acm, system.contracts.weight), None
-    keep_packets = system.scenario.record.packets
+    arrivals = blocks(model(system.demand), len(system.covered), frame_s)
+    if threads > 1:
+        arrivals = one_ahead(arrivals)
     queues = Queues(
-        model(system.demand), system.channel.beam, traffic.buffer_bytes, frame_s, keep_packets
+        arrivals, system.channel.beam, traffic.buffer_bytes, system.scenario.record.packets
     )
     delays = Delays(system.propagation_s, frame_s)
     sender = PacketSender(
-        queues, delays, acm, precoding, system.contracts, system.beams, traffic.label_bytes, frame_s
+        queues,
+        delays,
+        acm,
+        precoding,
+        system.contracts,
+        system.beams,
+        traffic.label_bytes,
+        frame_s,
+        interactive,
     )
     return sender, queues
 

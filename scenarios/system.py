@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from channel.arrays import Floats
+from channel.budget import decibels
 from channel.errors import BeamcastError
 from channel.fading import FADING_MODELS, Sites
 from channel.geometry import LIGHT_KM_PER_S
@@ -40,8 +41,7 @@ class System:
         self.colour = deployment.colours(self.colours)
         self.frame_s = frame_duration_s(scenario.satellite.symbol_rate / self.colours)
         self.power_w = scenario.satellite.feed_power_w * self.colours
-        with np.errstate(divide="ignore"):
-            self.snr_db = 10 * np.log10(self.power_w * self.channel.own_gain())
+        self.snr_db = decibels(self.power_w * self.channel.own_gain())
 
         self.covered = self.channel.beam >= 0
         self.beams = np.flatnonzero(deployment.terminals_per_beam)

@@ -4,6 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from channel.arrays import Floats, Ints, kernel, read_only
+from channel.errors import BeamcastError
+
+_SUM, _MIN, _MAX = range(3)
 
 
 class Clusters:
@@ -17,6 +20,7 @@ class Clusters:
         self.size = read_only(sizes)
         self.beam = read_only(beam)
         self.starts = read_only(np.concatenate([[0], np.cumsum(sizes)]))  # into `members`
+        self._terminals = members.max() + 1
 
     def __len__(self) -> int:
         return len(self.size)
@@ -34,19 +38,39 @@ class Clusters:
         return _gather(self.members, self.starts, clusters)
 
     def sum(self, values: ArrayLike) -> Floats:
-        return self._reduce(np.add, values)
+        return self._reduce(_SUM, values)
 
     def mean(self, values: ArrayLike) -> Floats:
-        return (self.sum(values).T / self.size).T
+        return self.sum(values) / self.size
 
     def min(self, values: ArrayLike) -> Floats:
-        return self._reduce(np.minimum, values)
+        return self._reduce(_MIN, values)
 
     def max(self, values: ArrayLike) -> Floats:
-        return self._reduce(np.maximum, values)
+        return self._reduce(_MAX, values)
 
-    def _reduce(self, operation: np.ufunc, values: ArrayLike) -> Floats:
-        return operation.reduceat(np.asarray(values)[self.members], self.starts[:-1])
+    def _reduce(self, operation: int, values: ArrayLike) -> Floats:
+        array = np.asarray(values)
+        if array.ndim != 1 or len(array) < self._terminals or array.dtype.kind == "c":
+            raise BeamcastError(
+                "sum, mean, min and max of clusters take a real value for each terminal."
+            )
+        return _reduce(
+            operation, read_only(np.ascontiguousarray(array, float)), self.members, self.starts
+        )
+
+
+@kernel
+def _reduce(operation: int, values: Floats, members: Ints, starts: Ints) -> Floats:
+    """Several times as fast as `ufunc.reduceat` on groups this small."""
+    results = np.empty(len(starts) - 1)
+    for cluster in range(len(results)):
+        total, least, most = 0.0, np.inf, -np.inf
+        for i in range(starts[cluster], starts[cluster + 1]):
+            value = values[np.uint64(members[np.uint64(i)])]
+            total, least, most = total + value, min(least, value), max(most, value)
+        results[cluster] = total if operation == _SUM else least if operation == _MIN else most
+    return results
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Matrix, read_only, summing_kernel
+from channel.arrays import Floats, Ints, Matrix, kernel, read_only
 from channel.csi import ChannelState
 from channel.geometry import ground_position
 from channel.randomness import stream
@@ -97,7 +97,7 @@ class ClusterFormer:
         return ground_position(*self._positions_deg[terminals].T)
 
 
-@summing_kernel
+@kernel
 def _squared_distances(features: Floats, rows: Ints, sizes: Ints) -> Floats:
     distances, mean = np.zeros(len(rows)), np.empty(features.shape[1])
     start = 0

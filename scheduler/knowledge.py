@@ -88,27 +88,25 @@ class Knowledge:
     round: Round = field(init=False)
     report: ChannelState = field(init=False)
     has_data: Bools | None = None  # of each cluster; None under full-buffer traffic
-    top_priority: Ints | None = None  # of each cluster's members with data, if priorities differ
+    top_priority: Floats | None = None  # of each cluster's members with data, if priorities differ
 
     def __post_init__(self) -> None:
         self._ranked = bool(np.ptp(self.contracts.priority))
 
     def look_at_queues(self) -> None:
         if self.backlog is not None:
-            clusters, priority = self.round.clusters, self.contracts.priority
-            top = _top_priority(
-                clusters.members, clusters.starts, self.backlog.queued_bytes, priority
-            )
-            self.has_data, self.top_priority = top < _NO_DATA, top if self._ranked else None
-
-
-_NO_DATA = 2**62
+            clusters, queued = self.round.clusters, self.backlog.queued_bytes
+            self.has_data = _any(queued, clusters.members, clusters.starts)
+            if self._ranked:
+                self.top_priority = clusters.min(np.where(queued, self.contracts.priority, np.inf))
 
 
 @kernel
-def _top_priority(members: Ints, starts: Ints, queued: Ints, priority: Ints) -> Ints:
-    top = np.full(len(starts) - 1, _NO_DATA)
-    for cluster in range(len(top)):
-        for terminal in members[starts[cluster] : starts[cluster + 1]]:
-            top[cluster] = min(top[cluster], priority[terminal] if queued[terminal] else _NO_DATA)
-    return top
+def _any(values: Ints, members: Ints, starts: Ints) -> Bools:
+    found = np.zeros(len(starts) - 1, np.bool_)
+    for cluster in range(len(found)):
+        for i in range(starts[cluster], starts[cluster + 1]):
+            if values[members[i]]:
+                found[cluster] = True
+                break
+    return found

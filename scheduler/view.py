@@ -143,7 +143,7 @@ class View:
             known.round.bounds,
             everyone if known.has_data is None else known.has_data,
             known.round.had_outage,
-            np.zeros(len(score), np.int64) if known.top_priority is None else known.top_priority,
+            np.zeros(len(score)) if known.top_priority is None else known.top_priority,
             np.ascontiguousarray(score),
             known.round.last_slot,
         )
@@ -167,11 +167,16 @@ class View:
 
 @kernel
 def _best(
-    bounds: Ints, has_data: Bools, had_outage: Bools, priority: Ints, score: Floats, last_slot: Ints
+    bounds: Ints,
+    has_data: Bools,
+    had_outage: Bools,
+    priority: Floats,
+    score: Floats,
+    last_slot: Ints,
 ) -> Ints:
     choice = np.full(len(bounds) - 1, SILENT)
     for place in range(len(choice)):
-        leader = (2, 0, 0.0, 0)
+        leader = (2, 0.0, 0.0, 0)
         for cluster in range(bounds[place], bounds[place + 1]):
             rank = (
                 int(had_outage[cluster]),

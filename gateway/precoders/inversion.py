@@ -3,6 +3,7 @@
 import numpy as np
 
 from channel.arrays import Matrix
+from gateway.precoders.cholesky import solve_in_place
 from gateway.precoders.problem import MeanPrecoder
 
 
@@ -10,13 +11,19 @@ class Mmse(MeanPrecoder):
     """W = (MᴴM + I/P)⁻¹·Mᴴ, the paper's equation (3)."""
 
     def from_means(self, means: Matrix, power_w: float) -> Matrix:
-        adjoint = means.mT.conj() if np.iscomplexobj(means) else means.mT
-        gram = adjoint @ means
+        stack = np.ascontiguousarray(means).reshape(-1, *means.shape[-2:])
+        adjoints = stack.conj() if np.iscomplexobj(stack) else stack
+        # LAPACK reads arrays by columns. So it takes `gram` for MᴴM, and `precoders` for Mᴴ.
+        gram, precoders = stack.mT @ adjoints, adjoints.copy()
         np.einsum("...ii->...i", gram)[...] += 1 / power_w
-        try:
-            return np.linalg.solve(gram, adjoint)
-        except np.linalg.LinAlgError:  # M is singular, and 1/P so small that rounding lost it
-            return np.linalg.pinv(gram, hermitian=True) @ adjoint
+        if not solve_in_place(gram, precoders):  # M is singular, and 1/P was lost in rounding
+            left, values, right = np.linalg.svd(means)
+            return (
+                right.mT.conj()
+                * (values / (values**2 + 1 / power_w))[..., None, :]
+                @ left.mT.conj()
+            )
+        return precoders.mT.reshape(means.shape)
 
 
 class ZeroForcing(MeanPrecoder):

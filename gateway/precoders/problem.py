@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel.arrays import Ints, Matrix, summing_kernel
+from channel.arrays import Floats, Ints, Matrix, summing_kernel
 
 
 @dataclass(frozen=True)
@@ -45,23 +45,24 @@ def constrain(precoders: Matrix, constraint: str) -> Matrix:
 
     A feed whose row is all zeros stays off.
     """
-    stack = np.array(precoders, np.result_type(precoders, float), order="C", ndmin=3)
-    _scale(stack.view(float), constraint == "pac")
-    return stack.reshape(precoders.shape)
+    stack = np.ascontiguousarray(precoders, np.result_type(precoders, float))
+    scaled = np.empty_like(stack)
+    shape = -1, stack.shape[-2], stack.view(float).shape[-1]
+    _scale(stack.view(float).reshape(shape), scaled.view(float).reshape(shape), constraint == "pac")
+    return scaled
 
 
 @summing_kernel
-def _scale(stack: Matrix, each_feed: bool) -> None:
-    power = np.empty(stack.shape[1])
-    for rows in stack:
-        for i in range(len(rows)):
-            total = 0.0
-            for j in range(rows.shape[1]):
-                total += rows[i, j] ** 2
-            power[i] = total
-        if not each_feed:
-            power[:] = power.mean()
-        for i in range(len(rows)):
-            factor = 1 / np.sqrt(power[i]) if power[i] else 0.0
-            for j in range(rows.shape[1]):
-                rows[i, j] *= factor
+def _scale(stack: Floats, scaled: Floats, each_feed: bool) -> None:
+    slots, feeds, columns = stack.shape
+    together = 1 if each_feed else feeds
+    for slot in range(slots):
+        for first in range(0, feeds, together):
+            power = 0.0
+            for i in range(together):
+                for j in range(columns):
+                    power += stack[slot, first + i, j] ** 2
+            factor = np.sqrt(together / power) if power else 0.0
+            for i in range(together):
+                for j in range(columns):
+                    scaled[slot, first + i, j] = factor * stack[slot, first + i, j]

@@ -67,7 +67,7 @@ class Wmmse:
             gram = scaled.conj().T @ scaled
             gram[np.diag_indices(feeds)] += emphasis.sum() * multiplier / multiplier.sum()
             pulls = (sizes[stream] * weight * receiver.conj())[:, None] * channels
-            aims = mean_channels(pulls, members, bounds, np.arange(feeds))
+            aims = mean_channels(pulls, members, bounds)
             precoder = np.linalg.solve(gram, aims.conj().T)
             if problem.constraint == "pac":
                 power = np.vecdot(precoder, precoder).real

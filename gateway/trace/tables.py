@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from channel.arrays import Floats, Ints, Records, join_records
+from channel.budget import decibels
 from gateway.slot import Generation, Transmission
 from gateway.traffic.queues import FATES, PACKET_LOG
 
@@ -58,7 +59,7 @@ def member_rows(slot: Transmission) -> Records:
     rows["slot"], rows["frame"], rows["terminal"] = slot.index, slot.frame, slot.members
     rows["beam"], rows["re_served"] = slot.round.beams[place], slot.re_served[place]
     rows["cluster"] = slot.generation.first_cluster + slot.choice[place]
-    rows["sinr_db"], rows["estimated_sinr_db"] = slot.sinr_db, slot.estimated_sinr_db
+    rows["sinr_db"], rows["estimated_sinr_db"] = decibels(slot.sinr), decibels(slot.estimated_sinr)
     rows["delivered_bits"] = slot.delivered_bits
     return rows
 

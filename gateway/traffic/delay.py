@@ -1,10 +1,8 @@
 """Each terminal's packet delays, in memory that does not grow with the run."""
 
-import math
-
 import numpy as np
 
-from channel.arrays import Floats, Ints, Records, kernel
+from channel.arrays import Floats, Ints, Records, inner_kernel, kernel
 
 _BINS_PER_OCTAVE = 16  # so a percentile is within 1/16 of the true one, and mostly far nearer
 _OCTAVES = 24  # from one frame up: 45 minutes at the default frame length
@@ -12,15 +10,15 @@ BINS = _BINS_PER_OCTAVE * _OCTAVES
 TALLY = np.dtype([("count", "i8"), ("total", "f8"), ("least", "f8"), ("most", "f8")])
 
 
-@kernel
+@inner_kernel
 def count_delay(tally: Records, histogram: Ints, terminal: int, frames: float) -> None:
     """Count one delivered packet. No delay is shorter than a frame."""
     own = tally[terminal]
     own["count"] += 1
     own["total"] += frames
     own["least"], own["most"] = min(own["least"], frames), max(own["most"], frames)
-    mantissa, exponent = math.frexp(max(frames, 1.0))
-    place = (exponent - 2) * _BINS_PER_OCTAVE + int(2 * mantissa * _BINS_PER_OCTAVE)
+    # A float's exponent and the first four bits of its fraction are its octave and its 16th of it.
+    place = (np.float64(max(frames, 1.0)).view(np.int64) >> 48) - 1023 * _BINS_PER_OCTAVE
     histogram[terminal, min(place, BINS - 1)] += 1
 
 

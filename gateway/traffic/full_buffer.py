@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Records, kernel
+from channel.arrays import Floats, Ints, Records, inner_kernel
 from gateway.acm import Acm
-from gateway.slot import FRAME, IDLE, Transmission
+from gateway.slot import FRAME, Transmission, note_idle
 from gateway.traffic.queues import PACKET_LOG
 
 
@@ -20,14 +20,17 @@ class FullBufferSender:
         if frame != slot.frame:
             return
         slot.notes = np.empty((1, len(slot.choice)), FRAME)
-        slot.sent_bits, slot.delivered_bits = _send(
+        slot.sent_bits, slot.delivered_bits = np.zeros((2, len(slot.members)))
+        _send(
             slot.notes,
             slot.frames,
             slot.places,
             slot.members,
             slot.bounds,
-            slot.sinr_db,
-            slot.estimated_sinr_db,
+            slot.sinr,
+            slot.estimated_sinr,
+            slot.sent_bits,
+            slot.delivered_bits,
             self._acm.margin_db,
             self._acm.ladder.esn0_db,
             self._acm.ladder.frame_bits,
@@ -53,15 +56,17 @@ class FullBufferSender:
         return np.empty(0, PACKET_LOG)
 
 
-@kernel
+@inner_kernel
 def _send(
     notes: Records,
     frames: int,
     places: Ints,
     members: Ints,
     bounds: Ints,
-    sinr_db: Floats,
-    estimated_db: Floats,
+    sinr: Floats,
+    estimated: Floats,
+    sent: Floats,
+    decoded: Floats,
     margin_db: Floats,
     esn0_db: Floats,
     frame_bits: Ints,
@@ -69,24 +74,22 @@ def _send(
     frames_served: Ints,
     delivered: Floats,
     lost: Floats,
-) -> tuple[Floats, Floats]:
-    for note in notes[0]:
-        note["rung"], note["sinr_db"], note["estimated_sinr_db"] = IDLE, np.nan, np.nan
-        note["failed_members"] = note["carried_bits"] = 0
-        note["decoded_share"] = note["delivered_bits"] = note["queued_bits"] = note["fill"] = 0.0
-    sent, decoded = np.zeros(len(members)), np.zeros(len(members))
+) -> None:
+    note_idle(notes[0])
     for stream, place in enumerate(places):
         note, cluster = notes[0, place], range(bounds[stream], bounds[stream + 1])
         lowest, estimate, all_weight, decoded_weight = np.inf, np.inf, 0.0, 0.0
         for i in cluster:
-            lowest, estimate = min(lowest, sinr_db[i]), min(estimate, estimated_db[i])
+            lowest, estimate = min(lowest, sinr[i]), min(estimate, estimated[i])
             all_weight += weight[members[i]]
-        rung = np.searchsorted(esn0_db, estimate - margin_db[place], side="right") - 1
+        lowest, estimate, rung = 10 * np.log10(lowest), 10 * np.log10(estimate), -1
+        for threshold in esn0_db:
+            rung += threshold <= estimate - margin_db[place]
         for i in cluster:
             terminal = members[i]
             frames_served[terminal] += frames
             sent[i] = frames * frame_bits[rung] * weight[terminal] / all_weight
-            if sinr_db[i] >= esn0_db[rung]:
+            if lowest >= esn0_db[rung] or 10 * np.log10(sinr[i]) >= esn0_db[rung]:
                 decoded[i] = sent[i]
                 delivered[terminal] += sent[i]
                 decoded_weight += weight[terminal]
@@ -98,4 +101,3 @@ def _send(
         note["carried_bits"] = frame_bits[rung]
         note["delivered_bits"] = frame_bits[rung] * note["decoded_share"]
         note["fill"] = 1.0 if rung else 0.0
-    return sent, decoded

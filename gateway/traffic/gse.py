@@ -1,12 +1,12 @@
 """Generic Stream Encapsulation (ETSI TS 102 606-1): what a piece of a packet costs."""
 
-from channel.arrays import kernel
+from channel.arrays import inner_kernel
 
 _LONGEST_BYTES = 4_097
 _COMPLETE, _FIRST, _MIDDLE, _LAST = 4, 7, 3, 3 + 4  # overhead, before any label; the last has a CRC
 
 
-@kernel
+@inner_kernel
 def next_piece(left: int, begun: bool, room: int, label: int) -> tuple[int, int]:
     """The payload and overhead, in bytes, of the next GSE packet; (0, 0) if none fits.
 

@@ -1,28 +1,31 @@
-"""A finite first-in, first-out queue for each terminal, as linked lists in one pool of packets."""
+"""A finite first-in, first-out queue for each terminal, as rings in one array of packets."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Records, kernel
-from gateway.traffic.sources import Arrivals
+from channel.arrays import Floats, Ints, Records, inner_kernel, kernel
+from gateway.traffic.schedule import Block
 
-NONE = -1
 FATES = ("delivered", "lost", "dropped")
 DELIVERED, LOST, DROPPED = range(3)
+_HEADROOM = 3  # rings are made this many times as long as they must be, so that they seldom move
 
-PACKET = np.dtype([("arrival_s", "f8"), ("size", "i4"), ("next", "i4")])
+PACKET = np.dtype([("arrival_s", "f8"), ("size", "i4")])
 QUEUE = np.dtype(
     [
-        ("head", "i4"),
-        ("tail", "i4"),
-        ("head_sent", "i4"),  # bytes of the first packet that earlier frames carried
-        ("head_broken", "i4"),  # whether any of those failed to decode
-        ("service", "f8"),  # bytes per weight, ahead of the cluster's other members
-        ("offered", "i8"),  # this and the rest are in bytes
-        ("delivered", "i8"),
+        ("ring", "i8"),  # where it starts among the packets
+        ("capacity", "i4"),
+        ("head", "i4"),  # in the ring
+        ("length", "i4"),
+        ("head_sent", "u2"),  # bytes of the first packet that earlier frames carried
+        ("head_broken", "u2"),  # whether any of those failed to decode
+        ("offered", "i8"),  # this and the next three are in bytes
         ("dropped", "i8"),
+        ("delivered", "i8"),
         ("lost", "i8"),
+        ("service", "f8"),  # bytes per weight, ahead of the cluster's other members
     ]
 )
 PACKET_LOG = np.dtype(
@@ -34,146 +37,115 @@ PACKET_LOG = np.dtype(
         ("fate", "i4"),
     ]
 )
-# The places of the counters in `Queues.counts`.
-FREE, LIVE, USED, LOGGED = range(4)
 
 
 class Queues:
-    """Memory follows the packets that are queued, so it is bounded by the buffers."""
+    """No ring is longer than a full buffer needs, so memory is bounded however long the run."""
 
     def __init__(
-        self,
-        source: Iterator[Arrivals],
-        beam: Ints,
-        buffer_bytes: int,
-        frame_s: float,
-        keep_packets: bool,
+        self, blocks: Iterator[Block], beam: Ints, buffer_bytes: int, keep_log: bool
     ) -> None:
         self.state = np.zeros(len(beam), QUEUE)
-        self.state["head"] = NONE
         self.queued_bytes = np.zeros(
             len(beam), np.int64
         )  # a packet counts until its last byte goes
-        self.beam_bytes = np.zeros(beam.max() + 1, np.int64)
-        self.pool = np.empty(1024, PACKET)
-        self.log = np.empty(1024 if keep_packets else 0, PACKET_LOG)
-        # The first free packet, and how many are queued, have ever been used, and are in the log.
-        self.counts = np.array([NONE, 0, 0, 0])
-        self._source, self._beam = source, beam.astype(np.int32)
-        self._buffer_bytes, self._frame_s = buffer_bytes, frame_s
-        self._block = Arrivals(np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64), -1.0)
-        self._due, self._admitted = np.empty(0), 0
+        self._beam, self._beam_bytes = beam.astype(np.int32), np.zeros(beam.max() + 1, np.int64)
+        self._packets = np.zeros(1, PACKET)
+        self._log, self._logged = np.empty(int(keep_log), PACKET_LOG), np.zeros(1, np.int64)
+        self._blocks, self._buffer_bytes, self._most_packets = blocks, buffer_bytes, 0
+        self._next_block()
+        at_start = self.arrivals(0, 0)
+        admit(self.arrays(), at_start, 0, 0)
 
-    def admit(self, frame: int) -> None:
-        """Queue or drop every packet that has arrived by the start of `frame`."""
-        while True:
-            block, start = self._block, self._admitted
-            self._admitted = end = int(self._due.searchsorted(frame, side="right"))
-            self._make_room(end - start)
-            _admit(
-                self.state,
-                self.queued_bytes,
-                self.beam_bytes,
-                self._beam,
-                self.pool,
-                self.log,
-                self.counts,
-                self._buffer_bytes,
-                block.time_s[start:end],
-                block.terminal[start:end],
-                block.size_bytes[start:end],
-            )
-            if block.until_s > frame * self._frame_s or not self._next_block():
-                return
+    def arrays(self) -> tuple[Any, ...]:
+        """For the kernels. `arrivals` may move them, so call this after it."""
+        backlog = self.queued_bytes, self._beam_bytes, self._beam, self._buffer_bytes
+        return self.state, self._packets, *backlog, self._log, self._logged
+
+    def arrivals(self, first_due: int, last_due: int) -> tuple[Any, ...]:
+        """The packets that are first due in these frames, of one slot. Makes room for them."""
+        while self._block.last_due < last_due:
+            self._next_block()
+        block = self._block
+        span = slice(*block.due.searchsorted((first_due, last_due + 1)))
+        if len(self._log):
+            most = self._logged[0] + self.state["length"].sum() + span.stop - span.start
+            if most > len(self._log):
+                kept, self._log = self._log[: self._logged[0]], np.empty(2 * most, PACKET_LOG)
+                self._log[: len(kept)] = kept
+        return block.due[span], block.time_s[span], block.terminal[span], block.size_bytes[span]
 
     def oldest_arrival_s(self) -> Floats:
-        head = self.state["head"]
-        return np.where(head == NONE, np.inf, self.pool["arrival_s"][head])
+        heads = self._packets["arrival_s"][self.state["ring"] + self.state["head"]]
+        return np.where(self.queued_bytes > 0, heads, np.inf)
 
     def take_log(self) -> Records:
-        logged, self.counts[LOGGED] = self.log[: self.counts[LOGGED]].copy(), 0
+        logged, self._logged[0] = self._log[: self._logged[0]].copy(), 0
         return logged
 
-    def _next_block(self) -> bool:
-        """Take the next block of arrivals, in order of the first frame that could carry each."""
-        block = next(self._source, None)
-        if block is None:
-            return False
-        due = np.ceil(block.time_s / self._frame_s)
-        if (due[1:] < due[:-1]).any():
-            steps = due - due.min()  # small whole numbers get a radix sort
-            order = np.argsort(steps.astype(np.min_scalar_type(int(steps.max()))), kind="stable")
-            columns = block.time_s[order], block.terminal[order], block.size_bytes[order]
-            block, due = Arrivals(*columns, block.until_s), due[order]
-        self._block, self._due, self._admitted = block, due, 0
-        return True
-
-    def _make_room(self, arriving: int) -> None:
-        live = self.counts[LIVE] + arriving
-        if live > len(self.pool):
-            self.pool = _grown(self.pool, 2 * live)
-        if len(self.log) and self.counts[LOGGED] + live > len(self.log):
-            self.log = _grown(self.log, 2 * (self.counts[LOGGED] + live))
+    def _next_block(self) -> None:
+        self._block = block = next(self._blocks)
+        smallest = int(block.size_bytes.min(initial=self._buffer_bytes))
+        self._most_packets = max(self._most_packets, self._buffer_bytes // smallest)
+        needed = np.minimum(self.state["length"] + block.per_terminal, self._most_packets)
+        if (needed > self.state["capacity"]).any():
+            roomy = _HEADROOM * (needed + int(needed.mean()) + 1)
+            capacity = np.maximum(np.minimum(roomy, self._most_packets), self.state["capacity"])
+            old, self._packets = self._packets, np.empty(capacity.sum() + 1, PACKET)
+            _move_rings(self.state, old, self._packets, capacity)
 
 
-def _grown(records: Records, length: int) -> Records:
-    larger = np.empty(length, records.dtype)
-    larger[: len(records)] = records
-    return larger
+@inner_kernel
+def place_of(queue: Any, position: int) -> int:
+    """Where the packet at a position in a queue is, among all the packets."""
+    place = queue["head"] + position
+    return queue["ring"] + (place if place < queue["capacity"] else place - queue["capacity"])
 
 
 @kernel
+def _move_rings(state: Records, old: Records, new: Records, capacity: Ints) -> None:
+    ring = 0
+    for terminal, queue in enumerate(state):
+        for position in range(queue["length"]):
+            new[ring + position] = old[place_of(queue, position)]
+        queue["ring"], queue["capacity"], queue["head"] = ring, capacity[terminal], 0
+        ring += capacity[terminal]
+
+
+@inner_kernel
 def log_packet(
     log: Records,
-    counts: Ints,
+    logged: Ints,
     terminal: int,
     arrival: float,
     departure: float,
     size: int,
     fate: int,
 ) -> None:
-    entry = log[counts[LOGGED]]
+    entry = log[logged[0]]
     entry["terminal"], entry["bytes"], entry["fate"] = terminal, size, fate
     entry["arrival_s"], entry["departure_s"] = arrival, departure
-    counts[LOGGED] += 1
+    logged[0] += 1
 
 
-@kernel
-def _admit(
-    state: Records,
-    queued: Ints,
-    beam_bytes: Ints,
-    beam: Ints,
-    pool: Records,
-    log: Records,
-    counts: Ints,
-    buffer_bytes: int,
-    time_s: Floats,
-    terminals: Ints,
-    sizes: Ints,
-) -> None:
-    for i in range(len(terminals)):
+@inner_kernel
+def admit(queues: tuple[Any, ...], arrivals: tuple[Any, ...], i: int, frame: int) -> int:
+    """Queue or drop the arrivals from the i-th on that are due by `frame`. Returns the next i."""
+    state, packets, queued, beam_bytes, beam, buffer_bytes, log, logged = queues
+    due, time_s, terminals, sizes = arrivals
+    while i < len(due) and due[i] <= frame:
         terminal, size = terminals[i], sizes[i]
         queue = state[terminal]
         queue["offered"] += size
-        if queued[terminal] + size > buffer_bytes:
+        if queued[terminal] + size <= buffer_bytes:
+            packet = packets[place_of(queue, queue["length"])]
+            packet["arrival_s"], packet["size"] = time_s[i], size
+            queue["length"] += 1
+            queued[terminal] += size
+            beam_bytes[beam[terminal]] += size
+        else:
             queue["dropped"] += size
             if len(log):
-                log_packet(log, counts, terminal, time_s[i], np.nan, size, DROPPED)
-            continue
-        place = counts[FREE]
-        if place == NONE:
-            place = counts[USED]
-            counts[USED] += 1
-        else:
-            counts[FREE] = pool[place]["next"]
-        counts[LIVE] += 1
-        packet = pool[place]
-        packet["arrival_s"], packet["size"], packet["next"] = time_s[i], size, NONE
-        if queue["head"] == NONE:
-            queue["head"] = place
-        else:
-            pool[queue["tail"]]["next"] = place
-        queue["tail"] = place
-        queued[terminal] += size
-        beam_bytes[beam[terminal]] += size
+                log_packet(log, logged, terminal, time_s[i], np.nan, size, DROPPED)
+        i += 1
+    return i

@@ -21,7 +21,7 @@ class Geographical(Timetabled):
     sectors: int = Field(6, ge=1, le=360, description="Sectors in a ring")
 
     def timetable(self, view: View) -> Ints:
-        offsets = view.clusters.mean(view.beam_offsets_deg)
+        offsets = np.stack([view.clusters.mean(axis) for axis in view.beam_offsets_deg.T], axis=1)
         return np.stack([self._column(view, beam, offsets) for beam in view.beams], axis=1)
 
     def _column(self, view: View, beam: int, offsets: Floats) -> Ints:
