@@ -17,9 +17,14 @@ def count_delay(tally: Records, histogram: Ints, terminal: int, frames: float) -
     own["count"] += 1
     own["total"] += frames
     own["least"], own["most"] = min(own["least"], frames), max(own["most"], frames)
-    # A float's exponent and the first four bits of its fraction are its octave and its 16th of it.
-    place = (np.float64(max(frames, 1.0)).view(np.int64) >> 48) - 1023 * _BINS_PER_OCTAVE
-    histogram[terminal, min(place, BINS - 1)] += 1
+    histogram[terminal, bin_of(frames)] += 1
+
+
+@inner_kernel
+def bin_of(frames: float) -> int:
+    """A float's exponent and the first four bits of its fraction are its octave and its 16th of it."""
+    bits = np.float64(max(frames, 1.0)).view(np.int64)
+    return min(int(bits >> 48) - 1023 * _BINS_PER_OCTAVE, BINS - 1)
 
 
 class Delays:

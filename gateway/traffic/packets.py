@@ -9,8 +9,9 @@ from gateway.acm import Acm
 from gateway.precoding import Precoding
 from gateway.sinr import sinr
 from gateway.slot import FRAME, Transmission, note_idle
-from gateway.traffic.delay import Delays, count_delay
+from gateway.traffic.delay import BINS, Delays, bin_of, count_delay
 from gateway.traffic.framing import DRAFT, draft_frame
+from gateway.traffic.prefetch import prefetch
 from gateway.traffic.queues import DELIVERED, LOST, Queues, admit, log_packet, place_of
 from scheduler.knowledge import Contracts
 
@@ -103,6 +104,8 @@ def _send(
         draft = drafts[i]
         draft["terminal"], draft["priority"] = terminal, priority[terminal]
         draft["cost"], draft["estimate"] = 1 / weight[terminal], 0.0
+        prefetch(packets, place_of(state[terminal], 0))
+        prefetch(accounts[1], terminal)
 
     admitted = 0
     for row in range(len(notes)):
@@ -121,6 +124,8 @@ def _send(
                     draft["sinr"] = draft["estimate"] = sinr(gains, i, stream, interferes, sending)
                     if not exact:
                         draft["estimate"] = sinr(estimated_gains, i, stream, interferes, sending)
+            if stream + 1 < len(places):
+                _prefetch_members(members[end : bounds[stream + 2]], first_frame + row, queues, accounts)
             own, note = drafts[first:end], notes[row, place]
             rung, used = draft_frame(own, margin[place], ladder, state, packets, label)
             note["rung"], note["fill"] = rung, used / max(ladder[1][rung] * ladder[2][rung], 1)
@@ -129,6 +134,18 @@ def _send(
         for place, beam in enumerate(beams):
             notes[row, place]["queued_bits"] = 8 * beam_bytes[beam]
         admitted = admit(queues, arrivals, admitted, first_frame + row + 1)
+
+
+@inner_kernel
+def _prefetch_members(members: Ints, frame: int, queues: tuple[Any, ...], accounts: tuple[Any, ...]) -> None:
+    """The packets behind each queue's first, and the counter that the first one's delay will raise."""
+    state, packets = queues[:2]
+    for terminal in members:
+        queue = state[terminal]
+        if queue["length"]:
+            prefetch(packets, place_of(queue, min(6, queue["length"] - 1)))
+            waited = frame + 1 - packets[place_of(queue, 0)]["arrival_s"] / accounts[3]
+            prefetch(accounts[2], terminal * BINS + bin_of(waited))
 
 
 @inner_kernel

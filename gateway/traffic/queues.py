@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from channel.arrays import Floats, Ints, Records, inner_kernel, kernel
+from gateway.traffic.prefetch import prefetch
 from gateway.traffic.schedule import Block
 
 FATES = ("delivered", "lost", "dropped")
 DELIVERED, LOST, DROPPED = range(3)
+_LOOK_AHEAD = 16  # packets
 _HEADROOM = 3  # rings are made this many times as long as they must be, so that they seldom move
 
 PACKET = np.dtype([("arrival_s", "f8"), ("size", "i4")])
@@ -134,6 +136,11 @@ def admit(queues: tuple[Any, ...], arrivals: tuple[Any, ...], i: int, frame: int
     state, packets, queued, beam_bytes, beam, buffer_bytes, log, logged = queues
     due, time_s, terminals, sizes = arrivals
     while i < len(due) and due[i] <= frame:
+        if i + 2 * _LOOK_AHEAD < len(due):
+            prefetch(state, terminals[i + 2 * _LOOK_AHEAD])
+            prefetch(queued, terminals[i + 2 * _LOOK_AHEAD])
+            soon = state[terminals[i + _LOOK_AHEAD]]
+            prefetch(packets, place_of(soon, soon["length"]))
         terminal, size = terminals[i], sizes[i]
         queue = state[terminal]
         queue["offered"] += size
