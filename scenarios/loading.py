@@ -36,6 +36,16 @@ def load(source: Source = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = 
 
     `overrides` maps dotted names, such as "clustering.size", to values. "none" unsets a setting.
     """
+    return _gather(source, overrides or {}).validate()
+
+
+def load_with_sweep(source: Source) -> tuple[Scenario, dict[str, Any], Path]:
+    """A scenario, its `[sweep]` table, and the file that holds that."""
+    layers = _gather(source, {})
+    return layers.validate(), *layers.sweep
+
+
+def _gather(source: Source, overrides: Mapping[str, Any]) -> "_Layers":
     layers = _Layers()
     if isinstance(source, Scenario):
         layers.values = dict(flatten({key: source[key] for key in SETTINGS}))
@@ -43,8 +53,8 @@ def load(source: Source = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = 
         layers.add(source, Path.cwd())
     else:
         layers.add_file(source, Path.cwd())
-    layers.add(overrides or {}, Path.cwd())
-    return layers.validate()
+    layers.add(overrides, Path.cwd())
+    return layers
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -61,12 +71,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def parse_value(text: str) -> Any:
+def parse_value(key: str, text: str) -> Any:
     """A value from the command line: TOML if it is that, and else the text itself."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
+    return text if key in INPUTS and not isinstance(value, str) else value
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -88,6 +99,7 @@ class _Layers:
     def __init__(self) -> None:
         self.values: dict[str, Any] = {}
         self._origins: dict[str, str] = {}
+        self.sweep: tuple[dict[str, Any], Path] = {}, Path()
         self._chain: list[Path] = []
 
     def add_file(self, name: Any, folder: Path, where: str = "") -> None:
@@ -101,7 +113,11 @@ class _Layers:
             )
             raise BeamcastError(f"`extends` is circular: {circle}. Remove one of these links.")
         self._chain.append(path)
-        self.add(read_toml(path), path.parent, f"{path}: ")
+        settings = read_toml(path)
+        sweep = settings.pop("sweep") if isinstance(settings.get("sweep"), dict) else None
+        self.add(settings, path.parent, f"{path}: ")
+        if sweep is not None:
+            self.sweep = sweep, path
 
     def add(self, settings: Mapping[str, Any], folder: Path, where: str = "") -> None:
         layer = dict(flatten(settings))
@@ -109,7 +125,7 @@ class _Layers:
             if self.values:
                 raise BeamcastError("`extends` cannot be overridden. Name that scenario instead.")
             self.add_file(layer.pop("extends"), folder, where)
-        layer = {key: _resolve(key, value, folder, where) for key, value in layer.items()}
+        layer = {key: resolve(key, value, folder, where) for key, value in layer.items()}
         for given, other in _REPLACES:
             if layer.get(given) is not None:
                 layer.setdefault(other, None)
@@ -154,7 +170,7 @@ class _Layers:
         return f"{where}{key} = {plain(error['input'])!r} {problem}{meaning}."
 
 
-def _resolve(key: str, value: Any, folder: Path, where: str) -> Any:
+def resolve(key: str, value: Any, folder: Path, where: str) -> Any:
     """Check a setting's name, and anchor the files and modules that it names to `folder`."""
     if key not in SETTINGS:
         _check_nested_name(key, where)
@@ -165,6 +181,8 @@ def _resolve(key: str, value: Any, folder: Path, where: str) -> Any:
         raise BeamcastError(f"{where}{key} is a table. Set its entries, as in {key}.NAME = VALUE.")
     if isinstance(value, str) and value.lower() == "none" and can_be_unset(key):
         return None
+    if key in INPUTS and isinstance(value, int | float):
+        raise BeamcastError(f"{where}{key} = {value} is not a path. Write one, in quotes.")
     if key in INPUTS and isinstance(value, str | os.PathLike):
         if str(value).startswith(BUILTIN):
             value = DATA / str(value).removeprefix(BUILTIN)

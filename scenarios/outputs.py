@@ -45,7 +45,8 @@ class Outputs:
         if self.csv and not self.folder:
             raise BeamcastError("--csv needs a folder to write to. Give --out too.")
         if self.log:
-            refuse_existing(self.log, self.force)
+            if not self.force:
+                refuse_existing(self.log, "Choose another name, or use --force.")
             if self.log.exists() and not FrameLog.wrote(self.log):
                 raise BeamcastError(f"{self.log} is not a log of beamcast's. Choose another name.")
         return (

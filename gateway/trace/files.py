@@ -42,9 +42,9 @@ def atomically(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def refuse_existing(path: Path, force: bool) -> None:
-    if path.exists() and not force:
-        raise BeamcastError(f"{path} already exists. Choose another name, or use --force.")
+def refuse_existing(path: Path, cure: str = "Choose another name, or delete it first.") -> None:
+    if path.exists():
+        raise BeamcastError(f"{path} already exists. {cure}")
 
 
 def is_report(path: Path) -> bool:
@@ -67,9 +67,13 @@ def to_json(value: Any, indent: int | None = 2) -> str:
     return json.dumps(finite(value), indent=indent, allow_nan=False)
 
 
-def write_json(path: Path, value: Any) -> None:
+def write_text(path: Path, text: str) -> None:
     with atomically(path) as draft:
-        draft.write_text(to_json(value) + "\n", encoding="utf-8")
+        draft.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_text(path, to_json(value) + "\n")
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

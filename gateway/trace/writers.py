@@ -33,7 +33,7 @@ class FolderWriter:
             self._write_whole("beams", self._beams, {})
         for name, rows in {"frames": frames_table(checkpoint.batch), **checkpoint.rows}.items():
             if len(rows) or name not in self._parts:  # an empty first part gives the columns
-                self._append(name, pa.Table.from_pandas(rows, preserve_index=False, nthreads=1))
+                self._append(name, _without_nulls(rows))
         progress = {"summary": checkpoint.summary, "parts": self._parts}
         self._write_whole("terminals", checkpoint.terminals, {PROGRESS_KEY: to_json(progress)})
         write_json(
@@ -85,6 +85,15 @@ class FrameLog:
             rows = frames.iloc[start : start + _LINES_AT_ONCE]
             lines = rows.to_json(orient="records", lines=True, double_precision=12)
             _append_bytes(self._path, lines.replace("\\/", "/").encode())
+
+
+def _without_nulls(rows: pd.DataFrame) -> pa.Table:
+    """Columns that cannot be null are written in half the time. NaN stays NaN."""
+    arrays = [pa.array(c if c.dtype == "category" else c.to_numpy()) for _, c in rows.items()]
+    fields = [
+        pa.field(n, a.type, nullable=False) for n, a in zip(rows.columns, arrays, strict=True)
+    ]
+    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
 
 
 def _append_bytes(path: Path, content: bytes) -> None:

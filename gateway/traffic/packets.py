@@ -125,7 +125,9 @@ def _send(
                     if not exact:
                         draft["estimate"] = sinr(estimated_gains, i, stream, interferes, sending)
             if stream + 1 < len(places):
-                _prefetch_members(members[end : bounds[stream + 2]], first_frame + row, queues, accounts)
+                _prefetch_members(
+                    members[end : bounds[stream + 2]], first_frame + row, queues, accounts
+                )
             own, note = drafts[first:end], notes[row, place]
             rung, used = draft_frame(own, margin[place], ladder, state, packets, label)
             note["rung"], note["fill"] = rung, used / max(ladder[1][rung] * ladder[2][rung], 1)
@@ -137,7 +139,9 @@ def _send(
 
 
 @inner_kernel
-def _prefetch_members(members: Ints, frame: int, queues: tuple[Any, ...], accounts: tuple[Any, ...]) -> None:
+def _prefetch_members(
+    members: Ints, frame: int, queues: tuple[Any, ...], accounts: tuple[Any, ...]
+) -> None:
     """The packets behind each queue's first, and the counter that the first one's delay will raise."""
     state, packets = queues[:2]
     for terminal in members:

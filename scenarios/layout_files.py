@@ -1,0 +1,54 @@
+"""Write a layout as a beams file, with a scenario beside it."""
+
+import math
+import os
+from pathlib import Path
+
+from channel.errors import BeamcastError
+from channel.settings import BeamSettings
+from gateway.trace.files import refuse_existing, write_text
+from scenarios.layout import Region, hexagonal_beams
+from scenarios.reference import toml_value
+
+_DEFAULT_PITCH_DEG = 0.44
+
+
+def write_layout(
+    region: Region, out: Path, pitch_deg: float, longitude_deg: float | None, terminals: Path | None
+) -> tuple[int, Path]:
+    """Returns the number of beams, and the scenario's path.
+
+    The antenna is scaled with the pitch, so that beams overlap as those of `europe71` do.
+    """
+    if not 0.02 <= pitch_deg <= 10:
+        raise BeamcastError(f"--pitch {pitch_deg} is out of range. Use 0.02 to 10 degrees.")
+    if longitude_deg is None:
+        longitude_deg = round(region.middle_longitude_deg, 1)
+    if not -180 <= longitude_deg <= 360:
+        raise BeamcastError(
+            f"--satellite {longitude_deg} is out of range. Use -180 to 360 degrees."
+        )
+    if out.suffix.lower() != ".csv":
+        raise BeamcastError(f"--out {out} must end in .csv. The scenario is written beside it.")
+    scenario = out.with_suffix(".toml")
+    refuse_existing(out)
+    refuse_existing(scenario)
+
+    centres = hexagonal_beams(region, longitude_deg, pitch_deg)
+    scale, default = pitch_deg / _DEFAULT_PITCH_DEG, BeamSettings()
+    settings = {
+        "satellite.longitude_deg": longitude_deg,
+        "beams.file": out.name,
+        "beams.width_deg": round(default.width_deg * scale, 5),
+        "beams.peak_gain_dbi": round(default.peak_gain_dbi - 20 * math.log10(scale), 2),
+    }
+    if terminals:
+        settings["terminals.file"] = Path(
+            os.path.relpath(terminals.resolve(), out.parent.resolve())
+        ).as_posix()
+    rows = [f"{beam},{lat:.5f},{lon:.5f}\n" for beam, (lat, lon) in enumerate(centres)]
+    write_text(out, "beam,lat_deg,lon_deg\n" + "".join(rows))
+    write_text(
+        scenario, "".join(f"{key} = {toml_value(value)}\n" for key, value in settings.items())
+    )
+    return len(centres), scenario

@@ -1,0 +1,143 @@
+"""Where jobs run. A lane is one worker process, which takes one job at a time."""
+
+import functools
+import os
+import signal
+import threading
+import time
+import uuid
+from collections.abc import Hashable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import closing, contextmanager, suppress
+from typing import Any, Protocol
+
+from channel.errors import BeamcastError, import_extra
+from scenarios.outputs import versions
+from scenarios.sweeps.plan import Job
+from scenarios.sweeps.worker import Outcome, Worker, work
+
+_CONNECT_WITHIN_S = 10
+
+
+class Backend(Protocol):
+    def lanes(self) -> Sequence[Hashable]:
+        """The workers that there are now."""
+
+    def submit(self, lane: Any, job: Job, parcels: dict[str, bytes]) -> Future[Outcome]:
+        """The future raises if the worker is lost."""
+
+    def close(self) -> None: ...
+
+
+class InProcess:
+    def __init__(self) -> None:
+        self._worker = Worker()
+
+    def lanes(self) -> Sequence[Hashable]:
+        return [0]
+
+    def submit(self, lane: Any, job: Job, parcels: dict[str, bytes]) -> Future[Outcome]:
+        done: Future[Outcome] = Future()
+        done.set_result(self._worker.work(job, parcels))
+        return done
+
+    def close(self) -> None:
+        self._worker.close()
+
+
+class LocalCores:
+    """One of joblib's executors for each lane, so that a worker that dies takes no other's run."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._sweep = count, uuid.uuid4().hex
+        self._pools: dict[int, Any] = {}
+        self._last: dict[int, Future[Outcome]] = {}
+
+    def lanes(self) -> Sequence[Hashable]:
+        return range(self._count)
+
+    def submit(self, lane: Any, job: Job, parcels: dict[str, bytes]) -> Future[Outcome]:
+        from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+
+        if lane not in self._pools:
+            self._pools[lane] = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),))
+        try:
+            self._last[lane] = self._pools[lane].submit(
+                work, self._sweep, versions()["beamcast"], job, parcels
+            )
+        except BrokenProcessPool:
+            self._pools.pop(lane).shutdown(kill_workers=True)
+            return self.submit(lane, job, parcels)
+        return self._last[lane]
+
+    def close(self) -> None:
+        for lane, pool in self._pools.items():
+            pool.shutdown(wait=True, kill_workers=not self._last[lane].done())
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the caller, and end if the caller is killed."""
+    import psutil
+
+    def watch() -> None:
+        while os.getppid() == parent or (os.name == "nt" and psutil.pid_exists(parent)):
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class DaskCluster:
+    """A job prefers its lane's worker, which holds its deployment, but any other can take it."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._sweep = client, uuid.uuid4().hex
+        self._tasks: dict[Hashable, Any] = {}
+
+    def lanes(self) -> Sequence[Hashable]:
+        try:
+            # With no worker yet, a job still goes in, which makes an adaptive cluster start one.
+            return sorted(self._client.nthreads()) or [None]
+        except Exception as error:  # Dask raises several kinds for a closed connection
+            raise BeamcastError(
+                f"Lost the Dask scheduler ({error}). Restart it, and repeat the command to resume."
+            ) from error
+
+    def submit(self, lane: Any, job: Job, parcels: dict[str, bytes]) -> Future[Outcome]:
+        call = functools.partial(work, self._sweep, versions()["beamcast"], job, parcels)
+        where = {"workers": [lane], "allow_other_workers": True} if lane else {}
+        self._tasks[lane] = self._client.submit(call, key=f"beamcast-{uuid.uuid4().hex}", **where)
+        done: Future[Outcome] = Future()
+
+        def relay(task: Any) -> None:
+            try:
+                done.set_result(task.result())
+            except BaseException as error:
+                done.set_exception(RuntimeError(error))
+
+        self._tasks[lane].add_done_callback(relay)
+        return done
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._client.cancel(list(self._tasks.values()))
+
+
+@contextmanager
+def opened(jobs: int, dask: Any) -> Iterator[Backend]:
+    """`dask` is a scheduler's address, a client, or None for `jobs` local workers."""
+    if isinstance(dask, str):
+        distributed = import_extra("distributed", "dask", "A sweep on Dask")
+        try:
+            client = distributed.Client(dask, timeout=_CONNECT_WITHIN_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise BeamcastError(
+                f"No Dask scheduler answers at {dask} ({error}). Start one, or check the address."
+            ) from None
+        with client, closing(DaskCluster(client)) as cluster:
+            yield cluster
+        return
+    backend: Backend = DaskCluster(dask) if dask else LocalCores(jobs) if jobs > 1 else InProcess()
+    with closing(backend):
+        yield backend

@@ -1,0 +1,46 @@
+"""Carry out a plan."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import joblib
+import pandas as pd
+
+from channel.errors import BeamcastError
+from scenarios.events import log
+from scenarios.sweeps import backends
+from scenarios.sweeps.dispatch import dispatch
+from scenarios.sweeps.plan import Plan, describe_run
+from scenarios.sweeps.store import SweepStore
+
+_MOST_JOBS = 1024
+
+
+def run_plan(
+    plan: Plan,
+    out: Path | None = None,
+    *,
+    jobs: int | None = None,
+    dask: Any = None,
+    force: bool = False,
+    progress: Callable[[int, int], object] = lambda done, total: None,
+) -> pd.DataFrame:
+    if jobs is not None and not (jobs == -1 or 1 <= jobs <= _MOST_JOBS):
+        raise BeamcastError(
+            f"jobs = {jobs} is out of range. Use 1 to {_MOST_JOBS}, or -1 for all cores."
+        )
+    if out is None and plan.jobs[0].keep_trace:
+        raise BeamcastError("Keeping traces needs a folder. Give --out (out= in Python).")
+    workers = min(joblib.cpu_count() if jobs in (None, -1) else jobs, len(plan.jobs))
+    with backends.opened(workers, dask) as backend:
+        store = SweepStore(out, plan, force)
+        to_do, total = store.to_do(), len(plan.jobs)
+        log.info("sweeping", runs=total, already_done=total - len(to_do))
+        progress(total - len(to_do), total)
+        for ended, (job, outcome) in enumerate(dispatch(to_do, plan.cargo, backend), 1):
+            store.save(job, outcome)
+            if outcome.error:
+                log.error(f"The run with {describe_run(job.varied)} failed: {outcome.error}")
+            progress(total - len(to_do) + ended, total)
+    return store.finish()

@@ -1,0 +1,162 @@
+"""The runs of a sweep, all checked before any starts."""
+
+import functools
+import hashlib
+import itertools
+import json
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from channel.errors import BeamcastError
+from scenarios import limits
+from scenarios.deployment import DEPLOYMENT_SETTINGS, deploy
+from scenarios.loading import flatten, load
+from scenarios.memo import Memo
+from scenarios.outputs import versions
+from scenarios.schema import SETTINGS, Scenario, plain
+from scenarios.sizing import check_size
+from scenarios.sweeps.shipping import Cargo, Parcel
+from scenarios.system import System
+
+_CLUSTERING_SETTINGS = [
+    key
+    for key in SETTINGS
+    if key in DEPLOYMENT_SETTINGS or key.startswith(("clustering.", "csi.", "fading."))
+]
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run. Jobs with equal `key`, `deployment` or `clustering` have that much in common."""
+
+    key: str
+    deployment: str
+    clustering: str
+    varied: dict[str, Any]  # with the seed, as the results show them
+    settings: dict[str, Any]
+    shown: dict[str, Any]  # the scenario as its trace shows it, with the caller's paths
+    measure: Parcel | None
+    keep_trace: bool
+
+    @property
+    def parcels(self) -> set[str]:
+        values = [value for _, value in flatten(self.settings)]
+        return {value.digest for value in [*values, self.measure] if isinstance(value, Parcel)}
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    jobs: list[Job]
+    cargo: Cargo
+
+
+def grid(vary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Every combination of the values."""
+    axes = {}
+    for key, values in flatten(vary):
+        if key == "seed":
+            raise BeamcastError(
+                "A sweep varies the seed by itself. Give the number of seeds instead."
+            )
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            values = [values]
+        axes[key] = list(itertools.islice(values, limits.MOST_RUNS + 1))
+        if not axes[key]:
+            raise BeamcastError(f"{key} is varied over no values. Give it at least one.")
+    _check_count(math.prod(map(len, axes.values())))
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _check_count(runs: int) -> None:
+    limits.at_most(runs, limits.MOST_RUNS, "Runs in this sweep", "Split it, or use fewer seeds.")
+
+
+def make_plan(
+    scenario: Scenario,
+    variants: Sequence[Mapping[str, Any]],
+    seeds: int | Iterable[int],
+    measure: Callable[..., Any] | None = None,
+    keep_traces: bool = False,
+) -> Plan:
+    """A number of seeds counts up from the scenario's own."""
+    if not isinstance(seeds, Iterable):
+        if isinstance(seeds, bool) or not isinstance(seeds, numbers.Integral) or seeds < 1:
+            raise BeamcastError(
+                f"seeds = {seeds!r} is not usable. Give a number from 1, or a list."
+            )
+        _check_count(len(variants) * seeds)
+        seeds = range(scenario.seed, scenario.seed + seeds)
+    listed = list(itertools.islice(seeds, limits.MOST_RUNS + 1))
+    _check_count(len(variants) * len(listed))
+    listed = [load({"seed": seed}).seed for seed in listed]
+    if not listed or len(set(listed)) < len(listed):
+        raise BeamcastError("seeds must list at least one seed, and none twice.")
+
+    cargo, jobs = Cargo(), []
+    measuring = cargo.pack(measure) if measure else None
+    scenarios = [load(scenario, variant) for variant in variants]
+    for own, labels in zip(scenarios, _labels(variants), strict=True):
+        settings, shown = cargo.settings(own), own.to_dict()
+        for seed in listed:
+            seeded = settings | {"seed": seed}
+            keys = (
+                _digest(seeded, SETTINGS, measuring, versions()["beamcast"]),
+                _digest(seeded, DEPLOYMENT_SETTINGS),
+                _digest(seeded, _CLUSTERING_SETTINGS),
+            )
+            own_seed = {"seed": seed}
+            jobs.append(
+                Job(*keys, labels | own_seed, seeded, shown | own_seed, measuring, keep_traces)
+            )
+    _check_inputs(scenarios, jobs[:: len(listed)])
+    return Plan(scenario, jobs, cargo)
+
+
+def _labels(variants: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """The varied values as plain data. Objects that would read alike are numbered."""
+    named: dict[tuple[str, str], list[int]] = {}
+
+    def label(key: str, value: Any) -> Any:
+        shown = plain(value)
+        if shown is None or isinstance(shown, list | dict):
+            return "none" if shown is None else json.dumps(shown)
+        if isinstance(value, str) or not str(shown).startswith("<"):
+            return shown
+        alike = named.setdefault((key, shown), [])
+        alike += [] if id(value) in alike else [id(value)]
+        return shown.strip("<>") + (
+            f" #{alike.index(id(value)) + 1}" if alike[0] != id(value) else ""
+        )
+
+    rows = [{key: label(key, value) for key, value in variant.items()} for variant in variants]
+    if len({tuple(row.items()) for row in rows}) < len(rows):
+        raise BeamcastError(
+            "A varied value is listed twice, and would count twice. List each once."
+        )
+    return rows
+
+
+def _digest(settings: Mapping[str, Any], keys: Iterable[str], *more: Any) -> str:
+    text = json.dumps([[settings[key] for key in keys], more], sort_keys=True, default=repr)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _check_inputs(scenarios: list[Scenario], jobs: list[Job]) -> None:
+    """Read every file, and check coverage and size, for each variant under its first seed."""
+    memo = Memo()
+    for own, job in sorted(zip(scenarios, jobs, strict=True), key=lambda pair: pair[1].deployment):
+        memo.keys = {"deployment": job.deployment}
+        seeded = own.model_copy(update={"seed": job.varied["seed"]})
+        try:
+            system = System(seeded, memo.get("deployment", functools.partial(deploy, seeded)))
+            check_size(system, in_memory=job.measure is not None)
+        except BeamcastError as error:
+            raise BeamcastError(f"With {describe_run(job.varied)}: {error}") from error.__cause__
+
+
+def describe_run(varied: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in varied.items())

@@ -1,0 +1,89 @@
+"""Means and paired differences over seeds, with Student's t intervals. One seed is one sample."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from channel.errors import BeamcastError, suggest
+
+
+def varied_settings(results: pd.DataFrame) -> list[str]:
+    """The columns of a sweep that are settings: those before `seed`."""
+    if "seed" not in results:
+        raise BeamcastError("This table has no `seed` column. Give the results of a sweep.")
+    return list(results.columns[: list(results.columns).index("seed")])
+
+
+def half_width(std: Any, count: Any, confidence: float = 0.95) -> Any:
+    """Of the interval for a mean; NaN for a single sample."""
+    from scipy.stats import t
+
+    return (
+        t.ppf((1 + confidence) / 2, np.where(count > 1, count - 1, np.nan)) * std / np.sqrt(count)
+    )
+
+
+def mean_ci(
+    results: pd.DataFrame,
+    figure: str = "spectral_efficiency",
+    by: str | Sequence[str] | None = None,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """`mean`, `low`, `high` and the number of `seeds`, for each combination of the settings `by`.
+
+    By default that is all the varied settings. Others are first averaged within each seed, since
+    runs of one seed are not independent. Failed runs are left out.
+    """
+    by = varied_settings(results) if by is None else [by] if isinstance(by, str) else list(by)
+    _need(results, [figure, *by])
+    if not 0 < confidence < 1:
+        raise BeamcastError(f"confidence = {confidence} is out of range. Use a share such as 0.95.")
+    per_seed = results.groupby([*by, "seed"], sort=False, dropna=False)[figure].mean().reset_index()
+    groups = per_seed.groupby(by or np.zeros(len(per_seed)), sort=False, dropna=False)[figure]
+    mean, count = groups.mean(), groups.count()
+    half = half_width(groups.std(), count, confidence)
+    table = pd.DataFrame({"mean": mean, "low": mean - half, "high": mean + half, "seeds": count})
+    return table.reset_index(drop=not by)
+
+
+def paired_difference(
+    results: pd.DataFrame,
+    baseline: Mapping[str, Any],
+    figure: str = "spectral_efficiency",
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """Each run's figure less the baseline's with the same seed and other settings, as in `mean_ci`.
+
+    `baseline` gives the values of some varied settings. `relative` is the mean difference over the
+    baseline's mean.
+    """
+    settings = varied_settings(results)
+    _need(results, [figure, *baseline])
+    chosen = pd.Series(True, results.index)
+    for key, value in baseline.items():
+        chosen &= (
+            results[key].astype(str) == str(value)
+            if isinstance(value, str)
+            else results[key] == value
+        )
+    if not chosen.any() or chosen.all():
+        raise BeamcastError(
+            f"The baseline {dict(baseline)} must match some runs of the sweep, and not all."
+        )
+    shared = [key for key in [*settings, "seed"] if key not in baseline]
+    reference = results.loc[chosen, [*shared, figure]].rename(columns={figure: "baseline"})
+    pairs = results.loc[~chosen, [*settings, "seed", figure]].merge(reference, on=shared)
+    pairs[figure] -= pairs["baseline"]
+    pairs["baseline"] = pairs["baseline"].where(pairs[figure].notna())
+    table = mean_ci(pairs, figure, settings, confidence)
+    return table.assign(relative=table["mean"] / mean_ci(pairs, "baseline", settings)["mean"])
+
+
+def _need(results: pd.DataFrame, columns: Sequence[str]) -> None:
+    for column in columns:
+        if column not in results:
+            raise BeamcastError(
+                f"The results have no column {column!r}. {suggest(column, results.columns)}"
+            )

@@ -1,0 +1,95 @@
+"""What a worker does with a job. It keeps parcels, and the last deployment, between jobs."""
+
+import json
+import pickle
+import tempfile
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gateway.trace.files import write_json
+from scenarios.loading import flatten, load
+from scenarios.memo import Memo
+from scenarios.outputs import Outputs, versions
+from scenarios.runner import run_scenario
+from scenarios.sweeps.plan import Job
+from scenarios.sweeps.shipping import Files, Parcel
+from scheduler.plugin import describe
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Figures, or an error; or neither, if the worker lacks one of the job's parcels."""
+
+    figures: dict[str, Any] | None = None
+    error: str | None = None
+    trace: Files | None = None
+
+
+class Worker:
+    def __init__(self) -> None:
+        self._memo, self._scratch = Memo(), tempfile.TemporaryDirectory(prefix="beamcast-")
+        self._parcels: dict[str, bytes | Path] = {}
+
+    def close(self) -> None:
+        self._scratch.cleanup()
+
+    def work(self, job: Job, parcels: dict[str, bytes]) -> Outcome:
+        self._parcels = parcels | self._parcels
+        if job.parcels - self._parcels.keys():
+            return Outcome()
+        try:
+            return self._run(job)
+        except (Exception, SystemExit) as error:  # one run's failure must not end the others
+            return Outcome(error=describe(error))
+
+    def _run(self, job: Job) -> Outcome:
+        scenario = load({key: self._open(value) for key, value in flatten(job.settings)})
+        self._memo.keys = {"deployment": job.deployment, "clustering": job.clustering}
+        with tempfile.TemporaryDirectory(dir=self._scratch.name) as scratch:
+            folder = Path(scratch, job.key) if job.keep_trace else None
+            outputs = Outputs(folder, summary_only=job.measure is None)
+            trace = run_scenario(scenario, outputs, threads=1, memo=self._memo)
+            figures = trace.summary()
+            if job.measure:
+                own = self._open(job.measure)(trace)
+                figures |= {name: _as_data(value) for name, value in own.items()}
+            if folder is None:
+                return Outcome(figures)
+            write_json(folder / "run.json", trace.info | {"scenario": job.shown})
+            return Outcome(figures, trace=Files.copy(folder))
+
+    def _open(self, value: Any) -> Any:
+        """Files are unpacked once. Plug-ins are unpickled for each run, so none carries state over."""
+        if not isinstance(value, Parcel):
+            return value
+        held = self._parcels[value.digest]
+        content = held if isinstance(held, Path) else pickle.loads(held)
+        if isinstance(content, Files):
+            content = content.unpack(Path(self._scratch.name, value.digest))
+            self._parcels[value.digest] = content
+        return content
+
+
+def _as_data(value: Any) -> Any:
+    """A measure's figure as it will be when read back from disk."""
+    return json.loads(json.dumps(value.tolist() if hasattr(value, "tolist") else value))
+
+
+_current: dict[str, Worker] = {}
+_one_at_a_time = threading.Lock()
+
+
+def work(sweep: str, version: str, job: Job, parcels: dict[str, bytes]) -> Outcome:
+    """The task that another process is given."""
+    if version != versions()["beamcast"]:
+        return Outcome(
+            error=f"The worker has beamcast {versions()['beamcast']}. Install {version} there."
+        )
+    with _one_at_a_time:
+        if sweep not in _current:
+            while _current:
+                _current.popitem()[1].close()
+            _current[sweep] = Worker()
+        return _current[sweep].work(job, parcels)
