@@ -1,0 +1,168 @@
+"""Fairness and homogeneity, as DataFrames from a trace. Long traces are read a part at a time."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from channel.errors import BeamcastError, suggest
+from gateway.trace.summary import jain
+from gateway.trace.trace import Trace
+
+__all__ = [
+    "cluster_statistics",
+    "fairness",
+    "jain_over_time",
+    "loss_spread",
+    "never_served",
+    "service",
+    "sinr_loss",
+]
+_MOST_WINDOWS = 400
+
+
+def _covered(trace: Trace) -> pd.DataFrame:
+    return trace.terminals[trace.terminals["beam"].notna()]
+
+
+def fairness(
+    trace: Trace, by: str | None = None, percentiles: Sequence[float] = (5, 50, 95)
+) -> pd.DataFrame:
+    """Jain's index and throughput percentiles of covered terminals, overall or `by` a column."""
+    terminals = _covered(trace)
+    if by is not None and by not in terminals:
+        raise BeamcastError(f"terminals has no column {by!r}. {suggest(by, terminals.columns)}")
+    keys = pd.Series("all", terminals.index) if by is None else terminals[by]
+    throughput = terminals["throughput_bps"].groupby(keys, dropna=False)
+    columns = {
+        "terminals": throughput.size(),
+        "jain": throughput.agg(jain),
+        "mean_bps": throughput.mean(),
+    }
+    columns |= {f"p{p:g}_bps": throughput.quantile(p / 100) for p in percentiles}
+    columns["never_served"] = (terminals["frames_served"] == 0).groupby(keys, dropna=False).sum()
+    return pd.DataFrame(columns).reset_index(drop=by is None)
+
+
+def never_served(trace: Trace) -> pd.DataFrame:
+    """The covered terminals whose cluster never had a frame."""
+    return _covered(trace).query("frames_served == 0")
+
+
+def _services(trace: Trace) -> Iterator[pd.DataFrame]:
+    """A row for each slot and member served, in order, with the frames and bits of its cluster."""
+    clusters = trace.table("clusters", ["cluster", "terminal"])
+    weight = pd.Series(trace.terminals["weight"].to_numpy()[clusters["terminal"]])
+    clusters["share"] = weight / weight.groupby(clusters["cluster"]).transform("sum")
+    for frames in trace.parts("frames", ["slot", "frame", "cluster", "delivered_bits"]):
+        slots = frames[frames["cluster"] >= 0].groupby(["slot", "cluster"], as_index=False)
+        spans = slots.agg(
+            frame=("frame", "min"), last=("frame", "max"), bits=("delivered_bits", "sum")
+        )
+        if len(spans):
+            first, last = clusters["cluster"].searchsorted(
+                [spans["cluster"].min(), spans["cluster"].max() + 1]
+            )
+            yield spans.merge(clusters.iloc[first:last], on="cluster")
+
+
+def service(trace: Trace) -> pd.DataFrame:
+    """Each covered terminal's `airtime_share` of its beam's frames, and its `longest_wait_s`.
+
+    Members of a cluster each count all of its frames. The waits from the run's start and to its end
+    count too, so a terminal that is never served waits the whole run.
+    """
+    frames = trace.summary()["frames"]
+    free_since, longest = np.zeros((2, len(trace.terminals)), np.int64)
+    for served in _services(trace):
+        terminal, ends = served["terminal"].to_numpy(), served["last"] + 1
+        before = ends.groupby(terminal).shift().fillna(pd.Series(free_since[terminal]))
+        np.maximum.at(longest, terminal, (served["frame"] - before).to_numpy(np.int64))
+        np.maximum.at(free_since, terminal, ends.to_numpy())
+    table = _covered(trace)[
+        ["terminal", "name", "beam", "snr_db", "throughput_bps", "frames_served"]
+    ]
+    waits_s = np.maximum(longest, frames - free_since) * trace.info["frame_s"]
+    return table.assign(
+        airtime_share=table["frames_served"] / frames, longest_wait_s=waits_s[table["terminal"]]
+    )
+
+
+def _deliveries(trace: Trace) -> Iterator[pd.DataFrame]:
+    """`frame`, `terminal` and `delivered_bits` for each slot and member, in order of time."""
+    scenario = trace.info["scenario"]
+    if scenario["record"]["members"]:
+        yield from trace.parts("members", ["frame", "terminal", "delivered_bits"])
+    elif scenario["traffic"]["model"] == "full-buffer" and not trace.summary()["lost_share"] > 0:
+        for served in _services(trace):
+            yield served.assign(delivered_bits=served["bits"] * served["share"])
+    else:
+        raise BeamcastError(
+            "With packets or lost frames, fairness over time needs each member's bits. "
+            "Run with record.members = true."
+        )
+
+
+def jain_over_time(trace: Trace, window_s: float | None = None) -> pd.DataFrame:
+    """Jain's index of the bits that covered terminals got in the window that ends at `time_s`.
+
+    The window is rounded to whole slots. By default it is a fifth of the run.
+    """
+    summary, period = trace.summary(), trace.info["scenario"]["precoding"]["period_frames"]
+    slot_s, slots = period * trace.info["frame_s"], summary["frames"] // period
+    window = max(1, round(slots / 5 if window_s is None else window_s / slot_s))
+    if window > slots or (window_s is not None and window_s <= 0):
+        raise BeamcastError(f"The window must fit the run. Use from 0 to {slots * slot_s:.4g} s.")
+    ends = np.arange(slots, window - 1, -max(1, window // 10, slots // _MOST_WINDOWS))[::-1]
+    starts, covered = set(ends - window), _covered(trace)["terminal"].to_numpy()
+
+    earlier: deque[np.ndarray] = deque()
+    indexes, marks = [], np.union1d(ends, ends - window)
+    for mark, bits in zip(marks, _bits_before(trace, marks * period), strict=True):
+        if mark in ends:
+            indexes.append(jain((bits - earlier.popleft())[covered]))
+        if mark in starts:
+            earlier.append(bits.copy())
+    return pd.DataFrame({"time_s": ends * slot_s, "jain": indexes, "window_s": window * slot_s})
+
+
+def _bits_before(trace: Trace, frames: np.ndarray) -> Iterator[np.ndarray]:
+    """Each terminal's bits before each of `frames`, which ascend and start slots."""
+    bits, waiting = np.zeros(len(trace.terminals)), deque(frames)
+    for part in _deliveries(trace):
+        frame, terminal, delivered = (
+            part[c].to_numpy() for c in ("frame", "terminal", "delivered_bits")
+        )
+        start = 0
+        while waiting and start < len(frame):
+            stop = frame.searchsorted(waiting[0])
+            np.add.at(bits, terminal[start:stop], delivered[start:stop])
+            if (start := stop) < len(frame):
+                waiting.popleft()
+                yield bits
+    yield from (bits for _ in waiting)
+
+
+def sinr_loss(trace: Trace) -> pd.DataFrame:
+    """The `members` table, with `loss_db`: each member's SINR above its cluster's lowest."""
+    members = trace.members
+    lowest = members.groupby(["slot", "cluster"])["sinr_db"].transform("min")
+    return members.assign(loss_db=members["sinr_db"] - lowest)
+
+
+def loss_spread(trace: Trace) -> pd.DataFrame:
+    """For each slot and cluster: `lowest_sinr_db`, and the mean and standard deviation of the loss."""
+    groups = sinr_loss(trace).groupby(["slot", "beam", "cluster", "re_served"])
+    table = groups.agg(
+        size=("loss_db", "size"),
+        lowest_sinr_db=("sinr_db", "min"),
+        mean_loss_db=("loss_db", "mean"),
+    )
+    return table.assign(spread_db=groups["loss_db"].std(ddof=0)).reset_index()
+
+
+def cluster_statistics(trace: Trace) -> pd.DataFrame:
+    """Each cluster's `size`, and `sse`: its squared distances to its mean, in km² or 1/W by metric."""
+    groups = trace.clusters.groupby(["cluster", "beam"], as_index=False)
+    return groups.agg(size=("terminal", "size"), sse=("squared_distance", "sum"))

@@ -1,0 +1,122 @@
+"""`beamcast sweep` and `beamcast study`."""
+
+import enum
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from beamcast.cli import options
+from beamcast.cli.options import Force, Json, Overrides, ScenarioName
+from channel.errors import BeamcastError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Jobs = Annotated[
+    int | None, typer.Option(help="Local worker processes; by default one for each core.")
+]
+Dask = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+]
+_SHOWN = ("spectral_efficiency", "throughput_bps", "jain", "outage_share", "delay_mean_s")
+
+
+def sweep(
+    scenario: ScenarioName = "europe71",
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,...", help="The values of one setting. Repeatable."),
+    ] = None,
+    overrides: Overrides = None,
+    seeds: Annotated[
+        int | None, typer.Option(help="Seeds for each combination; by default 1.")
+    ] = None,
+    jobs: Jobs = None,
+    dask: Dask = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save runs here, and resume.")
+    ] = None,
+    keep_traces: Annotated[
+        bool, typer.Option("--keep-traces", help="Save every run's trace.")
+    ] = False,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Run a grid of settings over many seeds, and print means with 95% intervals."""
+    from beamcast import sweeping
+    from gateway.trace.files import to_json
+    from scenarios.loading import parse_value
+    from scenarios.sweeps.definition import read_definition
+
+    options.report_events(quiet=True, once=True)
+    written, axes = read_definition(scenario), {}
+    for key, text in options.assignments(vary, "--vary"):
+        if key in axes:
+            raise BeamcastError(
+                f"--vary gives {key} twice. List all its values in one, with commas."
+            )
+        axes[key] = [
+            parse_value(key, item) for item in re.findall(r'(?:\[[^]]*]|"[^"]*"|[^,])+', text)
+        ]
+    results = sweeping.sweep(
+        options.load_scenario(written.scenario, overrides),
+        written.vary | axes,
+        written.seeds if seeds is None else seeds,
+        jobs,
+        out,
+        dask=dask,
+        keep_traces=keep_traces,
+        force=force,
+        progress=sys.stderr.isatty(),
+    )
+    if json:
+        print(to_json(results.astype(object).where(results.notna(), None).to_dict("records")))
+    else:
+        _print_means(results)
+        print(
+            f"\nResults: {out / 'results.csv'}" if out else "\nAdd --out DIR to keep the results."
+        )
+    if failed := results["error"].count():
+        print(
+            f"{failed} of {len(results)} runs failed. The same command tries them again.",
+            file=sys.stderr,
+        )
+        raise typer.Exit(1)
+
+
+def _print_means(results: "pd.DataFrame") -> None:
+    from beamcast.means import means_rows
+
+    options.print_table(means_rows(results, _SHOWN))
+
+
+class Study(enum.StrEnum):
+    paper = "paper"
+    scheduling = "scheduling"
+
+
+def study(
+    name: Annotated[
+        Study, typer.Argument(help="The paper's results, or our policies and precoders.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For figures, their data, and the runs.")
+    ],
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer beams, settings and seeds.")
+    ] = False,
+    jobs: Jobs = None,
+    dask: Dask = None,
+    force: Force = False,
+) -> None:
+    """Run a whole study, draw its figures, and print its findings. The same command resumes."""
+    from beamcast.studies import paper, scheduling
+    from beamcast.studies.folder import StudyFolder
+
+    options.report_events(quiet=True, once=True)
+    folder = StudyFolder(out, name.value, jobs, dask, force, progress=sys.stderr.isatty())
+    print({Study.paper: paper, Study.scheduling: scheduling}[name].study(folder, quick))
+    print(f"Figures and their data: {out}")

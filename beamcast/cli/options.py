@@ -1,0 +1,74 @@
+"""Options that several commands take."""
+
+import logging
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from channel.errors import BeamcastError
+
+if TYPE_CHECKING:
+    from scenarios.schema import Scenario
+
+ScenarioName = Annotated[str, typer.Argument(help="A preset's name or a TOML file.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a setting, as in clustering.size=4. Repeatable."
+    ),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace beamcast's own earlier output.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Quiet = Annotated[
+    bool, typer.Option("--quiet", "-q", help="Report only warnings on standard error.")
+]
+
+
+def assignments(texts: list[str] | None, flag: str) -> list[tuple[str, str]]:
+    pairs = []
+    for text in texts or []:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise BeamcastError(f"{flag} {text} has no value. Write it as {flag} {text}=VALUE.")
+        pairs.append((key.strip(), value))
+    return pairs
+
+
+def load_scenario(name: "str | Scenario", overrides: list[str] | None) -> "Scenario":
+    from scenarios.loading import load, parse_value
+
+    return load(
+        name, {key: parse_value(key, text) for key, text in assignments(overrides, "--set")}
+    )
+
+
+class _Events(logging.Handler):
+    """Writes to whatever standard error is now, since a progress bar replaces it."""
+
+    def __init__(self, once: bool) -> None:
+        super().__init__()
+        self._once = once
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if self._once and message in self._said:
+            return
+        self._said.add(message)
+        print(message, file=sys.stderr)
+
+
+def report_events(quiet: bool = False, once: bool = False) -> None:
+    """`once` is for many runs, which would all give the same warnings."""
+    logger = logging.getLogger("beamcast")
+    logger.handlers = [_Events(once)]
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+def print_table(rows: list[tuple[str, ...]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(
+            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        )

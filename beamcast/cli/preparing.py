@@ -1,0 +1,130 @@
+"""`beamcast check`, `presets`, `init` and `layout`: the commands that prepare a scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from beamcast.cli import options
+from beamcast.cli.options import Json, Overrides, ScenarioName
+from channel.errors import BeamcastError
+
+
+def check(
+    scenario: ScenarioName = "europe71", overrides: Overrides = None, json: Json = False
+) -> None:
+    """Validate a scenario and its files, and print its coverage and size, without running it."""
+    import numpy as np
+
+    from gateway.trace.display import quantity
+    from gateway.trace.files import to_json
+    from scenarios.deployment import deploy
+    from scenarios.sizing import check_size
+    from scenarios.system import System
+
+    options.report_events()
+    loaded = options.load_scenario(scenario, overrides)
+    system = System(loaded, deploy(loaded))
+    size, counts = check_size(system, in_memory=False), system.deployment.terminals_per_beam
+    snr_db = np.percentile(system.snr_db[system.covered], [0, 50, 100], method="nearest")
+    memory = size.working_bytes + system.channel.matrix.nbytes
+    if json:
+        facts = {"terminals": len(system.covered), "covered_terminals": int(counts.sum())}
+        sizes = {
+            "frames": size.frames,
+            "rows": size.rows,
+            "memory_bytes": memory,
+            "disk_bytes": size.disk_bytes,
+        }
+        print(to_json(facts | {"terminals_per_beam": counts.tolist()} | sizes))
+        return
+    spread = "least {:,.{n}f}, median {:,.{n}f}, most {:,.{n}f}"
+    options.print_table(
+        [
+            ("Terminals", f"{len(system.covered):,}"),
+            ("Covered", f"{counts.sum():,} ({system.covered.mean():.1%})"),
+            ("Beams", f"{len(counts):,}, of which {len(system.beams):,} have terminals"),
+            ("Terminals per beam", spread.format(*np.percentile(counts, [0, 50, 100]), n=0)),
+            ("SNR, dB", spread.format(*snr_db, n=1)),
+            (
+                "Length",
+                f"about {size.frames:,} frames, {quantity(size.frames * system.frame_s, 's')}",
+            ),
+            ("Trace", f"about {size.rows:,} rows, {quantity(size.disk_bytes, 'B')} on disk"),
+            (
+                "Memory",
+                f"about {quantity(memory, 'B')}, and {quantity(size.trace_bytes, 'B')} to hold the trace",
+            ),
+        ]
+    )
+    print("\nThe scenario is valid.")
+
+
+def presets() -> None:
+    """List the built-in scenarios."""
+    from scenarios.loading import PRESETS
+
+    first_lines = {
+        name: path.read_text("utf-8").partition("\n")[0] for name, path in PRESETS.items()
+    }
+    options.print_table([(name, line.removeprefix("# ")) for name, line in first_lines.items()])
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml"),
+    preset: Annotated[str, typer.Option(help="The preset to start from.")] = "europe71",
+) -> None:
+    """Write a scenario to start from, with every setting described in a comment."""
+    from gateway.trace.files import refuse_existing, write_text
+    from scenarios.reference import commented_scenario
+
+    refuse_existing(file)
+    write_text(file, commented_scenario(preset))
+    print(f"Wrote {file}. Edit it, then: beamcast run {file}")
+
+
+def layout(
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The beams file to write, as CSV.")
+    ] = Path("beams.csv"),
+    box: Annotated[
+        str | None, typer.Option(metavar="S,W,N,E", help="Cover this box, in degrees.")
+    ] = None,
+    outline: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Cover these GeoJSON polygons.")
+    ] = None,
+    terminals: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Cover these terminals.")
+    ] = None,
+    pitch: Annotated[
+        float, typer.Option(help="Degrees between beams, as the satellite sees them.")
+    ] = 0.44,
+    satellite: Annotated[
+        float | None,
+        typer.Option(metavar="LON", help="Degrees east; by default the region's middle."),
+    ] = None,
+) -> None:
+    """Lay a hexagonal grid of beams over a region, and write it with a scenario that uses it."""
+    from scenarios.layout import Region, box_region, outline_region
+    from scenarios.layout_files import write_layout
+    from scenarios.loading import load
+    from scenarios.readers.sites import read_terminals
+
+    options.report_events()
+    if [box, outline, terminals].count(None) != 2:
+        raise BeamcastError("Give the region with exactly one of --box, --outline and --terminals.")
+    if terminals:
+        given = load({"terminals.file": terminals})
+        region = Region(read_terminals(given.terminals.file, given.tables).positions_deg)
+    elif outline:
+        region = outline_region(outline)
+    else:
+        try:
+            south, west, north, east = map(float, str(box).split(","))
+        except ValueError:
+            raise BeamcastError(
+                f"--box {box} is not four numbers. Write SOUTH,WEST,NORTH,EAST."
+            ) from None
+        region = box_region(south, west, north, east)
+    count, scenario = write_layout(region, out, pitch, satellite, terminals)
+    print(f"Wrote {count} beams to {out}, and a scenario. Next: beamcast run {scenario}")

@@ -1,0 +1,21 @@
+"""Plots of a trace or a sweep. Each takes an optional `ax`, and returns the axes."""
+
+from beamcast.plot.distributions import cdf, delay_cdf, modcod_shares, sinr_cdf, throughput_cdf
+from beamcast.plot.maps import beam_clusters, beam_map
+from beamcast.plot.over_time import backlog_over_time, fairness_over_time, timeline
+from beamcast.plot.sweeps import sweep_curves, throughput_vs_fairness
+
+__all__ = [
+    "backlog_over_time",
+    "beam_clusters",
+    "beam_map",
+    "cdf",
+    "delay_cdf",
+    "fairness_over_time",
+    "modcod_shares",
+    "sinr_cdf",
+    "sweep_curves",
+    "throughput_cdf",
+    "throughput_vs_fairness",
+    "timeline",
+]

@@ -1,0 +1,84 @@
+"""Shares and cumulative distributions. Call one again with the same `ax` to compare runs."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from beamcast.plot import style
+from channel.errors import BeamcastError
+from gateway.trace.trace import Trace
+
+_MOST_STEPS = 2_000
+
+
+def cdf(
+    values: ArrayLike, xlabel: str, *, label: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The cumulative distribution of any values. NaN is left out."""
+    numbers = np.asarray(values, float).ravel()
+    numbers = np.sort(numbers[~np.isnan(numbers)])
+    ax = style.axes(ax)
+    ranks = np.unique(
+        np.linspace(0, len(numbers) - 1, min(len(numbers), _MOST_STEPS)).round()
+    ).astype(int)
+    x, y = (
+        np.r_[numbers[:1], numbers[ranks]],
+        np.r_[np.zeros(len(numbers[:1])), (ranks + 1) / max(len(numbers), 1)],
+    )
+    ax.plot(x, y, drawstyle="steps-post", **style.next_style(ax))
+    ax.set(xlabel=xlabel, ylabel="Cumulative share", ylim=(0, 1.01))
+    style.name_line(ax, label)
+    return ax
+
+
+def sinr_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """Of the lowest member's SINR, over frames that are not idle."""
+    return cdf(
+        trace.table("frames", ["sinr_db"]), "Lowest SINR in a frame (dB)", label=label, ax=ax
+    )
+
+
+def throughput_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """Over covered terminals."""
+    mbps = trace.terminals.dropna(subset="beam")["throughput_bps"] / 1e6
+    ax = cdf(mbps, "Throughput of a terminal (Mbit/s)", label=label, ax=ax)
+    if mbps.max() > 20 * mbps.median() > 0:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+    return ax
+
+
+def delay_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """Without propagation: over packets if the trace has them, and else over terminals' means."""
+    if "delay_mean_s" not in trace.summary():
+        raise BeamcastError("Full-buffer traffic has no delay. Run with another traffic.model.")
+    if not trace.info["scenario"]["record"]["packets"]:
+        return cdf(
+            1e3 * trace.terminals["delay_mean_s"],
+            "Mean delay of a terminal (ms)",
+            label=label,
+            ax=ax,
+        )
+    packets = trace.table("packets", ["arrival_s", "departure_s", "fate"]).query(
+        "fate == 'delivered'"
+    )
+    delay_ms = 1e3 * (packets["departure_s"] - packets["arrival_s"])
+    return cdf(delay_ms, "Delay of a packet (ms)", label=label, ax=ax)
+
+
+def modcod_shares(trace: Trace, *, ax: Axes | None = None) -> Axes:
+    """The share of frames that took each ModCod, from the most robust up."""
+    counts = [part["modcod"].value_counts(sort=False) for part in trace.parts("frames", ["modcod"])]
+    if not counts:
+        raise BeamcastError("This trace has no frames yet. Let the run go on, or run it again.")
+    totals = pd.concat(counts, axis=1).sum(axis=1)
+    shares = 100 * totals[totals > 0] / totals.sum()
+    ax = style.axes(ax, (7, 3.6))
+    special = {"outage": style.OUTAGE, "idle": style.PALETTE[-1]}
+    names = list(map(str, shares.index))
+    ax.bar(names, shares, color=[special.get(name, style.PALETTE[0]) for name in names])
+    ax.set(ylabel="Share of frames (%)", xlim=(-0.7, max(len(names), 6) - 0.3))
+    ax.tick_params("x", rotation=90, labelsize=7 if len(names) > 20 else 9)
+    ax.xaxis.grid(False)
+    return ax

@@ -1,0 +1,162 @@
+"""Maps of terminals, beams and clusters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from beamcast.plot import style
+from beamcast.plot.ground import Window
+from channel.colouring import colour_beams, geometric_coupling
+from channel.errors import BeamcastError, suggest
+from channel.geometry import Viewpoint, wrap_longitude
+from gateway.trace.trace import Trace
+
+_MOST_NUMBERED_BEAMS = 150
+_MOST_VECTOR_POINTS = 3_000  # beyond this, points are saved as an image within the PDF or SVG
+_WIDE_RANGE = 50  # a ratio of values beyond which colours go by logarithm
+
+
+def _ground(ax: Axes | None, window: Window) -> Axes:
+    ax = style.axes(ax, (6.4, 5.2), grid=False)
+    ax.plot(*window.coastlines(), color="#555555", linewidth=0.5, zorder=2)
+    ax.set(xlim=(window.west, window.east), ylim=(window.south, window.north), aspect=window.aspect)
+    ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+    ax.xaxis.set_major_formatter(
+        FuncFormatter(lambda x, _: f"{wrap_longitude(x):g}".replace("-", "−"))
+    )
+    return ax
+
+
+def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = None) -> Axes:
+    """Terminals coloured by any of their columns, and beam centres, over coastlines."""
+    terminals, window = trace.terminals, Window.of_coverage(trace)
+    if column not in terminals:
+        raise BeamcastError(
+            f"terminals has no column {column!r}. {suggest(column, terminals.columns)}"
+        )
+    ax = _ground(ax, window)
+    x, y = window.x(terminals["lon_deg"].to_numpy()), terminals["lat_deg"].to_numpy()
+    values, covered = terminals[column], terminals["beam"].notna().to_numpy()
+    look = {
+        "s": float(np.clip(50_000 / len(x), 0.5, 22)),
+        "linewidths": 0,
+        "rasterized": len(x) > _MOST_VECTOR_POINTS,
+    }
+
+    def dots(which: np.ndarray, **colour: Any) -> PathCollection:
+        return ax.scatter(x[which], y[which], **look, **colour)
+
+    shown = covered & values.notna().to_numpy()
+    for which, label in ((~covered, "not covered"), (covered & ~shown, "no value")):
+        if which.any():
+            dots(which, color="#C8C8C8" if label == "not covered" else "#8A8A8A", label=label)
+    if column == "beam":
+        dots(shown, color=np.take(style.PALETTE, _beam_colours(trace)[values[shown].to_numpy(int)]))
+    elif pd.api.types.is_numeric_dtype(values) and values.dtype != bool:
+        numbers = values.to_numpy(float, na_value=np.nan)
+        factor, label = style.scaled(column, numbers[shown])
+        norm = _norm(factor * numbers[shown], column)
+        if isinstance(norm, LogNorm) and (zero := shown & (numbers == 0)).any():
+            dots(zero, color=style.OUTAGE, label="zero", zorder=1.5)
+            shown &= ~zero
+        points = dots(shown, c=factor * numbers[shown], cmap=style.SCALE, norm=norm)
+        bar = ax.figure.colorbar(points, cax=ax.inset_axes((1.02, 0, 0.03, 1)), label=label)
+        if isinstance(norm, LogNorm):
+            bar.ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+            bar.ax.yaxis.set_major_locator(LogLocator())
+    else:
+        common = values[shown].value_counts().index[: len(style.PALETTE) - 1]
+        for value, colour in zip(common, style.PALETTE, strict=False):
+            dots(
+                shown & (values == value).to_numpy(bool, na_value=False),
+                color=colour,
+                label=style.literal(value),
+            )
+        if (others := shown & ~values.isin(common).to_numpy()).any():
+            dots(others, color=style.PALETTE[-1], label="others")
+
+    _mark_beams(ax, trace, window)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            fontsize="small",
+            markerscale=np.sqrt(30 / look["s"]),
+            loc="upper left",
+            handletextpad=0.1,
+        )
+    return ax
+
+
+def _norm(values: np.ndarray, column: str) -> Normalize:
+    positive = values[values > 0]
+    if column.endswith(("_db", "_deg")) or not len(positive) or values.min() < 0:
+        return Normalize()
+    low, middle = np.percentile(positive, [5, 50])
+    wide = positive.max() > _WIDE_RANGE * low and positive.max() > 10 * middle
+    return LogNorm() if wide else Normalize()
+
+
+def _beam_colours(trace: Trace) -> np.ndarray:
+    viewpoint = Viewpoint(trace.info["scenario"]["satellite"]["longitude_deg"])
+    axes = viewpoint.direction(trace.beams["lat_deg"].to_numpy(), trace.beams["lon_deg"].to_numpy())
+    return np.take([0, 2, 4, 5], colour_beams(geometric_coupling(axes), 4))
+
+
+def _mark_beams(ax: Axes, trace: Trace, window: Window) -> None:
+    x, y = window.x(trace.beams["lon_deg"].to_numpy()), trace.beams["lat_deg"].to_numpy()
+    if len(x) > _MOST_NUMBERED_BEAMS:
+        ax.plot(x, y, "k+", markersize=3, markeredgewidth=0.6)
+        return
+    halo = [patheffects.withStroke(linewidth=1.8, foreground="white")]
+    for beam, place in enumerate(zip(x, y, strict=True)):
+        ax.text(
+            *place,
+            str(beam),
+            size=6.5 if len(x) > 20 else 10,
+            ha="center",
+            va="center",
+            path_effects=halo,
+        )
+
+
+def beam_clusters(trace: Trace, beam: int, *, ax: Axes | None = None) -> Axes:
+    """One beam's terminals, each joined to the middle of its cluster, as first formed."""
+    members = trace.clusters.query("beam == @beam and formed_frame == 0")
+    if members.empty:
+        raise BeamcastError(
+            f"Beam {beam} has no clusters. Choose one with terminals in trace.beams."
+        )
+    lat, lon = trace.terminals[["lat_deg", "lon_deg"]].to_numpy()[members["terminal"]].T
+    window = Window.around(trace, lat, lon)
+    ax = _ground(ax, window)
+    ax.lines[-1].set_color("#C8C8C8")
+    ax.lines[-1].set_zorder(0)
+    points = pd.DataFrame({"x": window.x(lon), "y": lat})
+    cluster = members["cluster"].to_numpy()
+    middles = points.groupby(cluster).transform("mean")
+    colours = np.take(style.PALETTE, _spread_colours(points.groupby(cluster).mean().to_numpy()))
+    colours = colours[cluster - cluster.min()]
+    ax.add_collection(
+        LineCollection(list(np.stack([points, middles], axis=1)), colors=colours, linewidths=0.8)
+    )
+    ax.scatter(
+        points["x"],
+        points["y"],
+        s=float(np.clip(3000 / len(lat), 2, 16)),
+        color=colours,
+        linewidths=0,
+    )
+    ax.set_title(f"Beam {beam}: {len(np.unique(cluster))} clusters", size="medium")
+    return ax
+
+
+def _spread_colours(middles: np.ndarray) -> np.ndarray:
+    """Colours that differ between nearby clusters, while those are few enough to tell apart."""
+    if len(middles) > _MOST_VECTOR_POINTS:
+        return np.arange(len(middles)) % 7
+    return colour_beams(geometric_coupling(middles), 7)

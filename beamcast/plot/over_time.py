@@ -1,0 +1,221 @@
+"""The timeline, and figures against time."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from beamcast import analysis
+from beamcast.plot import style
+from channel.errors import BeamcastError
+from channel.modcods import MODCODS
+from gateway.clock import FRAMES_PER_SUPERFRAME
+from gateway.trace.columns import MODCOD_NAMES
+from gateway.trace.trace import Trace
+
+_DEFAULT_FRAMES = 1_800
+_MOST_COLUMNS = 4_000
+_MOST_MARKS = 250  # of superframes or rounds: more would run together
+_EFFICIENCY = {modcod.name: modcod.spectral_efficiency for modcod in MODCODS}
+EFFICIENCY_OF_CODE = np.array([_EFFICIENCY.get(name, np.nan) for name in MODCOD_NAMES.categories])
+
+
+def every_nth_frame(trace: Trace, columns: list[str], frames: range) -> pd.DataFrame:
+    """The rows of some frames, from a trace of any length."""
+    kept = []
+    for part in trace.parts("frames", ["frame", *columns]):
+        offset = part["frame"].to_numpy() - frames.start
+        if offset[0] >= frames.stop - frames.start:
+            break
+        kept.append(
+            part[
+                (offset >= 0) & (offset < frames.stop - frames.start) & (offset % frames.step == 0)
+            ]
+        )
+    if not sum(map(len, kept)):
+        raise BeamcastError(
+            f"The trace has no frames there. It lasts {trace.summary()['duration_s']:.4g} s."
+        )
+    return pd.concat(kept, ignore_index=True)
+
+
+def stretches(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The row, first column and end column of each run of True in the rows of a matrix."""
+    steps = np.diff(marked.astype(np.int8), prepend=0, append=0)
+    (row, first), (_, end) = np.nonzero(steps == 1), np.nonzero(steps == -1)
+    return row, first, end
+
+
+def timeline(
+    trace: Trace, start_s: float = 0.0, stop_s: float | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Beams against time, coloured by ModCod. By default it shows up to 200 superframes.
+
+    A span of more than 4,000 frames is sampled evenly, and its axis says so.
+    """
+    frame_s, total = trace.info["frame_s"], trace.summary()["frames"]
+    first = max(0, math.floor(start_s / frame_s + 1e-9))
+    end = min(
+        total, first + _DEFAULT_FRAMES if stop_s is None else math.ceil(stop_s / frame_s - 1e-9)
+    )
+    shown = range(first, end, max(1, math.ceil((end - first) / _MOST_COLUMNS)))
+    rows = every_nth_frame(trace, ["beam", "round", "modcod", "re_served", "failed_members"], shown)
+    beams = rows["beam"].unique()
+
+    def grid(values: pd.Series) -> np.ndarray:
+        return values.to_numpy().reshape(-1, len(beams)).T
+
+    ax = style.axes(ax, (8, min(2.6 + 0.045 * len(beams), 7)), grid=False)
+    codes, edges_ms = grid(rows["modcod"].cat.codes), 1e3 * frame_s * np.array([*shown, end])
+    used = np.unique(codes[np.isfinite(EFFICIENCY_OF_CODE[codes])])
+    scale = ScalarMappable(
+        Normalize(0, EFFICIENCY_OF_CODE[used].max(initial=1)), colormaps[style.SCALE]
+    )
+    image = scale.to_rgba(EFFICIENCY_OF_CODE[codes])
+    legend: list[Patch | Line2D] = []
+    for label, colour, marked in (
+        ("outage", style.OUTAGE, rows["modcod"] == "outage"),
+        ("idle", style.IDLE, rows["modcod"] == "idle"),
+        ("not decoded", style.LOST, rows["failed_members"] > 0),
+    ):
+        image[grid(marked)] = to_rgba(colour)
+        legend += [Patch(color=colour, label=label)] * bool(marked.any())
+    extent = edges_ms[0], edges_ms[-1], len(beams) - 0.5, -0.5
+    ax.imshow(image, extent=extent, aspect="auto", interpolation="none")
+
+    row, begin, stop = stretches(grid(rows["re_served"]))
+    if len(row):
+        ax.hlines(
+            row, edges_ms[begin], edges_ms[stop], color="white", linewidth=min(60 / len(beams), 1.5)
+        )
+        legend.append(
+            Patch(
+                facecolor=scale.to_rgba(np.array(1.5)),
+                edgecolor="white",
+                hatch="--",
+                label="re-served",
+            )
+        )
+    legend += _boundaries(
+        ax, range(first, end), frame_s, edges_ms[1:-1][np.diff(grid(rows["round"])[0]) > 0]
+    )
+
+    sampled = f", one frame in {shown.step}" if shown.step > 1 else ""
+    ax.set(xlabel=f"Time (ms){sampled}", ylabel="Beam", xlim=extent[:2], ylim=extent[2:])
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_formatter(
+        FuncFormatter(lambda y, _: str(beams[int(y)]) if 0 <= y < len(beams) else "")
+    )
+    ax.legend(
+        handles=legend,
+        ncols=6,
+        loc="lower left",
+        bbox_to_anchor=(0, 1.015),
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        columnspacing=1.2,
+    )
+    _modcod_bar(ax, scale, used)
+    return ax
+
+
+def _boundaries(ax: Axes, frames: range, frame_s: float, rounds_ms: np.ndarray) -> list[Line2D]:
+    """Rounds as lines across the plot, and superframes as ticks along its top."""
+    handles = []
+    if 0 < len(rounds_ms) <= _MOST_MARKS:
+        ax.vlines(rounds_ms, 0, 1, color="black", linewidth=1.2, transform=ax.get_xaxis_transform())
+        handles.append(
+            Line2D(
+                [],
+                [],
+                color="black",
+                marker="|",
+                markersize=11,
+                markeredgewidth=1.5,
+                linestyle="",
+                label="round",
+            )
+        )
+    if len(frames) <= _MOST_MARKS * FRAMES_PER_SUPERFRAME:
+        starts_ms = [1e3 * frame_s * f for f in frames if f % FRAMES_PER_SUPERFRAME == 0]
+        look = {
+            "color": "#555555",
+            "marker": 2,
+            "markersize": 3.5,
+            "markeredgewidth": 0.5,
+            "linestyle": "",
+        }
+        handles += ax.plot(
+            starts_ms,
+            np.ones(len(starts_ms)),
+            transform=ax.get_xaxis_transform(),
+            clip_on=False,
+            label="superframe",
+            **look,
+        )
+    return handles
+
+
+def _modcod_bar(ax: Axes, scale: ScalarMappable, used: np.ndarray) -> None:
+    if len(used):
+        targets = np.linspace(*EFFICIENCY_OF_CODE[used[[0, -1]]], 7)
+        named = np.unique(used[np.abs(EFFICIENCY_OF_CODE[used] - targets[:, None]).argmin(axis=1)])
+        named = named[
+            np.diff(EFFICIENCY_OF_CODE[named], prepend=-9) > 0.06 * EFFICIENCY_OF_CODE[used[-1]]
+        ]
+        bar = ax.figure.colorbar(
+            scale, cax=ax.inset_axes((1.015, 0, 0.022, 1)), label="ModCod (bit/symbol)"
+        )
+        labels = [
+            f"{EFFICIENCY_OF_CODE[code]:.1f}  {MODCOD_NAMES.categories[code]}" for code in named
+        ]
+        bar.set_ticks(list(EFFICIENCY_OF_CODE[named]), labels=labels, size=7)
+
+
+def fairness_over_time(
+    trace: Trace, window_s: float | None = None, *, label: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Jain's index over a sliding window, by default a fifth of the run."""
+    series = analysis.jain_over_time(trace, window_s)
+    ax = style.axes(ax)
+    ax.plot(
+        1e3 * series["time_s"],
+        series["jain"],
+        marker="." if len(series) < 30 else "",
+        **style.next_style(ax),
+    )
+    ax.set(
+        xlabel="Time (ms)",
+        ylabel=f"Jain's index over {1e3 * series['window_s'][0]:,.0f} ms",
+        ylim=(0, 1.02),
+    )
+    ax.update_datalim([(0, 0)])
+    style.name_line(ax, label)
+    return ax
+
+
+def backlog_over_time(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """The bits queued in all beams together."""
+    summary = trace.summary()
+    if "offered_bps" not in summary:
+        raise BeamcastError("Full-buffer traffic has no queues. Run with another traffic.model.")
+    frames = range(0, summary["frames"], 1 + summary["frames"] // _MOST_COLUMNS)
+    backlog = (
+        every_nth_frame(trace, ["time_s", "queued_bits"], frames)
+        .groupby("time_s")["queued_bits"]
+        .sum()
+    )
+    ax = style.axes(ax)
+    ax.plot(1e3 * backlog.index, backlog / 1e6, **style.next_style(ax))
+    ax.set(xlabel="Time (ms)", ylabel="Backlog (Mbit)")
+    ax.update_datalim([(0, 0)])
+    style.name_line(ax, label)
+    return ax

@@ -1,0 +1,92 @@
+"""What all plots share: the palette, labels with units, and figures that save fit for print."""
+
+import math
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from gateway.trace.summary import FIGURES
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+MARKERS = "osD^vPX*"
+DASHES = ("-", "--", ":", "-.")
+SCALE = "viridis"
+OUTAGE, IDLE, LOST = "#D55E00", "#DDDDDD", "#000000"
+
+_UNITS = {
+    "_bps": "bit/s", "_bits": "bit", "_db": "dB", "_dbi": "dBi", "_s": "s", "_deg": "°", "_w": "W",
+    "_per_km2": "1/km²", "_ghz": "GHz", "_mhz": "MHz", "_bytes": "bytes", "_m": "m", "_k": "K",
+}  # fmt: skip
+_NAMES = {"clustering.size": "Cluster size K", "snr_db": "SNR", "sinr_db": "SINR"}
+
+
+class PrintFigure(Figure):
+    """Embeds TrueType fonts in PDF, since many journals refuse matplotlib's default, Type 3."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **{"dpi": 200, **options})
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (5.5, 3.6), grid: bool = True) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=size, layout="constrained", FigureClass=PrintFigure).subplots()
+    if grid:
+        ax.grid(color="#E6E6E6", linewidth=0.6)
+        ax.set_axisbelow(True)
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, Any]:
+    """A figure that pyplot does not know of, and a 2-D array of its axes."""
+    figure = PrintFigure(figsize=size, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def literal(text: object) -> str:
+    """Users' text, which matplotlib would read as mathematics between dollar signs."""
+    return str(text).replace("$", r"\$")
+
+
+def scaled(column: str, values: ArrayLike) -> tuple[float, str]:
+    """A factor that brings a column's values to a handy unit, and the label that goes with it."""
+    suffix = next((suffix for suffix in _UNITS if column.endswith(suffix)), "")
+    name, unit = (
+        column.removesuffix(suffix).rpartition(".")[2].replace("_", " "),
+        _UNITS.get(suffix, ""),
+    )
+    name = _NAMES.get(column, name[:1].upper() + name[1:])
+    if column in FIGURES:
+        name, unit = FIGURES[column].label, FIGURES[column].unit
+    if column == "throughput_bps":
+        name = "Throughput"
+    factor = 100.0 if unit == "%" else 1.0
+    if unit in ("bit/s", "bit", "s"):
+        sizes = np.abs(np.asarray(values, float))
+        largest = sizes.max(initial=0, where=np.isfinite(sizes)) or 1
+        power = min(max(math.floor(math.log10(largest / 2) / 3), -(unit == "s")), 3 * (unit != "s"))
+        factor, unit = 1000.0**-power, ("", "k", "M", "G", "m")[power] + unit
+    return factor, literal(f"{name} ({unit})" if unit else name)
+
+
+def next_style(ax: Axes) -> dict[str, Any]:
+    """The colour and dashes of one more line on these axes."""
+    count = len(ax.lines)
+    return {"color": PALETTE[count % len(PALETTE)], "linestyle": DASHES[count // len(PALETTE) % 4]}
+
+
+def name_line(ax: Axes, label: str | None) -> None:
+    """Name the last line in the legend."""
+    if label is not None:
+        ax.lines[-1].set_label(literal(label))
+        ax.legend(frameon=False, fontsize="small")

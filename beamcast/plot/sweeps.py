@@ -1,0 +1,132 @@
+"""Plots of a sweep's results, with 95% intervals over seeds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from beamcast.plot import style
+from scenarios.sweeps.statistics import mean_ci, varied_settings
+
+
+def _differing(results: pd.DataFrame, by: str | Sequence[str] | None, but: str = "") -> list[str]:
+    if by is not None:
+        return [by] if isinstance(by, str) else list(by)
+    return [
+        key
+        for key in varied_settings(results)
+        if key != but and results[key].nunique(dropna=False) > 1
+    ]
+
+
+def _name(row: pd.Series, keys: list[str]) -> str:
+    """Names speak for themselves; a number needs its setting."""
+    parts = [
+        row[k]
+        if isinstance(row[k], str) and row[k] != "none"
+        else f"{k.rpartition('.')[2]} = {row[k]}"
+        for k in keys
+    ]
+    return style.literal(", ".join(parts))
+
+
+def _levels(table: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    if not keys:
+        return np.zeros(len(table), int)
+    return table.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+
+
+def sweep_curves(
+    results: pd.DataFrame,
+    x: str,
+    y: str = "spectral_efficiency",
+    by: str | Sequence[str] | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """A figure against a setting, with a curve for each combination of the other settings.
+
+    The first of `by` sets the colour, and the rest the dashes. Settings left out of it are averaged.
+    """
+    keys = _differing(results, by, but=x)
+    means = mean_ci(results, y, [*keys, x])
+    ax = style.axes(ax)
+    numeric = pd.api.types.is_numeric_dtype(means[x]) and means[x].dtype != bool
+    x_factor, x_label = style.scaled(x, means[x] if numeric else [])
+    y_factor, y_label = style.scaled(y, means["mean"])
+    means["colour"], means["dash"] = _levels(means, keys[:1]), _levels(means, keys[1:])
+    curves = means.groupby(["colour", "dash"])
+    for number, (_, curve) in enumerate(curves):
+        row, curve = curve.astype(object).iloc[0], curve.sort_values(x) if numeric else curve
+        mean, low, high = (y_factor * curve[name] for name in ("mean", "low", "high"))
+        colour = style.PALETTE[row["colour"] % len(style.PALETTE)]
+        marker = style.MARKERS[row["colour" if numeric else "dash"] % len(style.MARKERS)]
+        look = {"color": colour, "marker": marker, "markersize": 4, "label": _name(row, keys)}
+        if numeric:
+            ax.fill_between(x_factor * curve[x], low, high, color=colour, alpha=0.2, linewidth=0)
+            ax.plot(
+                x_factor * curve[x],
+                mean,
+                linestyle=style.DASHES[row["dash"] % 4],
+                linewidth=1.3,
+                **look,
+            )
+        else:
+            place = pd.Index(means[x].unique()).get_indexer(curve[x]) + 0.5 * (
+                (number + 0.5) / len(curves) - 0.5
+            )
+            ax.errorbar(place, mean, (high - mean).abs(), linestyle="", capsize=2, **look)
+    if not numeric:
+        names = [style.literal(name) for name in means[x].unique()]
+        tilt = {"rotation": 25, "ha": "right"} if sum(map(len, names)) > 40 else {}
+        ax.set_xticks(range(len(names)), names, **tilt)
+        ax.set_xlim(-0.5, len(names) - 0.5)
+    elif means[x].dtype.kind == "i":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel=x_label, ylabel=y_label)
+    if keys:
+        _legend(ax, len(curves))
+    return ax
+
+
+def throughput_vs_fairness(
+    results: pd.DataFrame,
+    by: str | Sequence[str] | None = None,
+    fairness: str = "jain",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """A point for each combination of settings. The first of `by` sets its colour, the rest its shape."""
+    keys = _differing(results, by)
+    across, up = mean_ci(results, fairness, keys), mean_ci(results, "throughput_bps", keys)
+    ax = style.axes(ax)
+    x_factor, x_label = style.scaled(fairness, across["mean"])
+    y_factor, y_label = style.scaled("throughput_bps", up["mean"])
+    colours, shapes = _levels(up, keys[:1]), _levels(up, keys[1:] or keys)
+    for i in range(len(up)):
+        x, y = across.iloc[i], up.astype(object).iloc[i]
+        ax.errorbar(
+            x_factor * x["mean"],
+            y_factor * y["mean"],
+            xerr=x_factor * abs(x["high"] - x["mean"]),
+            yerr=y_factor * abs(y["high"] - y["mean"]),
+            color=style.PALETTE[colours[i] % len(style.PALETTE)],
+            marker=style.MARKERS[shapes[i] % len(style.MARKERS)],
+            linestyle="",
+            label=_name(y, keys),
+        )
+    ax.set(xlabel=x_label, ylabel=f"System {y_label[0].lower()}{y_label[1:]}")
+    if keys:
+        _legend(ax, len(up))
+    return ax
+
+
+def _legend(ax: Axes, entries: int) -> None:
+    outside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + entries // 20}
+    ax.legend(
+        frameon=False,
+        fontsize="small" if entries < 12 else "x-small",
+        **(outside if entries > 4 else {}),
+    )

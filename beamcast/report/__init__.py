@@ -1,0 +1,38 @@
+"""The report: one HTML page that opens offline."""
+
+from pathlib import Path
+
+from beamcast.report import comparison, single
+from beamcast.running import Place, as_path, read
+from beamcast.sweeping import read_sweep
+from channel.errors import BeamcastError
+from gateway.trace.files import is_report, refuse_existing, write_text
+
+
+def write_report(
+    *folders: Place, out: Place | None = None, first_slot: int = 0, slots: int | None = None
+) -> Path:
+    """Write the report of one run, of several, or of a sweep, and return its path.
+
+    It goes to `out`, or else to report.html in the first folder (comparison.html for several), and
+    replaces only an earlier report. `first_slot` and `slots` choose what the timeline spans.
+    """
+    paths = [Path(folder).expanduser() for folder in folders]
+    if not paths:
+        raise BeamcastError("A report needs the folder of a run or a sweep. Name at least one.")
+    page = as_path(out) or paths[0] / ("comparison.html" if paths[1:] else "report.html")
+    if not is_report(page):
+        refuse_existing(page, "It is not a report of beamcast's. Choose another name with --out.")
+    sweeps = [path for path in paths if (path / "sweep.json").exists()]
+    if sweeps and len(paths) > 1:
+        raise BeamcastError(
+            f"{sweeps[0]} is a sweep, which has a report of its own. Name it alone."
+        )
+    if sweeps:
+        html = comparison.sweep_page(paths[0].resolve().name, read_sweep(paths[0]))
+    elif paths[1:]:
+        html = comparison.runs_page({str(path): read(path) for path in paths})
+    else:
+        html = single.run_page(paths[0].resolve().name, read(paths[0]), first_slot, slots)
+    write_text(page, html)
+    return page

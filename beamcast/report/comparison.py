@@ -1,0 +1,128 @@
+"""The report of several runs, or of a sweep. Each leads with the settings that differ."""
+
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from beamcast import plot
+from beamcast.means import means_rows
+from beamcast.report.page import Picture, picture, render, setting_rows, show
+from gateway.trace.display import quantity
+from gateway.trace.summary import FIGURES
+from gateway.trace.trace import Trace
+from scenarios.loading import flatten
+from scenarios.sweeps.plan import describe_run
+from scenarios.sweeps.statistics import varied_settings
+
+_COMPARED = (
+    "spectral_efficiency", "throughput_bps", "throughput_p5_bps", "jain", "outage_share", "delay_mean_s",
+)  # fmt: skip
+_MOST_ROWS = 1_000
+_MOST_CURVES = 32
+
+
+def runs_page(traces: dict[str, Trace]) -> str:
+    settings = [dict(flatten(trace.info["scenario"])) for trace in traces.values()]
+    keys = dict.fromkeys(key for own in settings for key in own)
+    values = [(key, *(show(own.get(key)) for own in settings)) for key in keys]
+    differing = [row for row in values if len(set(row[1:])) > 1]
+    summaries = [trace.summary() for trace in traces.values()]
+    figures = [
+        (
+            figure.label,
+            *(quantity(s[name], figure.unit) if name in s else "" for s in summaries),
+            figure.meaning,
+        )
+        for name, figure in FIGURES.items()
+        if any(name in summary for summary in summaries)
+    ]
+
+    def overlay(draw: Callable[..., Axes], needs: str, ax: Axes) -> None:
+        for name, trace in traces.items():
+            if needs in trace.summary():
+                draw(trace, label=name, ax=ax)
+
+    plots = [
+        ("Throughput over covered terminals.", plot.throughput_cdf, "jain"),
+        ("The SINR that sets each frame's fate.", plot.sinr_cdf, "jain"),
+        ("The backlog of all beams.", plot.backlog_over_time, "offered_bps"),
+    ]
+    changed, _ = setting_rows(next(iter(traces.values())).info["scenario"])
+    return render(
+        "comparison.html",
+        title=f"{len(traces)} runs",
+        warnings=[
+            f"The run {name} is unfinished." for name, trace in traces.items() if not trace.finished
+        ],
+        differing=[("Setting", *traces), *differing],
+        note="Each run is one sample. For intervals, use a sweep over several seeds.",
+        figures=[("Figure", *traces, "Meaning"), *figures],
+        pictures=[
+            picture(caption, partial(overlay, draw, needs))
+            for caption, draw, needs in plots
+            if any(needs in summary for summary in summaries)
+        ],
+        changed=[row for row in changed if row[0] not in {own[0] for own in differing}],
+    )
+
+
+def sweep_page(name: str, results: pd.DataFrame) -> str:
+    keys, planned = varied_settings(results), results.attrs["planned_runs"]
+    failed = results[results["error"].notna()]
+    warnings = [f"This sweep is unfinished: {len(results):,} of {planned:,} runs have ended."] * (
+        len(results) < planned
+    )
+    warnings += [f"{len(failed):,} runs failed, and are left out of the means."] * bool(len(failed))
+    warnings += [
+        f"{describe_run(run[[*keys, 'seed']])}: {run['error']}" for _, run in failed[:10].iterrows()
+    ]
+    good = results[results["error"].isna()]
+    figures = means_rows(good, _COMPARED) if len(good) else [()]
+    note = "Means over seeds, with 95% intervals."
+    if len(figures) > _MOST_ROWS + 1:
+        note += f" Only the first {_MOST_ROWS:,} combinations are shown; results.csv has all."
+    return render(
+        "comparison.html",
+        title=name,
+        warnings=warnings,
+        differing=[
+            ("Setting", "Values"),
+            *((key, show(results[key].unique().tolist())) for key in [*keys, "seed"]),
+        ],
+        note=note,
+        figures=figures[: _MOST_ROWS + 1],
+        pictures=_sweep_pictures(good, keys) if len(good) else [],
+        changed=[row for row in setting_rows(results.attrs["scenario"])[0] if row[0] not in keys],
+    )
+
+
+def _sweep_pictures(results: pd.DataFrame, keys: list[str]) -> list[Picture]:
+    keys = [key for key in keys if results[key].nunique() > 1]
+    if not keys:
+        return []
+    x = max(
+        keys, key=lambda key: (pd.api.types.is_numeric_dtype(results[key]), results[key].nunique())
+    )
+    combinations = len(results[keys].drop_duplicates())
+    if combinations / results[x].nunique() > _MOST_CURVES:
+        return [Picture("Left out: the curves, which would be too many to read.", None)]
+    pictures = [
+        picture(
+            f"{FIGURES[y].label}: {FIGURES[y].meaning}.",
+            lambda ax, y=y: plot.sweep_curves(results, x, y, ax=ax),
+            (6.4, 3.8),
+        )
+        for y in _COMPARED
+        if y in results and y != "throughput_bps"
+    ]
+    if combinations <= _MOST_CURVES:
+        pictures.append(
+            picture(
+                "Throughput against fairness.",
+                lambda ax: plot.throughput_vs_fairness(results, ax=ax),
+                (6.4, 3.8),
+            )
+        )
+    return pictures

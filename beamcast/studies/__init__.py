@@ -1,0 +1,1 @@
+"""The built-in studies: run their grids, draw their figures, and write their tables."""

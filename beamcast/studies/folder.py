@@ -1,0 +1,96 @@
+"""A study's folder: its sweeps, and each figure with its data beside it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from beamcast.progress import progress_bar
+from channel.errors import BeamcastError
+from gateway.trace.files import atomically, write_csv, write_json, write_text
+from gateway.trace.folder import read_manifest
+from scenarios.schema import Scenario
+from scenarios.sweeps.campaign import run_plan
+from scenarios.sweeps.plan import make_plan
+
+_FORMAT_VERSION = 1
+
+
+class StudyFolder:
+    def __init__(
+        self, path: Path, study: str, jobs: int | None, dask: Any, force: bool, progress: bool
+    ) -> None:
+        self._path, self._jobs, self._dask, self._force, self._progress = (
+            path,
+            jobs,
+            dask,
+            force,
+            progress,
+        )
+        kind, manifest = f"beamcast {study} study", path / "study.json"
+        if manifest.exists():
+            read_manifest(manifest, kind, _FORMAT_VERSION)
+        elif path.is_file() or any(path.glob("*")):
+            raise BeamcastError(
+                f"{path} holds something other than this study. Choose another folder."
+            )
+        write_json(manifest, {"format": kind, "format_version": _FORMAT_VERSION})
+
+    def sweep(
+        self,
+        name: str,
+        scenario: Scenario,
+        variants: Sequence[Mapping[str, Any]],
+        seeds: int,
+        measure: Callable[..., Any] | None = None,
+    ) -> pd.DataFrame:
+        plan = make_plan(scenario, variants, seeds, measure)
+        with progress_bar(f"runs of {name}", self._progress) as advance:
+            results = run_plan(
+                plan,
+                self._path / name,
+                jobs=self._jobs,
+                dask=self._dask,
+                force=self._force,
+                progress=advance,
+            )
+        if failed := results["error"].count():
+            raise BeamcastError(
+                f"{failed} runs failed, so the study stops. The same command tries them again."
+            )
+        return results
+
+    def figure(self, name: str, figure: Figure, data: pd.DataFrame) -> None:
+        for kind in ("pdf", "png"):
+            with atomically(self._path / f"{name}.{kind}") as draft:
+                figure.savefig(
+                    draft, format=kind, dpi=130 if kind == "png" else 300, bbox_inches="tight"
+                )
+        self.table(name, data)
+
+    def table(self, name: str, data: pd.DataFrame) -> None:
+        write_csv(self._path / f"{name}.csv", data)
+
+    def text(self, name: str, text: str) -> str:
+        write_text(self._path / name, text)
+        return text
+
+
+def share_legend(figure: Figure, columns: int = 4) -> None:
+    """One legend above all panels, in place of one in each."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= zip(labels, handles, strict=True)
+        if legend := ax.get_legend():
+            legend.remove()
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside upper center",
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+    )

@@ -1,0 +1,86 @@
+"""`beamcast study paper`: the paper's figures redrawn, and its findings judged."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from beamcast import analysis
+from beamcast.contracts import cluster
+from beamcast.means import markdown
+from beamcast.studies import paper_figures
+from beamcast.studies.folder import StudyFolder
+from gateway.trace.trace import Trace
+from scenarios.deployment import deploy
+from scenarios.loading import load
+from scenarios.studies import paper
+from scenarios.studies.findings import FINDINGS, Evidence, judge
+
+_TIMED_SIZE = 6
+
+
+def study(folder: StudyFolder, quick: bool) -> str:
+    design = paper.QUICK if quick else paper.FULL
+    results = folder.sweep("runs", design.scenario(), design.variants(), design.seeds, measure)
+    evidence = Evidence(results, _time_clustering(design))
+    for name, figure, data in paper_figures.draw_all(design.scenario(), evidence):
+        folder.figure(name, figure, data)
+
+    rows, tables = (
+        [("", "Finding", "Verdict", "For / against / all", "The least favourable comparison")],
+        [],
+    )
+    for number, (finding, comparisons) in enumerate(FINDINGS.items(), 1):
+        verdict, table = judge(comparisons(evidence))
+        worst = table.loc[(table["mean"] / table["half_width"].clip(lower=1e-12)).idxmin()]
+        counts = f"{table['supports'].sum()} / {table['refutes'].sum()} / {len(table)}"
+        detail = f"{worst['comparison']}: {worst['mean']:+.3f} ± {worst['half_width']:.3f}"
+        rows.append((str(number), finding, verdict, counts, detail))
+        tables.append(table.assign(finding=number, verdict=verdict))
+    folder.table("findings", pd.concat(tables))
+    caption = f"{design.beams} beams and {design.seeds} seeds. Rates are in bit/symbol, with 95% intervals."
+    return folder.text("findings.md", f"{markdown(rows)}\n{caption}\n")
+
+
+def measure(trace: Trace) -> dict[str, Any]:
+    """The paper's measures of one round, in which each cluster counts once.
+
+    UpperBound never re-serves, so each beam's first ⌈N/K⌉ draws are taken, to weigh beams alike.
+    """
+    clustering = trace.info["scenario"]["clustering"]
+    turns = np.ceil(trace.beams["terminals"].to_numpy() / clustering["size"])
+
+    def first_turns(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[~rows["re_served"] & (rows["slot"] < turns[rows["beam"]])]
+
+    frames = first_turns(
+        trace.table("frames", ["slot", "beam", "re_served", "spectral_efficiency"])
+    )
+    figures: dict[str, Any] = {"rate": frames["spectral_efficiency"].mean()}
+    if clustering["algorithm"] == "kmeans++":
+        sizes = analysis.cluster_statistics(trace)["size"]
+        figures |= {"largest_cluster": sizes.max(), "size_shares": np.bincount(sizes) / len(sizes)}
+    if trace.info["scenario"]["record"]["members"]:
+        served = first_turns(analysis.loss_spread(trace))
+        figures["spread_db"] = served["spread_db"].mean()
+        for name in ("spread_db", "lowest_sinr_db"):
+            figures[f"{name}_quantiles"] = np.quantile(served[name], paper_figures.SHARES).round(4)
+    return figures
+
+
+def _time_clustering(design: paper.Design) -> pd.DataFrame:
+    """One beam, the channel metric, one thread. UpperBound draws its one cluster."""
+    rows = []
+    for seed in range(design.seeds):
+        channel = deploy(load("europe71", {"seed": seed, paper.DENSITY: 0.015})).channel
+        features = channel.matrix[channel.beam == np.bincount(channel.beam).argmax()]
+        for name in paper.ALGORITHMS:
+            cluster(features[:50], _TIMED_SIZE, name)  # imports and compiles
+            for count in design.timed_terminals:
+                with threadpool_limits(1):
+                    started = time.perf_counter()
+                    cluster(features[:count], _TIMED_SIZE, name, seed=seed)
+                    rows.append((name, count, seed, time.perf_counter() - started))
+    return pd.DataFrame(rows, columns=[paper.ALGORITHM, "terminals", "seed", "time_s"])

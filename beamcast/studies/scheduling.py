@@ -1,0 +1,107 @@
+"""`beamcast study scheduling`: this project's policies and precoders against the paper's."""
+
+import pandas as pd
+
+from beamcast import plot
+from beamcast.means import markdown, means_rows, with_interval
+from beamcast.plot.style import panels
+from beamcast.studies.folder import StudyFolder, share_legend
+from scenarios.loading import load
+from scenarios.studies import scheduling
+from scenarios.studies.scheduling import BASELINE, DELAY, MARGIN, METHOD, POLICY, RATE, Design
+from scenarios.sweeps.statistics import mean_ci, paired_difference
+
+_FIGURES = ("spectral_efficiency", "outage_share", "jain", "throughput_p5_bps")
+
+
+def study(folder: StudyFolder, quick: bool) -> str:
+    design = scheduling.QUICK if quick else scheduling.FULL
+    parts = [_full_buffer(folder, design, preset) for preset in design.presets]
+    parts += [_imperfect_csi(folder, design)]
+    _delay_against_load(folder, design)
+    return folder.text("findings.md", "\n".join(parts))
+
+
+def _full_buffer(folder: StudyFolder, design: Design, preset: str) -> str:
+    scenario = load(preset, {"run.rounds": design.rounds})
+    results = folder.sweep(f"runs-{preset}", scenario, design.full_buffer(), design.seeds)
+    precoded = results[results[METHOD].isin(["mmse", "wmmse"])]
+    figure, axes = panels(1, 2, (10, 4.6), sharey=True)
+    for ax, fairness in zip(axes[0], ("jain", "throughput_p5_bps"), strict=True):
+        plot.throughput_vs_fairness(precoded, fairness=fairness, ax=ax).label_outer()
+        ax.set_title(preset, size="medium")
+    share_legend(figure, columns=3)
+    data = [mean_ci(results, name).assign(figure=name) for name in ("throughput_bps", *_FIGURES)]
+    folder.figure(f"throughput-against-fairness-{preset}", figure, pd.concat(data))
+
+    gains = paired_difference(results, BASELINE).set_index([POLICY, METHOD])["relative"]
+    header, *rows = means_rows(results, _FIGURES)
+    table = [("Policy", "Precoder", header[3], "Gain", *header[4:])]
+    table += [
+        (*r[:2], r[3], f"{gains[r[:2]]:+.1%}" if r[:2] in gains else "", *r[4:]) for r in rows
+    ]
+    return f"`{preset}`, {design.seeds} seeds of {design.rounds} rounds, PAC:\n\n{markdown(table)}"
+
+
+def _delay_against_load(folder: StudyFolder, design: Design) -> None:
+    scenario = load(design.presets[0], {"traffic.model": "poisson", "run.seconds": design.seconds})
+    results = folder.sweep("runs-load", scenario, design.loads(), design.seeds)
+    figure, axes = panels(1, 2, (10, 4))
+    delays = ("delay_mean_s", "delay_p95_s")
+    for ax, delay in zip(axes[0], delays, strict=True):
+        plot.sweep_curves(results, RATE, delay, ax=ax)
+        ax.set(yscale="log", xlabel=ax.get_xlabel().replace("Rate", "Demand of a terminal"))
+        ax.yaxis.set_major_formatter("{x:g}")
+    share_legend(figure, columns=5)
+    data = [
+        mean_ci(results, name).assign(figure=name)
+        for name in (*delays, "offered_bps", "throughput_bps")
+    ]
+    folder.figure("delay-against-load", figure, pd.concat(data))
+
+
+def _imperfect_csi(folder: StudyFolder, design: Design) -> str:
+    scenario = load(design.presets[0], {"run.rounds": 1})
+    results = folder.sweep("runs-csi", scenario, design.imperfect_csi(), design.seeds)
+    results["method"] = results[POLICY] + ", " + results[METHOD]
+    late = results[results[DELAY] > 0]
+    figure, axes = panels(1, 2, (10, 4.4))
+    for ax, name in zip(axes[0], ("spectral_efficiency", "lost_share"), strict=True):
+        plot.sweep_curves(late, MARGIN, name, "method", ax=ax)
+    share_legend(figure)
+    keys = ["method", DELAY, MARGIN]
+    data = [
+        mean_ci(results, name, keys).assign(figure=name)
+        for name in ("spectral_efficiency", "lost_share")
+    ]
+    folder.figure("imperfect-csi", figure, pd.concat(data))
+
+    means = data[0].assign(lost=data[1]["mean"])
+    ideal = means[means[DELAY] == 0].set_index("method")
+    best = means.loc[
+        means[means[DELAY] > 0].groupby("method", sort=False)["mean"].idxmax()
+    ].set_index("method")
+    rows = [
+        (
+            "Policy, precoder",
+            "Ideal CSI",
+            "Realistic CSI",
+            "Best margin",
+            "Lost frames",
+            "Gain",
+            "Over",
+            "Gain kept",
+        )
+    ]
+    unprecoded, paper = "round-robin, none", "round-robin, mmse"
+    for method, real in best.iterrows():
+        rival = paper if method != paper and str(method).endswith("mmse") else unprecoded
+        before, after = (table["mean"][method] - table["mean"][rival] for table in (ideal, best))
+        gain = (
+            (f"{before:+.2f} → {after:+.2f}", rival, f"{after / before:.0%}")
+            if method != rival
+            else ("",) * 3
+        )
+        rates = (with_interval(row["mean"], row["high"], "") for row in (ideal.loc[method], real))
+        rows.append((str(method), *rates, f"{real[MARGIN]:g} dB", f"{real['lost']:.1%}", *gain))
+    return f"`{design.presets[0]}`, {design.seeds} seeds of one round, in decoded bit/symbol:\n\n{markdown(rows)}"

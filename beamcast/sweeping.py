@@ -1,0 +1,58 @@
+"""Run a sweep, and read one back."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from beamcast.progress import progress_bar
+from beamcast.running import Place, as_path
+from gateway.trace.trace import Trace
+from scenarios.loading import DEFAULT_PRESET, Source
+from scenarios.sweeps.campaign import run_plan
+from scenarios.sweeps.definition import read_definition
+from scenarios.sweeps.plan import grid, make_plan
+from scenarios.sweeps.store import read_results
+
+
+def sweep(
+    scenario: Source = DEFAULT_PRESET,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    seeds: int | Iterable[int] | None = None,
+    jobs: int | None = None,
+    out: Place | None = None,
+    *,
+    dask: Any = None,
+    measure: Callable[[Trace], Mapping[str, Any]] | None = None,
+    keep_traces: bool = False,
+    force: bool = False,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Run every combination of settings under every seed, and return a row for each run.
+
+    Args:
+        scenario: Anything that `load` takes. A file's `[sweep]` table may give `vary` and `seeds`.
+        vary: The values of each varied setting, by its dotted name.
+        seeds: How many, counting up from the scenario's own (1 by default), or a list.
+        jobs: Local worker processes; by default one for each core.
+        out: A folder where each run is saved as it ends. The same call resumes there.
+        dask: A Dask scheduler's address, or a client, to run on instead of local cores.
+        measure: Called with each run's trace; the dict that it returns becomes more columns.
+        keep_traces: Save each run's trace in `out`, and add its path as the column `trace`.
+        force: Discard runs in `out` that are not part of this sweep.
+        progress: Show a progress bar.
+
+    A run that failed has its message in the column `error`, and NaN for its figures.
+    """
+    written = read_definition(scenario)
+    variants = grid(written.vary | dict(vary or {}))
+    seeds = written.seeds if seeds is None else seeds
+    plan = make_plan(written.scenario, variants, seeds, measure, keep_traces)
+    with progress_bar("runs", progress) as advance:
+        return run_plan(plan, as_path(out), jobs=jobs, dask=dask, force=force, progress=advance)
+
+
+def read_sweep(folder: Place) -> pd.DataFrame:
+    """The runs that have ended. `attrs["planned_runs"]` says how many there are to be."""
+    return read_results(Path(folder).expanduser())
