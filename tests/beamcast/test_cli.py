@@ -1,0 +1,94 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import beamcast
+from tests.cases import run
+
+
+def test_help_imports_nothing_heavy():
+    probe = (
+        "import sys, atexit; from beamcast.cli import main; heavy = {'sklearn', 'pandas', 'matplotlib', 'numba'};"
+        "atexit.register(lambda: print('heavy:', sorted(heavy & set(sys.modules)))); main()"
+    )
+    out = subprocess.run(
+        [sys.executable, "-c", probe, "--help"], capture_output=True, text=True, check=True
+    ).stdout
+    assert "heavy: []" in out
+    assert all(command in out for command in ("run", "sweep", "report", "layout", "check"))
+
+
+def test_the_library_prints_nothing():
+    script = (
+        "import beamcast, pandas; far = pandas.DataFrame({'lat': [48.8, 0], 'lon': [2.3, 0]});"
+        "beamcast.sweep(beamcast.load('small', {'terminals.file': far}), jobs=1)"
+    )
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert ended.stdout == ended.stderr == b""
+
+
+def test_run_prints_a_summary_with_units_and_events_on_stderr(cli):
+    ended = cli(
+        "run",
+        "small",
+        "--set",
+        "clustering.size=4",
+        "--set",
+        "precoding.method=none",
+        "--out",
+        "out",
+    )
+    expected = run({"clustering.size": 4, "precoding.method": "none"}).summary()
+    assert f"{expected['spectral_efficiency']:.3f} bit/symbol" in ended.out
+    assert "Gbit/s" in ended.out
+    assert "finished" in ended.err
+    assert beamcast.read("out").summary() == expected
+
+
+def test_json_is_strict_and_alone_on_stdout(cli):
+    ended = cli("run", "small", "--set", "satellite.feed_power_w=1e-6", "--json")
+    summary = json.loads(ended.out, parse_constant=pytest.fail)
+    assert (summary["outage_share"], summary["jain"]) == (1, None)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["run", "nowhere.toml"],
+        ["run", "small", "--set", "clustering.size"],
+        ["run", "small", "--set", "satellite.feed_power_w=nan"],
+        ["run", "small", "--csv"],
+        ["run", "small", "--out", "file"],
+        ["run", "small", "--out", "file/inside"],
+        ["run", "small", "--threads", "0"],
+        ["run", "."],
+        ["check", "small", "--set", "terminals.file=file"],
+        ["sweep", "small", "--vary", "clustering.size=1,x"],
+        ["sweep", "small", "--out", "."],
+        ["study", "paper", "--out", "."],
+        ["report", "."],
+    ],
+)
+def test_bad_input_is_one_message_and_status_2(arguments, cli):
+    Path("file").write_text("mine")
+    ended = cli(*arguments)
+    assert (ended.status, ended.out) == (2, "")
+    assert ended.err.count("error: ") == 1
+    assert [path.name for path in Path().iterdir()] == ["file"]
+
+
+def test_check_foretells_the_run(cli):
+    foretold, trace = json.loads(cli("check", "small", "--json").out), run()
+    assert foretold["rows"] == len(trace.frames)
+    assert foretold["terminals_per_beam"] == trace.terminals.groupby("beam").size().tolist()
+    assert "Covered" in cli("check", "small").out
+
+
+def test_version_presets_and_public_names(cli):
+    assert cli("--version").out == f"beamcast {beamcast.__version__}\n"
+    listed = {line.split()[0] for line in cli("presets").out.splitlines()}
+    assert listed == {"europe71", "europe-towns", "europe-demand", "small"}
+    assert all(getattr(beamcast, name) for name in beamcast.__all__)

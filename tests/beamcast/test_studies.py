@@ -1,0 +1,54 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from beamcast.studies.paper import measure
+from scenarios.studies import paper, scheduling
+from scenarios.studies.findings import judge
+from tests.cases import run
+
+
+@pytest.mark.parametrize(
+    ("samples", "verdict"),
+    [
+        ([[1, 1.1, 0.9], [2, 2.1, 2]], "holds"),
+        ([[1, 1.1, 0.9], [-1, 1, 0.5]], "undecided"),
+        ([[1, 1.1, 0.9], [-1, -1.1, -0.9]], "does not hold"),
+        ([[5]], "undecided"),
+        ([[0, 0, 0]], "undecided"),
+    ],
+)
+def test_verdicts(samples, verdict):
+    assert judge(("a claim", pd.Series(values)) for values in samples)[0] == verdict
+
+
+def test_the_papers_rate_counts_each_cluster_once():
+    trace = run({"run.rounds": 1})
+    first = trace.frames.drop_duplicates("cluster")
+    assert measure(trace)["rate"] == pytest.approx(first.spectral_efficiency.mean())
+
+
+def test_the_paper_study_draws_every_figure_and_judges_every_finding(cli, monkeypatch):
+    monkeypatch.setattr(paper, "QUICK", paper.Design(1, 2, (1, 2, 6, 12), (15, 90), (40, 80)))
+    ended = cli("study", "paper", "--quick", "--jobs", 1, "--out", "s")
+    assert ended.status == 0
+    figures = {path.stem for path in Path("s").glob("*.pdf")}
+    assert len(figures) == 10
+    assert figures < {path.stem for path in Path("s").glob("*.csv")}
+    verdicts = pd.read_csv("s/findings.csv").groupby("finding").verdict.first()
+    assert list(verdicts.index) == list(range(1, 12))
+    assert verdicts[1] == "undecided"  # with one beam there is nothing to precode
+    assert "Precoding beats none" in ended.out
+
+
+def test_the_scheduling_study(cli, monkeypatch):
+    monkeypatch.setattr(
+        scheduling, "QUICK", scheduling.Design(("small",), 2, 1, (4e6, 9e6), 0.02, (0, 1))
+    )
+    assert cli("study", "scheduling", "--quick", "--jobs", 1, "--out", "s").status == 0
+    assert len(list(Path("s").glob("*.pdf"))) == 3
+    rates = pd.read_csv("s/throughput-against-fairness-small.csv").query(
+        "figure == 'spectral_efficiency'"
+    )
+    assert rates.loc[rates["mean"].idxmax(), "scheduler.policy"] == "max-rate"
