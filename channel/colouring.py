@@ -31,10 +31,11 @@ def colour_beams(coupling: Floats, colours: int) -> Ints:
 
 
 def geometric_coupling(axes: Floats) -> Floats:
-    """A weight for each pair of beams that falls steeply with the angle between their axes."""
+    """A weight for each pair of beams that falls with the angle between them: so steeply that
+    one near beam outweighs any number of farther ones."""
     from scipy.spatial.distance import pdist, squareform
 
-    return squareform(np.maximum(pdist(axes), 1e-9) ** -6)
+    return squareform(np.maximum(pdist(axes), 1e-9) ** -20)
 
 
 def measured_coupling(channel: Channel) -> Floats:

@@ -1,5 +1,6 @@
 """Keep the last deployment and clustering, for the next run of a sweep that shares them."""
 
+import gc
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ class Memo:
         if stage not in self.keys:
             return compute()
         if stage not in self._kept or self._kept[stage][0] != self.keys[stage]:
-            self._kept.pop(stage, None)  # so that two are never in memory at once
+            if self._kept.pop(stage, None) and stage == "deployment":
+                gc.collect()  # a finished SimPy run holds it in a cycle, and it may be gigabytes
             self._kept[stage] = self.keys[stage], compute()
         return self._kept[stage][1]

@@ -45,7 +45,7 @@ def throughput_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = 
     ax = cdf(mbps, "Throughput of a terminal (Mbit/s)", label=label, ax=ax)
     if mbps.max() > 20 * mbps.median() > 0:
         ax.set_xscale("log")
-        ax.xaxis.set_major_formatter("{x:g}")
+        style.logarithmic(ax.xaxis)
     return ax
 
 

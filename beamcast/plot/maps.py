@@ -8,7 +8,7 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
 from beamcast.plot import style
 from beamcast.plot.ground import Window
@@ -43,7 +43,7 @@ def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = 
     ax = _ground(ax, window)
     x, y = window.x(terminals["lon_deg"].to_numpy()), terminals["lat_deg"].to_numpy()
     values, covered = terminals[column], terminals["beam"].notna().to_numpy()
-    look = {
+    look: dict[str, Any] = {
         "s": float(np.clip(50_000 / len(x), 0.5, 22)),
         "linewidths": 0,
         "rasterized": len(x) > _MOST_VECTOR_POINTS,
@@ -66,10 +66,12 @@ def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = 
             dots(zero, color=style.OUTAGE, label="zero", zorder=1.5)
             shown &= ~zero
         points = dots(shown, c=factor * numbers[shown], cmap=style.SCALE, norm=norm)
-        bar = ax.figure.colorbar(points, cax=ax.inset_axes((1.02, 0, 0.03, 1)), label=label)
+        extend = "min" if isinstance(norm, LogNorm) else "neither"
+        bar = ax.figure.colorbar(
+            points, cax=ax.inset_axes((1.02, 0, 0.03, 1)), label=label, extend=extend
+        )
         if isinstance(norm, LogNorm):
-            bar.ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-            bar.ax.yaxis.set_major_locator(LogLocator())
+            style.logarithmic(bar.ax.yaxis)
     else:
         common = values[shown].value_counts().index[: len(style.PALETTE) - 1]
         for value, colour in zip(common, style.PALETTE, strict=False):
@@ -98,7 +100,7 @@ def _norm(values: np.ndarray, column: str) -> Normalize:
         return Normalize()
     low, middle = np.percentile(positive, [5, 50])
     wide = positive.max() > _WIDE_RANGE * low and positive.max() > 10 * middle
-    return LogNorm() if wide else Normalize()
+    return LogNorm(vmin=np.percentile(positive, 1)) if wide else Normalize()
 
 
 def _beam_colours(trace: Trace) -> np.ndarray:

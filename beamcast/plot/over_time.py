@@ -1,6 +1,7 @@
 """The timeline, and figures against time."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -97,7 +98,7 @@ def timeline(
         )
         legend.append(
             Patch(
-                facecolor=scale.to_rgba(np.array(1.5)),
+                facecolor=scale.cmap(0.45),
                 edgecolor="white",
                 hatch="--",
                 label="re-served",
@@ -146,7 +147,7 @@ def _boundaries(ax: Axes, frames: range, frame_s: float, rounds_ms: np.ndarray) 
         )
     if len(frames) <= _MOST_MARKS * FRAMES_PER_SUPERFRAME:
         starts_ms = [1e3 * frame_s * f for f in frames if f % FRAMES_PER_SUPERFRAME == 0]
-        look = {
+        look: dict[str, Any] = {
             "color": "#555555",
             "marker": 2,
             "markersize": 3.5,
@@ -166,7 +167,7 @@ def _boundaries(ax: Axes, frames: range, frame_s: float, rounds_ms: np.ndarray) 
 
 def _modcod_bar(ax: Axes, scale: ScalarMappable, used: np.ndarray) -> None:
     if len(used):
-        targets = np.linspace(*EFFICIENCY_OF_CODE[used[[0, -1]]], 7)
+        targets = np.linspace(EFFICIENCY_OF_CODE[used[0]], EFFICIENCY_OF_CODE[used[-1]], 7)
         named = np.unique(used[np.abs(EFFICIENCY_OF_CODE[used] - targets[:, None]).argmin(axis=1)])
         named = named[
             np.diff(EFFICIENCY_OF_CODE[named], prepend=-9) > 0.06 * EFFICIENCY_OF_CODE[used[-1]]

@@ -6,7 +6,9 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from gateway.trace.summary import FIGURES
@@ -14,7 +16,7 @@ from gateway.trace.summary import FIGURES
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = "osD^vPX*"
-DASHES = ("-", "--", ":", "-.")
+DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 SCALE = "viridis"
 OUTAGE, IDLE, LOST = "#D55E00", "#DDDDDD", "#000000"
 
@@ -77,6 +79,13 @@ def scaled(column: str, values: ArrayLike) -> tuple[float, str]:
         power = min(max(math.floor(math.log10(largest / 2) / 3), -(unit == "s")), 3 * (unit != "s"))
         factor, unit = 1000.0**-power, ("", "k", "M", "G", "m")[power] + unit
     return factor, literal(f"{name} ({unit})" if unit else name)
+
+
+def logarithmic(axis: Axis) -> None:
+    """Plain numbers at 1, 2 and 5 on an axis that has a logarithmic scale, or at 1 if it is long."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 
 
 def next_style(ax: Axes) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Plots of a sweep's results, with 95% intervals over seeds."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,12 @@ def sweep_curves(
         mean, low, high = (y_factor * curve[name] for name in ("mean", "low", "high"))
         colour = style.PALETTE[row["colour"] % len(style.PALETTE)]
         marker = style.MARKERS[row["colour" if numeric else "dash"] % len(style.MARKERS)]
-        look = {"color": colour, "marker": marker, "markersize": 4, "label": _name(row, keys)}
+        look: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "markersize": 4,
+            "label": _name(row, keys),
+        }
         if numeric:
             ax.fill_between(x_factor * curve[x], low, high, color=colour, alpha=0.2, linewidth=0)
             ax.plot(
@@ -80,7 +86,7 @@ def sweep_curves(
             ax.errorbar(place, mean, (high - mean).abs(), linestyle="", capsize=2, **look)
     if not numeric:
         names = [style.literal(name) for name in means[x].unique()]
-        tilt = {"rotation": 25, "ha": "right"} if sum(map(len, names)) > 40 else {}
+        tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(map(len, names)) > 40 else {}
         ax.set_xticks(range(len(names)), names, **tilt)
         ax.set_xlim(-0.5, len(names) - 0.5)
     elif means[x].dtype.kind == "i":
@@ -124,7 +130,11 @@ def throughput_vs_fairness(
 
 
 def _legend(ax: Axes, entries: int) -> None:
-    outside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + entries // 20}
+    outside: dict[str, Any] = {
+        "loc": "center left",
+        "bbox_to_anchor": (1, 0.5),
+        "ncols": 1 + entries // 20,
+    }
     ax.legend(
         frameon=False,
         fontsize="small" if entries < 12 else "x-small",

@@ -16,6 +16,7 @@ from gateway.trace.files import REPORT_MARK
 from scenarios.loading import flatten
 from scenarios.schema import SETTINGS, plain
 
+Row = tuple[str, str, str]
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("beamcast.report"),
     autoescape=True,
@@ -46,7 +47,7 @@ def picture(
 
 def setting_rows(
     scenario: Mapping[str, Any],
-) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:
+) -> tuple[list[Row], list[Row]]:
     """Name, value and meaning of the settings that differ from the defaults, and of all."""
     changed, every = [], []
     for key, value in flatten(scenario):

@@ -8,15 +8,17 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from beamcast import analysis
-from beamcast.contracts import cluster
 from beamcast.means import markdown
 from beamcast.studies import paper_figures
 from beamcast.studies.folder import StudyFolder
+from channel.randomness import stream
 from gateway.trace.trace import Trace
 from scenarios.deployment import deploy
 from scenarios.loading import load
+from scenarios.plugins import plugin_of
 from scenarios.studies import paper
 from scenarios.studies.findings import FINDINGS, Evidence, judge
+from scheduler.forming import group
 
 _TIMED_SIZE = 6
 
@@ -77,10 +79,14 @@ def _time_clustering(design: paper.Design) -> pd.DataFrame:
         channel = deploy(load("europe71", {"seed": seed, paper.DENSITY: 0.015})).channel
         features = channel.matrix[channel.beam == np.bincount(channel.beam).argmax()]
         for name in paper.ALGORITHMS:
-            cluster(features[:50], _TIMED_SIZE, name)  # imports and compiles
+            algorithm, rng = (
+                plugin_of(load({paper.ALGORITHM: name}), paper.ALGORITHM),
+                stream(seed, name),
+            )
+            group(algorithm, features[:50], _TIMED_SIZE, rng)  # imports and compiles
             for count in design.timed_terminals:
                 with threadpool_limits(1):
                     started = time.perf_counter()
-                    cluster(features[:count], _TIMED_SIZE, name, seed=seed)
+                    group(algorithm, features[:count], _TIMED_SIZE, rng)
                     rows.append((name, count, seed, time.perf_counter() - started))
     return pd.DataFrame(rows, columns=[paper.ALGORITHM, "terminals", "seed", "time_s"])

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from beamcast import plot
-from beamcast.plot.style import DASHES, PALETTE, panels
+from beamcast.plot.style import DASHES, PALETTE, logarithmic, panels
 from beamcast.running import run
 from beamcast.studies.folder import share_legend
 from scenarios.loading import load
@@ -59,7 +59,7 @@ def _finish(figure: Figure, ylabel: str) -> None:
 
 
 def _examples(scenario: Scenario) -> Iterator[Drawing]:
-    figure, axes = panels(1, 3, (11, 4), sharey=True)
+    figure, axes = panels(1, 3, (9.5, 4.8), sharey=True)
     tables = []
     for ax, name in zip(axes[0], paper.ALGORITHMS[1:], strict=True):
         trace = run(load(scenario, {DENSITY: paper.LOW, METRIC: "euclidean", ALGORITHM: name}))
@@ -116,7 +116,8 @@ def _metric_gain(results: pd.DataFrame) -> Drawing:
 
 def _cluster_sizes(results: pd.DataFrame) -> Drawing:
     shares = pd.DataFrame(
-        results["size_shares"].tolist(), pd.MultiIndex.from_frame(results[[METRIC, "seed"]])
+        [dict(enumerate(own)) for own in results["size_shares"]],
+        pd.MultiIndex.from_frame(results[[METRIC, "seed"]]),
     )
     table = (
         shares.fillna(0)
@@ -180,7 +181,7 @@ def _rate_against_power(results: pd.DataFrame) -> Drawing:
             _where(shown, {DENSITY: density}), POWER, "rate", [ALGORITHM, SIZE], ax=ax
         )
         ax.set_xscale("log")
-        ax.xaxis.set_major_formatter("{x:g}")
+        logarithmic(ax.xaxis)
         ax.set_title(f"MMSE PAC, channel metric, {_density(density)}", size="medium")
     _finish(figure, _RATE)
     return "rate-against-power", figure, mean_ci(shown, "rate", [DENSITY, ALGORITHM, SIZE, POWER])
@@ -193,5 +194,5 @@ def _clustering_time(timings: pd.DataFrame) -> Drawing:
     counts = timings["terminals"].unique()
     ax.set_xticks(counts, map(str, counts))
     ax.set_xticks([], minor=True)
-    ax.yaxis.set_major_formatter("{x:g}")
+    logarithmic(ax.yaxis)
     return "clustering-time", figure, mean_ci(timings, "time_s")

@@ -4,7 +4,7 @@ import pandas as pd
 
 from beamcast import plot
 from beamcast.means import markdown, means_rows, with_interval
-from beamcast.plot.style import panels
+from beamcast.plot.style import logarithmic, panels
 from beamcast.studies.folder import StudyFolder, share_legend
 from scenarios.loading import load
 from scenarios.studies import scheduling
@@ -51,7 +51,7 @@ def _delay_against_load(folder: StudyFolder, design: Design) -> None:
     for ax, delay in zip(axes[0], delays, strict=True):
         plot.sweep_curves(results, RATE, delay, ax=ax)
         ax.set(yscale="log", xlabel=ax.get_xlabel().replace("Rate", "Demand of a terminal"))
-        ax.yaxis.set_major_formatter("{x:g}")
+        logarithmic(ax.yaxis)
     share_legend(figure, columns=5)
     data = [
         mean_ci(results, name).assign(figure=name)
@@ -81,7 +81,7 @@ def _imperfect_csi(folder: StudyFolder, design: Design) -> str:
     best = means.loc[
         means[means[DELAY] > 0].groupby("method", sort=False)["mean"].idxmax()
     ].set_index("method")
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (
             "Policy, precoder",
             "Ideal CSI",

@@ -11,6 +11,7 @@ from gateway.sinr import mean_channels
 
 _TINY = 1e-12
 _SHIFT = 6.0  # how fast weight leaves a member whose rate is above its cluster's lowest
+_MOST_LEAD = 0.3  # a larger lead moves weight no faster, or the weights would swing
 _LEAST_SHARE = 1e-3  # so that a member can win its weight back
 
 
@@ -56,7 +57,7 @@ class Wmmse:
             if iteration == self.iterations:
                 break
 
-            share *= np.exp(-_SHIFT * np.minimum(rate / weakest[stream] - 1, 1))
+            share *= np.exp(-_SHIFT * np.minimum(rate / weakest[stream] - 1, _MOST_LEAD))
             share = share / np.add.reduceat(share, starts)[stream] + _LEAST_SHARE
             weight = share * total / noise / weakest[stream] ** self.fairness
             receiver = wanted / total
@@ -66,6 +67,7 @@ class Wmmse:
             scaled = np.sqrt(emphasis)[:, None] * channels
             gram = scaled.conj().T @ scaled
             gram[np.diag_indices(feeds)] += emphasis.sum() * multiplier / multiplier.sum()
+            gram[np.diag_indices(feeds)] *= 1 + _TINY  # in case ν was lost in rounding
             pulls = (sizes[stream] * weight * receiver.conj())[:, None] * channels
             aims = mean_channels(pulls, members, bounds)
             precoder = np.linalg.solve(gram, aims.conj().T)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Block:
 
 def blocks(source: Iterator[Arrivals], terminals: int, frame_s: float) -> Iterator[Block]:
     nothing = Arrivals(np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64), math.inf)
-    held = [np.empty(0), nothing.time_s, nothing.terminal, nothing.size_bytes]
+    held: list[Any] = [np.empty(0), nothing.time_s, nothing.terminal, nothing.size_bytes]
     for arrivals in chain(source, [nothing]):
         new = (
             np.ceil(arrivals.time_s / frame_s),

@@ -37,7 +37,7 @@ class Evidence:
 
     def mean(self, figure: str = "rate", **where: Any) -> pd.Series:
         """By seed, over the runs chosen. Unless told otherwise, those have MMSE, 90 W and K > 1."""
-        where = {"method": "mmse", "power": paper.PAPER_POWER_W, "k": self.sizes[1:]} | where
+        where = {"method": "mmse", "power": paper.PAPER_POWER_W, "k": self.sizes[1:], **where}
         runs = self.results.rename(columns=_SHORT)
         for key, values in where.items():
             runs = runs[runs[key].isin(np.atleast_1d(values))]

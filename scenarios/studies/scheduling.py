@@ -8,7 +8,7 @@ from scenarios.sweeps.plan import grid
 POLICY, METHOD = "scheduler.policy", "precoding.method"
 RATE, MARGIN, DELAY = "traffic.rate_bps", "acm.margin_db", "csi.delay_s"
 BASELINE = {POLICY: "round-robin", METHOD: "mmse"}
-REALISTIC_CSI = {
+REALISTIC_CSI: dict[str, Any] = {
     "csi.period_s": 0.1,
     DELAY: 0.5,
     "csi.error_db": -20,

@@ -78,6 +78,10 @@ class LocalCores:
 def _follow(parent: int) -> None:
     """Leave Ctrl-C to the caller, and end if the caller is killed."""
     import psutil
+    from joblib.externals.loky import process_executor
+
+    # The executor would take a large deployment, kept on purpose, for a leak, and restart the worker.
+    process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
 
     def watch() -> None:
         while os.getppid() == parent or (os.name == "nt" and psutil.pid_exists(parent)):

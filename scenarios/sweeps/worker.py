@@ -36,7 +36,7 @@ class Worker:
         self._scratch.cleanup()
 
     def work(self, job: Job, parcels: dict[str, bytes]) -> Outcome:
-        self._parcels = parcels | self._parcels
+        self._parcels = {**parcels, **self._parcels}
         if job.parcels - self._parcels.keys():
             return Outcome()
         try:

@@ -8,9 +8,11 @@ The searches are exact, and ties go to the lowest row. Two bounds spare most dis
   farther from the present barycentre than that distance plus the barycentre's drift.
 """
 
+from typing import Any
+
 import numpy as np
 
-from channel.arrays import Floats, Ints, kernel, summing_kernel
+from channel.arrays import Floats, Ints, inner_kernel, summing_kernel
 
 _AXES = 3
 _SLACK = 1e-9  # of the features' extent: keeps rounding from making a bound too tight
@@ -23,7 +25,7 @@ class MaxDist:
     pure = True
 
     def cluster(self, features: Floats, size: int, rng: np.random.Generator) -> Ints:
-        return _partition(features, size, np.empty(0, np.int64))
+        return _partition(features, size, None)
 
 
 class Random:
@@ -35,140 +37,123 @@ class Random:
         return _partition(features, size, rng.permutation(len(features)))
 
 
-def _partition(features: Floats, size: int, references: Ints) -> Ints:
+def _partition(features: Floats, size: int, references: Ints | None) -> Ints:
     """Label every row. References are the first free rows of `references`, or else the farthest."""
-    if size == 1 or size >= len(features):
-        return np.arange(len(features)) // size
-    sample = features[:: max(1, len(features) // 256)]
-    centre = sample.mean(axis=0)
-    axes = np.zeros((features.shape[1], _AXES))
-    principal = np.linalg.eigh((sample - centre).T @ (sample - centre))[1][:, ::-1][:, :_AXES]
-    axes[:, : principal.shape[1]] = principal
-    projected = features @ axes
+    n = len(features)
+    if size == 1 or size >= n:
+        return np.arange(n) // size
+    projected = _principal_coordinates(features)
     rows = np.argsort(projected[:, 0], kind="stable")
-    places = np.argsort(rows)
-    slack = _SLACK * np.abs(projected).max()
-    return _grow(features[rows], projected[rows], rows, places[references], size, slack)[places]
+    places, points, slack = np.argsort(rows), features[rows], _SLACK * np.abs(projected).max()
+    labels, total = np.full(n, -1), points.sum(axis=0)
+    links = np.arange(-1, n - 1), np.arange(1, n + 1)  # to the free points before and after each
+    space = points, projected[rows], rows, *links, slack
+    scratch = np.empty_like(total), np.empty(size, np.int64), np.empty(size)
+    while len(free := np.flatnonzero(labels < 0)):
+        anchor = total / len(free)
+        if references is None:
+            radii = np.empty(len(free))
+            _measure(points, free, anchor, radii)
+            order = np.argsort(-radii)
+            ranking = free[order], radii[order], anchor
+        else:
+            ranking = places[references], np.empty(0), anchor
+        _grow(labels, total, len(free), space, ranking, scratch)
+    return labels[places]
+
+
+def _principal_coordinates(features: Floats) -> Floats:
+    """Any orthonormal axes give true bounds, so those of a sample will do."""
+    sample = features[:: max(1, len(features) // 256)]
+    centred = sample - sample.mean(axis=0)
+    principal = np.linalg.eigh(centred.T @ centred)[1][:, ::-1][:, :_AXES]
+    return features @ np.pad(principal, [(0, 0), (0, _AXES - principal.shape[1])])
 
 
 @summing_kernel
-def _distance(points: Floats, i: int, other: Floats) -> float:
+def _distance(point: Floats, other: Floats) -> float:
     total = 0.0
     for j in range(len(other)):
-        total += (points[i, j] - other[j]) ** 2
+        total += (point[j] - other[j]) * (point[j] - other[j])
     return np.sqrt(total)
 
 
-@kernel
+@inner_kernel
+def _measure(points: Floats, chosen: Ints, anchor: Floats, radii: Floats) -> None:
+    for k in range(len(chosen)):
+        radii[k] = _distance(points[chosen[k]], anchor)
+
+
+@inner_kernel
 def _grow(
-    points: Floats, projected: Floats, rows: Ints, references: Ints, size: int, slack: float
-) -> Ints:
-    n = len(points)
-    labels = np.full(n, -1)
-    before, after = np.arange(-1, n - 1), np.arange(1, n + 1)  # links between the free points
-    total = points.sum(axis=0)
-    anchor, ranked, radii = total / n, np.arange(n), np.zeros(n)
-    cursor, scanned = 0, _SCANS_PER_ANCHOR * n
-    for label in range(-(-n // size)):
-        free = n - label * size
-        if len(references):
-            while labels[references[cursor]] >= 0:
-                cursor += 1
-            reference = references[cursor]
-        else:
-            centre = total / free
-            if scanned >= _SCANS_PER_ANCHOR * free:
-                anchor, cursor, scanned = centre, 0, 0
-                ranked, radii = _rank(points, labels, anchor)
-            while labels[ranked[cursor]] >= 0:
-                cursor += 1
-            drift = np.sqrt(((centre - anchor) ** 2).sum()) + slack
-            reference, cost = _farthest(points, rows, labels, ranked, radii, cursor, centre, drift)
-            scanned += cost
-        for i in _nearest(
-            points, projected, rows, before, after, reference, min(size, free), slack
-        ):
-            labels[i] = label
+    labels: Ints,
+    total: Floats,
+    free: int,
+    space: tuple[Any, ...],
+    ranking: tuple[Any, ...],
+    scratch: tuple[Any, ...],
+) -> None:
+    """Form clusters until no point is free, or a new ranking would pay for itself."""
+    points, _, rows, before, after, slack = space
+    (ranked, radii, anchor), (centre, found, distances) = ranking, scratch
+    cursor, scanned, size = 0, 0, len(found)
+    while free and scanned < _SCANS_PER_ANCHOR * free:
+        while labels[ranked[cursor]] >= 0:
+            cursor += 1
+        reference = ranked[cursor]
+        if len(radii):
+            for j in range(len(total)):
+                centre[j] = total[j] / free
+            drift, longest = _distance(centre, anchor) + slack, -1.0
+            for k in range(cursor, len(ranked)):
+                if radii[k] + drift < longest:
+                    break
+                i = ranked[k]
+                if labels[i] < 0:
+                    scanned += 1
+                    distance = _distance(points[i], centre)
+                    if distance > longest or (distance == longest and rows[i] < rows[reference]):
+                        reference, longest = i, distance
+        count = min(size, free)
+        _nearest(space, reference, found[:count], distances[:count])
+        for i in found[:count]:
+            labels[i] = (len(points) - free) // size
             for j in range(len(total)):
                 total[j] -= points[i, j]
             if before[i] >= 0:
                 after[before[i]] = after[i]
-            if after[i] < n:
+            if after[i] < len(points):
                 before[after[i]] = before[i]
-    return labels
+        free -= count
 
 
-@kernel
-def _rank(points: Floats, labels: Ints, anchor: Floats) -> tuple[Ints, Floats]:
-    """The free points from the farthest in, and their distances."""
-    free = np.flatnonzero(labels < 0)
-    radii = np.empty(len(free))
-    for k, i in enumerate(free):
-        radii[k] = _distance(points, i, anchor)
-    order = np.argsort(-radii)
-    return free[order], radii[order]
-
-
-@kernel
-def _farthest(
-    points: Floats,
-    rows: Ints,
-    labels: Ints,
-    ranked: Ints,
-    radii: Floats,
-    first: int,
-    centre: Floats,
-    drift: float,
-) -> tuple[int, int]:
-    """The free point farthest from `centre`, and how many distances it took to find."""
-    best, longest, cost = -1, -1.0, 0
-    for k in range(first, len(ranked)):
-        if radii[k] + drift < longest:
-            break
-        i = ranked[k]
-        if labels[i] < 0:
-            cost += 1
-            distance = _distance(points, i, centre)
-            if distance > longest or (distance == longest and rows[i] < rows[best]):
-                best, longest = i, distance
-    return best, cost
-
-
-@kernel
-def _nearest(
-    points: Floats,
-    projected: Floats,
-    rows: Ints,
-    before: Ints,
-    after: Ints,
-    reference: int,
-    count: int,
-    slack: float,
-) -> Ints:
-    """The reference and the `count` − 1 free points nearest to it."""
-    found, distances = np.full(count, reference), np.full(count, np.inf)
-    distances[0] = -1.0
-    x, y, z = projected[reference, 0], projected[reference, 1], projected[reference, 2]
-    origin, reach = points[reference], distances[-1] + slack
-    low, high = before[reference], after[reference]
+@inner_kernel
+def _nearest(space: tuple[Any, ...], reference: int, found: Ints, distances: Floats) -> None:
+    """Fill `found` with the reference and the free points nearest to it."""
+    points, projected, rows, before, after, slack = space
+    count = len(found)
+    for k in range(count):
+        found[k], distances[k] = reference, np.inf if k else -1.0
+    low, high, upward = before[reference], after[reference], False
     while low >= 0 or high < len(points):
-        for upward in (False, True):
-            i = high if upward else low
-            if i < 0 or i >= len(points):
-                continue
-            gap = abs(projected[i, 0] - x)
-            if upward:
-                high = after[i] if gap <= reach else len(points)
-            else:
-                low = before[i] if gap <= reach else -1
-            bound = gap**2 + (projected[i, 1] - y) ** 2 + (projected[i, 2] - z) ** 2
-            if bound > reach**2:
-                continue
-            distance, k = _distance(points, i, origin), count
-            while (distance, rows[i]) < (distances[k - 1], rows[found[k - 1]]):
-                k -= 1
-                if k < count - 1:
-                    found[k + 1], distances[k + 1] = found[k], distances[k]
-                found[k], distances[k] = i, distance
-            reach = distances[-1] + slack
-    return found
+        upward = low < 0 or (high < len(points) and not upward)
+        i, reach = high if upward else low, distances[count - 1] + slack
+        within = abs(projected[i, 0] - projected[reference, 0]) <= reach
+        if upward:
+            high = after[i] if within else len(points)
+        else:
+            low = before[i] if within else -1
+        bound = 0.0
+        for axis in range(_AXES):
+            gap = projected[i, axis] - projected[reference, axis]
+            bound += gap * gap
+        if bound > reach * reach:
+            continue
+        distance, k = _distance(points[i], points[reference]), count
+        while distance < distances[k - 1] or (
+            distance == distances[k - 1] and rows[i] < rows[found[k - 1]]
+        ):
+            k -= 1
+            if k < count - 1:
+                found[k + 1], distances[k + 1] = found[k], distances[k]
+            found[k], distances[k] = i, distance

@@ -87,20 +87,32 @@
     }, config);
   }
 
+  // As one image, thousands of terminals cost nothing to redraw at each step.
+  function dotsImage({ dotX, dotY }) {
+    const { west, east, south, north, aspect } = data.ground, canvas = document.createElement("canvas");
+    const scale = 1400 / Math.max(east - west, (north - south) * aspect), size = dotX.length > 2000 ? 5 : 11;
+    [canvas.width, canvas.height] = [scale * (east - west), scale * aspect * (north - south)];
+    const pen = canvas.getContext("2d", { willReadFrequently: true });
+    pen.fillStyle = "#D8D8D8";
+    dotX.forEach((x, i) => pen.fillRect(scale * (x - west) - size / 2, scale * aspect * (north - dotY[i]) - size / 2, size, size));
+    return canvas.toDataURL();
+  }
+
   function drawMap() {
     const { layers, west, east, south, north, aspect } = data.ground, ground = unpack(layers);
-    // One path of very short strokes draws far faster than a marker for each terminal.
-    const strokes = (values, length) => [...values].flatMap((value) => [value, value + length, null]);
     const quiet = { mode: "lines", hoverinfo: "skip" };
     const step = [1, 2, 5, 10, 20, 30].find((degrees) => (east - west) / degrees < 9) ?? 30, ticks = [];
     for (let x = Math.floor(west / step - 8) * step; x < east + 8 * step; x += step) ticks.push(x);
     return Plotly.newPlot("map", [
-      { ...quiet, x: strokes(ground.dotX, (east - west) / 2000), y: strokes(ground.dotY, 0), line: { color: "#D8D8D8", width: ground.dotX.length > 2000 ? 2 : 4, simplify: false } },
       { ...quiet, x: ground.coastX, y: ground.coastY, line: { color: "#777", width: 0.7 } },
       { ...quiet, mode: "text", x: ground.beamX, y: ground.beamY, text: [...ground.beamX.keys()].map(String), textfont: { size: 9, color: "#666" } },
       { mode: "markers", x: [], y: [], hoverinfo: "text", marker: { size: 8, colorscale: "Viridis", cmin: 0, cmax: highest, line: { color: "white", width: 0.5 } } },
     ], {
       ...layout, hovermode: "closest",
+      images: [{
+        source: dotsImage(ground), layer: "below", sizing: "stretch",
+        xref: "x", yref: "y", x: west, y: north, sizex: east - west, sizey: north - south,
+      }],
       xaxis: {
         title: { text: "Longitude (°E)" }, range: [west, east], showgrid: false, zeroline: false,
         tickvals: ticks, ticktext: ticks.map((x) => String(x - 360 * Math.round(x / 360))),
@@ -118,7 +130,7 @@
       customdata: each(({ i, row }) => [data.beams[row], run.terminal[i]]),
       text: each(({ i, row }) => `<b>${escaped(nameOf(i))}</b><br>${describe(column, row)}`),
       "marker.color": each(({ cell }) => data.colours[SPECIAL[special(cell)]] ?? efficiency(cell)),
-    }, 3);
+    }, 2);
   }
 
   function listServed(column) {
