@@ -152,7 +152,7 @@ def sinr_loss(trace: Trace) -> pd.DataFrame:
 
 
 def loss_spread(trace: Trace) -> pd.DataFrame:
-    """For each slot and cluster: `lowest_sinr_db`, and the mean and standard deviation of the loss."""
+    """For each slot and cluster: `lowest_sinr_db`, and the loss's mean and standard deviation."""
     groups = sinr_loss(trace).groupby(["slot", "beam", "cluster", "re_served"])
     table = groups.agg(
         size=("loss_db", "size"),
@@ -163,6 +163,6 @@ def loss_spread(trace: Trace) -> pd.DataFrame:
 
 
 def cluster_statistics(trace: Trace) -> pd.DataFrame:
-    """Each cluster's `size`, and `sse`: its squared distances to its mean, in km² or 1/W by metric."""
+    """Each cluster's `size`, and `sse`: the squared distances to its mean, in km² or 1/W."""
     groups = trace.clusters.groupby(["cluster", "beam"], as_index=False)
     return groups.agg(size=("terminal", "size"), sse=("squared_distance", "sum"))

@@ -28,7 +28,7 @@ IMPERFECT_CSI = {
 def superframe_timer(
     superframes: int, overrides: dict[str, Any], on_disk: bool = False, preset: str = "europe71"
 ) -> Callable[[], float]:
-    """Times all of a run but its deployment and first clustering, up to `frames` in pandas or on disk."""
+    """Times a run, up to `frames` in pandas or on disk, less its deployment and clustering."""
     scenario, memo = beamcast.load(preset, {"run.superframes": superframes, **overrides}), Memo()
     memo.keys = {"deployment": "kept", "clustering": "kept"}
 

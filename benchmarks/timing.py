@@ -1,16 +1,19 @@
 """How the benchmarks measure, and what they report."""
 
-import json
-import subprocess
-import sys
+import multiprocessing
+import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+
+import beamcast
 
 
 @dataclass(frozen=True)
@@ -53,27 +56,16 @@ def bare_algebra_s() -> float:
         return median(seconds(once) for _ in range(300))
 
 
-_MEASURED_RUN = """
-import json, resource, sys, tempfile, time
-import beamcast
-overrides = json.loads(sys.argv[1])
-beamcast.run(beamcast.load("small", {**overrides, "terminals.density_per_km2": 1e-4, "run.rounds": 1,
-                                     "run.superframes": None, "run.seconds": None}))
-with tempfile.TemporaryDirectory() as folder:
-    started = time.perf_counter()
-    beamcast.run(beamcast.load("europe71", overrides), out=folder)
-    elapsed = time.perf_counter() - started
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-try:  # Linux counts the parent's peak in ru_maxrss
-    peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-except OSError:
-    pass
-print(json.dumps([elapsed, peak]))
-"""
-
-
 def in_fresh_process(overrides: dict[str, Any]) -> tuple[float, float]:
-    """The seconds that a run of `europe71` to disk takes once warm, and its process's peak bytes."""
-    command = [sys.executable, "-c", _MEASURED_RUN, json.dumps(overrides)]
-    elapsed, peak = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    return elapsed, peak
+    """The seconds of a warm run of `europe71` to disk, and its process's peak bytes. Linux only."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure_run, overrides).result()
+
+
+def _measure_run(overrides: dict[str, Any]) -> tuple[float, float]:
+    scenario = beamcast.load("europe71", overrides)
+    beamcast.run(beamcast.load(scenario, {"terminals.density_per_km2": 1e-4, "run.rounds": 1}))
+    with tempfile.TemporaryDirectory() as folder:
+        elapsed = seconds(lambda: beamcast.run(scenario, out=folder))
+    peak_kib = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    return elapsed, 1024 * int(peak_kib)

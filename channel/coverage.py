@@ -47,7 +47,7 @@ class Coverage:
 
     def deploy(self, density_per_km2: float, seed: int) -> tuple[Floats, Floats]:
         """Latitudes and longitudes of round(ρ·A) points in each beam, uniform in area."""
-        found = [np.empty((0, 2))]
+        found: list[Floats] = [np.empty((0, 2))]
         for beam, area in enumerate(self.areas_km2):
             rng = stream(seed, "deployment", beam)
             missing = round(density_per_km2 * area)

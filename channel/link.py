@@ -30,7 +30,7 @@ class LinkState:
 
 
 class _PhaseWalk:
-    """A Wiener process for each feed, drawn on a fixed grid so that it is the same for any reader."""
+    """A Wiener process for each feed, drawn on a fixed grid, so that all readers see the same."""
 
     def __init__(self, rad_per_root_s: float, feeds: int, rng: np.random.Generator) -> None:
         self._step_rad, self._rng = rad_per_root_s * math.sqrt(_DRIFT_STEP_S), rng
@@ -98,7 +98,7 @@ class Link:
             weather.pending.append((time_s, fade_db))
 
     def at(self, time_s: float) -> LinkState:
-        """The state at a time no earlier than the last. It is the same object while nothing moves."""
+        """The state at a time no earlier than the last; the same object while nothing moves."""
         last = self._state
         true = self._faded(last.true, self._weather.fade_db(time_s))
         measured_s = self._measured_s(time_s)

@@ -2,7 +2,7 @@
 
 A Gaussian field z(site, time) of unit variance is mapped to each site's own exceedance curve: the
 fade is the one that P.618 says is exceeded for the share of time that z is. The field's
-correlation is exp(−β·Δt), from P.1853-1, times 0.59·exp(−d/31 km) + 0.41·exp(−d/800 km), from P.618.
+correlation is exp(−β·Δt), as in P.1853, times P.618's 0.59·exp(−d/31 km) + 0.41·exp(−d/800 km).
 """
 
 import warnings

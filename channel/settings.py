@@ -68,7 +68,6 @@ class TerminalSettings(Settings):
 class FadingSettings(Settings):
     """Attenuation that changes with time."""
 
-    model: str = Field("none", description="`none`, `step`, `ramp`, `file` or `itu`")
     depth_db: Real = Field(6, ge=0, le=200, description="Depth of a step or ramp")
     start_s: Real = Field(0, ge=0, description="When a step or ramp begins")
     ramp_s: Real = Field(1, gt=0, description="Time that a ramp takes to reach its depth")

@@ -71,7 +71,7 @@ class Gateway:
         return self._sender.accounts()["queued_bits"]
 
     def impose_fade(self, fade_db: ArrayLike) -> None:
-        """From the next slot on, add this fade to the model's: one value, or one for each terminal."""
+        """From the next slot on, add this fade to the model's: one value, or one a terminal."""
         terminals = len(self._link.channel.beam)
         fade = np.array(fade_db, dtype=float)
         if fade.shape not in [(), (terminals,)] or not ((fade >= 0) & (fade <= 200)).all():

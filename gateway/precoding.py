@@ -30,7 +30,7 @@ def ask_precoder(precoder: Plugin, problem: PrecodingProblem) -> Matrix:
 
 
 class Precoding:
-    """A precoder under a power constraint. Calls on different slots may run on different threads."""
+    """A precoder under a power constraint. Several threads may call it, on different slots."""
 
     def __init__(self, precoder: Plugin, constraint: str, power_w: float, colour: Ints) -> None:
         self.precoder, self.power_w, self._constraint = precoder, power_w, constraint

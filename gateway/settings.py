@@ -4,9 +4,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from channel.errors import suggest
+from channel.errors import listed, suggest
 from channel.modcods import MODCODS
 from channel.settings import Real, Settings, Whole
+from gateway.precoders import PRECODERS
 
 LARGEST_PACKET_BYTES = 65_527  # GSE's 16-bit total length also counts the protocol type and label
 
@@ -14,10 +15,7 @@ LARGEST_PACKET_BYTES = 65_527  # GSE's 16-bit total length also counts the proto
 class PrecodingSettings(Settings):
     """How the beams' streams are spread over the feeds."""
 
-    method: Any = Field(
-        "mmse",
-        description="`mmse`, `zf`, `wmmse`, `none`, `three-colour`, `four-colour` or `module:Name`",
-    )
+    method: Any = Field("mmse", description=listed([*PRECODERS, "module:Name"]))
     constraint: Literal["pac", "spc"] = Field(
         "pac", description="Hold each feed's power, or only their sum"
     )
@@ -74,9 +72,6 @@ class ClassSettings(Settings):
 class TrafficSettings(Settings):
     """What the terminals ask for, and how it is queued."""
 
-    model: str = Field(
-        "full-buffer", description="`full-buffer`, `poisson`, `cbr`, `on-off` or `file`"
-    )
     rate_bps: Real = Field(1e6, ge=0, le=1e12, description="Mean demand of a terminal")
     packet_bytes: Whole = Field(1500, ge=1, le=LARGEST_PACKET_BYTES, description="Packet size")
     buffer_bytes: Whole = Field(

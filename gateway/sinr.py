@@ -1,7 +1,7 @@
 """What members receive under a precoder: the paper's equation (5).
 
-The functions take a stack of slots with the same active feeds. Members lie end to end, cluster after
-cluster between `bounds`, and member i's channel is `table[rows[i], feeds]`.
+The functions take a stack of slots with the same active feeds. Members lie end to end, cluster
+after cluster between `bounds`, and member i's channel is `table[rows[i], feeds]`.
 """
 
 import numpy as np

@@ -124,8 +124,9 @@ def _coverage(scenario: Scenario, viewpoint: Viewpoint) -> tuple[Coverage, list[
         antenna = MeasuredAntenna(grids, viewpoint.longitude_deg)
         if (hidden := viewpoint.elevation_deg(*antenna.centres_deg.T) <= 0).any():
             raise BeamcastError(
-                f"{scenario.beams.patterns}: a satellite at {viewpoint.longitude_deg:g}° east cannot "
-                f"see the peak of beam {names[hidden.argmax()]}. Set satellite.longitude_deg."
+                f"{scenario.beams.patterns}: a satellite at {viewpoint.longitude_deg:g}° east "
+                f"cannot see the peak of beam {names[hidden.argmax()]}. "
+                "Set satellite.longitude_deg."
             )
     return Coverage(viewpoint, antenna, scenario.beams), names
 
@@ -138,8 +139,8 @@ def _check_coverage(sites: Sites, covered: np.ndarray, coverage: Coverage) -> No
         if (swapped := (serving != NOT_COVERED).mean()) > max(0.5, 4 * covered.mean()):
             raise BeamcastError(
                 f"{sites.table.where(int(covered.argmin()))}: latitude and longitude look swapped. "
-                f"{covered.mean():.0%} of the terminals are covered, and {swapped:.0%} would be the "
-                "other way round. Swap the two columns' headers."
+                f"{covered.mean():.0%} of the terminals are covered, and {swapped:.0%} would be "
+                "the other way round. Swap the two columns' headers."
             )
     if not covered.any():
         raise BeamcastError(

@@ -48,8 +48,8 @@ def box_region(south: float, west: float, north: float, east: float) -> Region:
     """An east edge less than the west one means that the box crosses 180°."""
     if not (-90 <= south < north <= 90 and -180 <= west <= 360 and -180 <= east <= 360):
         raise BeamcastError(
-            f"The box {south:g},{west:g},{north:g},{east:g} is not SOUTH,WEST,NORTH,EAST in degrees, "
-            "with south below north."
+            f"The box {south:g},{west:g},{north:g},{east:g} is not SOUTH,WEST,NORTH,EAST "
+            "in degrees, with south below north."
         )
     east = west + (east - west) % 360
     lons = np.linspace(west, east, 5)

@@ -62,7 +62,8 @@ def find(key: str, value: Any) -> Any:
     where, colon, attribute = value.rpartition(":")
     if not colon:
         raise BeamcastError(
-            f"{key} = {value!r} is not known. {suggest(value, built_in)} Name your own as module:Name."
+            f"{key} = {value!r} is not known. {suggest(value, built_in)} "
+            "Name your own as module:Name."
         )
     try:
         module = _run_file(Path(where)) if where.endswith(".py") else _import(where)

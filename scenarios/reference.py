@@ -35,8 +35,8 @@ def commented_scenario(preset: str) -> str:
         raise BeamcastError(f"There is no preset {preset!r}. {suggest(preset, PRESETS)}")
     scenario, section = load(preset), ""
     lines = [
-        "# A beamcast scenario. Each setting is shown with its present value: remove the # before one",
-        '# to change it. "none" leaves a setting unset. Paths are relative to this file.',
+        "# A beamcast scenario. Each setting is shown with its present value: remove the #",
+        '# before one to change it. "none" leaves a setting unset. Paths are relative to this file.',
         f'extends = "{preset}"',
     ]
     for key, field in SETTINGS.items():
@@ -54,15 +54,15 @@ def commented_scenario(preset: str) -> str:
 
 
 def _table(fields: Mapping[str, FieldInfo]) -> str:
-    rows = [
-        f"| `{key}` | {'' if f.default in (None, {}) else f'`{toml_value(f.default)}`'} | {_allowed(f)} | {f.description} |"
-        for key, f in fields.items()
-    ]
-    return "\n".join(["| Setting | Default | Range | Meaning |", "|---|---|---|---|", *rows])
+    lines = ["| Setting | Default | Range | Meaning |", "|---|---|---|---|"]
+    for key, field in fields.items():
+        default = "" if field.default in (None, {}) else f"`{toml_value(field.default)}`"
+        lines.append(f"| `{key}` | {default} | {_allowed(field)} | {field.description} |")
+    return "\n".join(lines)
 
 
 def settings_reference() -> str:
-    """Markdown, with a table for each section, and one for each built-in plug-in that has options."""
+    """Markdown: a table for each section, and for each built-in plug-in that has options."""
     parts = [_table({"seed": SETTINGS["seed"]})]
     for section, field in Scenario.model_fields.items():
         if fields := {key: own for key, own in SETTINGS.items() if key.startswith(f"{section}.")}:

@@ -41,7 +41,7 @@ def run_scenario(
     threads: int | None = None,
     memo: Memo | None = None,
 ) -> Trace:
-    """BLAS is held to one thread: two libraries' pools would fight, and slots parallelise better."""
+    """BLAS is held to one thread: NumPy's and SciPy's pools would fight over the cores."""
     if threads is not None and not 1 <= threads <= 256:
         raise BeamcastError(f"threads = {threads} is out of range. Use 1 to 256.")
     threads, memo = threads or min(joblib.cpu_count(), _MOST_THREADS), memo or Memo()
@@ -93,7 +93,7 @@ def run_scenario(
 
 @contextmanager
 def _deferring_interrupt(stop: Callable[[], None]) -> Iterator[list[bool]]:
-    """Let a first Ctrl-C end the run between slots, where the tables agree. A second acts at once."""
+    """A first Ctrl-C ends the run between slots, where the tables agree. A second acts at once."""
     interrupted: list[bool] = []
 
     def handle(*_: Any) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
-from channel.errors import suggest
+from channel.errors import listed, suggest
 from channel.fading import FADING_MODELS
 from channel.settings import (
     BeamSettings,
@@ -81,6 +81,7 @@ class ChannelInput(Settings):
 class Traffic(TrafficSettings):
     """What the terminals ask for, and how it is queued."""
 
+    model: str = Field("full-buffer", description=listed(TRAFFIC_MODELS))
     file: Any = Field(None, description="A table of packets: `time_s`, `terminal`, `bytes`")
     demand_column: str | None = Field(
         None, description="Share the demand in proportion to this column of the terminals file"
@@ -97,6 +98,7 @@ class Traffic(TrafficSettings):
 class Fading(FadingSettings):
     """Attenuation that changes with time."""
 
+    model: str = Field("none", description=listed(FADING_MODELS))
     file: Any = Field(
         None, description="A table of `time_s`, `fade_db` and, if wanted, `beam` or `terminal`"
     )
@@ -177,7 +179,9 @@ class Scenario(Settings):
 
 
 def _declared(model: type[Settings], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
-    for name, field in model.model_fields.items():
+    """Every setting by its dotted name. A section's choice of model or input comes first."""
+    fields = model.model_fields.items()
+    for name, field in sorted(fields, key=lambda item: item[0] not in ("model", "file")):
         if isinstance(field.default, Settings):
             yield from _declared(type(field.default), f"{name}.")
         else:

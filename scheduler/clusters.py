@@ -34,7 +34,7 @@ class Clusters:
         return self.members[self.starts[cluster] : self.starts[cluster + 1]]
 
     def gather(self, clusters: Ints) -> tuple[Ints, Ints]:
-        """The members of `clusters` end to end, and where each cluster's start, and the last end."""
+        """The members of `clusters` end to end, and the bounds between the clusters."""
         return _gather(self.members, self.starts, clusters)
 
     def sum(self, values: ArrayLike) -> Floats:

@@ -27,7 +27,7 @@ def group(
         rows, sizes = _flatten(answer)
     except (TypeError, ValueError, IndexError):
         raise algorithm.fault(
-            "must return a whole-number label for each terminal, or a list of arrays of row numbers."
+            "must return a label from 0 up for each terminal, or a list of arrays of row numbers."
         ) from None
     if not sizes.all() or not np.array_equal(np.sort(rows), np.arange(len(features))):
         raise algorithm.fault(

@@ -1,4 +1,4 @@
-"""Make a policy, clustering algorithm or precoder ready to call. Built-in ones come this way too."""
+"""Make a policy, clustering algorithm or precoder ready to call, be it built in or a user's."""
 
 import functools
 import inspect

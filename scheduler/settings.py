@@ -4,15 +4,16 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from channel.errors import listed
 from channel.settings import Real, Settings, Whole
+from scheduler.clustering import ALGORITHMS
+from scheduler.policies import POLICIES
 
 
 class ClusteringSettings(Settings):
     """Which terminals share a codeword."""
 
-    algorithm: Any = Field(
-        "maxdist", description="`maxdist`, `random`, `upper-bound`, `kmeans++` or `module:Name`"
-    )
+    algorithm: Any = Field("maxdist", description=listed([*ALGORITHMS, "module:Name"]))
     metric: Literal["channel", "euclidean"] = Field(
         "channel", description="Distance between reported channels, or between positions"
     )
@@ -28,9 +29,5 @@ class ClusteringSettings(Settings):
 class SchedulerSettings(Settings):
     """Which cluster each beam serves in each slot."""
 
-    policy: Any = Field(
-        "round-robin",
-        description="`round-robin`, `geographical`, `interference-aware`, `proportional-fair`, "
-        "`max-min`, `max-rate`, `max-weight`, `earliest-deadline` or `module:Name`",
-    )
+    policy: Any = Field("round-robin", description=listed([*POLICIES, "module:Name"]))
     options: dict[str, Any] = Field({}, description="The policy's own settings")

@@ -46,7 +46,7 @@ class View:
 
     @property
     def clusters(self) -> Clusters:
-        """The clusters: `size`, `beam`, `of_beam(b)`, `members_of(c)`, `sum`, `mean`, `min`, `max`."""
+        """With `size`, `beam`, `of_beam(b)`, `members_of(c)`, `sum`, `mean`, `min` and `max`."""
         return self._known.round.clusters
 
     @property
@@ -160,7 +160,8 @@ class View:
     def _geometry(values: Floats | None) -> Floats:
         if values is None:
             raise BeamcastError(
-                "it needs the terminals' positions, and channel.file has none. Choose another policy."
+                "it needs the terminals' positions, and channel.file has none. "
+                "Choose another policy."
             )
         return read_only(values)
 

@@ -1,4 +1,4 @@
-"""A plain, slow transcription of the paper's equations and listings. It shares no code with the product."""
+"""A plain, slow transcription of the paper's equations and listings, apart from the product."""
 
 import numpy as np
 from scipy.special import jv

@@ -53,7 +53,8 @@ def check(
             ("Trace", f"about {size.rows:,} rows, {quantity(size.disk_bytes, 'B')} on disk"),
             (
                 "Memory",
-                f"about {quantity(memory, 'B')}, and {quantity(size.trace_bytes, 'B')} to hold the trace",
+                f"about {quantity(memory, 'B')}, and "
+                f"{quantity(size.trace_bytes, 'B')} more to load the whole trace",
             ),
         ]
     )

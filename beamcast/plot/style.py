@@ -82,7 +82,7 @@ def scaled(column: str, values: ArrayLike) -> tuple[float, str]:
 
 
 def logarithmic(axis: Axis) -> None:
-    """Plain numbers at 1, 2 and 5 on an axis that has a logarithmic scale, or at 1 if it is long."""
+    """Label a logarithmic axis in plain numbers: at 1, 2 and 5, or only at 1 if it is long."""
     low, high = axis.get_view_interval()
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     axis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())

@@ -49,7 +49,7 @@ def sweep_curves(
 ) -> Axes:
     """A figure against a setting, with a curve for each combination of the other settings.
 
-    The first of `by` sets the colour, and the rest the dashes. Settings left out of it are averaged.
+    The first of `by` sets the colour, and the rest the dashes. Other settings are averaged.
     """
     keys = _differing(results, by, but=x)
     means = mean_ci(results, y, [*keys, x])
@@ -104,7 +104,7 @@ def throughput_vs_fairness(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A point for each combination of settings. The first of `by` sets its colour, the rest its shape."""
+    """A point for each combination of `by`: the first sets its colour, and the rest its shape."""
     keys = _differing(results, by)
     across, up = mean_ci(results, fairness, keys), mean_ci(results, "throughput_bps", keys)
     ax = style.axes(ax)

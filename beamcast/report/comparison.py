@@ -17,8 +17,13 @@ from scenarios.sweeps.plan import describe_run
 from scenarios.sweeps.statistics import varied_settings
 
 _COMPARED = (
-    "spectral_efficiency", "throughput_bps", "throughput_p5_bps", "jain", "outage_share", "delay_mean_s",
-)  # fmt: skip
+    "spectral_efficiency",
+    "throughput_bps",
+    "throughput_p5_bps",
+    "jain",
+    "outage_share",
+    "delay_mean_s",
+)
 _MOST_ROWS = 1_000
 _MOST_CURVES = 32
 

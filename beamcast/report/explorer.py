@@ -34,7 +34,7 @@ _COLUMNS = [
 def explorer_data(
     trace: Trace, first_slot: int, slots: int | None
 ) -> tuple[dict[str, Any], list[str]]:
-    """The data, and sentences that say what was left out of it. Every value that is shown is exact."""
+    """The data, and sentences that say what was left out. Slots are sampled, never averaged."""
     summary, period = trace.summary(), trace.info["scenario"]["precoding"]["period_frames"]
     total = math.ceil(summary["frames"] / period)
     if not 0 <= first_slot < total or (slots is not None and slots < 1):
@@ -61,8 +61,8 @@ def explorer_data(
 
     if stride > 1:
         notes.append(
-            f"To keep this page small, the timeline holds one slot in {stride:,} and leaves out the "
-            "rest. For every slot of a stretch, write the report with --first-slot and --slots."
+            f"To keep this page small, the timeline holds one slot in {stride:,} and leaves out "
+            "the rest. For every slot of a stretch, write the report with --first-slot and --slots."
         )
     if count < total:
         notes.append(

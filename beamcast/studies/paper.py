@@ -42,7 +42,7 @@ def study(folder: StudyFolder, quick: bool) -> str:
         rows.append((str(number), finding, verdict, counts, detail))
         tables.append(table.assign(finding=number, verdict=verdict))
     folder.table("findings", pd.concat(tables))
-    caption = f"{design.beams} beams and {design.seeds} seeds. Rates are in bit/symbol, with 95% intervals."
+    caption = f"{design.beams} beams and {design.seeds} seeds; rates in bit/symbol; 95% intervals."
     return folder.text("findings.md", f"{markdown(rows)}\n{caption}\n")
 
 

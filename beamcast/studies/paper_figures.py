@@ -140,7 +140,7 @@ def _cluster_sizes(results: pd.DataFrame) -> Drawing:
 def _distribution(
     results: pd.DataFrame, name: str, label: str, densities: tuple[float, ...]
 ) -> Drawing:
-    """Each quantile is averaged over the seeds, and its interval drawn as a band across the curve."""
+    """Each quantile is averaged over the seeds, with its interval as a band across the curve."""
     keys = [DENSITY, SIZE, ALGORITHM]
     shown = results[results[DENSITY].isin(densities)]
     long = shown.assign(share=[SHARES] * len(shown), value=shown[f"{name}_quantiles"])

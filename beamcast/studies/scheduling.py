@@ -104,4 +104,5 @@ def _imperfect_csi(folder: StudyFolder, design: Design) -> str:
         )
         rates = (with_interval(row["mean"], row["high"], "") for row in (ideal.loc[method], real))
         rows.append((str(method), *rates, f"{real[MARGIN]:g} dB", f"{real['lost']:.1%}", *gain))
-    return f"`{design.presets[0]}`, {design.seeds} seeds of one round, in decoded bit/symbol:\n\n{markdown(rows)}"
+    caption = f"`{design.presets[0]}`, {design.seeds} seeds of one round, in decoded bit/symbol"
+    return f"{caption}:\n\n{markdown(rows)}"

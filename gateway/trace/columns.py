@@ -60,7 +60,7 @@ FRAME_COLUMNS = {
     "failed_members": _noted("failed_members", "i4", "Members with data that could not decode it"),
     "spectral_efficiency": Column(
         "f8",
-        "The ModCod's bit/symbol, times the share of the payload that was decoded, over the colours",
+        "The ModCod's bit/symbol, times the share of the payload decoded, over the colours",
         lambda b: b.spectral_efficiency,
     ),
     "rate_bps": Column(

@@ -78,7 +78,8 @@ def check_folder(folder: Path, names: list[str], force: bool) -> list[Path]:
     for path in foreign:
         if path.exists():
             raise BeamcastError(
-                f"{path} is in the way, and beamcast did not write it. Move it, or choose another folder."
+                f"{path} is in the way, and beamcast did not write it. "
+                "Move it, or choose another folder."
             )
     stale = [folder / "report.html"] if own and is_report(folder / "report.html") else []
     return stale + [folder / name for name in own]

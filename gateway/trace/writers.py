@@ -22,7 +22,7 @@ _LINES_AT_ONCE = 50_000
 
 
 class FolderWriter:
-    """Each checkpoint adds a part to the tables that grow, then replaces `terminals` and `run.json`."""
+    """A checkpoint adds a part to each growing table, then replaces `terminals` and `run.json`."""
 
     def __init__(self, folder: Path, info: dict[str, Any], beams: pd.DataFrame, csv: bool) -> None:
         self._folder, self._info, self._beams, self._csv = folder, info, beams, csv

@@ -22,7 +22,7 @@ def count_delay(tally: Records, histogram: Ints, terminal: int, frames: float) -
 
 @inner_kernel
 def bin_of(frames: float) -> int:
-    """A float's exponent and the first four bits of its fraction are its octave and its 16th of it."""
+    """A float's exponent is its octave, and the next four bits are its 16th of that."""
     bits = np.float64(max(frames, 1.0)).view(np.int64)
     return min(int(bits >> 48) - 1023 * _BINS_PER_OCTAVE, BINS - 1)
 

@@ -13,7 +13,7 @@ class FullBufferSender:
 
     def __init__(self, acm: Acm, weight: Floats) -> None:
         self._acm, self._weight = acm, weight
-        self.frames_served = np.zeros(len(weight), np.int64)
+        self.frames_served: Ints = np.zeros(len(weight), np.int64)
         self._delivered, self._lost = np.zeros((2, len(weight)))
 
     def send(self, slot: Transmission, frame: int) -> None:

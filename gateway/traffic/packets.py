@@ -31,9 +31,9 @@ class PacketSender:
         frame_s: float,
         watched: bool,
     ) -> None:
-        """Unless `watched` by a process of the user's, a slot's frames are worked out in one call."""
+        """Unless `watched` by a user's process, a slot's frames are worked out in one call."""
         self._queues, self._delays, self._acm, self._precoding = queues, delays, acm, precoding
-        self.frames_served = np.zeros(len(contracts.weight), np.int64)
+        self.frames_served: Ints = np.zeros(len(contracts.weight), np.int64)
         self._watched = watched
         self._ladder = (
             10 ** (acm.ladder.esn0_db / 10),
@@ -142,7 +142,7 @@ def _send(
 def _prefetch_members(
     members: Ints, frame: int, queues: tuple[Any, ...], accounts: tuple[Any, ...]
 ) -> None:
-    """The packets behind each queue's first, and the counter that the first one's delay will raise."""
+    """The packets behind each queue's first, and the bin that the first one's delay falls in."""
     state, packets = queues[:2]
     for terminal in members:
         queue = state[terminal]

@@ -48,7 +48,7 @@ class Queues:
         self, blocks: Iterator[Block], beam: Ints, buffer_bytes: int, keep_log: bool
     ) -> None:
         self.state = np.zeros(len(beam), QUEUE)
-        self.queued_bytes = np.zeros(
+        self.queued_bytes: Ints = np.zeros(
             len(beam), np.int64
         )  # a packet counts until its last byte goes
         self._beam, self._beam_bytes = beam.astype(np.int32), np.zeros(beam.max() + 1, np.int64)

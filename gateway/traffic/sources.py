@@ -80,7 +80,7 @@ def constant_rate(demand: Demand) -> Iterator[Arrivals]:
 
 
 def on_off(demand: Demand) -> Iterator[Arrivals]:
-    """Bursts at a constant peak rate. The run starts in the steady state, partway through periods."""
+    """Bursts at a constant peak rate. The run starts in the steady state, mid-period."""
     settings, rng = demand.settings, demand.rng
     duty = settings.on_s / (settings.on_s + settings.off_s)
     metronomes = _Metronomes(demand.packets_per_s / duty, rng)

@@ -206,7 +206,8 @@ def _tidy(
             "\n" in c.replace("\r", "\n") and c.count(mark) >= width - 1 for c in cells
         ):
             raise BeamcastError(
-                f"{source}, {unit} {number}: a quote is opened and runs over the next rows. Close it."
+                f"{source}, {unit} {number}: a quote is opened and runs over the next rows. "
+                "Close it."
             )
         if any(cells[width:]):
             raise BeamcastError(

@@ -77,7 +77,8 @@ def _guess(path: Path, content: bytes, first_bad: int) -> str:
         best = from_bytes(words, cp_isolation=likely).best()
         page = next((p for p in likely if best and str(best) == words.decode(p, "replace")), page)
     log.warning(
-        f"{path} is not Unicode, and was read as {page}. If its names look wrong, set tables.encoding",
+        f"{path} is not Unicode, and was read as {page}. "
+        "If its names look wrong, set tables.encoding",
         sample=lines[0].decode(page)[:60],
     )
     return page

@@ -157,9 +157,13 @@ FINDINGS: dict[str, Callable[[Evidence], Comparisons]] = {
     "Rate falls with K, and less so at high density": _rate_falls,
     "UpperBound is on top": lambda e: _beats(e, "upper-bound", ALGORITHMS[1:], DENSITIES),
     "MaxDist beats Random": lambda e: _beats(e, "maxdist", ("random",), DENSITIES),
-    "For fixed-size clusters the channel metric wins, more so at low density and large K": _channel_metric_wins,
+    "For fixed-size clusters the channel metric wins, more so at low density and large K": (
+        _channel_metric_wins
+    ),
     "At low density k-means++ beats MaxDist": lambda e: _beats(e, "kmeans++", ("maxdist",), (LOW,)),
-    "At high density and small K, k-means++ with the channel metric falls below Random": _kmeans_falls_behind,
+    "At high density and small K, k-means++ with the channel metric falls below Random": (
+        _kmeans_falls_behind
+    ),
     "k-means++ forms larger clusters under the channel metric": _larger_clusters,
     "The spread of SINR loss grows with K, and is least for k-means++": _spread,
     "Rate saturates with power": _saturation,

@@ -80,7 +80,7 @@ def _follow(parent: int) -> None:
     import psutil
     from joblib.externals.loky import process_executor
 
-    # The executor would take a large deployment, kept on purpose, for a leak, and restart the worker.
+    # The executor would take the deployment that is kept for a leak, and restart the worker.
     process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
 
     def watch() -> None:

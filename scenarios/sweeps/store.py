@@ -20,7 +20,7 @@ _TABLES = ("results.csv", "results.parquet")
 
 
 def results_table(runs: Sequence[Mapping[str, Any]], records: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each of `runs` that has a record. A run that failed has an `error` and no figures."""
+    """A row for each of `runs` that has a record. One that failed has an `error` and no figures."""
     ended = [(run["varied"], records[run["key"]]) for run in runs if run["key"] in records]
     settings = pd.DataFrame(
         [varied for varied, _ in ended], columns=_varied_names(runs), dtype=object
@@ -133,9 +133,9 @@ class SweepStore:
         others = _read_records(folder, [{"key": key} for key in keys if re.fullmatch(r"\w+", key)])
         if (finished := sum(not record["error"] for record in others.values())) and not force:
             raise BeamcastError(
-                f"{folder} holds {finished} finished runs that are not in this sweep: the scenario, "
-                "an input file, a plug-in, the grid or beamcast's version has changed. Choose "
-                "another folder, or use --force (force=True in Python) to discard them."
+                f"{folder} holds {finished} finished runs that are not in this sweep: the "
+                "scenario, an input file, a plug-in, the grid or beamcast's version has changed. "
+                "Choose another folder, or use --force (force=True in Python) to discard them."
             )
         stale = [folder / name for name in _TABLES]
         stale += [folder / "report.html"] if is_report(folder / "report.html") else []

@@ -61,7 +61,7 @@ class Worker:
             return Outcome(figures, trace=Files.copy(folder))
 
     def _open(self, value: Any) -> Any:
-        """Files are unpacked once. Plug-ins are unpickled for each run, so none carries state over."""
+        """Files are unpacked once. Each run gets a new copy of a plug-in, with no old state."""
         if not isinstance(value, Parcel):
             return value
         held = self._parcels[value.digest]

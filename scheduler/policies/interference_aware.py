@@ -36,9 +36,9 @@ class InterferenceAware(Timetabled):
             start = 0
             while start < len(table):
                 queue = shuffled_queue(view, beam)[: len(table) - start]
-                slots = start + np.arange(len(queue))
-                table[slots, place] = queue
-                windows[place] += np.array_split(slots, -(-len(slots) // self.window))
+                span = start + np.arange(len(queue))
+                table[span, place] = queue
+                windows[place] += np.array_split(span, -(-len(span) // self.window))
                 start += len(queue)
             directions.append(_unit(view.mean_channels(view.clusters.of_beam(beam))))
 

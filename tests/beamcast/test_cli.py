@@ -11,7 +11,8 @@ from tests.cases import run
 
 def test_help_imports_nothing_heavy():
     probe = (
-        "import sys, atexit; from beamcast.cli import main; heavy = {'sklearn', 'pandas', 'matplotlib', 'numba'};"
+        "import sys, atexit; from beamcast.cli import main;"
+        "heavy = {'sklearn', 'pandas', 'matplotlib', 'numba'};"
         "atexit.register(lambda: print('heavy:', sorted(heavy & set(sys.modules)))); main()"
     )
     out = subprocess.run(

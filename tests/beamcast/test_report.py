@@ -32,7 +32,7 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Opens a report offline, and at the end asserts that it fetched nothing and logged no error."""
+    """Opens a report offline. At the end, asserts that it fetched nothing and logged no error."""
     context, trouble = (
         browser.new_context(offline=True, viewport={"width": 1300, "height": 900}),
         [],
@@ -72,7 +72,8 @@ def in_the_trace(trace, slot):
 def point_at(page, plot, x, y):
     page.locator(f"#{plot}").scroll_into_view_if_needed()
     script = """([id, x, y]) => {
-        const div = document.getElementById(id), box = div.getBoundingClientRect(), { xaxis, yaxis } = div._fullLayout;
+        const div = document.getElementById(id), box = div.getBoundingClientRect();
+        const { xaxis, yaxis } = div._fullLayout;
         return [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)];
     }"""
     return page.evaluate(script, [plot, x, y])
