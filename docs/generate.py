@@ -13,9 +13,7 @@ DOCS = Path(__file__).resolve().parent
 def pages() -> dict[Path, str]:
     """Each page that has generated parts, as it should be."""
     columns = [(f"`{name}`", column.description) for name, column in FRAME_COLUMNS.items()]
-    figures = [
-        (f"`{name}`", f"{figure.label}. {figure.meaning}") for name, figure in FIGURES.items()
-    ]
+    figures = [(f"`{name}`", f"{f.label}. {f.meaning}") for name, f in FIGURES.items()]
     parts = [
         ("settings.md", "settings", settings_reference() + "\n"),
         ("trace.md", "frames", markdown([("Column", "Meaning"), *columns])),

@@ -36,7 +36,7 @@ def commented_scenario(preset: str) -> str:
     scenario, section = load(preset), ""
     lines = [
         "# A beamcast scenario. Each setting is shown with its present value: remove the #",
-        '# before one to change it. "none" leaves a setting unset. Paths are relative to this file.',
+        '# before one to change it. "none" leaves a setting unset. Paths start from this file.',
         f'extends = "{preset}"',
     ]
     for key, field in SETTINGS.items():

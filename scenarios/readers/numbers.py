@@ -47,6 +47,12 @@ def parse_number(cell: str, marks: set[str]) -> float:
     raise ValueError("is not a number. Write one such as 12.5, with no unit")
 
 
+def counting_number(cell: str) -> int | None:
+    """12 from "12" or "12.0". None from anything else, such as "007", which is a name."""
+    found = re.fullmatch(r"(0|[1-9][0-9]{0,8})([.,]0{1,2})?", cell)
+    return int(found[1]) if found else None
+
+
 def parse_angle(cell: str, hemispheres: str) -> float:
     """Degrees from 48.85, 48,85, 48.85 N or 48°51'24"N. `hemispheres` is "NS" or "EW"."""
     text = cell.translate(_MINUS).replace(",", ".").upper()

@@ -1,6 +1,6 @@
 """The tables of events in time: fades, and packets."""
 
-import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -24,6 +24,7 @@ from scenarios.readers.headers import (
     Role,
     squash,
 )
+from scenarios.readers.numbers import counting_number
 from scenarios.readers.table import Table, read_table
 from scenarios.schema import Tables
 
@@ -96,12 +97,15 @@ def _identify(table: Table, role: Role, names: Sequence[str], noun: str, cure: s
 
     `cure` is offered for a cell that is the name of one and the number of another.
     """
-    cells, counts = table.texts(role), Counter(names)
+    # An accent may be typed as one character or as two.
+    cells = [unicodedata.normalize("NFC", cell) for cell in table.texts(role)]
+    names = [unicodedata.normalize("NFC", name) for name in names]
+    counts = Counter(names)
     found = {"": EVERY}
     by_name = {name: index for index, name in enumerate(names)}
     for cell in dict.fromkeys(filter(None, cells)):
-        plain = re.fullmatch(r"(0|[1-9][0-9]{0,9})([.,]0+)?", cell) if cure else None
-        number = int(plain[1]) if plain and int(plain[1]) < len(names) else None
+        number = counting_number(cell) if cure else None
+        number = None if number is None or number >= len(names) else number
         meanings = {by_name.get(cell), number} - {None}
         if counts[cell] > 1:
             problem = f"is the name of {counts[cell]} {noun}s. Use its number, or rename them"

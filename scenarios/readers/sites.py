@@ -13,7 +13,18 @@ from channel.geometry import Viewpoint
 from gateway.trace.tables import RESULT_COLUMNS
 from scenarios import limits
 from scenarios.events import log
-from scenarios.readers.headers import BEAM, CLASS, DEMAND, LATITUDE, LONGITUDE, NAME, WEIGHT, squash
+from scenarios.readers.headers import (
+    BEAM,
+    CLASS,
+    DEMAND,
+    LATITUDE,
+    LONGITUDE,
+    NAME,
+    WEIGHT,
+    Role,
+    squash,
+)
+from scenarios.readers.numbers import counting_number
 from scenarios.readers.table import Table, read_table
 from scenarios.schema import Tables
 
@@ -48,7 +59,7 @@ def read_terminals(source: Any, settings: Tables) -> Sites:
     if table.has(WEIGHT):
         columns["weight"] = table.numbers(WEIGHT, 1e-9, 1e9, optional=True)
     if table.has(CLASS):
-        columns["class"] = pd.Series(table.texts(CLASS), dtype=str)
+        columns["class"] = pd.Series(_labels(table, CLASS), dtype=str)
     for header, values in table.rest():
         if squash(header).startswith("demand") and not table.has(DEMAND):
             log.warning(
@@ -56,6 +67,12 @@ def read_terminals(source: Any, settings: Tables) -> Sites:
             )
         columns[_free_name(header, [*_OURS, *columns])] = values
     return Sites(positions, names, pd.DataFrame(columns, index=range(len(table))), table)
+
+
+def _labels(table: Table, role: Role) -> list[str]:
+    """Cells as typed, but 1 for the 1.0 that a spreadsheet makes of it."""
+    numbers = [(counting_number(cell), cell) for cell in table.texts(role)]
+    return [cell if number is None else str(number) for number, cell in numbers]
 
 
 def _free_name(header: str, used: Iterable[str]) -> str:
@@ -70,7 +87,7 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> tuple[Flo
     table = read_table(source, "beams.file", [LATITUDE, LONGITUDE], settings)
     limits.at_most(len(table), limits.MOST_BEAMS, f"Beams in {table.source}", "Use fewer.")
     centres, numbers = table.positions(), [str(row) for row in range(len(table))]
-    labels = table.texts(BEAM) if table.has(BEAM) else numbers
+    labels = _labels(table, BEAM) if table.has(BEAM) else numbers
     names = table.texts(NAME) if table.has(NAME) else labels
 
     hidden = viewpoint.elevation_deg(*centres.T) <= 0

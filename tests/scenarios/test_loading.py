@@ -51,6 +51,7 @@ def test_bad_settings_name_the_setting_and_the_cure(overrides, message):
         ('extends = "s.toml"', "circular"),
         ('extends = "smal"', "Did you mean 'small'"),
         ("extends = 3", "neither"),
+        ("", "is empty"),
         ("[clustering]\nsize = -1", "s.toml: clustering.size = -1"),
     ],
 )

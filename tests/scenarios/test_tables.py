@@ -191,8 +191,10 @@ def test_wrong_fades_and_packets(setting, content, message):
 
 
 def test_packets_go_to_terminals_by_name_and_those_out_of_reach_are_counted(caplog):
-    Path("t.csv").write_text("Time (s);Terminal;Bytes\n0,001;007;100\n0;NA;200\n0;far;300\n")
-    system = places(PARIS, LONDON, SYDNEY, name=["NA", "007", "far"])
+    Path("t.csv").write_text(
+        "Time (s);Terminal;Bytes\n0,001;007;100\n0;Zu\u0308rich;200\n0;far;300\n"
+    )
+    system = places(PARIS, LONDON, SYDNEY, name=["Zürich", "007", "far"])
     assert run(system | {"traffic.file": "t.csv"}).terminals.delivered_bits.tolist() == [
         1600,
         800,
@@ -203,6 +205,6 @@ def test_packets_go_to_terminals_by_name_and_those_out_of_reach_are_counted(capl
 
 def test_beams_are_numbered_by_their_own_column_if_it_counts_from_zero():
     beams = pd.DataFrame(
-        {"beam": [1, 0], "lat": [PARIS[0], LONDON[0]], "lon": [PARIS[1], LONDON[1]]}
+        {"beam": ["1.0", "0.0"], "lat": [PARIS[0], LONDON[0]], "lon": [PARIS[1], LONDON[1]]}
     )
     assert np.array_equal(run(places(PARIS, LONDON) | {"beams.file": beams}).terminals.beam, [1, 0])
