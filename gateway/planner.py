@@ -31,14 +31,13 @@ class Planner:
         form: Callable[[ChannelState, int], Formed],
         form_period_s: float | None,
         weighted: bool,
-        period_frames: int,
         length: RunSettings,
     ) -> None:
         """`form_period_s` is 0 to form clusters for every round, and None to form them once."""
         self.policy, self._known, self._view = policy, knowledge, View(knowledge)
         self._link, self._form, self._form_period_s = link, form, form_period_s
         self._weight = knowledge.contracts.weight if weighted else None
-        self._period_frames, self._rounds = period_frames, length.rounds
+        self._period_frames, self._rounds = knowledge.period_frames, length.rounds
         self._frames = frames_in(length, knowledge.frame_s)
         self._generations = 0
         self._generation = self._form_clusters(link.at(0.0).reported, first_cluster=0)

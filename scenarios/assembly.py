@@ -59,6 +59,7 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
         beam_offsets_deg=system.deployment.beam_offsets_deg,
         power_w=system.power_w,
         frame_s=system.frame_s,
+        period_frames=scenario.precoding.period_frames,
         rng=stream(scenario.seed, "scheduling"),
         sent_bits=np.zeros(len(system.covered)),
         planning_ahead=ahead,
@@ -123,6 +124,5 @@ def _planner(system: System, knowledge: Knowledge, memo: Memo, threads: int) -> 
         form,
         0 if draws else scenario.clustering.period_s,
         system.weighted and not draws,
-        scenario.precoding.period_frames,
         scenario.run,
     )

@@ -60,9 +60,7 @@ def _gather(source: Source, overrides: Mapping[str, Any]) -> "_Layers":
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
-        raise BeamcastError(
-            f'{path} is empty. For the defaults, write: extends = "{DEFAULT_PRESET}"'
-        )
+        raise BeamcastError(f'{path} is empty. Write at least: extends = "{DEFAULT_PRESET}"')
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

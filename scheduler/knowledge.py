@@ -80,6 +80,7 @@ class Knowledge:
     beam_offsets_deg: Floats | None
     power_w: float
     frame_s: float
+    period_frames: int
     rng: np.random.Generator
     sent_bits: Floats
     planning_ahead: bool = False  # if so, results are not fed back

@@ -126,6 +126,12 @@ class View:
             sinr_db = np.where(known.backlog.queued_bytes > 0, sinr_db, np.inf)
         return known.rates.rate_bps(self.clusters.min(sinr_db))
 
+    @property
+    def slot_bits(self) -> Floats:
+        """What each cluster can expect to be sent in a slot: at its rate, or its whole backlog."""
+        bits = self.rate_bps * (self._known.period_frames * self._known.frame_s)
+        return bits if self.full_buffer else np.minimum(bits, self.clusters.sum(self.backlog_bits))
+
     def best(self, score: ArrayLike) -> Ints:
         """Each beam's cluster with the highest score, or -1 if none of its clusters has data.
 

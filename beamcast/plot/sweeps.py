@@ -113,7 +113,7 @@ def throughput_vs_fairness(
     colours, shapes = _levels(up, keys[:1]), _levels(up, keys[1:] or keys)
     for i in range(len(up)):
         x, y = across.iloc[i], up.astype(object).iloc[i]
-        ax.errorbar(
+        point = ax.errorbar(
             x_factor * x["mean"],
             y_factor * y["mean"],
             xerr=x_factor * abs(x["high"] - x["mean"]),
@@ -121,8 +121,8 @@ def throughput_vs_fairness(
             color=style.PALETTE[colours[i] % len(style.PALETTE)],
             marker=style.MARKERS[shapes[i] % len(style.MARKERS)],
             linestyle="",
-            label=_name(y, keys),
         )
+        point.lines[0].set_label(_name(y, keys))  # bars through a key would hide its shape
     ax.set(xlabel=x_label, ylabel=f"System {y_label[0].lower()}{y_label[1:]}")
     if keys:
         _legend(ax, len(up))

@@ -5,7 +5,7 @@ from scheduler.view import View
 
 
 class MaxRate:
-    """Serves the cluster with the highest expected rate, times its waiting members' top weight."""
+    """Serves the cluster that can be sent the most bits, times its waiting members' top weight."""
 
     def next_clusters(self, view: View) -> Ints:
-        return view.best(view.rate_bps * view.clusters.max(view.weight * (view.backlog_bits > 0)))
+        return view.best(view.slot_bits * view.clusters.max(view.weight * (view.backlog_bits > 0)))

@@ -12,7 +12,7 @@ from scheduler.view import View
 class ProportionalFair:
     """Serves the cluster that most raises Σ weight·log(throughput).
 
-    That is the highest Σ weight·(the member's share of the expected rate) / (its recent bits), over
+    That is the highest Σ weight·(the member's share of the slot's bits) / (its recent bits), over
     members that have data. Recent bits are a sum that forgets exponentially.
     """
 
@@ -31,4 +31,4 @@ class ProportionalFair:
 
         weight = view.weight if view.full_buffer else view.weight * (view.backlog_bits > 0)
         need = view.clusters.sum(weight**2 / (self._recent_bits + 1))
-        return view.best(view.rate_bps * need / np.maximum(view.clusters.sum(weight), 1e-300))
+        return view.best(view.slot_bits * need / np.maximum(view.clusters.sum(weight), 1e-300))

@@ -130,6 +130,13 @@ def test_max_weight_multiplies_backlog_by_rate(weak_packets, first):
     assert served_terminals(trace) == [first, 1 - first]
 
 
+@pytest.mark.parametrize("policy", ["max-rate", "proportional-fair"])
+def test_a_high_rate_counts_only_as_far_as_there_is_data(policy):
+    traffic = packets(*[(0, 0, 1000)] * 20, (0, 1, 1000))
+    trace = run(WEAK_AND_STRONG | traffic | {"scheduler.policy": policy, "run.superframes": 2})
+    assert served_terminals(trace) == [0, 1]
+
+
 def test_earliest_deadline_orders_by_arrival_plus_the_class_deadline():
     classes = {
         "qos": "weight",
