@@ -43,7 +43,7 @@ def throughput_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = 
     """Over covered terminals."""
     mbps = trace.terminals.dropna(subset="beam")["throughput_bps"] / 1e6
     ax = cdf(mbps, "Throughput of a terminal (Mbit/s)", label=label, ax=ax)
-    if mbps.max() > 20 * mbps.median() > 0:
+    if mbps.max() > 6 * mbps.median() > 0:
         ax.set_xscale("log")
         style.logarithmic(ax.xaxis)
     return ax

@@ -19,7 +19,7 @@ from gateway.trace.trace import Trace
 
 _MOST_NUMBERED_BEAMS = 150
 _MOST_VECTOR_POINTS = 3_000  # beyond this, points are saved as an image within the PDF or SVG
-_WIDE_RANGE = 50  # a ratio of values beyond which colours go by logarithm
+_WIDE_RANGE = 20  # a ratio of values beyond which colours go by logarithm
 
 
 def _ground(ax: Axes | None, window: Window) -> Axes:
@@ -61,12 +61,11 @@ def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = 
     elif pd.api.types.is_numeric_dtype(values) and values.dtype != bool:
         numbers = values.to_numpy(float, na_value=np.nan)
         factor, label = style.scaled(column, numbers[shown])
-        norm = _norm(factor * numbers[shown], column)
+        norm, extend = _norm(factor * numbers[shown], column)
         if isinstance(norm, LogNorm) and (zero := shown & (numbers == 0)).any():
             dots(zero, color=style.OUTAGE, label="zero", zorder=1.5)
             shown &= ~zero
         points = dots(shown, c=factor * numbers[shown], cmap=style.SCALE, norm=norm)
-        extend = "min" if isinstance(norm, LogNorm) else "neither"
         bar = ax.figure.colorbar(
             points, cax=ax.inset_axes((1.02, 0, 0.03, 1)), label=label, extend=extend
         )
@@ -94,13 +93,18 @@ def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = 
     return ax
 
 
-def _norm(values: np.ndarray, column: str) -> Normalize:
-    positive = values[values > 0]
-    if column.endswith(("_db", "_deg")) or not len(positive) or values.min() < 0:
-        return Normalize()
-    low, middle = np.percentile(positive, [5, 50])
-    wide = positive.max() > _WIDE_RANGE * low and positive.max() > 10 * middle
-    return LogNorm(vmin=np.percentile(positive, 1)) if wide else Normalize()
+def _norm(values: np.ndarray, column: str) -> tuple[Normalize, str]:
+    """A scale that a few outliers cannot flatten, and which ends of its bar they lie beyond."""
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return Normalize(), "neither"
+    low, high = np.percentile(values, [1, 99], method="nearest")
+    if low == high:
+        return Normalize(), "neither"
+    below, above = values.min() < low, values.max() > high
+    extend = "both" if below and above else "min" if below else "max" if above else "neither"
+    wide = low > 0 and high > _WIDE_RANGE * low and not column.endswith(("_db", "_deg"))
+    return (LogNorm if wide else Normalize)(low, high), extend
 
 
 def _beam_colours(trace: Trace) -> np.ndarray:

@@ -141,7 +141,7 @@ def _labels(variants: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _digest(settings: Mapping[str, Any], keys: Iterable[str], *more: Any) -> str:
-    text = json.dumps([[settings[key] for key in keys], more], sort_keys=True, default=repr)
+    text = json.dumps([{key: settings[key] for key in keys}, more], sort_keys=True, default=repr)
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
