@@ -40,7 +40,7 @@ def fairness(
         "jain": throughput.agg(jain),
         "mean_bps": throughput.mean(),
     }
-    columns |= {f"p{p:g}_bps": throughput.quantile(p / 100) for p in percentiles}
+    columns |= {f"p{p:g}_bps": throughput.quantile(p / 100) for p in np.atleast_1d(percentiles)}
     columns["never_served"] = (terminals["frames_served"] == 0).groupby(keys, dropna=False).sum()
     return pd.DataFrame(columns).reset_index(drop=by is None)
 

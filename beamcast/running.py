@@ -58,7 +58,7 @@ def run(
         load(scenario, {key: plugin for key, plugin in own.items() if plugin is not None}),
         Outputs(as_path(out), as_path(log), csv, force),
         on_slot=on_slot,
-        processes=list(processes),
+        processes=[processes] if callable(processes) else list(processes),
         threads=threads,
     )
 

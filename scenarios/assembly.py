@@ -112,7 +112,8 @@ def _planner(system: System, knowledge: Knowledge, memo: Memo, threads: int) -> 
     )
 
     def form(report: ChannelState, generation: int) -> Formed:
-        if generation:
+        # An algorithm with state must see every call, if it is to be called again.
+        if generation or (scenario.clustering.period_s and not system.algorithm.declares("pure")):
             return former.form(report, generation, threads)
         return memo.get("clustering", lambda: former.form(report, 0, threads))
 

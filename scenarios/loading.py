@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from channel.errors import BeamcastError, suggest
 from gateway.settings import ClassSettings
 from scenarios import plugins
+from scenarios.events import log
 from scenarios.readers.text import read_text
 from scenarios.schema import BUILTIN, DATA, INPUTS, SETTINGS, Scenario, can_be_unset, plain
 
@@ -135,9 +136,10 @@ class _Layers:
             if layer.get(f"{section}.file") is not None:
                 layer.setdefault(f"{section}.model", "file")
         for key, kind in plugins.KINDS.items():
-            if key in layer and layer[key] != self.values.get(key, layer[key]):
-                kept = [name for name in self.values if not name.startswith(f"{kind.options}.")]
-                self.values = {name: self.values[name] for name in kept}
+            if key in layer and not plugins.are_alike(layer[key], self.values.get(key, layer[key])):
+                for option in [name for name in self.values if name.startswith(f"{kind.options}.")]:
+                    log.warning(f"{option} is dropped, since {key} is now {plain(layer[key])}")
+                    del self.values[option]
         self.values |= layer
         self._origins |= dict.fromkeys(layer, where)
 

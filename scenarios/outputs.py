@@ -45,6 +45,11 @@ class Outputs:
         if self.csv and not self.folder:
             raise BeamcastError("--csv needs a folder to write to. Give --out too.")
         if self.log:
+            ours = [*self._files(scenario), "run.json"] if self.folder else []
+            if self.folder and any(
+                self.log.resolve().is_relative_to((self.folder / name).resolve()) for name in ours
+            ):
+                raise BeamcastError(f"The trace needs {self.log}. Give the log another name.")
             if not self.force:
                 refuse_existing(self.log, "Choose another name, or use --force.")
             if self.log.exists() and not FrameLog.wrote(self.log):

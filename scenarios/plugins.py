@@ -45,6 +45,14 @@ def anchor(name: str, folder: Path) -> str:
     return f"{path.resolve()}:{attribute}" if colon and path.is_file() else name
 
 
+def are_alike(first: Any, second: Any) -> bool:
+    """Whether two values of a setting name one plug-in, such as "mine:Own" and the class Own."""
+    names = {getattr(value, "__name__", str(value).rpartition(":")[2]) for value in (first, second)}
+    return first is second or (
+        first == second if isinstance(first, str) and isinstance(second, str) else len(names) == 1
+    )
+
+
 def plugin_of(scenario: Scenario, key: str) -> Plugin:
     """The plug-in of one setting. A class gives a new instance each time."""
     kind, value = KINDS[key], scenario[key]

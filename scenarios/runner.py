@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -18,6 +18,7 @@ from gateway.trace.folder import read_trace
 from gateway.trace.memory import MemoryTables
 from gateway.trace.recorder import Recorder
 from gateway.trace.trace import Trace
+from scenarios import cautions
 from scenarios.assembly import assemble
 from scenarios.deployment import deploy
 from scenarios.events import log
@@ -49,6 +50,7 @@ def run_scenario(
     with _BLAS.limit(limits=1):
         system = System(scenario, memo.get("deployment", lambda: deploy(scenario)))
         check_size(system, outputs.in_memory)
+        cautions.before_run(system)
         log.info("deployed", terminals=int(system.covered.sum()), beams=len(system.beams))
         parts = assemble(system, memo, threads, interactive=bool(processes))
         memory, started = MemoryTables(system.beams_table()), time.perf_counter()
@@ -72,7 +74,7 @@ def run_scenario(
                 parts.slots, parts.sender, system.link, after_slot, system.frame_s, system.power_w
             )
             for process in processes:
-                gateway.env.process(process(gateway))
+                _start(process, gateway)
             with _deferring_interrupt(gateway.stop) as interrupted:
                 if outputs.folder:
                     recorder.flush(finished=False)
@@ -83,12 +85,20 @@ def run_scenario(
     if interrupted:
         log.warning("interrupted: the trace is unfinished", frames=last.summary["frames"])
         raise KeyboardInterrupt
+    cautions.after_run(system, last.summary["duration_s"])
     log.info(
         "finished", frames=last.summary["frames"], wall_s=round(time.perf_counter() - started, 2)
     )
     if outputs.folder:
         return read_trace(outputs.folder)
     return Trace(outputs.describe(system) | {"summary": last.summary, "finished": True}, memory)
+
+
+def _start(process: Callable[[Gateway], Process], gateway: Gateway) -> None:
+    steps = process(gateway) if callable(process) else None
+    if not isinstance(steps, Generator):
+        raise BeamcastError("A process must be a function of the gateway that yields SimPy events.")
+    gateway.env.process(steps)
 
 
 @contextmanager

@@ -200,7 +200,7 @@ def plain(value: Any) -> Any:
     """A setting as JSON can hold it. Data and plug-ins that came from Python are only described."""
     if isinstance(value, Settings | Mapping):
         return {str(key): plain(inner) for key, inner in dict(value).items()}
-    if isinstance(value, list | tuple):
+    if type(value) in (list, tuple):
         return [plain(inner) for inner in value]
     if isinstance(value, Path):
         return BUILTIN + value.name if value.parent == DATA else str(value)

@@ -8,7 +8,7 @@ import pandas as pd
 from channel.arrays import Floats
 from channel.budget import decibels
 from channel.errors import BeamcastError
-from channel.fading import FADING_MODELS, Sites
+from channel.fading import FADING_MODELS, FadeTable, Sites
 from channel.geometry import LIGHT_KM_PER_S
 from channel.link import Link
 from channel.randomness import stream
@@ -16,10 +16,9 @@ from gateway.clock import frame_duration_s
 from gateway.traffic.sources import Demand
 from scenarios.demand import contracts, demand_bps
 from scenarios.deployment import Deployment
-from scenarios.events import log
 from scenarios.plugins import plugin_of
 from scenarios.readers.series import read_fades, read_packets
-from scenarios.schema import SETTINGS, Scenario
+from scenarios.schema import Scenario
 
 
 class System:
@@ -48,8 +47,8 @@ class System:
         self.contracts = contracts(scenario.traffic, deployment.columns)
         self.weighted = bool(np.ptp(self.contracts.weight[self.covered]))
         self.demand = None if scenario.traffic.model == "full-buffer" else self._demand()
+        self.fade_table = self._fade_table() if scenario.fading.model == "file" else None
         self.link = self._link()
-        self._warn()
 
     @cached_property
     def propagation_s(self) -> Floats:
@@ -99,39 +98,23 @@ class System:
         rate_bps = demand_bps(traffic, self.deployment.columns, self.covered)
         return Demand(traffic, rate_bps, table, stream(scenario.seed, "traffic"))
 
+    def _fade_table(self) -> FadeTable:
+        names = self.deployment.names.tolist(), self.deployment.beam_names
+        return read_fades(self.scenario.fading.file, self.scenario.tables, *names)
+
     def _link(self) -> Link:
-        scenario, deployment, table = self.scenario, self.deployment, None
-        if scenario.fading.model == "file":
-            names = deployment.names.tolist()
-            table = read_fades(scenario.fading.file, scenario.tables, names, deployment.beam_names)
+        scenario, deployment = self.scenario, self.deployment
         sites = Sites(
             self.channel.beam,
             len(deployment.beam_names),
             deployment.positions_deg,
             scenario.satellite,
-            table,
+            self.fade_table,
             stream(scenario.seed, "fading"),
         )
         fading = FADING_MODELS[scenario.fading.model](scenario.fading, sites)
         rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
         return Link(self.channel, fading, rain_noise, scenario.csi, scenario.seed)
-
-    def _warn(self) -> None:
-        if outside := int((~self.covered).sum()):
-            log.warning(
-                f"{outside:,} of {len(self.covered):,} terminals are outside the coverage. "
-                "They stay in the table, with no beam"
-            )
-        for section in ("traffic", "fading"):
-            model = f"{section}.model"
-            changed = [
-                key
-                for key, field in SETTINGS.items()
-                if key.startswith(section) and self.scenario[key] is not field.default
-                if field.default is None or self.scenario[key] != field.default
-            ]
-            if changed and model not in changed:
-                log.warning(f"{changed[0]} has no effect while {model} = {self.scenario[model]!r}")
 
 
 def _or_nan(positions_deg: Floats | None) -> tuple[Floats | float, Floats | float]:

@@ -61,6 +61,11 @@ def sweep(
         axes[key] = [
             parse_value(key, item) for item in re.findall(r'(?:\[[^]]*]|"[^"]*"|[^,])+', text)
         ]
+    for key, _ in options.assignments(overrides, "--set"):
+        if key in written.vary | axes:
+            raise BeamcastError(
+                f"{key} is varied, so --set would have no effect. Use --vary for it."
+            )
     results = sweeping.sweep(
         options.load_scenario(written.scenario, overrides),
         written.vary | axes,

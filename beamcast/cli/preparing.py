@@ -18,6 +18,7 @@ def check(
 
     from gateway.trace.display import quantity
     from gateway.trace.files import to_json
+    from scenarios import cautions
     from scenarios.deployment import deploy
     from scenarios.sizing import check_size
     from scenarios.system import System
@@ -25,6 +26,7 @@ def check(
     options.report_events()
     loaded = options.load_scenario(scenario, overrides)
     system = System(loaded, deploy(loaded))
+    cautions.before_run(system)
     size, counts = check_size(system, in_memory=False), system.deployment.terminals_per_beam
     snr_db = np.percentile(system.snr_db[system.covered], [0, 50, 100], method="nearest")
     memory = size.working_bytes + system.channel.matrix.nbytes

@@ -26,7 +26,7 @@ def run_plan(
     force: bool = False,
     progress: Callable[[int, int], object] = lambda done, total: None,
 ) -> pd.DataFrame:
-    if jobs is not None and not (jobs == -1 or 1 <= jobs <= _MOST_JOBS):
+    if jobs is not None and not (jobs == -1 or jobs in range(1, _MOST_JOBS + 1)):
         raise BeamcastError(
             f"jobs = {jobs} is out of range. Use 1 to {_MOST_JOBS}, or -1 for all cores."
         )

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from channel.errors import BeamcastError
-from scenarios import limits
+from scenarios import cautions, limits
 from scenarios.deployment import DEPLOYMENT_SETTINGS, deploy
 from scenarios.loading import flatten, load
 from scenarios.memo import Memo
@@ -153,7 +153,9 @@ def _check_inputs(scenarios: list[Scenario], jobs: list[Job]) -> None:
         seeded = own.model_copy(update={"seed": job.varied["seed"]})
         try:
             system = System(seeded, memo.get("deployment", functools.partial(deploy, seeded)))
-            check_size(system, in_memory=job.measure is not None)
+            size = check_size(system, in_memory=job.measure is not None)
+            cautions.before_run(system)
+            cautions.after_run(system, size.frames * system.frame_s)
         except BeamcastError as error:
             raise BeamcastError(f"With {describe_run(job.varied)}: {error}") from error.__cause__
 

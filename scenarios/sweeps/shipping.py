@@ -1,26 +1,19 @@
-"""Tell one run from another by its content, and pack it for a worker that shares no disk."""
+"""Pack a run's inputs and plug-ins for a worker that shares no disk."""
 
 import functools
-import hashlib
-import inspect
-import sys
-import sysconfig
-from collections.abc import Iterator, Mapping
+import io
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
-import joblib
 
 from channel.errors import BeamcastError
 from scenarios import limits, plugins
 from scenarios.readers.text import check_size
 from scenarios.schema import DATA, INPUTS, SETTINGS, Scenario, plain
-
-_OURS = ("beamcast", "scenarios", "gateway", "scheduler", "channel")
-_INSTALLED = tuple(sysconfig.get_paths()[name] for name in ("stdlib", "purelib", "platlib"))
+from scenarios.sweeps.fingerprint import CACHED_FUNCTION, fingerprint, is_users
 
 
 @dataclass(frozen=True)
@@ -84,11 +77,11 @@ class Cargo:
         identity = value if is_file else id(value)
         if identity not in self._seen:
             content = Files.copy(value) if is_file else value
-            modules: set[ModuleType] = set()
             try:
-                parts = list(_essence(content, modules, set()))
-                digest = hashlib.sha256(repr(parts).encode()).hexdigest()
+                digest, modules = fingerprint(content)
                 self.parcels[digest] = _pickle(content, modules)
+            except BeamcastError:
+                raise
             except Exception as error:  # pickling raises whatever the object's own methods do
                 raise BeamcastError(
                     f"{plain(value)} cannot be sent to a worker: {error}. Keep open files, locks "
@@ -104,78 +97,21 @@ def _pickle(value: Any, modules: set[ModuleType]) -> bytes:
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        pickled = io.BytesIO()
+        _Pickler(pickled).dump(value)
+        return pickled.getvalue()
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _is_users(module: ModuleType | None) -> bool:
-    if module is None or module.__name__ == "__main__":
-        return True
-    file = getattr(module, "__file__", None)
-    installed = not file or file.startswith(_INSTALLED) or "-packages" in file
-    return not installed and module.__name__.partition(".")[0] not in _OURS
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A cached function would else go by its name alone, which a worker cannot look up."""
+        if isinstance(value, CACHED_FUNCTION) and is_users(value):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
 
 
-def _essence(value: Any, modules: set[ModuleType], seen: set[int]) -> Iterator[Any]:
-    """What decides how a value behaves, alike in every process: pickles of code are not.
-
-    Follows the user's code into all that it refers to, and gathers its `modules` on the way.
-    """
-    if value is None or isinstance(value, str | int | float | complex):
-        yield value
-    elif isinstance(value, set | frozenset):
-        yield sorted(map(repr, value))
-    elif isinstance(value, list | tuple | Mapping):
-        yield len(value)
-        for item in value.items() if isinstance(value, Mapping) else value:
-            yield from _essence(item, modules, seen)
-    elif isinstance(value, CodeType):
-        yield from _essence((value.co_code, value.co_names, value.co_consts), modules, seen)
-    elif isinstance(value, functools.partial):
-        yield from _essence((value.func, value.args, value.keywords), modules, seen)
-    elif isinstance(value, staticmethod | classmethod) or inspect.ismethod(value):
-        yield from _essence((value.__func__, getattr(value, "__self__", None)), modules, seen)
-    elif isinstance(value, property | functools.cached_property):
-        yield from _essence(
-            value.fget if isinstance(value, property) else value.func, modules, seen
-        )
-    elif id(value) not in seen:
-        yield from _essence_of_object(value, modules, seen)
-
-
-def _essence_of_object(value: Any, modules: set[ModuleType], seen: set[int]) -> Iterator[Any]:
-    is_code = inspect.isclass(value) or inspect.ismodule(value) or hasattr(value, "__qualname__")
-    home = getattr(value if is_code else type(value), "__module__", None) or "builtins"
-    module = value if inspect.ismodule(value) else sys.modules.get(home)
-    if not _is_users(module):
-        yield (home, getattr(value, "__name__", "")) if is_code else joblib.hash(value)
-        return
-    seen.add(id(value))
-    modules.update([module] if module else [])
-    parts: Any
-    if inspect.isfunction(value):
-        names = sorted(_names(value.__code__) & value.__globals__.keys())
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        used = [value.__globals__[name] for name in names]
-        parts = value.__code__, value.__defaults__, value.__kwdefaults__, cells, used
-    elif hasattr(value, "__wrapped__"):
-        parts = value.__wrapped__
-    elif is_code:
-        own = {name: item for name, item in vars(value).items() if _shapes_behaviour(name, item)}
-        parts = getattr(value, "__bases__", ()), own
-    else:
-        parts = type(value), value.__getstate__()
-    yield from _essence(parts, modules, seen)
-
-
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(item) for item in code.co_consts if isinstance(item, CodeType))
-    return set(code.co_names).union(*inner)
-
-
-def _shapes_behaviour(name: str, item: Any) -> bool:
-    if name.startswith("__"):
-        return name in ("__init__", "__post_init__", "__call__")
-    return name != "_abc_impl" and not inspect.ismemberdescriptor(item)
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)

@@ -1,5 +1,6 @@
 """Means and paired differences over seeds, with Student's t intervals. One seed is one sample."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -37,7 +38,7 @@ def mean_ci(
     runs of one seed are not independent. Failed runs are left out.
     """
     by = varied_settings(results) if by is None else [by] if isinstance(by, str) else list(by)
-    _need(results, [figure, *by])
+    _need(results, figure, by)
     if not 0 < confidence < 1:
         raise BeamcastError(f"confidence = {confidence} is out of range. Use a share such as 0.95.")
     per_seed = results.groupby([*by, "seed"], sort=False, dropna=False)[figure].mean().reset_index()
@@ -60,14 +61,16 @@ def paired_difference(
     baseline's mean.
     """
     settings = varied_settings(results)
-    _need(results, [figure, *baseline])
+    if not isinstance(baseline, Mapping):
+        raise BeamcastError(
+            'The baseline must be a dict, such as {"scheduler.policy": "round-robin"}.'
+        )
+    _need(results, figure, list(baseline))
     chosen = pd.Series(True, results.index)
     for key, value in baseline.items():
-        chosen &= (
-            results[key].astype(str) == str(value)
-            if isinstance(value, str)
-            else results[key] == value
-        )
+        shown = "none" if value is None else getattr(value, "__name__", str(value))
+        numeric = isinstance(value, numbers.Real) and pd.api.types.is_numeric_dtype(results[key])
+        chosen &= results[key] == value if numeric else results[key].astype(str) == shown
     if not chosen.any() or chosen.all():
         raise BeamcastError(
             f"The baseline {dict(baseline)} must match some runs of the sweep, and not all."
@@ -81,8 +84,12 @@ def paired_difference(
     return table.assign(relative=table["mean"] / mean_ci(pairs, "baseline", settings)["mean"])
 
 
-def _need(results: pd.DataFrame, columns: Sequence[str]) -> None:
-    for column in columns:
+def _need(results: pd.DataFrame, figure: str, settings: Sequence[str]) -> None:
+    if not isinstance(figure, str) or (
+        figure in results and results[figure].dtype.kind not in "biuf"
+    ):
+        raise BeamcastError(f"{figure!r} is not a figure. Name one column of numbers.")
+    for column in [figure, *settings]:
         if column not in results:
             raise BeamcastError(
                 f"The results have no column {column!r}. {suggest(column, results.columns)}"

@@ -4,10 +4,12 @@ import json
 import pickle
 import tempfile
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from channel.errors import BeamcastError
 from gateway.trace.files import write_json
 from scenarios.loading import flatten, load
 from scenarios.memo import Memo
@@ -54,6 +56,12 @@ class Worker:
             figures = trace.summary()
             if job.measure:
                 own = self._open(job.measure)(trace)
+                taken = {*figures, *job.varied, "error", "trace"}
+                if not isinstance(own, Mapping) or taken & own.keys():
+                    raise BeamcastError(
+                        "measure must return a dict, whose keys are none of the sweep's own "
+                        f"columns: {', '.join(sorted(taken))}."
+                    )
                 figures |= {name: _as_data(value) for name, value in own.items()}
             if folder is None:
                 return Outcome(figures)

@@ -66,6 +66,8 @@ def test_json_is_strict_and_alone_on_stdout(cli):
         ["run", "small", "--out", "file/inside"],
         ["run", "small", "--threads", "0"],
         ["run", "."],
+        ["run", "small", "--out", "o", "--log", "o/run.json"],
+        ["sweep", "small", "--vary", "clustering.size=1,2", "--set", "clustering.size=3"],
         ["check", "small", "--set", "terminals.file=file"],
         ["sweep", "small", "--vary", "clustering.size=1,x"],
         ["sweep", "small", "--out", "."],

@@ -6,7 +6,7 @@ import pytest
 import beamcast
 from beamcast import BeamcastError
 from scenarios.loading import PRESETS
-from tests.cases import ROOT, SYDNEY, places, run
+from tests.cases import ROOT, SYDNEY, packets, places, run
 
 
 @pytest.mark.parametrize(
@@ -109,6 +109,21 @@ def test_init_writes_a_scenario_whose_every_line_can_be_switched_on(preset, cli)
 def test_impossible_runs_are_refused_before_they_start(overrides, message):
     with pytest.raises(BeamcastError, match=message):
         run(overrides)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"traffic.rate_bps": 5e6}, "traffic.rate_bps has no effect"),
+        ({"fading.model": "step", "fading.ramp_s": 5}, "fading.ramp_s has no effect"),
+        ({"traffic.model": "cbr", "traffic.classes.a.weight": 2}, "no column `class`"),
+        ({"fading.model": "step", "fading.start_s": 5}, "before its first fade"),
+        (packets((0, 0, 99), (1, 0, 99), (2, 0, 99)), "before 2 of traffic.file's packets"),
+    ],
+)
+def test_input_that_has_no_effect_gets_one_warning(overrides, message, caplog):
+    run(overrides)
+    assert [message in record.message for record in caplog.records] == [True]
 
 
 def test_what_was_stored_with_format_1_still_opens():

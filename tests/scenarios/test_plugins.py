@@ -1,3 +1,4 @@
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,8 @@ def test_plugins_named_in_a_scenario_get_their_own_settings():
     np.testing.assert_allclose(
         beamcast.run("study/s.toml", precoder="none").frames.sinr_db, trace.frames.sinr_db
     )
+    same = beamcast.run("study/s.toml", policy=runpy.run_path("study/mine.py")["Nth"])
+    assert same.frames.equals(trace.frames)
     assert beamcast.run("study/s.toml", policy="round-robin").summary()["frames"] == 90
 
 

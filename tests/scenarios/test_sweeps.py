@@ -68,6 +68,7 @@ def test_each_row_is_the_summary_of_its_own_run():
     assert list(results.columns[:5]) == [*vary, "seed"]
     assert len(results) == 32
     assert set(results.seed) == {5, 6}
+    assert (beamcast.paired_difference(results, {"csi.error_db": None})["mean"] < 0).all()
     for row in results.to_dict("records"):
         summary = run({key: row[key] for key in [*vary, "seed"]}).summary()
         assert {name: row[name] for name in summary} == summary
@@ -232,6 +233,24 @@ def test_a_sweep_in_toml(own, cli):
         (3, 0),
         (3, 1),
     ]
+
+
+def test_a_clustering_with_state_gives_the_results_of_a_lone_run():
+    class Shifting:
+        calls = 0
+
+        def cluster(self, features, size, rng):
+            self.calls += 1
+            return np.roll(np.arange(len(features)) // size, self.calls)
+
+    base = beamcast.load("small", {"clustering.algorithm": Shifting, "clustering.period_s": 1e-3})
+    results = beamcast.sweep(base, {"precoding.constraint": ["pac", "spc"]}, jobs=1)
+    assert results.jain[1] == run({"precoding.constraint": "spc"}, base).summary()["jain"]
+
+
+def test_a_measure_cannot_replace_a_figure():
+    results = beamcast.sweep("small", jobs=1, measure=lambda trace: {"jain": 7})
+    assert "none of the sweep's own columns" in results.error[0]
 
 
 def test_intervals_match_scipy():
