@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# pip is told not to compile every module; those in use are compiled once, on import.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint docs benchmark
 
