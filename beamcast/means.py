@@ -1,6 +1,5 @@
 """A sweep's means as rows of text, for the terminal, the report and the studies."""
 
-import math
 from collections.abc import Sequence
 
 import pandas as pd
@@ -12,9 +11,7 @@ from scenarios.sweeps.statistics import mean_ci, varied_settings
 
 def with_interval(mean: float, high: float, unit: str) -> str:
     """Such as "2.176 ± 0.004"; the mean alone if there is no interval."""
-    unit = "" if unit == "bit/symbol" else unit
-    shown = quantity(mean, unit)
-    return shown if math.isnan(high) else f"{shown} ± {quantity(high - mean, unit)}"
+    return quantity(mean, "" if unit == "bit/symbol" else unit, high - mean)
 
 
 def means_rows(results: pd.DataFrame, figures: Sequence[str]) -> list[tuple[str, ...]]:

@@ -35,15 +35,18 @@ def before_run(system: System) -> None:
         section = key.partition(".")[0]
         if section in ("traffic", "fading") and _is_changed(scenario, key):
             model = f"{section}.model"
-            read = (
-                scenario[model] in _READ_BY[key]
-                if key in _READ_BY
-                else _is_changed(scenario, model)
-            )
-            if not read:
+            if not _is_read(scenario, key, model):
                 log.warning(f"{key} has no effect while {model} = {scenario[model]!r}")
     if scenario.traffic.classes and "class" not in system.deployment.columns:
         log.warning("traffic.classes has no effect, for the terminals have no column `class`")
+
+
+def _is_read(scenario: Scenario, key: str, model: str) -> bool:
+    """A model that `_READ_BY` does not know is taken to read everything."""
+    known = any(scenario[model] in models for models in _READ_BY.values())
+    if key in _READ_BY and known:
+        return scenario[model] in _READ_BY[key]
+    return _is_changed(scenario, model)
 
 
 def _is_changed(scenario: Scenario, key: str) -> bool:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from beamcast import plot
 from beamcast.means import markdown, means_rows, with_interval
-from beamcast.plot.style import logarithmic, panels
+from beamcast.plot.style import panels
 from beamcast.studies.folder import StudyFolder, share_legend
 from scenarios.loading import load
 from scenarios.studies import scheduling
@@ -50,8 +50,7 @@ def _delay_against_load(folder: StudyFolder, design: Design) -> None:
     delays = ("delay_mean_s", "delay_p95_s")
     for ax, delay in zip(axes[0], delays, strict=True):
         plot.sweep_curves(results, RATE, delay, ax=ax)
-        ax.set(yscale="log", xlabel=ax.get_xlabel().replace("Rate", "Demand of a terminal"))
-        logarithmic(ax.yaxis)
+        ax.set(ylim=(0, None), xlabel=ax.get_xlabel().replace("Rate", "Demand of a terminal"))
     share_legend(figure, columns=5)
     data = [
         mean_ci(results, name).assign(figure=name)

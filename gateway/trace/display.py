@@ -10,18 +10,21 @@ from gateway.trace.summary import FIGURES
 _PREFIXES = {-6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
 
 
-def quantity(value: float, unit: str) -> str:
-    """Such as "2.31%", "63.4 Gbit/s" or "29,113"."""
+def quantity(value: float, unit: str, margin: float = math.nan) -> str:
+    """Such as "2.31%", "29,113" or, with a margin, "63.4 ± 0.2 Gbit/s"."""
     if math.isnan(value):
         return "undefined"
+    scale, decimals = 1.0, 0 if isinstance(value, int) else 3
     if unit == "%":
-        return f"{100 * value:.2f}%"
-    if unit in ("bit/s", "s", "B"):
-        power = 3 * math.floor(math.log10(abs(value)) / 3) if value else 0
+        scale, decimals = 100, 2
+    elif unit in ("bit/s", "s", "B"):
+        digits = math.floor(math.log10(abs(value))) if value else 0
         lowest, highest = (-6, 0) if unit == "s" else (0, 12)
-        power = min(max(power, lowest), highest)
-        return f"{value / 10**power:,.4g} {_PREFIXES[power]}{unit}"
-    return f"{value:,}" if isinstance(value, int) else f"{value:.3f} {unit}".rstrip()
+        power = min(max(digits // 3 * 3, lowest), highest)
+        scale, unit = 10.0**-power, _PREFIXES[power] + unit
+        decimals = min(max(3 - digits + power, 0), 3) if value else 0
+    numbers = [f"{scale * x:,.{decimals}f}" for x in (value, margin) if not math.isnan(x)]
+    return (" ± ".join(numbers) + ("%" if unit == "%" else f" {unit}")).rstrip()
 
 
 def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:

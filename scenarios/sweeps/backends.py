@@ -2,7 +2,9 @@
 
 import functools
 import os
+import shutil
 import signal
+import tempfile
 import threading
 import time
 import uuid
@@ -50,6 +52,7 @@ class LocalCores:
 
     def __init__(self, count: int) -> None:
         self._count, self._sweep = count, uuid.uuid4().hex
+        self._scratch = tempfile.TemporaryDirectory(prefix="beamcast-")
         self._pools: dict[int, Any] = {}
         self._last: dict[int, Future[Outcome]] = {}
 
@@ -60,7 +63,9 @@ class LocalCores:
         from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
         if lane not in self._pools:
-            self._pools[lane] = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),))
+            self._pools[lane] = ProcessPoolExecutor(
+                1, initializer=_follow, initargs=(os.getpid(), self._scratch.name)
+            )
         try:
             self._last[lane] = self._pools[lane].submit(
                 work, self._sweep, versions()["beamcast"], job, parcels
@@ -73,10 +78,11 @@ class LocalCores:
     def close(self) -> None:
         for lane, pool in self._pools.items():
             pool.shutdown(wait=True, kill_workers=not self._last[lane].done())
+        self._scratch.cleanup()
 
 
-def _follow(parent: int) -> None:
-    """Leave Ctrl-C to the caller, and end if the caller is killed."""
+def _follow(parent: int, scratch: str) -> None:
+    """Leave Ctrl-C and temporary files to the caller, and end if the caller is killed."""
     import psutil
     from joblib.externals.loky import process_executor
 
@@ -86,8 +92,10 @@ def _follow(parent: int) -> None:
     def watch() -> None:
         while os.getppid() == parent or (os.name == "nt" and psutil.pid_exists(parent)):
             time.sleep(0.5)
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
+    tempfile.tempdir = scratch
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import beamcast
+from gateway.trace.display import quantity
 from tests.cases import run
 
 
@@ -88,6 +89,22 @@ def test_check_foretells_the_run(cli):
     assert foretold["rows"] == len(trace.frames)
     assert foretold["terminals_per_beam"] == trace.terminals.groupby("beam").size().tolist()
     assert "Covered" in cli("check", "small").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text"),
+    [
+        ((63.412e9, "bit/s"), "63.41 Gbit/s"),
+        ((8.486e9, "bit/s", 296.1e6), "8.486 ± 0.296 Gbit/s"),
+        ((0.0, "bit/s"), "0 bit/s"),
+        ((0.2988, "s"), "298.8 ms"),
+        ((0.0226, "%", 0.0004), "2.26 ± 0.04%"),
+        ((29_113, ""), "29,113"),
+        ((float("nan"), "s"), "undefined"),
+    ],
+)
+def test_quantities_read_well(arguments, text):
+    assert quantity(*arguments) == text
 
 
 def test_version_presets_and_public_names(cli):
