@@ -85,9 +85,11 @@ def beams() -> Iterator[Result]:
 
 
 def workers() -> Iterator[Result]:
+    """120 runs. The workers' start, some 3 s, is included."""
+
     def timer(jobs: int) -> Callable[[], float]:
         vary = {"clustering.size": [1, 2, 4], "scheduler.policy": ["round-robin", "max-min"]}
-        return lambda: seconds(lambda: beamcast.sweep("europe71", vary, seeds=4, jobs=jobs))
+        return lambda: seconds(lambda: beamcast.sweep("europe71", vary, seeds=20, jobs=jobs))
 
     beamcast.run(beamcast.load("small", {"scheduler.policy": "max-min"}))
     one, two = timer(1)(), timer(2)()
