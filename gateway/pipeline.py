@@ -1,4 +1,4 @@
-"""Precode slots ahead of the clock, on several threads, where no result can change the plan."""
+"""Work ahead of the clock, on other threads, where no result can change that work."""
 
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
@@ -7,6 +7,7 @@ from itertools import islice
 
 from gateway.precoding import Precoding
 from gateway.slot import Transmission
+from gateway.traffic.blocks import Block
 
 _BATCH_ENTRIES = 160_000  # of precoders in one batch: 31 slots of 71 beams, which fit in cache
 _MOST_SLOTS = 128
@@ -39,3 +40,12 @@ def ahead(
             yield from pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def one_ahead(source: Iterator[Block]) -> Iterator[Block]:
+    """The same blocks, each drawn while the one before is in use."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, source, None)
+        while block := coming.result():
+            coming = pool.submit(next, source, None)
+            yield block

@@ -79,9 +79,10 @@ class Planner:
     def learn(self, slot: Transmission) -> None:
         """Tell the policy's view how a slot went."""
         known = self._known
-        if not known.planning_ahead:
+        if known.learning:
             known.sent_bits[slot.members] += slot.sent_bits
             known.rates.learn(slot.link.reported, slot.members, decibels(slot.estimated_sinr))
+        if not known.planning_ahead:
             slot.round.had_outage[slot.choice[(slot.notes["rung"] == 0).any(axis=0)]] = True
 
     def _start_round(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from channel.arrays import Floats, Ints, Matrix
 from gateway.precoders.problem import MeanPrecoder, PrecodingProblem, constrain
-from gateway.sinr import mean_channels, receive
+from gateway.sinr import Reception, mean_channels, receive
 from gateway.slot import Transmission, turn_feeds
 from scheduler.plugin import Plugin
 from scheduler.rounds import SILENT
@@ -45,7 +45,7 @@ class Precoding:
         return self._interferes.take(beams, axis=0).take(beams, axis=1)
 
     def apply(self, slots: Sequence[Transmission]) -> Sequence[Transmission]:
-        for _, alike in groupby(slots, self._likeness):
+        for _, alike in groupby(slots, self._likeness if len(slots) > 1 else None):
             self._apply_together(list(alike))
         return slots
 
@@ -58,9 +58,9 @@ class Precoding:
         return slot
 
     def _apply_together(self, slots: list[Transmission]) -> None:
-        link, places = slots[0].link, np.flatnonzero(slots[0].choice != SILENT)
+        link, places = slots[0].link, (slots[0].choice != SILENT).nonzero()[0]
         beams = slots[0].round.beams[places]
-        chosen = np.stack([slot.choice for slot in slots])[:, places]
+        chosen = np.array([slot.choice[places] for slot in slots])
         members, bounds = slots[0].generation.clusters.gather(chosen.ravel())
         if len(beams):
             interferes = self.interferes(beams)
@@ -78,7 +78,7 @@ class Precoding:
                 true = receive(*actual, sent, self.power_w, interferes)
         else:
             precoders = np.zeros((1, 0, 0))
-            estimated = true = (np.zeros(0), np.zeros((0, 0)))
+            estimated = true = np.zeros(0), Reception(np.zeros(0), np.zeros((0, 0)))
 
         for number, slot in enumerate(slots):
             own = bounds[number * len(beams) : (number + 1) * len(beams) + 1]
@@ -86,7 +86,7 @@ class Precoding:
             slot.places, slot.members, slot.bounds = places, members[span], own - own[0]
             slot.precoder = precoders[number]
             slot.sinr, slot.estimated_sinr = true[0][span], estimated[0][span]
-        slots[-1].gains, slots[-1].estimated_gains = true[1], estimated[1]
+        slots[-1].reception, slots[-1].estimated_reception = true[1], estimated[1]
 
     def _means(
         self, slot: Transmission, chosen: Ints, table: Matrix, rows: Ints, bounds: Ints

@@ -20,5 +20,8 @@ class Sender(Protocol):
     def delays(self) -> tuple[dict[str, Floats], dict[str, float]]:
         """The columns of delay for each terminal, and the figures over all packets."""
 
+    def take_backlogs(self) -> Ints | None:
+        """Each beam's queued bytes after each frame since the last call, if there are queues."""
+
     def take_packets(self) -> Records:
         """The packets that have been sent or dropped since the last call, if they are kept."""

@@ -4,9 +4,29 @@ The functions take a stack of slots with the same active feeds. Members lie end 
 after cluster between `bounds`, and member i's channel is `table[rows[i], feeds]`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from channel.arrays import Floats, Ints, Matrix, kernel, summing_kernel
+from gateway.prefetch import prefetch_row
+
+_LOOK_AHEAD = 4  # rows
+
+
+class Reception(NamedTuple):
+    """P·|h·w|² for each member of a slot."""
+
+    wanted: Floats  # of its own stream
+    crosstalk: Floats  # of each stream that disturbs it, and else 0: (members, streams)
+
+
+@kernel
+def sinr_while(sending: Floats, reception: Reception, ratios: Floats) -> None:
+    """Set each member's SINR while only the streams that are 1 in `sending` interfere."""
+    np.dot(reception.crosstalk, sending, ratios)
+    for i in range(len(ratios)):
+        ratios[i] = reception.wanted[i] / (1 + ratios[i])
 
 
 @kernel
@@ -30,39 +50,26 @@ def receive(
     precoders: Matrix,
     power_w: float,
     interferes: Floats,
-) -> tuple[Floats, Floats]:
-    """Every member's SINR as a ratio, and the last slot's P·|h·w|², (members, streams).
+) -> tuple[Floats, Reception]:
+    """Every member's SINR as a ratio, and what those of the last slot receive.
 
     `interferes[b, l]` is 1 where stream l disturbs the members of stream b, and else 0.
     """
-    if np.iscomplexobj(table):
+    if table.dtype.kind == "c":
         precoders = precoders.astype(complex, copy=False)
-    elif np.iscomplexobj(precoders):
-        precoders = precoders.view(float)  # a real channel takes the two parts as two columns
-    most, streams = np.diff(bounds[:: len(feeds)]).max(), len(feeds)
-    channels = np.empty((most, streams), table.dtype)
-    received = np.empty((most, precoders.shape[2]), table.dtype)
-    parts = received.view(float)
-    gains = parts if parts.shape[1] == streams else np.empty((most, streams))
-    ratios = np.empty(len(rows))
-    scratch = channels, received, parts, gains, np.ones(streams)
-    _receive(table, rows, bounds, feeds, precoders, power_w, interferes, scratch, ratios)
-    return ratios, gains
+    else:
+        precoders = precoders.view(float)  # a real channel takes a complex W's parts as two columns
+    ratios, *last = _receive(table, rows, bounds, feeds, precoders, power_w, interferes)
+    return ratios, Reception(*last)
 
 
 @summing_kernel
-def sinr(gains: Floats, member: int, stream: int, interferes: Floats, sending: Floats) -> float:
-    """One member's SINR, against the streams that interfere with its own and are sending."""
-    interference = 0.0
-    for other in range(gains.shape[1]):
-        interference += gains[member, other] * interferes[stream, other] * sending[other]
-    return gains[member, stream] / (1 + interference)
-
-
-@summing_kernel
-def _square(values: Floats, scale: float) -> None:
-    for i in range(len(values)):
-        values[i] *= values[i] * scale
+def _weigh(powers: Floats, weights: Floats, scale: float) -> float:
+    total = 0.0
+    for j in range(len(powers)):
+        powers[j] *= powers[j] * scale * weights[j]
+        total += powers[j]
+    return total
 
 
 @kernel
@@ -74,15 +81,20 @@ def _receive(
     precoders: Matrix,
     power_w: float,
     interferes: Floats,
-    scratch: tuple[Matrix, ...],
-    ratios: Floats,
-) -> None:
-    channels, received, parts, gains, everyone = scratch
-    streams = len(feeds)
+) -> tuple[Floats, Floats, Floats]:
+    streams, most = len(feeds), 0
+    for slot in range(len(precoders)):
+        most = max(most, bounds[(slot + 1) * streams] - bounds[slot * streams])
+    channels = np.empty((most, streams), table.dtype)
+    received = np.empty((most, precoders.shape[2]), table.dtype)
+    parts = received.view(np.float64)
+    crosstalk = parts if parts.shape[1] == streams else np.empty((most, streams))
+    ratios, wanted, count = np.empty(len(rows)), np.empty(most), 0
     for slot in range(len(precoders)):
         first = bounds[slot * streams]
         count = bounds[(slot + 1) * streams] - first
         for i in range(count):
+            prefetch_row(table, rows[min(first + i + _LOOK_AHEAD, len(rows) - 1)])
             row = rows[first + i]
             if streams == table.shape[1]:
                 for j in range(streams):
@@ -91,12 +103,14 @@ def _receive(
                 for j in range(streams):
                     channels[i, j] = table[row, np.uint64(feeds[j])]
         np.dot(channels[:count], precoders[slot], received[:count])
-        _square(parts[:count].ravel(), power_w)
         if parts.shape[1] > streams:
             for i in range(count):
                 for j in range(streams):
-                    gains[i, j] = parts[i, 2 * j] + parts[i, 2 * j + 1]
+                    crosstalk[i, j] = np.sqrt(parts[i, 2 * j] ** 2 + parts[i, 2 * j + 1] ** 2)
         for stream in range(streams):
             cluster = slot * streams + stream
-            for i in range(bounds[cluster], bounds[cluster + 1]):
-                ratios[i] = sinr(gains, i - first, stream, interferes, everyone)
+            for i in range(bounds[cluster] - first, bounds[cluster + 1] - first):
+                wanted[i] = power_w * crosstalk[i, stream] ** 2
+                interference = _weigh(crosstalk[i], interferes[stream], power_w)
+                ratios[first + i] = wanted[i] / (1 + interference)
+    return ratios, wanted[:count], crosstalk[:count]

@@ -8,6 +8,7 @@ from channel.arrays import Bools, Floats, Ints, Matrix, Records, inner_kernel, r
 from channel.budget import decibels
 from channel.csi import ChannelState
 from channel.link import LinkState
+from gateway.sinr import Reception
 from scheduler.clusters import Clusters
 from scheduler.rounds import Round
 
@@ -23,7 +24,6 @@ FRAME = np.dtype(
         ("decoded_share", "f8"),
         ("carried_bits", "i8"),
         ("delivered_bits", "f8"),
-        ("queued_bits", "f8"),
         ("fill", "f8"),
     ]
 )
@@ -35,7 +35,7 @@ def note_idle(notes: Records) -> None:
     for note in notes:
         note["rung"], note["sinr_db"], note["estimated_sinr_db"] = IDLE, np.nan, np.nan
         note["failed_members"] = note["carried_bits"] = 0
-        note["decoded_share"] = note["delivered_bits"] = note["queued_bits"] = note["fill"] = 0.0
+        note["decoded_share"] = note["delivered_bits"] = note["fill"] = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,8 @@ class Transmission:
     precoder: Matrix = field(init=False)
     sinr: Floats = field(init=False)  # of each member, as a ratio, with every active beam sending
     estimated_sinr: Floats = field(init=False)
-    gains: Floats = field(init=False)  # P·|h·w|², (members, active beams); not kept in a batch
-    estimated_gains: Floats = field(init=False)
+    reception: Reception = field(init=False)  # not kept in a batch
+    estimated_reception: Reception = field(init=False)
 
     notes: Records = field(init=False)  # FRAME, (frames, beams), or one row if all are alike
     sent_bits: Floats = field(init=False)  # to each member

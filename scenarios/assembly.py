@@ -14,11 +14,11 @@ from gateway.precoding import Precoding
 from gateway.sender import Sender
 from gateway.slot import Transmission
 from gateway.trace.batch import Carrier
+from gateway.traffic.blocks import blocks
 from gateway.traffic.delay import Delays
 from gateway.traffic.full_buffer import FullBufferSender
 from gateway.traffic.packets import PacketSender
 from gateway.traffic.queues import Queues
-from gateway.traffic.schedule import blocks, one_ahead
 from gateway.traffic.sources import TRAFFIC_MODELS
 from scenarios.memo import Memo
 from scenarios.system import System
@@ -44,7 +44,7 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
         system.precoder, scenario.precoding.constraint, system.power_w, system.colour
     )
     acm = Acm(scenario.acm, len(system.beams), scenario.csi.delay_s)
-    sender, queues = _sender(system, acm, precoding, threads, interactive)
+    sender, queues = _sender(system, acm, threads, interactive)
     ahead = (
         system.policy.declares("plans_ahead")
         and system.precoder.declares("pure")
@@ -62,6 +62,7 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
         period_frames=scenario.precoding.period_frames,
         rng=stream(scenario.seed, "scheduling"),
         sent_bits=np.zeros(len(system.covered)),
+        learning=not system.policy.declares("plans_ahead"),
         planning_ahead=ahead,
     )
     planner = _planner(system, knowledge, memo, threads)
@@ -74,7 +75,7 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
 
 
 def _sender(
-    system: System, acm: Acm, precoding: Precoding, threads: int, interactive: bool
+    system: System, acm: Acm, threads: int, interactive: bool
 ) -> tuple[Sender, Queues | None]:
     traffic, frame_s = system.scenario.traffic, system.frame_s
     model = TRAFFIC_MODELS[traffic.model]
@@ -82,22 +83,13 @@ def _sender(
         return FullBufferSender(acm, system.contracts.weight), None
     arrivals = blocks(model(system.demand), len(system.covered), frame_s)
     if threads > 1:
-        arrivals = one_ahead(arrivals)
+        arrivals = pipeline.one_ahead(arrivals)
+    keep_log = system.scenario.record.packets
     queues = Queues(
-        arrivals, system.channel.beam, traffic.buffer_bytes, system.scenario.record.packets
+        arrivals, system.channel.beam, system.beams, traffic.buffer_bytes, frame_s, keep_log
     )
     delays = Delays(system.propagation_s, frame_s)
-    sender = PacketSender(
-        queues,
-        delays,
-        acm,
-        precoding,
-        system.contracts,
-        system.beams,
-        traffic.label_bytes,
-        frame_s,
-        interactive,
-    )
+    sender = PacketSender(queues, delays, acm, system.contracts, traffic.label_bytes, interactive)
     return sender, queues
 
 

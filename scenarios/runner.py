@@ -53,7 +53,7 @@ def run_scenario(
         cautions.before_run(system)
         log.info("deployed", terminals=int(system.covered.sum()), beams=len(system.beams))
         parts = assemble(system, memo, threads, interactive=bool(processes))
-        memory, started = MemoryTables(system.beams_table()), time.perf_counter()
+        memory, started = MemoryTables(system.beams_table(), threads), time.perf_counter()
 
         with outputs.opened(system, memory) as sinks, closing(parts.slots):
             recorder = Recorder(

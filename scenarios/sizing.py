@@ -6,7 +6,7 @@ import numpy as np
 
 from gateway.clock import frames_in
 from gateway.traffic.delay import BINS
-from gateway.traffic.queues import PACKET
+from gateway.traffic.pages import PACKET, PAGE
 from scenarios import limits
 from scenarios.system import System
 
@@ -46,10 +46,11 @@ def estimate(system: System) -> Size:
     if demand := system.demand:
         offered = demand.packets_per_s * (frames + 1) * system.frame_s
         held = np.minimum(offered, scenario.traffic.buffer_bytes / scenario.traffic.packet_bytes)
-        burst = demand.packets_per_s.sum() * system.frame_s  # admitted in one step
         packets = offered.sum() if demand.table is None else len(demand.table.time_s)
-        queued = held.sum() + burst if demand.table is None else packets
-        working += 3 * PACKET.itemsize * queued + len(offered) * 4 * BINS
+        queued = held.sum() if demand.table is None else packets
+        working += (
+            3 * PACKET.itemsize * (queued + 2 * PAGE * len(offered)) + len(offered) * 4 * BINS
+        )
         others += packets * scenario.record.packets
     return Size(
         frames,

@@ -8,6 +8,7 @@ import numpy as np
 from channel.arrays import Bools, Floats, Ints, kernel
 from channel.csi import ChannelState
 from channel.modcods import Ladder
+from scheduler.clusters import Clusters
 from scheduler.rounds import Round
 
 _NEWEST_SHARE = 0.2  # of an SINR sample in the running estimate, once there are five
@@ -16,7 +17,12 @@ _NEWEST_SHARE = 0.2  # of an SINR sample in the running estimate, once there are
 class Backlog(Protocol):
     """The terminals' packet queues."""
 
-    queued_bytes: Ints
+    @property
+    def queued_bytes(self) -> Ints:
+        """Of each terminal."""
+
+    def has_data(self, clusters: Clusters) -> Bools:
+        """Whether each cluster has a packet queued. Far cheaper than `queued_bytes`."""
 
     def oldest_arrival_s(self) -> Floats:
         """When each terminal's oldest packet arrived; infinity if it has none."""
@@ -83,7 +89,8 @@ class Knowledge:
     period_frames: int
     rng: np.random.Generator
     sent_bits: Floats
-    planning_ahead: bool = False  # if so, results are not fed back
+    learning: bool  # whether `sent_bits` and `rates` are kept up
+    planning_ahead: bool  # if so, not even outages are fed back
     slot: int = 0
     frame: int = 0
     round: Round = field(init=False)
@@ -96,18 +103,8 @@ class Knowledge:
 
     def look_at_queues(self) -> None:
         if self.backlog is not None:
-            clusters, queued = self.round.clusters, self.backlog.queued_bytes
-            self.has_data = _any(queued, clusters.members, clusters.starts)
+            clusters = self.round.clusters
+            self.has_data = self.backlog.has_data(clusters)
             if self._ranked:
-                self.top_priority = clusters.min(np.where(queued, self.contracts.priority, np.inf))
-
-
-@kernel
-def _any(values: Ints, members: Ints, starts: Ints) -> Bools:
-    found = np.zeros(len(starts) - 1, np.bool_)
-    for cluster in range(len(found)):
-        for i in range(starts[cluster], starts[cluster + 1]):
-            if values[members[i]]:
-                found[cluster] = True
-                break
-    return found
+                waiting = np.where(self.backlog.queued_bytes, self.contracts.priority, np.inf)
+                self.top_priority = clusters.min(waiting)

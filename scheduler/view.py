@@ -9,6 +9,11 @@ from scheduler.clusters import Clusters
 from scheduler.knowledge import Knowledge
 from scheduler.rounds import SILENT
 
+_PEEKING = (
+    "it reads the results of past slots, but declares that it does not. "
+    "Set plans_ahead = False in its class."
+)
+
 
 class View:
     """The gateway's knowledge at the start of a slot.
@@ -139,27 +144,25 @@ class View:
         round, so that an unreachable cluster cannot hold its beam; and strict priority. A tie goes
         to the cluster that has waited longest.
         """
-        known, score = self._results(), np.asarray(score, float)
-        if score.shape != (len(self.clusters),) or np.isnan(score).any():
+        known, score = self._known, np.asarray(score, float)
+        if known.planning_ahead:
+            raise BeamcastError(_PEEKING)
+        if score.shape != known.round.served.shape or np.isnan(score.min()):
             raise BeamcastError(
                 f"view.best takes one score, not NaN, for each of {len(self.clusters)} clusters."
             )
-        everyone = np.ones(len(score), bool)
         return _best(
             known.round.bounds,
-            everyone if known.has_data is None else known.has_data,
+            known.has_data,
             known.round.had_outage,
-            np.zeros(len(score)) if known.top_priority is None else known.top_priority,
+            known.top_priority,
             np.ascontiguousarray(score),
             known.round.last_slot,
         )
 
     def _results(self) -> Knowledge:
-        if self._known.planning_ahead:
-            raise BeamcastError(
-                "it reads the results of past slots, but declares that it does not. "
-                "Set plans_ahead = False in its class."
-            )
+        if not self._known.learning:
+            raise BeamcastError(_PEEKING)
         return self._known
 
     @staticmethod
@@ -175,22 +178,22 @@ class View:
 @kernel
 def _best(
     bounds: Ints,
-    has_data: Bools,
+    has_data: Bools | None,
     had_outage: Bools,
-    priority: Floats,
+    priority: Floats | None,
     score: Floats,
     last_slot: Ints,
 ) -> Ints:
     choice = np.full(len(bounds) - 1, SILENT)
     for place in range(len(choice)):
-        leader = (2, 0.0, 0.0, 0)
-        for cluster in range(bounds[place], bounds[place + 1]):
-            rank = (
-                int(had_outage[cluster]),
-                priority[cluster],
-                -score[cluster],
-                last_slot[cluster],
-            )
-            if has_data[cluster] and rank < leader:
+        leader, to_match = (2, 0.0, 0.0, 0), -np.inf
+        for cluster in range(np.uint64(bounds[place]), np.uint64(bounds[place + 1])):
+            if score[cluster] < to_match or (has_data is not None and not has_data[cluster]):
+                continue
+            own_priority = 0.0 if priority is None else priority[cluster]
+            rank = int(had_outage[cluster]), own_priority, -score[cluster], last_slot[cluster]
+            if rank < leader:
                 choice[place], leader = cluster, rank
+                if priority is None and not had_outage[cluster]:  # only a score can beat it
+                    to_match = score[cluster]
     return choice

@@ -25,19 +25,27 @@ _DPOSV, _ZPOSV = _bind("dposv"), _bind("zposv")
 
 
 @kernel
-def solve_in_place(grams: Matrix, sides: Matrix) -> bool:
-    """Replace each B of `sides` by G⁻¹·B. False if some G is not positive definite.
+def solve_with_ridge(grams: Matrix, ridge: float, means: Matrix) -> bool:
+    """Replace each G of `grams` by (conj(G) + ridge·I)⁻¹·Mᴴ, for Hermitian G and each M of `means`.
 
-    Both are C-contiguous, (systems, n, n), of one type, and read by columns, that is, transposed.
+    Both are C-contiguous, (systems, n, n), of one type. False if a sum is not positive definite.
     """
     lower, info = np.full(1, ord("L"), np.uint8), np.zeros(1, np.int32)
-    n = np.full(1, grams.shape[1], np.int32)
-    for k in range(len(grams)):
-        gram, side = grams[k].ctypes, sides[k].ctypes
+    size, side = np.full(1, grams.shape[1], np.int32), np.empty_like(grams[0])
+    n, feeds = size.ctypes, len(side)
+    for k, gram in enumerate(grams):
+        # LAPACK reads arrays by columns. So it takes G for conj(G), and conj(M) for Mᴴ.
+        for i in range(feeds):
+            gram[i, i] += ridge
+            for j in range(feeds):
+                side[i, j] = np.conj(means[k, i, j])
         if grams.itemsize == 8:
-            _DPOSV(lower.ctypes, n.ctypes, n.ctypes, gram, n.ctypes, side, n.ctypes, info.ctypes)
+            _DPOSV(lower.ctypes, n, n, gram.ctypes, n, side.ctypes, n, info.ctypes)
         else:
-            _ZPOSV(lower.ctypes, n.ctypes, n.ctypes, gram, n.ctypes, side, n.ctypes, info.ctypes)
+            _ZPOSV(lower.ctypes, n, n, gram.ctypes, n, side.ctypes, n, info.ctypes)
         if info[0]:
             return False
+        for i in range(feeds):
+            for j in range(feeds):
+                gram[i, j] = side[j, i]
     return True

@@ -3,7 +3,7 @@
 import numpy as np
 
 from channel.arrays import Matrix
-from gateway.precoders.cholesky import solve_in_place
+from gateway.precoders.cholesky import solve_with_ridge
 from gateway.precoders.problem import MeanPrecoder
 
 
@@ -12,18 +12,15 @@ class Mmse(MeanPrecoder):
 
     def from_means(self, means: Matrix, power_w: float) -> Matrix:
         stack = np.ascontiguousarray(means).reshape(-1, *means.shape[-2:])
-        adjoints = stack.conj() if np.iscomplexobj(stack) else stack
-        # LAPACK reads arrays by columns. So it takes `gram` for MᴴM, and `precoders` for Mᴴ.
-        gram, precoders = stack.mT @ adjoints, adjoints.copy()
-        np.einsum("...ii->...i", gram)[...] += 1 / power_w
-        if not solve_in_place(gram, precoders):  # M is singular, and 1/P was lost in rounding
+        precoders = stack.mT @ stack.conj()  # conj(MᴴM), until it is solved
+        if not solve_with_ridge(precoders, 1 / power_w, stack):  # singular, and 1/P rounded away
             left, values, right = np.linalg.svd(means)
             return (
                 right.mT.conj()
                 * (values / (values**2 + 1 / power_w))[..., None, :]
                 @ left.mT.conj()
             )
-        return precoders.mT.reshape(means.shape)
+        return precoders.reshape(means.shape)
 
 
 class ZeroForcing(MeanPrecoder):

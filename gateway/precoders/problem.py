@@ -45,15 +45,14 @@ def constrain(precoders: Matrix, constraint: str) -> Matrix:
 
     A feed whose row is all zeros stays off.
     """
-    stack = np.ascontiguousarray(precoders, np.result_type(precoders, float))
-    scaled = np.empty_like(stack)
-    shape = -1, stack.shape[-2], stack.view(float).shape[-1]
-    _scale(stack.view(float).reshape(shape), scaled.view(float).reshape(shape), constraint == "pac")
+    scaled = precoders.astype(complex if precoders.dtype.kind == "c" else float, order="C")
+    parts = scaled.view(float)
+    _scale(parts.reshape(-1, *parts.shape[-2:]), constraint == "pac")
     return scaled
 
 
 @summing_kernel
-def _scale(stack: Floats, scaled: Floats, each_feed: bool) -> None:
+def _scale(stack: Floats, each_feed: bool) -> None:
     slots, feeds, columns = stack.shape
     together = 1 if each_feed else feeds
     for slot in range(slots):
@@ -65,4 +64,4 @@ def _scale(stack: Floats, scaled: Floats, each_feed: bool) -> None:
             factor = np.sqrt(together / power) if power else 0.0
             for i in range(together):
                 for j in range(columns):
-                    scaled[slot, first + i, j] = factor * stack[slot, first + i, j]
+                    stack[slot, first + i, j] *= factor

@@ -33,16 +33,8 @@ class Batch:
     cluster: Ints
     cluster_size: Ints
     re_served: Bools
+    queued_bytes: Ints
     notes: Records
-
-    @classmethod
-    def join(cls, batches: Sequence["Batch"]) -> "Batch":
-        names = ["repeats", "first_frame", "slot", "round", "cluster", "cluster_size", "re_served"]
-        arrays = {name: np.concatenate([getattr(b, name) for b in batches]) for name in names}
-        notes = join_records([batch.notes for batch in batches], FRAME).reshape(
-            arrays["cluster"].shape
-        )
-        return cls(batches[0].carrier, **arrays, notes=notes)
 
     @cached_property
     def frame(self) -> Ints:
@@ -53,7 +45,7 @@ class Batch:
         """For each entry and beam, the value of its ModCod, and 0 if it is idle."""
         return np.append(values, 0.0)[self.notes["rung"]]
 
-    @cached_property
+    @property
     def spectral_efficiency(self) -> Floats:
         sent = self.of_rung([rung.spectral_efficiency for rung in self.carrier.rungs])
         return sent * self.notes["decoded_share"] / self.carrier.colours
@@ -79,7 +71,7 @@ class BatchBuilder:
         self._re_served.append(slot.re_served)
         self._notes.append(slot.notes)
 
-    def build(self) -> Batch:
+    def build(self, queued_bytes: Ints | None) -> Batch:
         beams = len(self._carrier.beams)
         headers = np.array(self._headers, np.int64).reshape(-1, 6)
         owner = np.repeat(np.arange(len(headers)), headers[:, 0])
@@ -99,5 +91,6 @@ class BatchBuilder:
             np.where(active, spread(self._choices, np.int64) + first_cluster[:, None], -1),
             spread(self._sizes, np.int32) * active,
             np.logical_and(spread(self._re_served, bool), active),
+            np.zeros((len(notes), 1), np.int64) if queued_bytes is None else queued_bytes,
             notes,
         )

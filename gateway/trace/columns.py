@@ -1,6 +1,7 @@
 """The columns of `frames`. To add one, add a line to `FRAME_COLUMNS`; the docs come from it too."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,23 +72,36 @@ FRAME_COLUMNS = {
         "delivered_bits", "f8", "Payload delivered. A packet counts, whole, in its last frame"
     ),
     "fill": _noted("fill", "f8", "Share of the data fields used, GSE's overhead included"),
-    "queued_bits": _noted("queued_bits", "f8", "The beam's backlog after it; 0 if full-buffer"),
+    "queued_bits": Column(
+        "f8", "The beam's backlog after it; 0 if full-buffer", lambda b: 8 * b.queued_bytes
+    ),
 }
 
 
-def frames_table(batch: Batch, names: Sequence[str] | None = None) -> pd.DataFrame:
-    """Expand a batch to one row for each frame and beam."""
-    table: dict[str, Any] = {}
-    for name in FRAME_COLUMNS if names is None else names:
-        column = FRAME_COLUMNS[name]
-        values = column.values(batch).astype(column.dtype)
-        if values.ndim == 1:
-            table[name] = values.repeat(len(batch.carrier.beams))
-        else:
-            entries = np.ascontiguousarray(np.broadcast_to(values, batch.notes.shape))
-            table[name] = entries.repeat(batch.repeats, axis=0).ravel()
+def frames_table(
+    batches: Sequence[Batch], names: Sequence[str] = tuple(FRAME_COLUMNS), threads: int = 1
+) -> pd.DataFrame:
+    """Expand batches to one row for each frame and beam."""
+    with ThreadPoolExecutor(threads) as pool:
+        columns = pool.map(lambda name: _expand(FRAME_COLUMNS[name], batches), names)
+        table: dict[str, Any] = dict(zip(names, columns, strict=True))
     if "modcod" in table:
         table["modcod"] = pd.Categorical.from_codes(
             table["modcod"], dtype=MODCOD_NAMES, validate=False
         )
     return pd.DataFrame(table, copy=False)
+
+
+def _expand(column: Column, batches: Sequence[Batch]) -> NDArray[Any]:
+    ends = np.cumsum([len(batch.frame) for batch in batches])
+    rows = np.empty((ends[-1], len(batches[0].carrier.beams)), column.dtype)
+    for batch, own in zip(batches, np.split(rows, ends[:-1]), strict=True):
+        values = column.values(batch)
+        if values.ndim == 1:
+            own[:] = values[:, None]
+        elif len(values) in (1, len(own)):
+            own[:] = values
+        else:
+            entries = np.broadcast_to(values, batch.notes.shape).astype(column.dtype)
+            entries.take(np.repeat(np.arange(len(entries)), batch.repeats), 0, own, "clip")
+    return rows.ravel()

@@ -11,7 +11,8 @@ from gateway.trace.recorder import Checkpoint
 
 
 class MemoryTables:
-    def __init__(self, beams: pd.DataFrame) -> None:
+    def __init__(self, beams: pd.DataFrame, threads: int) -> None:
+        self._threads = threads
         self._batches: list[Batch] = []
         self._parts: dict[str, list[pd.DataFrame]] = defaultdict(list, beams=[beams])
 
@@ -27,10 +28,10 @@ class MemoryTables:
 
     def whole(self, name: str, columns: list[str]) -> pd.DataFrame:
         if name == "frames":
-            return frames_table(Batch.join(self._batches), columns)
+            return frames_table(self._batches, columns, self._threads)
         return pd.concat([part[columns] for part in self._parts[name]], ignore_index=True)
 
     def parts(self, name: str, columns: list[str]) -> Iterator[pd.DataFrame]:
         if name == "frames":
-            return (frames_table(batch, columns) for batch in self._batches if len(batch.slot))
+            return (frames_table([batch], columns) for batch in self._batches if len(batch.slot))
         return (part[columns] for part in self._parts[name] if len(part))

@@ -74,7 +74,7 @@ class Recorder:
 
     def flush(self, finished: bool) -> Checkpoint:
         started, frame_s = time.monotonic(), self._carrier.frame_s
-        batch = self._builder.build()
+        batch = self._builder.build(self._sender.take_backlogs())
         self._totals.add(batch)
         rows = {"clusters": tables.clusters_table(self._generations)}
         if self._settings.members:

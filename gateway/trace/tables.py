@@ -8,7 +8,7 @@ import pandas as pd
 from channel.arrays import Floats, Ints, Records, join_records
 from channel.budget import decibels
 from gateway.slot import Generation, Transmission
-from gateway.traffic.queues import FATES, PACKET_LOG
+from gateway.traffic.packet_log import FATES, PACKET_LOG
 
 _DELAYS = ("delay_mean_s", "delay_p95_s", "total_delay_mean_s", "total_delay_p95_s")
 _ACCOUNTS = ("offered_bits", "delivered_bits", "dropped_bits", "lost_bits", "queued_bits")

@@ -31,7 +31,7 @@ class FolderWriter:
     def write(self, checkpoint: Checkpoint) -> None:
         if not self._parts:
             self._write_whole("beams", self._beams, {})
-        for name, rows in {"frames": frames_table(checkpoint.batch), **checkpoint.rows}.items():
+        for name, rows in {"frames": frames_table([checkpoint.batch]), **checkpoint.rows}.items():
             if len(rows) or name not in self._parts:  # an empty first part gives the columns
                 self._append(name, _without_nulls(rows))
         progress = {"summary": checkpoint.summary, "parts": self._parts}
@@ -79,7 +79,7 @@ class FrameLog:
             return file.read(16) in (b"", b'{"event":"frame"')
 
     def write(self, checkpoint: Checkpoint) -> None:
-        frames = frames_table(checkpoint.batch, _LOGGED)
+        frames = frames_table([checkpoint.batch], _LOGGED)
         frames.insert(0, "event", "frame")
         for start in range(0, len(frames), _LINES_AT_ONCE):
             rows = frames.iloc[start : start + _LINES_AT_ONCE]

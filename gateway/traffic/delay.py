@@ -1,27 +1,59 @@
 """Each terminal's packet delays, in memory that does not grow with the run."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from channel.arrays import Floats, Ints, Records, inner_kernel, kernel
+from gateway.prefetch import prefetch
 
 _BINS_PER_OCTAVE = 16  # so a percentile is within 1/16 of the true one, and mostly far nearer
 _OCTAVES = 24  # from one frame up: 45 minutes at the default frame length
 BINS = _BINS_PER_OCTAVE * _OCTAVES
-TALLY = np.dtype([("count", "i8"), ("total", "f8"), ("least", "f8"), ("most", "f8")])
+_LOOK_AHEAD = 64  # packets
+_TALLY = np.dtype([("count", "i8"), ("total", "f8"), ("least", "f8"), ("most", "f8")])
+_RECENT = np.dtype([("terminal", "u8"), ("frames", "f8")])
+
+
+class DelayArrays(NamedTuple):
+    """Delays in frames, as kernels take them."""
+
+    tally: Records  # of each terminal
+    histogram: Ints  # of each terminal
+    everyone: Ints  # the sum of the histograms
+    recent: Records  # not yet in those three
+    recent_count: Ints
 
 
 @inner_kernel
-def count_delay(tally: Records, histogram: Ints, terminal: int, frames: float) -> None:
+def count_delay(delays: DelayArrays, terminal: int, frames: float) -> None:
     """Count one delivered packet. No delay is shorter than a frame."""
-    own = tally[terminal]
-    own["count"] += 1
-    own["total"] += frames
-    own["least"], own["most"] = min(own["least"], frames), max(own["most"], frames)
-    histogram[terminal, bin_of(frames)] += 1
+    entry = delays.recent[delays.recent_count[0]]
+    entry["terminal"], entry["frames"] = terminal, frames
+    delays.recent_count[0] += 1
+    if delays.recent_count[0] == len(delays.recent):
+        _file_recent(delays)
+
+
+@kernel
+def _file_recent(delays: DelayArrays) -> None:
+    count = delays.recent_count[0]
+    for i in range(count):
+        soon = delays.recent[min(i + _LOOK_AHEAD, count - 1)]
+        prefetch(delays.tally, soon["terminal"])
+        prefetch(delays.histogram, soon["terminal"] * BINS + _bin_of(soon["frames"]))
+        terminal, frames = delays.recent[i]["terminal"], delays.recent[i]["frames"]
+        own = delays.tally[terminal]
+        own["count"] += 1
+        own["total"] += frames
+        own["least"], own["most"] = min(own["least"], frames), max(own["most"], frames)
+        delays.histogram[terminal, _bin_of(frames)] += 1
+        delays.everyone[_bin_of(frames)] += 1
+    delays.recent_count[0] = 0
 
 
 @inner_kernel
-def bin_of(frames: float) -> int:
+def _bin_of(frames: float) -> int:
     """A float's exponent is its octave, and the next four bits are its 16th of that."""
     bits = np.float64(max(frames, 1.0)).view(np.int64)
     return min(int(bits >> 48) - 1023 * _BINS_PER_OCTAVE, BINS - 1)
@@ -32,24 +64,27 @@ class Delays:
 
     def __init__(self, propagation_s: Floats, frame_s: float) -> None:
         self._propagation_s, self._frame_s = propagation_s, frame_s
-        self.tally = np.zeros(len(propagation_s), TALLY)
-        self.tally["least"] = np.inf
-        self.histogram = np.zeros((len(propagation_s), BINS), np.uint32)
+        self.arrays = DelayArrays(
+            np.zeros(len(propagation_s), _TALLY),
+            np.zeros((len(propagation_s), BINS), np.uint32),
+            np.zeros(BINS, np.int64),
+            np.empty(2048, _RECENT),
+            np.zeros(1, np.int64),
+        )
+        self.arrays.tally["least"] = np.inf
 
     def figures(self) -> tuple[dict[str, Floats], dict[str, float]]:
         """Columns for each terminal, and figures over all delivered packets."""
-        count, total, least, most = (
-            self.tally[name] for name in ("count", "total", "least", "most")
-        )
-        everyone = self.histogram.sum(axis=0, keepdims=True, dtype=np.int64)
+        _file_recent(self.arrays)
+        tally, histogram, everyone = self.arrays[:3]
+        count, total, least, most = (tally[name] for name in ("count", "total", "least", "most"))
         with np.errstate(invalid="ignore"):
             mean_s = self._frame_s * total / count
             overall_s = self._frame_s * total.sum() / count.sum()
             travel_s = np.nansum(self._propagation_s * count) / count.sum()
-        p95_s = self._frame_s * np.minimum(
-            np.maximum(_percentile(self.histogram, 0.95), least), most
-        )
-        overall_p95 = min(max(_percentile(everyone, 0.95)[0], least.min()), most.max())
+        p95_s = self._frame_s * _percentile(0.95, histogram, count, least, most)
+        overall = np.array([count.sum()]), np.array([least.min()]), np.array([most.max()])
+        overall_p95 = _percentile(0.95, everyone[None], *overall)[0]
         columns = {
             "delay_mean_s": mean_s,
             "delay_p95_s": p95_s,
@@ -64,15 +99,15 @@ class Delays:
 
 
 @kernel
-def _percentile(histogram: Ints, share: float) -> Floats:
-    """Of each row, in frames, by linear interpolation within a bin; NaN for an empty row."""
+def _percentile(share: float, histogram: Ints, count: Ints, least: Floats, most: Floats) -> Floats:
+    """Of each row, by linear interpolation within a bin; NaN for an empty row."""
     result = np.full(len(histogram), np.nan)
-    for row, counts in enumerate(histogram):
-        left = share * counts.sum()
-        for place, count in enumerate(counts):
-            if count and count >= left:
-                octave, step = divmod(place, _BINS_PER_OCTAVE)
-                result[row] = 2.0**octave * (1 + (step + left / count) / _BINS_PER_OCTAVE)
-                break
-            left -= count
+    for row in np.flatnonzero(count):
+        place, below, rank = _bin_of(most[row]) + 1, count[row], share * count[row]
+        while below >= rank and place:  # from the top, which is the nearer end
+            place -= 1
+            below -= histogram[row, place]
+        octave, step = divmod(place, _BINS_PER_OCTAVE)
+        steps = step + (rank - below) / histogram[row, place]
+        result[row] = min(max(2.0**octave * (1 + steps / _BINS_PER_OCTAVE), least[row]), most[row])
     return result

@@ -6,125 +6,143 @@ is drafted again at the ModCod of the weakest whose data did. A member that no M
 left out, and the frame is an outage only if no other has data.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from channel.arrays import Records, inner_kernel
-from gateway.traffic.gse import next_piece
-from gateway.traffic.queues import place_of
-
-_NOBODY = -1
+from channel.arrays import Floats, Ints, Records, inner_kernel
+from channel.modcods import Ladder
+from gateway.traffic.gse import pack
+from gateway.traffic.pages import after
+from gateway.traffic.queues import QueueArrays
 
 # One member's part in a frame.
 DRAFT = np.dtype(
     [
-        ("terminal", "i8"),
+        ("terminal", "u8"),
         ("priority", "i8"),
         ("cost", "f8"),  # of a byte, in service: 1/weight
+        ("due", "f8"),  # of its next arrival, in frames
         ("sinr", "f8"),  # as a ratio, like the next
         ("estimate", "f8"),
-        ("service", "f8"),
-        ("waiting", "i8"),  # packets that may go in the frame, and have not yet
-        ("finished", "i8"),  # packets whose last byte is in the frame
-        ("head_sent", "i8"),
+        ("next", "i8"),  # the place of its first packet that is not in the line
+        ("waiting", "i8"),  # whether it had data when the frame began
         ("payload", "i8"),
+        ("all_sent", "i8"),  # bytes, in this frame and those before, like the next
+        ("all_delivered", "i8"),
+    ]
+)
+# A packet in the line for a frame.
+TURN = np.dtype(
+    [
+        ("priority", "i8"),
+        ("service", "f8"),  # of its member, before it
+        ("member", "u8"),
+        ("place", "i8"),
+        ("sent", "i8"),  # bytes, in earlier frames
+        ("left", "i8"),
     ]
 )
 
 
+class Drafted(NamedTuple):
+    """A frame on paper."""
+
+    rung: int
+    threshold: float  # the SINR that decodes it
+    least_estimate: float  # of a member that may be in it
+    whole: int  # how many packets of the line end in it
+    part: int  # bytes of the next
+    fill: float
+
+
+class Framing(NamedTuple):
+    """The ladder, as kernels take it, and room for a frame's line."""
+
+    thresholds: Floats  # as ratios
+    codewords: Ints
+    codeword_bytes: Ints
+    label_bytes: int
+    line: Records
+
+    @classmethod
+    def of(cls, ladder: Ladder, label_bytes: int, terminals: int) -> "Framing":
+        return cls(
+            10 ** (ladder.esn0_db / 10),
+            np.array([rung.codewords for rung in ladder.rungs]),
+            np.array([rung.codeword_bits // 8 for rung in ladder.rungs]),
+            label_bytes,
+            np.empty(ladder.frame_bits.max() // 8 + terminals, TURN),
+        )
+
+
 @inner_kernel
-def draft_frame(
-    drafts: Records,
-    margin: float,
-    ladder: tuple[Any, ...],
-    state: Records,
-    packets: Records,
-    label: int,
-) -> tuple[int, int]:
-    """Choose the rung and fill in `drafts`. Returns the rung, and the bytes of the frame used."""
-    thresholds, codewords, codeword_bytes = ladder
-    weakest = np.inf
+def draft_frame(drafts: Records, margin: float, framing: Framing, queues: QueueArrays) -> Drafted:
+    """Choose the rung, put the packets in `framing.line`, and give each draft its payload."""
+    thresholds, line, weakest = framing.thresholds, framing.line, np.inf
     for draft in drafts:
-        draft["payload"] = 0
-        if state[draft["terminal"]]["length"] and draft["estimate"] >= margin * thresholds[1]:
+        draft["payload"], draft["waiting"] = 0, queues.queued[draft["terminal"]] > 0
+        if draft["waiting"] and draft["estimate"] >= margin * thresholds[1]:
             weakest = min(weakest, draft["estimate"])
     if weakest == np.inf:
-        return 0, 0
-    rung = 1
+        return Drafted(0, 0.0, 0.0, 0, 0, 0.0)
     while True:
-        while rung + 1 < len(thresholds) and weakest >= margin * thresholds[rung + 1]:
-            rung += 1
-        for draft in drafts:
-            queue = state[draft["terminal"]]
-            draft["waiting"] = (
-                queue["length"] if draft["estimate"] >= margin * thresholds[rung] else 0
-            )
-            draft["head_sent"], draft["service"] = queue["head_sent"], queue["service"]
-            draft["finished"] = draft["payload"] = 0
-        used, last = _pack(drafts, codewords[rung], codeword_bytes[rung], state, packets, label)
+        rung = -1
+        for k in range(len(thresholds)):
+            rung += weakest >= margin * thresholds[k]
+        codewords, room = framing.codewords[rung], framing.codeword_bytes[rung]
+        least = margin * thresholds[rung]
+        count = _line_up(drafts, least, codewords * room, line, queues)
+        whole, part, used = pack(line, count, codewords, room, framing.label_bytes)
         weakest = np.inf
-        for draft in drafts:
-            if draft["payload"]:
-                weakest = min(weakest, draft["estimate"])
+        for k in range(whole + (part > 0)):
+            draft = drafts[line[k]["member"]]
+            draft["payload"] += line[k]["left"] if k < whole else part
+            weakest = min(weakest, draft["estimate"])
         if rung + 1 == len(thresholds) or weakest < margin * thresholds[rung + 1]:
-            _level(drafts, last)
-            return rung, used
+            return Drafted(rung, thresholds[rung], least, whole, part, used / (codewords * room))
 
 
 @inner_kernel
-def _pack(
-    drafts: Records,
-    codewords: int,
-    codeword_bytes: int,
-    state: Records,
-    packets: Records,
-    label: int,
-) -> tuple[int, int]:
-    """Returns the bytes used, and the last member served."""
-    used, last, room = 0, _NOBODY, codeword_bytes
-    while True:
-        turn = _next_member(drafts)
-        if turn == _NOBODY:
-            return used, last
-        draft = drafts[turn]
-        size = packets[place_of(state[draft["terminal"]], draft["finished"])]["size"]
-        while draft["head_sent"] < size:
-            sent = draft["head_sent"]
-            payload, overhead = next_piece(size - sent, sent > 0, room, label)
-            if payload:
-                used, room, last = used + payload + overhead, room - payload - overhead, turn
-                draft["payload"] += payload
-                draft["head_sent"] += payload
-                draft["service"] += payload * draft["cost"]
-            elif codewords > 1:
-                codewords, room = codewords - 1, codeword_bytes
-            else:
-                return used, last
-        draft["head_sent"] = 0
-        draft["finished"] += 1
-        draft["waiting"] -= 1
+def _line_up(drafts: Records, least: float, room: int, line: Records, queues: QueueArrays) -> int:
+    """Order the packets of members estimated at `least` or more, until they would fill the room.
+
+    Behind those that it has counted, the line holds the next packet of each member, in order.
+    """
+    count, end = 0, 0
+    for member, draft in enumerate(drafts):
+        queue = queues.state[draft["terminal"]]
+        draft["next"], draft["payload"] = queue["head"], 0
+        if draft["waiting"] & (draft["estimate"] >= least):
+            _join(line, count, end, draft["priority"], queue["service"], np.uint64(member))
+            end += 1
+    while room > 0 and count < end:
+        turn = line[np.uint64(count)]
+        draft = drafts[turn["member"]]
+        queue, place = queues.state[draft["terminal"]], draft["next"]
+        sent = queue["head_sent"] * (place == queue["head"])
+        left = queues.pages.packets[np.uint64(place)]["size"] - sent
+        turn["place"], turn["sent"], turn["left"] = place, sent, left
+        count, room, draft["next"] = count + 1, room - left, after(queues.pages, place)
+        if draft["next"] != queue["tail"]:
+            service = turn["service"] + left * draft["cost"]
+            _join(line, count, end, turn["priority"], service, turn["member"])
+            end += 1
+    return count
 
 
 @inner_kernel
-def _next_member(drafts: Records) -> int:
-    turn, priority, service = _NOBODY, 2**62, 0.0
-    for i, draft in enumerate(drafts):
-        sooner = (draft["priority"] == priority) & (draft["service"] < service)
-        if (draft["waiting"] > 0) & (sooner | (draft["priority"] < priority)):
-            turn, priority, service = i, draft["priority"], draft["service"]
-    return turn
-
-
-@inner_kernel
-def _level(drafts: Records, last: int) -> None:
-    """Measure service from that of the least-served member still waiting, so none banks credit."""
-    priority, base = drafts[last]["priority"], drafts[last]["service"]
-    for draft in drafts:
-        if draft["priority"] == priority and draft["waiting"]:
-            base = min(base, draft["service"])
-    for draft in drafts:
-        if draft["priority"] < priority:
-            draft["service"] = 0.0
-        elif draft["priority"] == priority:
-            draft["service"] = max(draft["service"] - base, 0.0)
+def _join(line: Records, first: int, end: int, priority: int, service: float, member: Any) -> None:
+    """Insert a turn into the line from the back, where it mostly belongs."""
+    while end > first:
+        ahead = line[np.uint64(end - 1)]
+        tied = (ahead["service"] == service) & (ahead["member"] < member)
+        sooner = (ahead["priority"] == priority) & ((ahead["service"] < service) | tied)
+        if sooner | (ahead["priority"] < priority):
+            break
+        turn = line[np.uint64(end)]
+        turn["priority"], turn["service"] = ahead["priority"], ahead["service"]
+        turn["member"] = ahead["member"]
+        end -= 1
+    turn = line[np.uint64(end)]
+    turn["priority"], turn["service"], turn["member"] = priority, service, member

@@ -5,7 +5,7 @@ import numpy as np
 from channel.arrays import Floats, Ints, Records, inner_kernel
 from gateway.acm import Acm
 from gateway.slot import FRAME, Transmission, note_idle
-from gateway.traffic.queues import PACKET_LOG
+from gateway.traffic.packet_log import PACKET_LOG
 
 
 class FullBufferSender:
@@ -51,6 +51,9 @@ class FullBufferSender:
 
     def delays(self) -> tuple[dict[str, Floats], dict[str, float]]:
         return {}, {}
+
+    def take_backlogs(self) -> Ints | None:
+        return None
 
     def take_packets(self) -> Records:
         return np.empty(0, PACKET_LOG)

@@ -1,158 +1,193 @@
-"""A finite first-in, first-out queue for each terminal, as rings in one array of packets."""
+"""A finite first-in, first-out queue for each terminal, with tail drop.
+
+Between its services, a queue depends on its own arrivals alone. So they wait in their block, and
+are queued or dropped, each as of its own frame, only when the queue is served or looked at. That
+visits a terminal's memory once for many packets.
+"""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Records, inner_kernel, kernel
-from gateway.traffic.prefetch import prefetch
-from gateway.traffic.schedule import Block
+from channel.arrays import Bools, Floats, Ints, Records, inner_kernel, kernel
+from gateway.prefetch import prefetch
+from gateway.traffic.blocks import Block
+from gateway.traffic.packet_log import DROPPED, PacketLog, log_packet
+from gateway.traffic.pages import PAGE, PER_LINE, Pages, extend, first_pages, with_free
+from scheduler.clusters import Clusters
 
-FATES = ("delivered", "lost", "dropped")
-DELIVERED, LOST, DROPPED = range(3)
-_LOOK_AHEAD = 16  # packets
-_HEADROOM = 3  # rings are made this many times as long as they must be, so that they seldom move
+_LOOK_AHEAD = 12  # terminals
 
-PACKET = np.dtype([("arrival_s", "f8"), ("size", "i4")])
 QUEUE = np.dtype(
     [
-        ("ring", "i8"),  # where it starts among the packets
-        ("capacity", "i4"),
-        ("head", "i4"),  # in the ring
-        ("length", "i4"),
-        ("head_sent", "u2"),  # bytes of the first packet that earlier frames carried
-        ("head_broken", "u2"),  # whether any of those failed to decode
+        ("head", "i8"),  # the place of its first packet
+        ("tail", "i8"),  # and of the next to come
+        ("place", "i2"),  # of the terminal's beam, among those that have terminals
+        ("head_broken", "i2"),  # whether a piece of the first packet failed to decode
+        ("head_sent", "i4"),  # bytes of that packet that earlier frames carried
+        ("service", "f8"),  # bytes per weight, ahead of the cluster's other members
         ("offered", "i8"),  # this and the next three are in bytes
         ("dropped", "i8"),
         ("delivered", "i8"),
         ("lost", "i8"),
-        ("service", "f8"),  # bytes per weight, ahead of the cluster's other members
     ]
 )
-PACKET_LOG = np.dtype(
-    [
-        ("terminal", "i8"),
-        ("arrival_s", "f8"),
-        ("departure_s", "f8"),
-        ("bytes", "i4"),
-        ("fate", "i4"),
-    ]
-)
+
+
+class QueueArrays(NamedTuple):
+    """The queues, as kernels take them."""
+
+    state: Records  # QUEUE, for each terminal
+    queued: Ints  # bytes of each terminal; a packet counts until its last byte goes
+    pages: Pages
+    block: Block
+    growth: Ints  # of each beam's backlog in each frame from `first_frame` on, in bytes
+    first_frame: int
+    buffer_bytes: int
+    frame_s: float
+    log: PacketLog
 
 
 class Queues:
-    """No ring is longer than a full buffer needs, so memory is bounded however long the run."""
+    """Every answer is as of the start of the frame that `advance` was last given."""
 
     def __init__(
-        self, blocks: Iterator[Block], beam: Ints, buffer_bytes: int, keep_log: bool
+        self,
+        blocks: Iterator[Block],
+        beam: Ints,
+        beams: Ints,
+        buffer_bytes: int,
+        frame_s: float,
+        keep_log: bool,
     ) -> None:
-        self.state = np.zeros(len(beam), QUEUE)
-        self.queued_bytes: Ints = np.zeros(
-            len(beam), np.int64
-        )  # a packet counts until its last byte goes
-        self._beam, self._beam_bytes = beam.astype(np.int32), np.zeros(beam.max() + 1, np.int64)
-        self._packets = np.zeros(1, PACKET)
-        self._log, self._logged = np.empty(int(keep_log), PACKET_LOG), np.zeros(1, np.int64)
-        self._blocks, self._buffer_bytes, self._most_packets = blocks, buffer_bytes, 0
-        self._next_block()
-        at_start = self.arrivals(0, 0)
-        admit(self.arrays(), at_start, 0, 0)
+        """`beam` is each terminal's, and `beams` are those that have terminals."""
+        state = np.zeros(len(beam), QUEUE)
+        state["place"] = beams.searchsorted(beam)
+        state["head"] = state["tail"] = PAGE * np.arange(len(beam))
+        self.arrays = QueueArrays(
+            state=state,
+            queued=np.zeros(len(beam), np.int64),
+            pages=first_pages(len(beam)),
+            block=next(blocks),
+            growth=np.zeros((len(beams), 1), np.int64),
+            first_frame=0,
+            buffer_bytes=buffer_bytes,
+            frame_s=frame_s,
+            log=PacketLog.empty(keep_log),
+        )
+        self._blocks, self._frame = blocks, 0
+        self._clusters: Clusters | None = None
+        self._take(self.arrays.block)
+        self.advance(0)
 
-    def arrays(self) -> tuple[Any, ...]:
-        """For the kernels. `arrivals` may move them, so call this after it."""
-        backlog = self.queued_bytes, self._beam_bytes, self._beam, self._buffer_bytes
-        return self.state, self._packets, *backlog, self._log, self._logged
+    def advance(self, frame: int) -> int:
+        """Go on to a frame. Returns how many, from it on, can be sent with `arrays` as they are."""
+        self._frame, self._admitted = frame, False
+        while self.arrays.block.end_frame <= frame:
+            self._up_to_date()
+            self._take(next(self._blocks))
+        growth, frames = self.arrays.growth, frame - self.arrays.first_frame
+        if frames + 1 >= growth.shape[1]:
+            growth = np.pad(growth, ((0, 0), (0, frames + 64)))
+            self.arrays = self.arrays._replace(growth=growth)
+        return int(min(self.arrays.block.end_frame - frame, growth.shape[1] - 1 - frames))
 
-    def arrivals(self, first_due: int, last_due: int) -> tuple[Any, ...]:
-        """The packets that are first due in these frames, of one slot. Makes room for them."""
-        while self._block.last_due < last_due:
-            self._next_block()
-        block = self._block
-        span = slice(*block.due.searchsorted((first_due, last_due + 1)))
-        if len(self._log):
-            most = self._logged[0] + self.state["length"].sum() + span.stop - span.start
-            if most > len(self._log):
-                kept, self._log = self._log[: self._logged[0]], np.empty(2 * most, PACKET_LOG)
-                self._log[: len(kept)] = kept
-        return block.due[span], block.time_s[span], block.terminal[span], block.size_bytes[span]
+    def has_data(self, clusters: Clusters) -> Bools:
+        if clusters is not self._clusters:
+            self._clusters, self._witness = clusters, clusters.members[clusters.starts[:-1]]
+        return _has_data(self.arrays, clusters.members, clusters.starts, self._witness, self._frame)
+
+    @property
+    def queued_bytes(self) -> Ints:
+        return self._up_to_date().queued
 
     def oldest_arrival_s(self) -> Floats:
-        heads = self._packets["arrival_s"][self.state["ring"] + self.state["head"]]
-        return np.where(self.queued_bytes > 0, heads, np.inf)
+        arrays = self._up_to_date()
+        heads = arrays.pages.packets["arrival_s"][arrays.state["head"]]
+        return np.where(arrays.queued > 0, heads, np.inf)
+
+    def totals(self, fate: str) -> Ints:
+        """Each terminal's bytes that were offered, delivered, dropped or lost."""
+        return self._up_to_date().state[fate]
+
+    def take_backlogs(self) -> Ints:
+        """Each beam's bytes after each frame since the last call, (frames, beams)."""
+        arrays = self._up_to_date()
+        backlogs = arrays.growth[:, : self._frame - arrays.first_frame + 1].cumsum(axis=1)
+        arrays.growth[:, 0], arrays.growth[:, 1:] = backlogs[:, -1], 0
+        self.arrays = arrays._replace(first_frame=self._frame)
+        return backlogs[:, :-1].T
 
     def take_log(self) -> Records:
-        logged, self._logged[0] = self._log[: self._logged[0]].copy(), 0
-        return logged
+        return self._up_to_date().log.take()
 
-    def _next_block(self) -> None:
-        self._block = block = next(self._blocks)
-        smallest = int(block.size_bytes.min(initial=self._buffer_bytes))
-        self._most_packets = max(self._most_packets, self._buffer_bytes // smallest)
-        needed = np.minimum(self.state["length"] + block.per_terminal, self._most_packets)
-        if (needed > self.state["capacity"]).any():
-            roomy = _HEADROOM * (needed + int(needed.mean()) + 1)
-            capacity = np.maximum(np.minimum(roomy, self._most_packets), self.state["capacity"])
-            old, self._packets = self._packets, np.empty(capacity.sum() + 1, PACKET)
-            _move_rings(self.state, old, self._packets, capacity)
+    def _up_to_date(self) -> QueueArrays:
+        if not self._admitted:
+            _admit_everyone(self.arrays, self._frame)
+            self._admitted = True
+        return self.arrays
+
+    def _take(self, block: Block) -> None:
+        pages, log = self.arrays.pages, self.arrays.log
+        most_packets = PAGE * (len(pages.following) - pages.free[1]) + len(block.packets)
+        self.arrays = self.arrays._replace(
+            block=block, pages=with_free(pages, block.pages), log=log.with_room(most_packets)
+        )
+        self._admitted = False
 
 
 @inner_kernel
-def place_of(queue: Any, position: int) -> int:
-    """Where the packet at a position in a queue is, among all the packets."""
-    place = queue["head"] + position
-    return queue["ring"] + (place if place < queue["capacity"] else place - queue["capacity"])
+def admit(queues: QueueArrays, terminal: int, frame: int) -> float:
+    """Queue or drop a terminal's arrivals up to a frame's start. Returns when the next is due."""
+    block, queue, queued = queues.block, queues.state[terminal], queues.queued[terminal]
+    growth, tail, offered = queues.growth[queue["place"]], queue["tail"], 0
+    cursor = block.cursors[terminal]
+    i, end, next_due = cursor["next"], cursor["end"], np.inf
+    while i < end:
+        packet = block.packets[np.uint64(i)]
+        size, due = packet["size"], packet["arrival_s"] / queues.frame_s
+        if due > frame:
+            next_due = due
+            break
+        i, offered = i + 1, offered + size
+        if queued + size <= queues.buffer_bytes:
+            queues.pages.packets[np.uint64(tail)] = packet
+            tail, queued = extend(queues.pages, tail), queued + size
+            growth[np.uint64(np.int64(np.ceil(due)) - queues.first_frame)] += size
+        else:
+            queue["dropped"] += size
+            log_packet(queues.log, terminal, packet, np.nan, DROPPED)
+    queue["offered"] += offered
+    queue["tail"], queues.queued[terminal] = tail, queued
+    cursor["next"], cursor["due"] = i, next_due
+    return next_due
+
+
+@inner_kernel
+def _admit_everyone(queues: QueueArrays, frame: int) -> None:
+    last = len(queues.state) - 1
+    for terminal in range(last + 1):
+        if queues.block.cursors[terminal]["due"] <= frame:
+            tail = queues.state[min(terminal + _LOOK_AHEAD, last)]["tail"]
+            prefetch(queues.pages.packets, tail)
+            prefetch(queues.pages.packets, tail + PER_LINE)
+            admit(queues, terminal, frame)
 
 
 @kernel
-def _move_rings(state: Records, old: Records, new: Records, capacity: Ints) -> None:
-    ring = 0
-    for terminal, queue in enumerate(state):
-        for position in range(queue["length"]):
-            new[ring + position] = old[place_of(queue, position)]
-        queue["ring"], queue["capacity"], queue["head"] = ring, capacity[terminal], 0
-        ring += capacity[terminal]
-
-
-@inner_kernel
-def log_packet(
-    log: Records,
-    logged: Ints,
-    terminal: int,
-    arrival: float,
-    departure: float,
-    size: int,
-    fate: int,
-) -> None:
-    entry = log[logged[0]]
-    entry["terminal"], entry["bytes"], entry["fate"] = terminal, size, fate
-    entry["arrival_s"], entry["departure_s"] = arrival, departure
-    logged[0] += 1
-
-
-@inner_kernel
-def admit(queues: tuple[Any, ...], arrivals: tuple[Any, ...], i: int, frame: int) -> int:
-    """Queue or drop the arrivals from the i-th on that are due by `frame`. Returns the next i."""
-    state, packets, queued, beam_bytes, beam, buffer_bytes, log, logged = queues
-    due, time_s, terminals, sizes = arrivals
-    while i < len(due) and due[i] <= frame:
-        if i + 2 * _LOOK_AHEAD < len(due):
-            prefetch(state, terminals[i + 2 * _LOOK_AHEAD])
-            prefetch(queued, terminals[i + 2 * _LOOK_AHEAD])
-            soon = state[terminals[i + _LOOK_AHEAD]]
-            prefetch(packets, place_of(soon, soon["length"]))
-        terminal, size = terminals[i], sizes[i]
-        queue = state[terminal]
-        queue["offered"] += size
-        if queued[terminal] + size <= buffer_bytes:
-            packet = packets[place_of(queue, queue["length"])]
-            packet["arrival_s"], packet["size"] = time_s[i], size
-            queue["length"] += 1
-            queued[terminal] += size
-            beam_bytes[beam[terminal]] += size
-        else:
-            queue["dropped"] += size
-            if len(log):
-                log_packet(log, logged, terminal, time_s[i], np.nan, size, DROPPED)
-        i += 1
-    return i
+def _has_data(queues: QueueArrays, members: Ints, starts: Ints, witness: Ints, frame: int) -> Bools:
+    """A cluster's `witness` is the member that had data when last asked, and mostly still has."""
+    found = np.empty(len(witness), np.bool_)
+    for cluster in range(len(found)):
+        found[cluster] = queues.queued[np.uint64(witness[cluster])] > 0
+    for cluster in range(len(found)):
+        if found[cluster]:
+            continue
+        for terminal in members[starts[cluster] : starts[cluster + 1]]:
+            if not queues.queued[terminal] and queues.block.cursors[terminal]["due"] <= frame:
+                admit(queues, terminal, frame)
+            if queues.queued[terminal]:
+                found[cluster], witness[cluster] = True, terminal
+                break
+    return found

@@ -29,7 +29,7 @@ class Demand:
 
     settings: TrafficSettings
     rate_bps: Floats  # of each terminal; 0 outside the coverage
-    table: Arrivals | None  # from the user's file
+    table: Arrivals | None  # from the user's file, in order of time
     rng: np.random.Generator
 
     @property
@@ -46,13 +46,12 @@ class Demand:
 
 
 def poisson(demand: Demand) -> Iterator[Arrivals]:
-    """Given their number, a Poisson process's times are uniform, and their owners in any order."""
+    """Given their number, a Poisson process's times are uniform."""
     rng, rates = demand.rng, demand.packets_per_s
     for start, end in demand.stretches():
         terminal = np.repeat(np.arange(len(rates)), rng.poisson(rates * (end - start)))
-        rng.shuffle(terminal)
-        sums = rng.standard_exponential(len(terminal) + 1).cumsum()
-        yield demand.arrivals(start + sums[:-1] * ((end - start) / sums[-1]), terminal, end)
+        share = np.sort(terminal + rng.random(len(terminal))) - terminal  # sorts each one's own
+        yield demand.arrivals(np.minimum(start + share * (end - start), end), terminal, end)
 
 
 class _Metronomes:
@@ -111,8 +110,12 @@ def _periods(settings: TrafficSettings, on: Bools, rng: np.random.Generator, beg
 
 
 def tabulated(demand: Demand) -> Iterator[Arrivals]:
-    assert demand.table is not None
-    yield demand.table
+    table = demand.table
+    assert table is not None
+    for first in range(0, len(table.time_s), _PACKETS_AT_ONCE):
+        part = slice(first, first + _PACKETS_AT_ONCE)
+        time_s = table.time_s[part]
+        yield Arrivals(time_s, table.terminal[part], table.size_bytes[part], time_s[-1])
 
 
 TRAFFIC_MODELS: dict[str, Callable[[Demand], Iterator[Arrivals]] | None] = {

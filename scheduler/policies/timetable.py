@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from channel.arrays import Ints
+from channel.arrays import Floats, Ints, kernel
 from scheduler.view import View
 
 
@@ -26,14 +26,23 @@ class Timetabled(ABC):
     def next_clusters(self, view: View) -> Ints:
         if view.slot_in_round == 0:
             self._table = np.ascontiguousarray(self.timetable(view))
-            if not view.full_buffer:
-                first_entry = np.unique(self._table, return_index=True)[1]
-                self._earliness = 1 - first_entry / self._table.size
         planned = self._table[view.slot_in_round]
         if view.full_buffer:
             return planned
         # Clusters that are owed a turn go first: the planned one, else the earliest in the table.
         # With none owed, the planned one is served again, else the one that has waited longest.
-        score = (view.served < view.turns) * (3 + self._earliness)
-        score[planned] += 2
-        return view.best(score)
+        if view.slot_in_round == 0:
+            self._claim = np.zeros(len(view.clusters))
+            earliness = np.linspace(4, 3, self._table.size, endpoint=False)
+            np.maximum.at(self._claim, self._table.ravel(), earliness)
+        return view.best(_score(self._claim, view.served, view.turns, planned))
+
+
+@kernel
+def _score(claim: Floats, served: Ints, turns: Ints, planned: Ints) -> Floats:
+    score = np.empty(len(claim))
+    for cluster in range(len(claim)):
+        score[cluster] = claim[cluster] if served[cluster] < turns[cluster] else 0
+    for cluster in planned:
+        score[cluster] += 2
+    return score

@@ -4,6 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gateway.trace import recorder
+from gateway.traffic import sources
 from gateway.traffic.queues import Queues
 from scheduler.policies import POLICIES
 from tests.cases import (
@@ -223,15 +225,48 @@ def test_demand_follows_the_file():
     assert list(offered / 12_000) == pytest.approx([100, 300, 0], abs=1)
 
 
-def test_under_overload_the_queues_never_outgrow_the_buffers(monkeypatch):
-    lengths, arrays = [], Queues.arrays
+def test_under_overload_the_queues_stop_growing(monkeypatch):
+    lengths, advance = [], Queues.advance
 
-    def watch(queues):
-        lengths.append(len(arrays(queues)[1]))
-        return arrays(queues)
+    def watch(queues, frame):
+        lengths.append(len(queues.arrays.pages.packets))
+        return advance(queues, frame)
 
-    monkeypatch.setattr(Queues, "arrays", watch)
+    monkeypatch.setattr(Queues, "advance", watch)
+    monkeypatch.setattr(sources, "_PACKETS_AT_ONCE", 5_000)
     traffic = {"model": "poisson", "rate_bps": 5e7, "buffer_bytes": 150_000}
     trace = run({"traffic": traffic, "run.seconds": 1})
     assert trace.summary()["dropped_share"] > 0.4
-    assert max(lengths) <= 100 * len(trace.terminals) + 1
+    assert lengths[-1] == lengths[len(lengths) // 3] < 2.5 * 100 * len(trace.terminals)
+
+
+@pytest.mark.parametrize("policy", ["round-robin", "max-weight"])
+@pytest.mark.parametrize("packets_at_once", [7, 1_000, 100_000])
+def test_drops_and_backlogs_agree_with_a_replay_of_each_arrival(
+    monkeypatch, policy, packets_at_once
+):
+    monkeypatch.setattr(sources, "_PACKETS_AT_ONCE", packets_at_once)
+    monkeypatch.setattr(recorder, "_ROWS_AT_ONCE", 4_000)
+    rng, count, buffer_bytes, frames = np.random.default_rng(0), 6_000, 70_000, 270
+    time_s = np.sort(rng.random(count)) * (frames - 1) * FRAME_S
+    rows = list(
+        zip(time_s, rng.integers(12, size=count), rng.integers(1, 4_000, count), strict=True)
+    )
+    own = {"traffic.buffer_bytes": buffer_bytes, "scheduler.policy": policy, "run.superframes": 30}
+    trace = run(one_beam(*range(2, 14), size=3) | packets(*rows) | KEEP | own)
+    log = trace.packets.set_index("arrival_s")
+    leaves = (log.departure_s / FRAME_S).round().to_dict()
+
+    taken, dropped, backlog = [], set(), np.zeros(frames)
+    for arrival_s, terminal, size in rows:
+        due = int(np.ceil(arrival_s / FRAME_S))
+        taken = [packet for packet in taken if packet[2] > due]
+        if size + sum(held for owner, held, _ in taken if owner == terminal) > buffer_bytes:
+            dropped.add(arrival_s)
+        else:
+            taken.append((terminal, size, int(leaves.get(arrival_s, frames + 1))))
+            backlog[due : taken[-1][2] - 1] += 8 * size
+    assert 0.1 < len(dropped) / count < 0.9
+    assert set(log.index[log.fate == "dropped"]) == dropped
+    assert list(trace.frames.queued_bits) == list(backlog)
+    assert log.departure_s.fillna(log.index.to_series()).is_monotonic_increasing

@@ -1,4 +1,4 @@
-"""Ask the processor for memory ahead of its use. Queues are spread far wider than its caches."""
+"""Ask the processor for memory ahead of its use. Terminals' data far outgrow its caches."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from channel.arrays import inner_kernel
+
+LINE_BYTES = 64
 
 
 @intrinsic
@@ -25,4 +27,11 @@ def _prefetch(_: Any, address: Any) -> Any:
 @inner_kernel
 def prefetch(array: Any, index: int) -> None:
     """A hint only, for an element of a contiguous array. An index out of range does no harm."""
-    _prefetch(np.intp(array.ctypes.data) + index * array.itemsize)  # type: ignore[call-arg]
+    _prefetch(np.intp(array.ctypes.data) + np.intp(index) * array.itemsize)  # type: ignore[call-arg]
+
+
+@inner_kernel
+def prefetch_row(table: Any, row: int) -> None:
+    step = LINE_BYTES // table.itemsize
+    for column in range(0, table.shape[1] + step - 1, step):
+        prefetch(table, row * table.shape[1] + column)

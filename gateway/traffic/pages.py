@@ -1,0 +1,73 @@
+"""Where queued packets are kept: one pool of small pages, of which each queue holds a chain.
+
+A place is an index among all the packets. The pool grows only with the backlog, so memory is
+bounded however long the run.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from channel.arrays import Ints, Records, inner_kernel
+from gateway.prefetch import LINE_BYTES, prefetch
+
+PAGE = 16  # packets
+PACKET = np.dtype([("arrival_s", "f8"), ("size", "i4")])
+PER_LINE = LINE_BYTES // PACKET.itemsize
+
+
+class Pages(NamedTuple):
+    packets: Records
+    following: Ints  # each page's successor, in its queue or among the free pages
+    free: Ints  # the first free page, and their number
+
+
+def first_pages(queues: int) -> Pages:
+    """Page i, for queue i. A queue always has the page that its next packet will go in."""
+    return Pages(np.empty(queues * PAGE, PACKET), np.zeros(queues, np.int32), np.zeros(2, np.int64))
+
+
+def with_free(pages: Pages, wanted: int) -> Pages:
+    """The pool, moved to a larger one if fewer pages than that are free."""
+    (first_free, free), count = pages.free, len(pages.following)
+    if free >= wanted:
+        return pages
+    more = max(wanted, count // 2)
+    packets = np.empty((count + more) * PAGE, PACKET)
+    packets.view(np.uint8)[: pages.packets.nbytes] = pages.packets.view(np.uint8)
+    following = np.concatenate([pages.following, count + np.arange(1, more), [first_free]]).astype(
+        np.int32
+    )
+    return Pages(packets, following, np.array([count, free + more]))
+
+
+@inner_kernel
+def after(pages: Pages, place: int) -> int:
+    """The place of the next packet in the same queue."""
+    return place + 1 if (place + 1) % PAGE else pages.following[np.uint64(place // PAGE)] * PAGE
+
+
+@inner_kernel
+def prefetch_ahead(pages: Pages, place: int) -> None:
+    """The line of cache after a place's. It does no harm if the queue ends sooner."""
+    page, turns = place // PAGE, (place % PAGE + PER_LINE) // PAGE
+    prefetch(pages.following, page)
+    skipped = (pages.following[np.uint64(page * turns)] - page - 1) * turns  # with no branch
+    prefetch(pages.packets, place + PER_LINE + skipped * PAGE)
+
+
+@inner_kernel
+def extend(pages: Pages, last: int) -> int:
+    """The place after one that has just been filled, on a new page if need be."""
+    if (last + 1) % PAGE == 0:
+        page = pages.following[last // PAGE] = pages.free[0]
+        pages.free[0], pages.free[1] = pages.following[page], pages.free[1] - 1
+    return after(pages, last)
+
+
+@inner_kernel
+def release(pages: Pages, first: int) -> None:
+    """Give up a queue's first place, and its page if it was the last there."""
+    if (first + 1) % PAGE == 0:
+        pages.following[first // PAGE] = pages.free[0]
+        pages.free[0], pages.free[1] = first // PAGE, pages.free[1] + 1
