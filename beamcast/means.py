@@ -23,7 +23,9 @@ def means_rows(results: pd.DataFrame, figures: Sequence[str]) -> list[tuple[str,
         figure, means = FIGURES[name], mean_ci(results, name)
         label = figure.label + (", bit/symbol" if figure.unit == "bit/symbol" else "")
         columns[label] = [
-            with_interval(row.mean, row.high, figure.unit) for row in means.itertuples()
+            with_interval(row.mean, row.high, figure.unit)
+            + (f" ({row.seeds} of the seeds)" if 0 < row.seeds < seeds else "")
+            for row, seeds in zip(means.itertuples(), counted["seeds"], strict=True)
         ]
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 

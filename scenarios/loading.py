@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +56,17 @@ def _gather(source: Source, overrides: Mapping[str, Any]) -> "_Layers":
         layers.add_file(source, Path.cwd())
     layers.add(overrides, Path.cwd())
     return layers
+
+
+def is_displaced(key: str, given: Collection[str]) -> bool:
+    """Whether overrides of the `given` settings can change this one."""
+    options = tuple(f"{kind.options}." for name, kind in plugins.KINDS.items() if name in given)
+    return (
+        key in given
+        or any((name, key) in _REPLACES for name in given)
+        or (key.endswith(".model") and key.replace(".model", ".file") in given)
+        or key.startswith(options)
+    )
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -59,6 +59,8 @@ def check_folder(folder: Path, names: list[str], force: bool) -> list[Path]:
             raise BeamcastError(f"{folder} is a file. Give --out a folder.")
         if not folder.exists() or not any(folder.iterdir()):
             return []
+    if (folder / "sweep.json").exists():
+        raise BeamcastError(f"{folder} holds a sweep. Choose another folder.")
     if not force:
         raise BeamcastError(
             f"{folder} is not empty. Choose another folder, or use --force (force=True in Python) "
@@ -81,8 +83,8 @@ def check_folder(folder: Path, names: list[str], force: bool) -> list[Path]:
                 f"{path} is in the way, and beamcast did not write it. "
                 "Move it, or choose another folder."
             )
-    stale = [folder / "report.html"] if own and is_report(folder / "report.html") else []
-    return stale + [folder / name for name in own]
+    pages = [folder / "report.html", folder / "comparison.html"] if own else []
+    return list(filter(is_report, pages)) + [folder / name for name in own]
 
 
 def remove(paths: list[Path]) -> None:

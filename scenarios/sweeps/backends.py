@@ -14,6 +14,7 @@ from contextlib import closing, contextmanager, suppress
 from typing import Any, Protocol
 
 from channel.errors import BeamcastError, import_extra
+from scenarios.events import log
 from scenarios.outputs import versions
 from scenarios.sweeps.plan import Job
 from scenarios.sweeps.worker import Outcome, Worker, work
@@ -101,32 +102,39 @@ def _follow(parent: int, scratch: str) -> None:
 
 
 class DaskCluster:
-    """A job prefers its lane's worker, which holds its deployment, but any other can take it."""
+    """A job is tied to its lane's worker, which holds its deployment, and is lost with it."""
 
     def __init__(self, client: Any) -> None:
         self._client, self._sweep = client, uuid.uuid4().hex
         self._tasks: dict[Hashable, Any] = {}
+        self._waiting = False
 
     def lanes(self) -> Sequence[Hashable]:
         try:
-            # With no worker yet, a job still goes in, which makes an adaptive cluster start one.
-            return sorted(self._client.nthreads()) or [None]
+            workers = sorted(self._client.nthreads())
+            for gone in self._tasks.keys() - {None, *workers}:
+                self._tasks.pop(gone).cancel()  # Dask would wait for that worker for ever
         except Exception as error:  # Dask raises several kinds for a closed connection
             raise BeamcastError(
                 f"Lost the Dask scheduler ({error}). Restart it, and repeat the command to resume."
             ) from error
+        if not workers and not self._waiting:
+            log.warning("The Dask cluster has no worker. Waiting for one")
+        self._waiting = not workers
+        # With no worker, a job still goes in, which makes an adaptive cluster start one.
+        return workers or [None]
 
     def submit(self, lane: Any, job: Job, parcels: dict[str, bytes]) -> Future[Outcome]:
         call = functools.partial(work, self._sweep, versions()["beamcast"], job, parcels)
-        where = {"workers": [lane], "allow_other_workers": True} if lane else {}
-        self._tasks[lane] = self._client.submit(call, key=f"beamcast-{uuid.uuid4().hex}", **where)
+        key = f"beamcast-{uuid.uuid4().hex}"
+        self._tasks[lane] = self._client.submit(call, key=key, workers=[lane] if lane else None)
         done: Future[Outcome] = Future()
 
         def relay(task: Any) -> None:
             try:
                 done.set_result(task.result())
             except BaseException as error:
-                done.set_exception(RuntimeError(error))
+                done.set_exception(RuntimeError(f"{lane} has gone" if task.cancelled() else error))
 
         self._tasks[lane].add_done_callback(relay)
         return done

@@ -41,7 +41,8 @@ def is_users(code: Any) -> bool:
     if module is None or module.__name__ == "__main__":
         return True
     file = getattr(module, "__file__", None)
-    installed = not file or file.startswith(_INSTALLED) or "-packages" in file
+    places = [file] if file else getattr(module, "__path__", [])  # a package may have no __init__
+    installed = all(place.startswith(_INSTALLED) or "-packages" in place for place in places)
     return not installed and module.__name__.partition(".")[0] not in _OURS
 
 

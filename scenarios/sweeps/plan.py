@@ -116,21 +116,29 @@ def make_plan(
     return Plan(scenario, jobs, cargo)
 
 
+def label_of(value: Any) -> Any:
+    """A varied value as plain data."""
+    shown = plain(value)
+    if shown is None or isinstance(shown, list | dict):
+        return "none" if shown is None else json.dumps(shown)
+    return shown.strip("<>") if _is_described(value) else shown
+
+
+def _is_described(value: Any) -> bool:
+    return not isinstance(value, str) and str(plain(value)).startswith("<")
+
+
 def _labels(variants: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """The varied values as plain data. Objects that would read alike are numbered."""
+    """Objects that would read alike are numbered."""
     named: dict[tuple[str, str], list[int]] = {}
 
     def label(key: str, value: Any) -> Any:
-        shown = plain(value)
-        if shown is None or isinstance(shown, list | dict):
-            return "none" if shown is None else json.dumps(shown)
-        if isinstance(value, str) or not str(shown).startswith("<"):
+        shown = label_of(value)
+        if not _is_described(value):
             return shown
         alike = named.setdefault((key, shown), [])
         alike += [] if id(value) in alike else [id(value)]
-        return shown.strip("<>") + (
-            f" #{alike.index(id(value)) + 1}" if alike[0] != id(value) else ""
-        )
+        return shown + (f" #{alike.index(id(value)) + 1}" if alike[0] != id(value) else "")
 
     rows = [{key: label(key, value) for key, value in variant.items()} for variant in variants]
     if len({tuple(row.items()) for row in rows}) < len(rows):

@@ -107,10 +107,16 @@ def _pickle(value: Any, modules: set[ModuleType]) -> bytes:
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        """A cached function would else go by its name alone, which a worker cannot look up."""
         if isinstance(value, CACHED_FUNCTION) and is_users(value):
+            # It would else go by its name alone, which a worker cannot look up.
             return _cached, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and reduced is not NotImplemented and len(reduced) > 2:
+            # A class that travels by value has a tag. Unpickled in this process under the same tag,
+            # it would replace the methods of the caller's own class with frozen copies.
+            make, (*definition, tag, extra), *rest = reduced
+            return make, (*definition, f"copy of {tag}", extra), *rest
+        return reduced
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

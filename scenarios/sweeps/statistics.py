@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from channel.errors import BeamcastError, suggest
+from scenarios.sweeps.plan import label_of
 
 
 def varied_settings(results: pd.DataFrame) -> list[str]:
@@ -35,14 +36,18 @@ def mean_ci(
     """`mean`, `low`, `high` and the number of `seeds`, for each combination of the settings `by`.
 
     By default that is all the varied settings. Others are first averaged within each seed, since
-    runs of one seed are not independent. Failed runs are left out.
+    runs of one seed are not independent. A seed is left out if one of those runs failed, is
+    missing, or has no such figure, since the mean of the rest would be biased.
     """
     by = varied_settings(results) if by is None else [by] if isinstance(by, str) else list(by)
     _need(results, figure, by)
     if not 0 < confidence < 1:
         raise BeamcastError(f"confidence = {confidence} is out of range. Use a share such as 0.95.")
-    per_seed = results.groupby([*by, "seed"], sort=False, dropna=False)[figure].mean().reset_index()
-    groups = per_seed.groupby(by or np.zeros(len(per_seed)), sort=False, dropna=False)[figure]
+    runs = results.groupby([*by, "seed"], sort=False, dropna=False)[figure]
+    per_seed = runs.agg(_mean="mean", _good="count", _runs="size").reset_index()
+    grouping: dict[str, Any] = {"by": by or np.zeros(len(per_seed)), "sort": False, "dropna": False}
+    whole = per_seed["_good"] == per_seed.groupby(**grouping)["_runs"].transform("max")
+    groups = per_seed.assign(_mean=per_seed["_mean"].where(whole)).groupby(**grouping)["_mean"]
     mean, count = groups.mean(), groups.count()
     half = half_width(groups.std(), count, confidence)
     table = pd.DataFrame({"mean": mean, "low": mean - half, "high": mean + half, "seeds": count})
@@ -68,9 +73,7 @@ def paired_difference(
     _need(results, figure, list(baseline))
     chosen = pd.Series(True, results.index)
     for key, value in baseline.items():
-        shown = "none" if value is None else getattr(value, "__name__", str(value))
-        numeric = isinstance(value, numbers.Real) and pd.api.types.is_numeric_dtype(results[key])
-        chosen &= results[key] == value if numeric else results[key].astype(str) == shown
+        chosen &= _matching(results[key], value)
     if not chosen.any() or chosen.all():
         raise BeamcastError(
             f"The baseline {dict(baseline)} must match some runs of the sweep, and not all."
@@ -82,6 +85,19 @@ def paired_difference(
     pairs["baseline"] = pairs["baseline"].where(pairs[figure].notna())
     table = mean_ci(pairs, figure, settings, confidence)
     return table.assign(relative=table["mean"] / mean_ci(pairs, "baseline", settings)["mean"])
+
+
+def _matching(column: pd.Series, value: Any) -> pd.Series:
+    """Where a varied setting has a value, given as it was swept or as the results show it."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return pd.to_numeric(column, errors="coerce") == value
+    shown, labels = str(label_of(value)), column.astype(str)
+    if not isinstance(value, str) and labels.str.startswith(f"{shown} #").any():
+        raise BeamcastError(
+            f"Several values of {column.name} are called {shown}. Give the baseline as the "
+            f"results show it, such as {shown!r} or '{shown} #2'."
+        )
+    return labels == shown
 
 
 def _need(results: pd.DataFrame, figure: str, settings: Sequence[str]) -> None:

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from channel.errors import BeamcastError
-from gateway.trace.files import atomically, is_report, write_csv, write_json, writing
+from gateway.trace.files import atomically, is_report, write_csv, write_json, write_text, writing
 from gateway.trace.folder import read_manifest, remove
 from scenarios.outputs import versions
 from scenarios.sweeps.plan import Job, Plan
@@ -40,6 +42,15 @@ def results_table(runs: Sequence[Mapping[str, Any]], records: Mapping[str, Any])
         table["trace"] = pd.Series([record.get("trace") for _, record in ended], dtype="string")
     table.attrs["planned_runs"] = len(runs)
     return table
+
+
+def _storable(column: pd.Series) -> pd.Series:
+    """A measure's column that Parquet cannot hold, such as one of text and numbers, as text."""
+    try:
+        pq.write_table(pa.table({"column": pa.array(column)}), pa.BufferOutputStream())
+    except (pa.ArrowException, OverflowError):
+        return column.map(str, na_action="ignore")
+    return column
 
 
 def _varied_names(runs: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -104,7 +115,8 @@ class SweepStore:
             if outcome.trace:
                 with writing(self._folder / "traces"):
                     outcome.trace.unpack(self._folder / "traces")
-            write_json(self._folder / "runs" / f"{job.key}.json", record)
+            # Strict JSON would turn a measure's infinity into null.
+            write_text(self._folder / "runs" / f"{job.key}.json", json.dumps(record))
 
     def finish(self) -> pd.DataFrame:
         if self._folder is None:
@@ -114,7 +126,7 @@ class SweepStore:
         table = read_results(self._folder)
         write_csv(self._folder / "results.csv", table)
         with atomically(self._folder / "results.parquet") as draft:
-            table.to_parquet(draft)
+            table.assign(**{name: _storable(table[name]) for name in table}).to_parquet(draft)
         return table
 
     def _outdated(self, folder: Path, force: bool) -> list[Path]:

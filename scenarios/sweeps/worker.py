@@ -57,12 +57,12 @@ class Worker:
             if job.measure:
                 own = self._open(job.measure)(trace)
                 taken = {*figures, *job.varied, "error", "trace"}
-                if not isinstance(own, Mapping) or taken & own.keys():
+                if not isinstance(own, Mapping) or taken & set(map(str, own)):
                     raise BeamcastError(
                         "measure must return a dict, whose keys are none of the sweep's own "
                         f"columns: {', '.join(sorted(taken))}."
                     )
-                figures |= {name: _as_data(value) for name, value in own.items()}
+                figures |= {str(name): _as_data(value) for name, value in own.items()}
             if folder is None:
                 return Outcome(figures)
             write_json(folder / "run.json", trace.info | {"scenario": job.shown})

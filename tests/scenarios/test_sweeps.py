@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+import sys
 import time
 from collections import Counter
 from pathlib import Path
@@ -118,6 +119,10 @@ def test_dask_workers_get_inputs_and_plugins_and_survive_a_loss(
         results = beamcast.sweep(beamcast.load(own, mortal), seeds=3, dask=client)
         assert (tmp_path / "flag").exists()
         assert results.error.isna().tolist() == [True] * 3
+
+        policies = {"scheduler.policy": [f"{tmp_path}/mine.py:fatal", "max-min"]}
+        results = beamcast.sweep("small", policies, dask=client)  # kills both workers
+        assert results.error.str.contains("lost 2 times").fillna(False).tolist() == [True, False]
 
 
 def test_inputs_are_copied_when_the_sweep_starts(own):
@@ -246,6 +251,71 @@ def test_a_clustering_with_state_gives_the_results_of_a_lone_run():
     base = beamcast.load("small", {"clustering.algorithm": Shifting, "clustering.period_s": 1e-3})
     results = beamcast.sweep(base, {"precoding.constraint": ["pac", "spc"]}, jobs=1)
     assert results.jain[1] == run({"precoding.constraint": "spc"}, base).summary()["jain"]
+
+
+PATIENCE = 0.0
+
+
+class Tempered:
+    def next_clusters(self, view):
+        return view.best(view.rate_bps / (1 + view.served) ** PATIENCE)
+
+
+def test_a_sweep_in_this_process_leaves_the_callers_class_alone(monkeypatch):
+    scenario = beamcast.load("small", {"scheduler.policy": Tempered})
+    greedy = beamcast.sweep(scenario, jobs=1).jain[0]
+    assert Tempered.next_clusters.__globals__ is globals()
+    monkeypatch.setitem(globals(), "PATIENCE", 4.0)
+    assert beamcast.sweep(scenario, jobs=1).jain[0] == beamcast.run(scenario).summary()["jain"]
+    assert beamcast.run(scenario).summary()["jain"] > 2 * greedy
+
+
+def test_code_in_a_package_with_no_init_file_is_tracked_and_sent():
+    Path("tuning_of_mine").mkdir()
+    Path("tuning_of_mine/values.py").write_text("POWER = 0")
+    Path("tuned.py").write_text(
+        "import tuning_of_mine.values\n"
+        "def policy(view): return view.best(view.rate_bps ** tuning_of_mine.values.POWER)"
+    )
+    scenario = beamcast.load("small", {"scheduler.policy": "tuned:policy"})
+    assert beamcast.sweep(scenario, seeds=2, jobs=2, out="s").error.isna().all()
+    sys.modules["tuning_of_mine.values"].POWER = 1
+    with pytest.raises(BeamcastError, match="has changed"):
+        beamcast.sweep(scenario, seeds=3, jobs=1, out="s")
+
+
+def test_a_measure_gives_the_same_with_a_folder_as_without():
+    def measure(trace):
+        odd = trace.info["scenario"]["seed"] % 2
+        return {np.int32(3): 1, "floor_db": -np.inf, "mixed": "text" if odd else 1}
+
+    kept, stored = (
+        beamcast.sweep("small", seeds=2, jobs=1, measure=measure, out=o) for o in (None, "s")
+    )
+    pd.testing.assert_frame_equal(kept, stored)
+    assert stored[["3", "floor_db"]].values.tolist() == [[1, -np.inf]] * 2
+    assert pd.read_parquet("s/results.parquet").mixed.tolist() == ["1", "text"]
+    with pytest.raises(BeamcastError, match="holds a sweep"):
+        run(out="s", force=True)
+
+
+def test_a_seed_with_a_failed_or_missing_run_is_not_pooled():
+    results = pd.DataFrame(
+        {"clustering.size": [1, 1, 1, 8, 8], "seed": [0, 1, 2, 0, 1], "jain": [1, np.nan, 9, 3, 5]}
+    )
+    assert beamcast.mean_ci(results, "jain", by=[]).loc[0, ["mean", "seeds"]].tolist() == [2, 1]
+
+
+def test_a_baseline_is_given_as_it_was_swept():
+    first, second = Tempered(), Tempered()
+    vary = {"scheduler.policy": [first, "max-min"], "csi.error_db": [None, -15]}
+    results = beamcast.sweep("small", vary, jobs=1)
+    paired = beamcast.paired_difference(results, {"scheduler.policy": first, "csi.error_db": -15.0})
+    efficiency = results.spectral_efficiency
+    assert paired["mean"].tolist() == list((efficiency - efficiency[1]).drop(1))
+    twins = beamcast.sweep("small", {"scheduler.policy": [first, second]}, jobs=1)
+    with pytest.raises(BeamcastError, match="Tempered #2"):
+        beamcast.paired_difference(twins, {"scheduler.policy": second})
 
 
 def test_a_measure_cannot_replace_a_figure():
