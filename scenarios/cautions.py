@@ -1,9 +1,7 @@
 """Warnings about input that is valid, but will not do what its author may think."""
 
-from typing import Any
-
 from scenarios.events import log
-from scenarios.schema import SETTINGS, Scenario
+from scenarios.schema import SETTINGS, Scenario, plain
 from scenarios.system import System
 
 _GENERATED = ("poisson", "cbr", "on-off")
@@ -22,6 +20,15 @@ _READ_BY = {
     "fading.ramp_s": ("ramp",),
     "fading.sample_s": ("itu",),
 }
+# Inputs, and the beginnings of the settings that they stand in for.
+_REPLACED_BY: dict[str, tuple[str, ...]] = {
+    "beams.patterns": ("beams.peak_gain", "beams.width"),
+    "channel.file": (
+        *(f"beams.{name}" for name in ("peak_gain", "width", "edge", "min_elevation")),
+        *(f"terminals.{name}" for name in ("dish", "efficiency", "losses")),
+        *(f"satellite.{name}" for name in ("longitude", "frequency")),
+    ),
+}
 
 
 def before_run(system: System) -> None:
@@ -31,14 +38,28 @@ def before_run(system: System) -> None:
             f"{outside:,} of {len(system.covered):,} terminals are outside the coverage. "
             "They stay in the table, with no beam"
         )
-    for key in SETTINGS:
+    if scenario.beams.patterns is not None:
+        _check_patterns(system)
+    for key in filter(lambda key: _is_changed(scenario, key), SETTINGS):
         section = key.partition(".")[0]
-        if section in ("traffic", "fading") and _is_changed(scenario, key):
-            model = f"{section}.model"
-            if not _is_read(scenario, key, model):
-                log.warning(f"{key} has no effect while {model} = {scenario[model]!r}")
+        if section in ("traffic", "fading") and not _is_read(scenario, key, f"{section}.model"):
+            log.warning(f"{key} has no effect while {section}.model = {scenario[section].model!r}")
+        for source, replaced in _REPLACED_BY.items():
+            if scenario[source] is not None and key.startswith(replaced):
+                log.warning(f"{key} has no effect beside {source}")
+    if scenario.csi.phase_drift_deg and not (scenario.csi.delay_s or scenario.csi.period_s):
+        log.warning("csi.phase_drift_deg has no effect without csi.delay_s or csi.period_s")
     if scenario.traffic.classes and "class" not in system.deployment.columns:
         log.warning("traffic.classes has no effect, for the terminals have no column `class`")
+
+
+def _check_patterns(system: System) -> None:
+    deaf = system.covered & (system.channel.matrix == 0)[:, system.beams].any(axis=1)
+    if deaf.any():
+        log.warning(
+            f"{deaf.sum():,} covered terminals lie where some feed's pattern has no data. They "
+            "hear nothing from it, so rates may be too high. Make each grid span the coverage"
+        )
 
 
 def _is_read(scenario: Scenario, key: str, model: str) -> bool:
@@ -50,9 +71,7 @@ def _is_read(scenario: Scenario, key: str, model: str) -> bool:
 
 
 def _is_changed(scenario: Scenario, key: str) -> bool:
-    value: Any = scenario[key]
-    default = SETTINGS[key].default
-    return value is not None if default is None else value != default
+    return plain(scenario[key]) != plain(SETTINGS[key].default)
 
 
 def after_run(system: System, duration_s: float) -> None:

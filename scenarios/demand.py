@@ -1,13 +1,18 @@
 """Each terminal's demand, weight and QoS class, from the settings and the terminals file."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from channel.arrays import Bools, Floats
 from channel.errors import BeamcastError, suggest
 from gateway.settings import ClassSettings
+from scenarios.readers.headers import squash
 from scenarios.schema import Traffic
 from scheduler.knowledge import Contracts
+
+_IN_OTHER_UNITS = re.compile("demand(in)?[kmg]b")
 
 
 def demand_bps(traffic: Traffic, columns: pd.DataFrame, covered: Bools) -> Floats:
@@ -29,6 +34,12 @@ def demand_bps(traffic: Traffic, columns: pd.DataFrame, covered: Bools) -> Float
         demand *= share / share[covered].mean()
     if "demand_bps" in columns:
         demand = np.where(columns["demand_bps"].isna(), demand, columns["demand_bps"])
+    elif name is None and traffic.model != "file":
+        for header in filter(lambda header: _IN_OTHER_UNITS.match(squash(header)), columns):
+            raise BeamcastError(
+                f"The terminals' column {header!r} would set no demand. Convert it to bit/s and "
+                "name it demand_bps, or name it in traffic.demand_column to use it as a share."
+            )
     return np.where(covered, demand, 0.0)
 
 

@@ -1,6 +1,6 @@
 """From a scenario to its beams, its terminals and their clear-sky channel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,10 +15,12 @@ from channel.errors import BeamcastError
 from channel.geometry import Viewpoint
 from channel.measured import MeasuredAntenna
 from scenarios import limits
+from scenarios.events import log, noting_warnings
+from scenarios.readers.labels import Labels
 from scenarios.readers.matrix import read_matrix
 from scenarios.readers.patterns import read_patterns
 from scenarios.readers.sites import Sites, read_beams, read_terminals
-from scenarios.schema import SETTINGS, Scenario
+from scenarios.schema import SETTINGS, Scenario, plain
 
 # The settings that a deployment depends on. The power is applied later.
 DEPLOYMENT_SETTINGS = [
@@ -38,10 +40,16 @@ class Deployment:
     channel: Channel
     names: pd.Series
     columns: pd.DataFrame  # the terminals file's other columns
-    beam_names: list[str]
+    beams: Labels
     viewpoint: Viewpoint
     positions_deg: Floats | None = None
     centres_deg: Floats | None = None
+    ids: list[str] | None = None  # of the terminals, in their own file
+    warnings: tuple[str, ...] = ()  # that making it gave
+
+    @property
+    def terminals(self) -> Labels:
+        return Labels(self.names.tolist(), self.ids)
 
     @cached_property
     def beam_offsets_deg(self) -> Floats | None:
@@ -54,12 +62,12 @@ class Deployment:
     @property
     def terminals_per_beam(self) -> Ints:
         beam = self.channel.beam
-        return np.bincount(beam[beam != NOT_COVERED], minlength=len(self.beam_names))
+        return np.bincount(beam[beam != NOT_COVERED], minlength=len(self.beams.names))
 
     def colours(self, count: int) -> Ints:
         """Each beam's sub-band, out of `count`."""
         if count == 1:
-            return np.zeros(len(self.beam_names), np.int64)
+            return np.zeros(len(self.beams.names), np.int64)
         if self.centres_deg is None:
             return colour_beams(measured_coupling(self.channel), count)
         return colour_beams(
@@ -68,19 +76,24 @@ class Deployment:
 
 
 def deploy(scenario: Scenario) -> Deployment:
+    with noting_warnings([]) as warnings:
+        return replace(_deploy(scenario), warnings=tuple(warnings))
+
+
+def _deploy(scenario: Scenario) -> Deployment:
     viewpoint = Viewpoint(scenario.satellite.longitude_deg)
     own_feed = scenario.csi.phase_reference == "own-feed"
     if scenario.channel.file is not None:
         return _from_matrix(scenario, viewpoint, own_feed)
 
-    coverage, beam_names = _coverage(scenario, viewpoint)
+    coverage, beams = _coverage(scenario, viewpoint)
     maybe_complex = not own_feed or scenario.beams.patterns is not None
     sites = None
     if scenario.terminals.file is None:
         density = scenario.terminals.density_per_km2
         cure = f"Lower terminals.density_per_km2 from {density:g}."
         limits.check_system(
-            density * float(coverage.areas_km2.sum()), len(beam_names), maybe_complex, cure
+            density * float(coverage.areas_km2.sum()), len(beams.names), maybe_complex, cure
         )
         positions = np.stack(coverage.deploy(density, scenario.seed), axis=1)
         if not len(positions):
@@ -92,7 +105,7 @@ def deploy(scenario: Scenario) -> Deployment:
     else:
         sites = read_terminals(scenario.terminals.file, scenario.tables)
         positions = sites.positions_deg
-        limits.check_system(len(positions), len(beam_names), maybe_complex, "Use fewer terminals.")
+        limits.check_system(len(positions), len(beams.names), maybe_complex, "Use fewer terminals.")
 
     lat, lon = positions.T.copy()
     channel = clear_sky_channel(
@@ -105,7 +118,9 @@ def deploy(scenario: Scenario) -> Deployment:
     )
     columns = sites.columns if sites else pd.DataFrame(index=range(len(lat)))
     centres = coverage.antenna.centres_deg
-    return Deployment(channel, names, columns, beam_names, viewpoint, positions, centres)
+    return Deployment(
+        channel, names, columns, beams, viewpoint, positions, centres, sites.ids if sites else None
+    )
 
 
 def _numbered(count: int) -> pd.Series:
@@ -114,21 +129,26 @@ def _numbered(count: int) -> pd.Series:
     return pa.array(np.arange(count)).cast(pa.string()).to_pandas()
 
 
-def _coverage(scenario: Scenario, viewpoint: Viewpoint) -> tuple[Coverage, list[str]]:
+def _coverage(scenario: Scenario, viewpoint: Viewpoint) -> tuple[Coverage, Labels]:
     antenna: Antenna
     if scenario.beams.patterns is None:
-        centres, names = read_beams(scenario.beams.file, scenario.tables, viewpoint)
+        centres, beams = read_beams(scenario.beams.file, scenario.tables, viewpoint)
         antenna = BesselAntenna(viewpoint, centres, scenario.beams)
     else:
         grids, names = read_patterns(scenario.beams.patterns)
-        antenna = MeasuredAntenna(grids, viewpoint.longitude_deg)
+        antenna, beams = MeasuredAntenna(grids, viewpoint.longitude_deg), Labels(names, names)
         if (hidden := viewpoint.elevation_deg(*antenna.centres_deg.T) <= 0).any():
             raise BeamcastError(
                 f"{scenario.beams.patterns}: a satellite at {viewpoint.longitude_deg:g}° east "
                 f"cannot see the peak of beam {names[hidden.argmax()]}. "
                 "Set satellite.longitude_deg."
             )
-    return Coverage(viewpoint, antenna, scenario.beams), names
+    if beams.ids != list(map(str, range(len(beams.names)))):
+        log.warning(
+            f"{plain(scenario.beams.patterns or scenario.beams.file)} does not number its beams "
+            "from 0. Settings and traces do, in its order; the trace's `beams` table has both"
+        )
+    return Coverage(viewpoint, antenna, scenario.beams), beams
 
 
 def _check_coverage(sites: Sites, covered: np.ndarray, coverage: Coverage) -> None:
@@ -161,5 +181,5 @@ def _from_matrix(scenario: Scenario, viewpoint: Viewpoint, own_feed: bool) -> De
     )
     columns = pd.DataFrame(index=range(terminals))
     return Deployment(
-        channel, _numbered(terminals), columns, list(map(str, range(feeds))), viewpoint
+        channel, _numbered(terminals), columns, Labels(list(map(str, range(feeds)))), viewpoint
     )

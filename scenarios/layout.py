@@ -52,6 +52,11 @@ def box_region(south: float, west: float, north: float, east: float) -> Region:
             "in degrees, with south below north."
         )
     east = west + (east - west) % 360
+    if not 0 < east - west < 180:
+        raise BeamcastError(
+            f"Going east from {west:g}°, the box is {east - west:g}° wide, modulo 360. One "
+            "satellite sees less than 180°. Check that WEST comes before EAST."
+        )
     lons = np.linspace(west, east, 5)
     ring = [(south, lon) for lon in lons] + [(north, lon) for lon in lons[::-1]]
     return _outlined([[np.array(ring)]])
@@ -104,9 +109,10 @@ def hexagonal_beams(region: Region, satellite_longitude_deg: float, pitch_deg: f
 
     viewpoint = Viewpoint(satellite_longitude_deg)
     out_of_sight = f"A satellite at {satellite_longitude_deg:g}° east cannot see"
-    cure = (
-        f"Move it nearer {region.middle_longitude_deg:.0f}° with --satellite, or trim the region."
-    )
+    middle_deg, cure = region.middle_longitude_deg, "Trim the region"
+    if abs(wrap_longitude(middle_deg - satellite_longitude_deg)) > 1:
+        cure = f"Move it nearer {middle_deg:.0f}° with --satellite, or trim the region"
+    cure += ", and check that latitudes and longitudes are not swapped."
     if (hidden := viewpoint.elevation_deg(*region.points.T) <= 0).any():
         lat, lon = region.points[hidden.argmax()]
         raise BeamcastError(

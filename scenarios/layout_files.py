@@ -5,16 +5,24 @@ import os
 from pathlib import Path
 
 from channel.errors import BeamcastError
+from channel.geometry import Viewpoint
 from channel.settings import BeamSettings
 from gateway.trace.files import refuse_existing, write_text
+from scenarios.events import log
 from scenarios.layout import Region, hexagonal_beams
 from scenarios.reference import toml_value
+from scenarios.schema import Tables
 
 _DEFAULT_PITCH_DEG = 0.44
 
 
 def write_layout(
-    region: Region, out: Path, pitch_deg: float, longitude_deg: float | None, terminals: Path | None
+    region: Region,
+    out: Path,
+    pitch_deg: float,
+    longitude_deg: float | None,
+    terminals: Path | None,
+    tables: Tables,
 ) -> tuple[int, Path]:
     """Returns the number of beams, and the scenario's path.
 
@@ -36,6 +44,13 @@ def write_layout(
 
     centres = hexagonal_beams(region, longitude_deg, pitch_deg)
     scale, default = pitch_deg / _DEFAULT_PITCH_DEG, BeamSettings()
+    low = Viewpoint(longitude_deg).elevation_deg(*region.points.T) < default.min_elevation_deg
+    if low.any():
+        log.warning(
+            f"From {'all' if low.all() else 'part'} of the region the satellite stands under "
+            f"{default.min_elevation_deg:g}°, and covers nothing. Lower beams.min_elevation_deg, "
+            "or check that latitudes and longitudes are not swapped"
+        )
     settings = {
         "satellite.longitude_deg": longitude_deg,
         "beams.file": out.name,
@@ -46,6 +61,7 @@ def write_layout(
         settings["terminals.file"] = Path(
             os.path.relpath(terminals.resolve(), out.parent.resolve())
         ).as_posix()
+        settings |= {f"tables.{name}": value for name, value in tables if value}
     rows = [f"{beam},{lat:.5f},{lon:.5f}\n" for beam, (lat, lon) in enumerate(centres)]
     write_text(out, "beam,lat_deg,lon_deg\n" + "".join(rows))
     write_text(

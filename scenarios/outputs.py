@@ -72,15 +72,15 @@ class Outputs:
         }
 
     @contextmanager
-    def opened(self, system: System, memory: MemoryTables) -> Iterator[list[Sink]]:
+    def opened(
+        self, system: System, info: dict[str, Any], memory: MemoryTables
+    ) -> Iterator[list[Sink]]:
         """The sinks. On leaving, all that they were given has been written."""
         old_files = self.check(system.scenario)
         writers = [InBackground(FrameLog(self.log))] if self.log else []
         if self.folder:
             folder.remove(old_files)
-            writer = FolderWriter(
-                self.folder, self.describe(system), system.beams_table(), self.csv
-            )
+            writer = FolderWriter(self.folder, info, system.beams_table(), self.csv)
             writers.append(InBackground(writer))
         try:
             yield [*writers, memory] if self.in_memory else [*writers]

@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Any
 
 import joblib
@@ -21,15 +21,20 @@ from gateway.trace.trace import Trace
 from scenarios import cautions
 from scenarios.assembly import assemble
 from scenarios.deployment import deploy
-from scenarios.events import log
+from scenarios.events import log, noting_warnings
 from scenarios.memo import Memo
 from scenarios.outputs import Outputs
 from scenarios.schema import Scenario
-from scenarios.sizing import check_size
+from scenarios.sizing import check_size, check_trace_size, estimate
 from scenarios.system import System
 
 _MOST_THREADS = 4  # by default: beyond this, the gateway's own thread is the bottleneck
 _BLAS = ThreadpoolController().select(user_api="blas")
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """NumPy's and SciPy's pools would else fight over the cores."""
+    return _BLAS.limit(limits=1)
 
 
 def run_scenario(
@@ -42,20 +47,23 @@ def run_scenario(
     threads: int | None = None,
     memo: Memo | None = None,
 ) -> Trace:
-    """BLAS is held to one thread: NumPy's and SciPy's pools would fight over the cores."""
     if threads is not None and not 1 <= threads <= 256:
         raise BeamcastError(f"threads = {threads} is out of range. Use 1 to 256.")
     threads, memo = threads or min(joblib.cpu_count(), _MOST_THREADS), memo or Memo()
     outputs.check(scenario)
-    with _BLAS.limit(limits=1):
+    with one_blas_thread(), noting_warnings([]) as warnings:
         system = System(scenario, memo.get("deployment", lambda: deploy(scenario)))
+        warnings[:0] = system.deployment.warnings
         check_size(system, outputs.in_memory)
         cautions.before_run(system)
         log.info("deployed", terminals=int(system.covered.sum()), beams=len(system.beams))
         parts = assemble(system, memo, threads, interactive=bool(processes))
+        if outputs.in_memory:
+            check_trace_size(estimate(system, parts.planner.expected_frames))
+        info = outputs.describe(system) | {"warnings": warnings}
         memory, started = MemoryTables(system.beams_table(), threads), time.perf_counter()
 
-        with outputs.opened(system, memory) as sinks, closing(parts.slots):
+        with outputs.opened(system, info, memory) as sinks, closing(parts.slots):
             recorder = Recorder(
                 parts.carrier, system.roster(), parts.sender, scenario.record, sinks
             )
@@ -80,18 +88,19 @@ def run_scenario(
                     recorder.flush(finished=False)
                 log.info("transmitting", frames=parts.planner.expected_frames)
                 gateway.env.run(gateway.env.process(gateway.transmit()))
+                if not interrupted:
+                    cautions.after_run(system, gateway.time_s)
                 last = recorder.flush(finished=not interrupted)
 
     if interrupted:
         log.warning("interrupted: the trace is unfinished", frames=last.summary["frames"])
         raise KeyboardInterrupt
-    cautions.after_run(system, last.summary["duration_s"])
     log.info(
         "finished", frames=last.summary["frames"], wall_s=round(time.perf_counter() - started, 2)
     )
     if outputs.folder:
         return read_trace(outputs.folder)
-    return Trace(outputs.describe(system) | {"summary": last.summary, "finished": True}, memory)
+    return Trace(info | {"summary": last.summary, "finished": True}, memory)
 
 
 def _start(process: Callable[[Gateway], Process], gateway: Gateway) -> None:

@@ -17,7 +17,7 @@ _STORED_ROW_BYTES, _STORED_ENTRY_BYTES = 7, 35
 
 @dataclass(frozen=True)
 class Size:
-    """Estimates. Rounds are taken to be those of clusters of exactly K terminals."""
+    """Estimates."""
 
     frames: int
     rows: int
@@ -26,11 +26,12 @@ class Size:
     disk_bytes: float  # if it is written
 
 
-def estimate(system: System) -> Size:
+def estimate(system: System, frames: int | None = None) -> Size:
+    """Without `frames`, rounds are taken to be of clusters of exactly K terminals of one weight."""
     scenario, counts = system.scenario, system.deployment.terminals_per_beam[system.beams]
     size, period = scenario.clustering.size, scenario.precoding.period_frames
     round_slots = int(np.ceil(counts / size).max())
-    frames = frames_in(scenario.run, system.frame_s)
+    frames = frames or frames_in(scenario.run, system.frame_s)
     frames = frames or (scenario.run.rounds or 0) * round_slots * period
     rows, slot_members = frames * len(counts), int(np.minimum(counts, size).sum())
     entries, others = (rows / period if system.demand is None else rows), 0.0
@@ -66,6 +67,10 @@ def check_size(system: System, in_memory: bool) -> Size:
     cure = "Use fewer terminals, or a smaller clustering.size or traffic.buffer_bytes."
     limits.must_fit(size.working_bytes, "The run's clusters and queues", cure)
     if in_memory:
-        what = f"A trace of {size.rows:,} rows"
-        limits.must_fit(size.trace_bytes, what, "Shorten the run, or stream it to disk with out=.")
+        check_trace_size(size)
     return size
+
+
+def check_trace_size(size: Size) -> None:
+    what = f"A trace of {size.rows:,} rows"
+    limits.must_fit(size.trace_bytes, what, "Shorten the run, or stream it to disk with out=.")

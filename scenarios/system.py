@@ -82,7 +82,7 @@ class System:
         return pd.DataFrame(
             {
                 "beam": np.arange(len(self.colour), dtype=np.int32),
-                "name": self.deployment.beam_names,
+                "name": self.deployment.beams.names,
                 "lat_deg": lat,
                 "lon_deg": lon,
                 "colour": self.colour,
@@ -93,20 +93,20 @@ class System:
     def _demand(self) -> Demand:
         scenario, traffic, table = self.scenario, self.scenario.traffic, None
         if traffic.model == "file":
-            names = self.deployment.names.tolist()
-            table = read_packets(traffic.file, scenario.tables, names, self.channel.beam)
+            terminals = self.deployment.terminals
+            table = read_packets(traffic.file, scenario.tables, terminals, self.channel.beam)
         rate_bps = demand_bps(traffic, self.deployment.columns, self.covered)
         return Demand(traffic, rate_bps, table, stream(scenario.seed, "traffic"))
 
     def _fade_table(self) -> FadeTable:
-        names = self.deployment.names.tolist(), self.deployment.beam_names
-        return read_fades(self.scenario.fading.file, self.scenario.tables, *names)
+        labels = self.deployment.terminals, self.deployment.beams
+        return read_fades(self.scenario.fading.file, self.scenario.tables, *labels)
 
     def _link(self) -> Link:
         scenario, deployment = self.scenario, self.deployment
         sites = Sites(
             self.channel.beam,
-            len(deployment.beam_names),
+            len(deployment.beams.names),
             deployment.positions_deg,
             scenario.satellite,
             self.fade_table,

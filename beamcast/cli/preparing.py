@@ -18,16 +18,17 @@ def check(
 
     from gateway.trace.display import quantity
     from gateway.trace.files import to_json
-    from scenarios import cautions
-    from scenarios.deployment import deploy
-    from scenarios.sizing import check_size
-    from scenarios.system import System
+    from scenarios.rehearsal import rehearse
+    from scenarios.sweeps.definition import read_definition
+    from scenarios.sweeps.plan import grid, make_plan
 
-    options.report_events()
-    loaded = options.load_scenario(scenario, overrides)
-    system = System(loaded, deploy(loaded))
-    cautions.before_run(system)
-    size, counts = check_size(system, in_memory=False), system.deployment.terminals_per_beam
+    options.report_events(once=True)
+    written = read_definition(scenario)
+    loaded = options.load_scenario(written.scenario, overrides)
+    system, size = rehearse(loaded)
+    if written.vary or written.seeds != 1:
+        make_plan(loaded, grid(written.vary), written.seeds)
+    counts = system.deployment.terminals_per_beam
     snr_db = np.percentile(system.snr_db[system.covered], [0, 50, 100], method="nearest")
     memory = size.working_bytes + system.channel.matrix.nbytes
     if json:
@@ -106,6 +107,10 @@ def layout(
         float | None,
         typer.Option(metavar="LON", help="Degrees east; by default the region's middle."),
     ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Set tables.encoding or tables.decimal."),
+    ] = None,
 ) -> None:
     """Lay a hexagonal grid of beams over a region, and write it with a scenario that uses it."""
     from scenarios.layout import Region, box_region, outline_region
@@ -116,8 +121,11 @@ def layout(
     options.report_events()
     if [box, outline, terminals].count(None) != 2:
         raise BeamcastError("Give the region with exactly one of --box, --outline and --terminals.")
+    for key, _ in options.assignments(overrides, "--set"):
+        if not key.startswith("tables."):
+            raise BeamcastError(f"layout does not read {key}. Set it in the scenario, afterwards.")
+    given = options.load_scenario(load({"terminals.file": terminals}), overrides)
     if terminals:
-        given = load({"terminals.file": terminals})
         region = Region(read_terminals(given.terminals.file, given.tables).positions_deg)
     elif outline:
         region = outline_region(outline)
@@ -129,5 +137,5 @@ def layout(
                 f"--box {box} is not four numbers. Write SOUTH,WEST,NORTH,EAST."
             ) from None
         region = box_region(south, west, north, east)
-    count, scenario = write_layout(region, out, pitch, satellite, terminals)
+    count, scenario = write_layout(region, out, pitch, satellite, terminals, given.tables)
     print(f"Wrote {count} beams to {out}, and a scenario. Next: beamcast run {scenario}")

@@ -40,7 +40,7 @@ def run_page(name: str, trace: Trace, first_slot: int, slots: int | None) -> str
     return render(
         "run.html",
         title=name,
-        warnings=[] if trace.finished else [warning],
+        warnings=[warning] * (not trace.finished) + trace.info.get("warnings", []),
         figures=summary_rows(summary),
         results=results,
         changed=changed,

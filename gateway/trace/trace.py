@@ -25,7 +25,8 @@ class Trace:
     """A run's tables, each loaded when first used, and its summary.
 
     Attributes:
-        info: What `run.json` holds: the versions, the resolved scenario, `frame_s` and `finished`.
+        info: What `run.json` holds: the versions, the resolved scenario, `frame_s`, `finished`,
+            and the `warnings` that the run gave.
     """
 
     def __init__(self, info: dict[str, Any], tables: Tables) -> None:
@@ -95,6 +96,8 @@ class Trace:
 
     def __repr__(self) -> str:
         summary, state = self.summary(), "" if self.finished else "unfinished, "
+        if count := len(self.info.get("warnings", [])):
+            state += f"{count} in info['warnings'], "
         return (
             f"<Trace: {state}{summary['frames']:,} frames, {summary['beams']} beams, "
             f"{summary['terminals']:,} terminals, {summary['spectral_efficiency']:.3f} bit/symbol>"

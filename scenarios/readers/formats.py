@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,6 +15,7 @@ from typing import Any
 from channel.errors import BeamcastError
 from scenarios import limits
 from scenarios.readers.headers import LATITUDE, LONGITUDE, Role
+from scenarios.readers.numbers import Stored, looks_numeric
 
 _HEADER_WITHIN = 200  # lines
 _DELIMITERS = ",;\t| "
@@ -28,6 +30,7 @@ class Cells:
     unit: str  # what its rows are called: line, row or feature
     headers: list[str]
     rows: list[Row]
+    delimiter: str = ""
 
 
 def from_delimited(path: Path, text: str, required: Sequence[Role]) -> Cells:
@@ -43,11 +46,19 @@ def from_delimited(path: Path, text: str, required: Sequence[Role]) -> Cells:
     starts.sort(key=lambda start: start[2] == " ")
     number, headers, mark = _find_header(str(path), starts, required)
     above = [(line, cells) for line, cells, other in starts if line < number and other == mark]
-    rows = _split(path, lines[number - 1 :], mark, number)
-    next(rows)
+    # A quote that is never closed takes the added empty line into its row.
+    rows = list(_split(path, [*lines[number - 1 :], "\n"], mark, number))
+    if rows[-1][1]:
+        raise _open_quote(str(path), rows[-1][0])
     if mark == " " and headers[0] == "#":
         headers = headers[1:]
-    return _tidy(str(path), "line", headers, above, rows, mark)
+    return _tidy(str(path), "line", headers, above, rows[1:], mark)
+
+
+def _open_quote(source: str, line: int) -> BeamcastError:
+    return BeamcastError(
+        f"{source}, line {line}: a quote is opened and runs over the next rows. Close it."
+    )
 
 
 def _split(path: Path, lines: list[str], delimiter: str, first: int) -> Iterator[Row]:
@@ -82,7 +93,7 @@ def from_workbook(path: Path, required: Sequence[Role]) -> Cells:
 
 
 def _sheets(path: Path) -> dict[str, list[Row]]:
-    """A formula gives its stored result, or its own text if it has none."""
+    """A formula gives its stored result, or else its own text. A merged cell is in all its rows."""
     import zipfile
 
     import openpyxl
@@ -91,21 +102,27 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
     try:
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(item.file_size for item in archive.infolist())
-        limits.must_fit(10 * unpacked, f"Reading {path}", "Save it as Parquet.")
+            limits.must_fit(10 * unpacked, f"Reading {path}", "Save it as Parquet.")
+            merges = any(b"mergeCell " in archive.read(item) for item in archive.infolist())
         with warnings.catch_warnings(action="ignore"):
             results, typed = (
                 openpyxl.load_workbook(
-                    io.BytesIO(path.read_bytes()), read_only=True, data_only=only
+                    io.BytesIO(path.read_bytes()), read_only=not merges, data_only=only
                 )
                 for only in (True, False)
             )
             for sheet, twin in zip(results.worksheets, typed.worksheets, strict=True):
-                sheet.reset_dimensions()  # some programs state too few rows
-                twin.reset_dimensions()
-                sheets[sheet.title] = [
+                if not merges:
+                    sheet.reset_dimensions()  # some programs state too few rows
+                    twin.reset_dimensions()
+                sheets[sheet.title] = rows = [
                     (number, [_text(b if a is None else a) for a, b in zip(*pair, strict=True)])
                     for number, pair in enumerate(zip(sheet.values, twin.values, strict=True), 1)
                 ]
+                for merged in sheet.merged_cells if merges else ():
+                    (_, top), *below = rows[merged.min_row - 1 : merged.max_row]
+                    for cells in (cells for _, cells in below if any(cells)):
+                        cells[merged.min_col - 1] = top[merged.min_col - 1]
     except BeamcastError:
         raise
     except Exception as error:  # openpyxl raises a dozen kinds for a damaged file
@@ -118,6 +135,8 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
 def _text(value: Any) -> str:
     if isinstance(value, dict | list):
         return json.dumps(value, ensure_ascii=False)
+    if type(value) is int or (type(value) is float and math.isfinite(value)):
+        return Stored(value)
     return "" if value is None else str(value).strip()
 
 
@@ -152,6 +171,8 @@ def from_geojson(path: Path, text: str) -> Cells:
             raise BeamcastError(f"{path}, feature {number}: it is not a Point. Keep only points.")
         for key in [key for key in properties if LATITUDE.find([key]) or LONGITUDE.find([key])]:
             properties[f"input_{key}"] = properties.pop(key)
+        if "id" in feature:
+            properties.setdefault("id", feature["id"])
         records.append({"lat_deg": lat, "lon_deg": lon, **properties})
     headers = list(dict.fromkeys(["lat_deg", "lon_deg", *(key for r in records for key in r)]))
     rows = [(n, [_text(record.get(key)) for key in headers]) for n, record in enumerate(records, 1)]
@@ -185,6 +206,10 @@ def _find_header(
     )
 
 
+def _looks_like_data(cells: list[str]) -> bool:
+    return sum(map(looks_numeric, cells)) >= 2
+
+
 def _tidy(
     source: str, unit: str, headers: list[str], above: Iterable[Row], rows: Iterable[Row], mark: str
 ) -> Cells:
@@ -192,8 +217,11 @@ def _tidy(
     width = max(place for place, header in enumerate(headers) if header) + 1
     named = sum(map(bool, headers))
     for number, cells in above:
-        numbers = sum(bool(re.fullmatch(r"[-+−]?\d+([.,]\d+)?", cell)) for cell in cells)
-        if numbers >= 2 and sum(map(bool, cells)) >= named and not cells[0].startswith("#"):
+        if (
+            _looks_like_data(cells)
+            and sum(map(bool, cells)) >= named
+            and not cells[0].startswith("#")
+        ):
             raise BeamcastError(
                 f"{source}, {unit} {number}: this looks like data, above the header. "
                 "Move it below, or start it with #."
@@ -202,17 +230,13 @@ def _tidy(
     for number, cells in rows:
         if not any(cells) or (cells[0].startswith("#") and not any(islice(cells, 1, None))):
             continue
-        if mark and any(
-            "\n" in c.replace("\r", "\n") and c.count(mark) >= width - 1 for c in cells
-        ):
-            raise BeamcastError(
-                f"{source}, {unit} {number}: a quote is opened and runs over the next rows. "
-                "Close it."
-            )
+        quoted = [c.splitlines() for c in cells if mark and ("\n" in c or "\r" in c)]
+        if any(_looks_like_data(line.split(mark)) for lines in quoted for line in lines):
+            raise _open_quote(source, number)
         if any(cells[width:]):
             raise BeamcastError(
                 f"{source}, {unit} {number}: {len(cells)} values under {width} headers. Name every "
                 "column, and put quotes around a value that holds a comma."
             )
         kept.append((number, cells[:width] + [""] * (width - len(cells))))
-    return Cells(source, unit, headers[:width], kept)
+    return Cells(source, unit, headers[:width], kept, mark)

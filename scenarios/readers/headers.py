@@ -50,10 +50,16 @@ NAME = Role("name", ("name",), (), ("terminalname", "sitename", "label", "site",
 DEMAND = Role("demand_bps", ("demand",), ("bps", "bits", "bitspersecond"))
 WEIGHT = Role("weight", ("weight",))
 CLASS = Role("class", ("class", "qos", "qosclass"))
-BEAM = Role("beam", ("beam",), (*_NUMBERED, "index"))
+BEAM = Role("beam", ("beam",), _NUMBERED)
 TERMINAL = Role("terminal", ("terminal",), _NUMBERED)
-TERMINAL_NAME = Role("terminal_name", ("terminalname",), (), ("name",))
-TERMINAL_INDEX = Role("terminal_index", ("terminalindex",))
+# How the beams' file, and the terminals', number their own rows.
+BEAM_ID = Role("beam", ("beam",), (*_NUMBERED, "index"), _NUMBERED)
+TERMINAL_ID = Role(
+    "terminal_id",
+    ("terminalid",),
+    (),
+    (*(f"{stem}{word}" for stem in ("terminal", "site", "") for word in _NUMBERED), "terminal"),
+)
 TIME = Role("time_s", ("time", "t"), ("s", "sec", "secs", "seconds"))
 FADE = Role("fade_db", ("fade", "attenuation"), ("db",))
 BYTES = Role("bytes", ("bytes", "size", "packetsize", "packetbytes"), ("bytes",))

@@ -18,8 +18,8 @@ def read_matrix(source: Any) -> tuple[Matrix, Ints]:
     """The channel, (terminals, feeds), and each terminal's beam, counted from 0; -1 for none."""
     where = str(source) if isinstance(source, Path) else "channel.file"
     arrays = _arrays(source)
-    matrix = next((arrays[key] for key in ("channel", "h", "channels") if key in arrays), None)
-    beam = next((arrays[key] for key in ("beam", "beams") if key in arrays), None)
+    matrix = _one_of(arrays, ("channel", "h", "channels"), where)
+    beam = _one_of(arrays, ("beam", "beams"), where)
     if matrix is None or beam is None:
         raise BeamcastError(
             f"{where} holds {', '.join(arrays) or 'nothing'}. It needs `channel` (terminals × "
@@ -45,6 +45,17 @@ def read_matrix(source: Any) -> tuple[Matrix, Ints]:
     return matrix, _from_zero(beam.astype(np.int64), matrix, where)
 
 
+def _one_of(arrays: dict[str, Matrix], names: tuple[str, ...], where: str) -> Matrix | None:
+    """The array of the first of these names, in any case, that there is."""
+    for name in names:
+        keys = [key for key in arrays if key.lower() == name]
+        if keys[1:]:
+            raise BeamcastError(f"{where} holds both {keys[0]} and {keys[1]}. Keep one of them.")
+        if keys:
+            return arrays[keys[0]]
+    return None
+
+
 def _from_zero(beam: Ints, matrix: Matrix, where: str) -> Ints:
     """MATLAB counts from 1. That is recognised by a beam equal to the number of feeds, and no 0."""
     feeds, covered = matrix.shape[1], beam >= 0
@@ -56,7 +67,7 @@ def _from_zero(beam: Ints, matrix: Matrix, where: str) -> Ints:
         )
     if from_one and beam.max() == feeds:
         return beam - covered
-    if from_one and (np.abs(matrix).argmax(axis=1) == beam - 1).sum() > covered.sum() / 2:
+    if (np.abs(matrix).argmax(axis=1) == beam - 1).sum() > covered.sum() / 2:
         raise BeamcastError(
             f"{where}: `beam` seems to count from 1, for most terminals hear the feed before their "
             "own best. Subtract 1 from it."
@@ -71,7 +82,7 @@ def _arrays(source: Any) -> dict[str, Matrix]:
         raise BeamcastError("channel.file takes a path, or from Python a pair (channel, beam).")
     try:
         named = _open(source) if isinstance(source, Path) else source
-        return {key.lower(): np.asarray(named[key]) for key in named if not key.startswith("__")}
+        return {key: _dense(named[key]) for key in named if not key.startswith("__")}
     except BeamcastError:
         raise
     except Exception as error:  # NumPy and SciPy raise many kinds for a damaged file
@@ -79,6 +90,10 @@ def _arrays(source: Any) -> dict[str, Matrix]:
             f"Cannot read the channel in {source if isinstance(source, Path) else 'channel.file'} "
             f"({error}). Write it with numpy.savez, or in MATLAB with save(..., '-v7')."
         ) from None
+
+
+def _dense(array: Any) -> Matrix:
+    return array.toarray() if hasattr(array, "toarray") else np.asarray(array)
 
 
 def _open(path: Path) -> Mapping[str, Any]:

@@ -11,6 +11,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+_AN_ADDRESS = re.compile(r"\d+(\.[012]\d\d){3}")  # 192.168.100.200
 _PART = r"(\d+(?:\.\d*)?)"
 _ANGLE = re.compile(
     rf"""([NSEW]?) \s* ([-+]?) \s* {_PART} \s* (?:[°º˚:]|DEG|D)?
@@ -20,22 +21,34 @@ _ANGLE = re.compile(
 )
 
 
-def decimal_marks(cells: Iterable[str], small: bool) -> set[str]:
-    """The decimal marks that these cells prove. `small` numbers have no thousands."""
+class Stored(str):
+    """The text of what a workbook or JSON held as a number, so that no decimal mark is in doubt."""
+
+
+def decimal_marks(cells: Iterable[str], angles: bool) -> set[str]:
+    """The decimal marks that these cells prove. Angles have no thousands."""
     marks: set[str] = set()
-    for cell in cells:
-        found = re.fullmatch(r"[-+−]?\d*([.,])\d+([eE][-+]?\d+)?", cell)
-        if found and (small or not _EITHER_WAY.fullmatch(cell.translate(_MINUS))):
-            marks.add(found[1])
+    for cell in (cell.strip().translate(_MINUS) for cell in cells):
+        if angles:
+            marks.update(re.findall(r"\d([.,])\d", cell))
+        elif not _EITHER_WAY.fullmatch(cell):
+            marks.update(re.findall(r"^[-+]?\d*([.,])\d+(?:[eE][-+]?\d+)?$", cell))
+            if not _AN_ADDRESS.fullmatch(cell):
+                marks.update(mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(cell))
     return marks
 
 
 def parse_number(cell: str, marks: set[str]) -> float:
-    """`marks` are the decimal marks that the rest of the file is known to use."""
+    """`marks` are the decimal marks that the rest of the file may use; none means a point."""
+    if isinstance(cell, Stored):
+        return float(cell)
     text = _SPACES.sub("", cell.translate(_MINUS))
     if _EITHER_WAY.fullmatch(text):
         if len(marks) != 1 and ("," in text or marks):
-            raise ValueError("can be read two ways. Set tables.decimal to point or comma")
+            raise ValueError(
+                "can be read two ways. Keep to one decimal mark in the file, and set "
+                "tables.decimal to it: point or comma"
+            )
         if not marks or text[-4] in marks:
             return float(text.replace(",", "."))
         return float(text[:-4] + text[-3:])
@@ -51,6 +64,17 @@ def counting_number(cell: str) -> int | None:
     """12 from "12" or "12.0". None from anything else, such as "007", which is a name."""
     found = re.fullmatch(r"(0|[1-9][0-9]{0,8})([.,]0{1,2})?", cell)
     return int(found[1]) if found else None
+
+
+def plain_label(cell: str) -> str:
+    """A cell as typed, but 1 for the 1.0 that a spreadsheet makes of it."""
+    number = counting_number(cell)
+    return cell if number is None else str(number)
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell could be a number or an angle."""
+    return bool(_ANGLE.fullmatch(cell.strip().translate(_MINUS).replace(",", ".").upper()))
 
 
 def parse_angle(cell: str, hemispheres: str) -> float:

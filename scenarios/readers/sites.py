@@ -14,17 +14,19 @@ from gateway.trace.tables import RESULT_COLUMNS
 from scenarios import limits
 from scenarios.events import log
 from scenarios.readers.headers import (
-    BEAM,
+    BEAM_ID,
     CLASS,
     DEMAND,
     LATITUDE,
     LONGITUDE,
     NAME,
+    TERMINAL_ID,
     WEIGHT,
-    Role,
     squash,
 )
-from scenarios.readers.numbers import counting_number
+from scenarios.readers.labels import Labels
+from scenarios.readers.numbers import plain_label
+from scenarios.readers.positions import read_positions
 from scenarios.readers.table import Table, read_table
 from scenarios.schema import Tables
 
@@ -46,33 +48,30 @@ class Sites:
 
     positions_deg: Floats
     names: list[str] | None
+    ids: list[str] | None
     columns: pd.DataFrame  # the file's other columns
     table: Table  # for errors that name a line
 
 
 def read_terminals(source: Any, settings: Tables) -> Sites:
     table = read_table(source, "terminals.file", [LATITUDE, LONGITUDE], settings)
-    positions, names = table.positions(), table.texts(NAME) if table.has(NAME) else None
+    positions, numbered = read_positions(table), TERMINAL_ID.find(table.headers)
+    ids = list(map(plain_label, table.texts_at(numbered[0]))) if numbered else None
+    names = table.texts(NAME) if table.has(NAME) else ids
     columns: dict[str, Any] = {}
     if table.has(DEMAND):
         columns["demand_bps"] = table.numbers(DEMAND, 0, 1e12, optional=True)
     if table.has(WEIGHT):
         columns["weight"] = table.numbers(WEIGHT, 1e-9, 1e9, optional=True)
     if table.has(CLASS):
-        columns["class"] = pd.Series(_labels(table, CLASS), dtype=str)
+        columns["class"] = pd.Series(map(plain_label, table.texts(CLASS)), dtype=str)
     for header, values in table.rest():
         if squash(header).startswith("demand") and not table.has(DEMAND):
             log.warning(
                 f"{table.source}: {header!r} sets no demand. Only demand_bps does, in bit/s"
             )
         columns[_free_name(header, [*_OURS, *columns])] = values
-    return Sites(positions, names, pd.DataFrame(columns, index=range(len(table))), table)
-
-
-def _labels(table: Table, role: Role) -> list[str]:
-    """Cells as typed, but 1 for the 1.0 that a spreadsheet makes of it."""
-    numbers = [(counting_number(cell), cell) for cell in table.texts(role)]
-    return [cell if number is None else str(number) for number, cell in numbers]
+    return Sites(positions, names, ids, pd.DataFrame(columns, index=range(len(table))), table)
 
 
 def _free_name(header: str, used: Iterable[str]) -> str:
@@ -82,12 +81,12 @@ def _free_name(header: str, used: Iterable[str]) -> str:
     return header
 
 
-def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> tuple[Floats, list[str]]:
-    """Centres and names, in the file's order, or in that of a `beam` column that counts from 0."""
+def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> tuple[Floats, Labels]:
+    """In the file's order, or in that of a `beam` column that counts from 0."""
     table = read_table(source, "beams.file", [LATITUDE, LONGITUDE], settings)
     limits.at_most(len(table), limits.MOST_BEAMS, f"Beams in {table.source}", "Use fewer.")
-    centres, numbers = table.positions(), [str(row) for row in range(len(table))]
-    labels = _labels(table, BEAM) if table.has(BEAM) else numbers
+    centres, numbers = read_positions(table), [str(row) for row in range(len(table))]
+    labels = list(map(plain_label, table.texts(BEAM_ID))) if table.has(BEAM_ID) else numbers
     names = table.texts(NAME) if table.has(NAME) else labels
 
     hidden = viewpoint.elevation_deg(*centres.T) <= 0
@@ -100,9 +99,5 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> tuple[Flo
         )
     if sorted(labels) == sorted(numbers):
         order = np.argsort([int(label) for label in labels])
-        return centres[order], [names[row] for row in order]
-    log.warning(
-        f"{table.source} does not number its beams from 0. Settings and traces do, in the file's "
-        "order; the trace's `beams` table has both"
-    )
-    return centres, names
+        return centres[order], Labels([names[row] for row in order], numbers)
+    return centres, Labels(names, labels)

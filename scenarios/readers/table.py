@@ -12,11 +12,10 @@ import pandas as pd
 
 from channel.arrays import Bools, Floats, Ints
 from channel.errors import BeamcastError
-from channel.geometry import wrap_longitude
 from scenarios import limits
 from scenarios.readers import formats
 from scenarios.readers.headers import LATITUDE, LONGITUDE, Role
-from scenarios.readers.numbers import PLAIN, decimal_marks, parse_angle, parse_number
+from scenarios.readers.numbers import PLAIN, Stored, decimal_marks, parse_angle, parse_number
 from scenarios.readers.text import check_size, read_text
 from scenarios.schema import Tables
 
@@ -47,7 +46,9 @@ def read_table(source: Any, setting: str, required: Sequence[Role], settings: Ta
         cells = formats.from_delimited(source, text, required)
     frame = pd.DataFrame([row for _, row in cells.rows], columns=cells.headers, dtype=object)
     numbers = np.array([number for number, _ in cells.rows])
-    return Table(cells.source, cells.unit, frame, numbers, False, required, settings)
+    return Table(
+        cells.source, cells.unit, frame, numbers, False, required, settings, cells.delimiter
+    )
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:
@@ -68,6 +69,8 @@ def _from_frame(
 ) -> "Table":
     if any(name is not None and name not in frame for name in frame.index.names):
         frame = frame.reset_index()
+    elif frame.index.name is None and frame.index.inferred_type == "string":
+        frame = frame.reset_index(names="index" if "id" in frame else "id", allow_duplicates=True)
     filled = frame.notna().any(axis=1).to_numpy()
     frame = frame[filled].reset_index(drop=True).rename(columns=str)
     return Table(source, "row", frame, np.flatnonzero(filled), True, required, settings)
@@ -85,15 +88,16 @@ class Table:
         typed: bool,
         required: Sequence[Role],
         settings: Tables,
+        delimiter: str = "",
     ) -> None:
         self.source, self._unit, self._row_numbers = source, unit, row_numbers
         self._frame, self._typed, self._settings = frame, typed, settings
-        self._headers = list(frame.columns)
+        self.headers, self._delimiter = list(frame.columns), delimiter
         self._taken: set[int] = set()
         for role in required:
             if not self.has(role):
                 raise BeamcastError(
-                    f"{source} has no column {role.name}, only {', '.join(self._headers):.200}. "
+                    f"{source} has no column {role.name}, only {', '.join(self.headers):.200}. "
                     "Add it, or rename one."
                 )
         if not len(frame):
@@ -103,7 +107,7 @@ class Table:
         return len(self._frame)
 
     def has(self, role: Role) -> bool:
-        return bool(role.find(self._headers))
+        return bool(role.find(self.headers))
 
     def where(self, row: int) -> str:
         return f"{self.source}, {self._unit} {self._row_numbers[row]}"
@@ -113,7 +117,7 @@ class Table:
         cell = _as_text(self._frame.iloc[row, place])
         shown = f"{cell!r:.60}" if cell else "the value"
         return BeamcastError(
-            f"{self.where(row)}, column {self._headers[place]!r}: {shown} {problem}."
+            f"{self.where(row)}, column {self.headers[place]!r}: {shown} {problem}."
         )
 
     def refuse(self, bad: Bools, role: Role, problem: str) -> None:
@@ -122,7 +126,11 @@ class Table:
 
     def texts(self, role: Role) -> list[str]:
         """Cells as typed; "" where empty."""
-        return [_as_text(cell) for cell in self._frame.iloc[:, self._place(role)].tolist()]
+        return self.texts_at(self._place(role))
+
+    def texts_at(self, place: int) -> list[str]:
+        """The same by a column's place, which leaves it among the `rest`."""
+        return [_as_text(cell) for cell in self._frame.iloc[:, place].tolist()]
 
     def numbers(self, role: Role, low: float, high: float, optional: bool = False) -> Floats:
         """Values from `low` to `high`. If `optional`, an empty cell is NaN."""
@@ -136,20 +144,13 @@ class Table:
         self.refuse(values % 1 > 0, role, "has a fraction. Use a whole number")
         return values
 
-    def positions(self) -> Floats:
-        """Latitude, and longitude from −180 to 180, (rows, 2)."""
-        lat = self._parse(LATITUDE, lambda cell: parse_angle(cell, "NS"), False)
-        lon = self._parse(LONGITUDE, lambda cell: parse_angle(cell, "EW"), False)
-        swapped = (np.abs(lon) <= 90).all() and ((lat >= -180) & (lat <= 360)).all()
-        hint = ", and check whether latitude and longitude are swapped" if swapped else ""
-        self.refuse(np.abs(lat) > 90, LATITUDE, f"is not a latitude. Use -90 to 90{hint}")
-        self.refuse((lon < -180) | (lon > 360), LONGITUDE, "is not a longitude. Use -180 to 360")
-        return np.stack([lat, np.where(lon > 180, wrap_longitude(lon).round(12), lon)], axis=1)
+    def angles(self, role: Role, hemispheres: str) -> Floats:
+        return self._parse(role, lambda cell: parse_angle(cell, hemispheres), False)
 
     def rest(self) -> list[tuple[str, pd.Series]]:
         """The columns that no role has taken: numbers where every cell is one, and else text."""
         columns = []
-        for place, header in enumerate(self._headers):
+        for place, header in enumerate(self.headers):
             cells = self._frame.iloc[:, place]
             if place in self._taken or not (header or any(map(_as_text, cells))):
                 continue
@@ -169,11 +170,11 @@ class Table:
         return pd.Series(cells, dtype=str)
 
     def _place(self, role: Role) -> int:
-        first, *others = role.find(self._headers)
+        first, *others = role.find(self.headers)
         if others:
             raise BeamcastError(
-                f"{self.source}: the columns {self._headers[first]!r} and "
-                f"{self._headers[others[0]]!r} could both be {role.name}. Rename one."
+                f"{self.source}: the columns {self.headers[first]!r} and "
+                f"{self.headers[others[0]]!r} could both be {role.name}. Rename one."
             )
         self._taken.add(first)
         return first
@@ -198,20 +199,22 @@ class Table:
 
     @cached_property
     def _marks(self) -> set[str]:
-        if self._settings.decimal:
-            return {"." if self._settings.decimal == "point" else ","}
-        angles = LATITUDE.find(self._headers) + LONGITUDE.find(self._headers)
+        """A setting that the file contradicts settles nothing."""
+        angles = LATITUDE.find(self.headers) + LONGITUDE.find(self.headers)
         sample = self._frame.iloc[:: 1 + len(self) // _EVIDENCE_ROWS]
         marks: set[str] = set()
-        for place in range(len(self._headers)):
-            cells = [cell for cell in sample.iloc[:, place] if isinstance(cell, str)]
-            marks |= decimal_marks(cells, small=place in angles)
-        return marks
+        for place in range(len(self.headers)):
+            cells = [cell for cell in sample.iloc[:, place] if type(cell) is str]
+            marks |= decimal_marks(cells, angles=place in angles)
+        if self._settings.decimal:
+            chosen = {"." if self._settings.decimal == "point" else ","}
+            return chosen if chosen <= marks else chosen | marks
+        return marks or ({".", ","} if self._delimiter == ";" else set())
 
 
 def _as_text(cell: Any) -> str:
     if isinstance(cell, str):
-        return cell.strip()
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
+        return cell if isinstance(cell, Stored) else cell.strip()
+    if isinstance(cell, float | np.floating) and np.isfinite(cell):
+        return Stored(int(cell) if cell.is_integer() else cell)
     return "" if pd.isna(cell) is True else str(cell)

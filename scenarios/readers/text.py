@@ -92,6 +92,7 @@ def _oddness(sample: bytes, code_page: str) -> float:
         return 1.0
     words = re.findall(r"[A-Za-z\x80-\U0010ffff]+", re.sub(f"[{_SIGNS}]", " ", text))
     odd = [_is_odd(word) for word in words if not word.isascii()]
+    odd += [True for _ in re.finditer(r"\d[.,]\d+[^\W\dA-Za-z_º]", text)]  # such as a misread °
     return sum(odd) / max(len(odd), 1)
 
 

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import beamcast
@@ -89,6 +90,26 @@ def test_check_foretells_the_run(cli):
     assert foretold["rows"] == len(trace.frames)
     assert foretold["terminals_per_beam"] == trace.terminals.groupby("beam").size().tolist()
     assert "Covered" in cli("check", "small").out
+    Path("t.csv").write_text("lat,lon,weight\n48.8,2.3,1\n48.8,2.4,1000\n")
+    weighted = cli(
+        "check", "small", "--set=terminals.file=t.csv", "--set=clustering.size=1", "--json"
+    )
+    assert json.loads(weighted.out)["frames"] == 5 * 1001 * 9
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ('channel.file = "h.npz"\nscheduler.policy = "geographical"', "positions"),
+        ("[sweep]\nsedes = 3", "seeds"),
+        ("[sweep]\nvary.clustering.size = [1, 0]", "clustering.size"),
+    ],
+)
+def test_check_finds_what_the_run_or_the_sweep_would(settings, message, cli):
+    np.savez("h.npz", channel=np.eye(2), beam=[0, 1])
+    Path("s.toml").write_text(f'extends = "small"\n{settings}')
+    ended = cli("check", "s.toml")
+    assert (ended.status, message in ended.err) == (2, True)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_array
 from scipy.spatial import KDTree
 
 import beamcast
@@ -79,6 +80,16 @@ def test_wrong_patterns_name_the_file_and_line(text, message):
         run({"beams.patterns": "grids"})
 
 
+def test_a_grid_that_does_not_reach_every_terminal_gives_a_warning_that_the_trace_keeps():
+    Path("grids").mkdir()
+    Path("grids/beam_0.txt").write_text("48 1 50\n48 3 50\n49 1 50\n49 3 50\n")
+    Path("grids/beam_1.txt").write_text("48 -1 20\n48 3 20\n52 -1 50\n52 3 50\n")
+    run(places(PARIS, LONDON) | {"beams.patterns": "grids"}, out="r")
+    (warning,) = beamcast.read("r").info["warnings"]
+    assert warning.startswith("1 covered terminals lie where some feed's pattern has no data")
+    assert "rates may be too high" in beamcast.write_report("r").read_text()
+
+
 def test_a_channel_matrix_gives_the_results_of_the_geometry_it_came_from():
     geometric = run()
     h, beam = paper.channel(
@@ -90,7 +101,8 @@ def test_a_channel_matrix_gives_the_results_of_the_geometry_it_came_from():
     )
     np.savez("h.npz", channel=h, beam=beam)
     savemat("h.mat", {"H": h, "beam": beam + 1.0})
-    for source in ((h, beam), "h.npz", "h.mat"):
+    savemat("sparse.mat", {"H": csc_array(h), "beam": beam})
+    for source in ((h, beam), "h.npz", "h.mat", "sparse.mat"):
         trace = run({"channel.file": source})
         np.testing.assert_allclose(slots(trace).sinr_db, slots(geometric).sinr_db, atol=1e-3)
         assert trace.terminals.lat_deg.isna().all()
@@ -102,6 +114,8 @@ def test_a_channel_matrix_gives_the_results_of_the_geometry_it_came_from():
         ((np.ones((2, 3)), [0, 1, 2]), {}, "transpose"),
         ((np.eye(2), [0, 2]), {}, "Use 0 to 1"),
         ((np.eye(3)[:2], [1, 2]), {}, "count from 1"),
+        ((np.eye(4)[[0, 1, 2, 2]], [1, 2, 3, 0]), {}, "count from 1"),
+        ({"H": np.eye(2), "h": np.eye(2), "beam": [0, 1]}, {}, "both H and h"),
         (([[np.nan]], [0]), {}, "channel[0, 0]"),
         ((np.eye(2), [0.5, 1]), {}, "whole numbers"),
         ((np.eye(2), [-1, -1]), {}, "No terminal"),
@@ -176,6 +190,9 @@ def test_a_layout_over_an_outline_leaves_its_holes_and_one_over_terminals_covers
     [
         (["--box", "8,68,35,97", "--satellite", "-60"], "cannot see"),
         (["--box", "35,68,8,97"], "south below north"),
+        (["--box=-10,-180,10,180"], "0° wide"),
+        (["--box", "8,97,35,68"], "WEST comes before EAST"),
+        (["--box", "8,68,35,97", "--set", "seed=1"], "does not read seed"),
         (["--box", "8,68"], "four numbers"),
         (["--box", "8,68,35,97", "--pitch", "0.02"], "limit is 4,000"),
         ([], "exactly one"),

@@ -3,6 +3,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -132,6 +133,12 @@ def test_any_name_stays_as_typed(names):
             "feature 1",
         ),
         ('lat,lon,demand_bps\n48,2,"1,500"\n', "can be read two ways"),
+        ("lat;lon;weight\n48;2;1.500\n", "can be read two ways"),
+        ('lat,lon,note,owner\n48,2,"big dish\nx', "line 2: a quote is opened"),
+        ('lat,lon,note\n48,2,"big\n49,2,small"\n', "line 2: a quote is opened"),
+        ("A,48.85 N,2.35 E\nname,lat,lon\nB,48,2\n", "line 1: this looks like data"),
+        ("lat,NS,lon,EW\n51.5,N,0.13,W\n", "'EW' seems to hold a part of lon_deg"),
+        ("lat_deg,lat_min,lon_deg,lon_min\n48,51,2,21\n", "'lat_min' seems to hold a part"),
         ("lat,lon,weight\n48,2,0\n", "column 'weight': '0' is out of range"),
     ],
 )
@@ -145,6 +152,33 @@ def test_the_decimal_mark_is_taken_from_the_file_or_the_setting():
     assert read("lat;lon;weight\n48,5;2;1,500\n").weight[0] == 1.5
     assert read("lat;lon;weight\n48,5;2;1.500\n").weight[0] == 1500
     assert read("lat;lon;weight\n48;2;1,500\n", decimal="point").weight[0] == 1500
+    assert read("lat;lon;weight\n48,5 N;2 E;512.000\n").weight[0] == 512_000
+    assert read("lat;lon;weight\n48;2;512.000\n48;2;2.000.000\n").weight[0] == 512_000
+    with pytest.raises(BeamcastError, match="two ways"):
+        read("lat,lon,weight\n48.5,2,1.125\n", decimal="comma")
+
+
+def test_a_stored_number_is_not_read_by_any_decimal_mark():
+    table = pd.DataFrame(
+        {"lat": ["48,85"] * 2, "lon": "2,35", "weight": [1.125, "2,5"], "a": 1.125}
+    )
+    table.to_excel("t.xlsx", index=False)
+    point = {"geometry": {"type": "Point", "coordinates": [2, 48]}, "properties": {"weight": 1.125}}
+    Path("t.geojson").write_text(json.dumps({"features": [point | {"id": "dish"}]}))
+    for source in (table, Path("t.xlsx")):
+        assert read(source)[["weight", "a"]].values.tolist() == [[1.125, 1.125], [2.5, 1.125]]
+    assert read(Path("t.geojson"), decimal="comma")[["name", "weight"]].values.tolist() == [
+        ["dish", 1.125]
+    ]
+
+
+def test_columns_that_only_resemble_a_fault_are_carried():
+    table = read(
+        'lat,lat_min,lon,size,address\n48.5,48.1,2,S,"1 Rue X,\nBat. 2, Paris, Seine, France, EU"\n'
+    )
+    assert table.loc[0, ["lat_deg", "lat_min", "size"]].tolist() == [48.5, 48.1, "S"]
+    assert table.address[0].count("\n") == 1
+    assert read(TABLE.set_index("name").rename_axis(None))["name"].equals(TABLE["name"])
 
 
 def test_swapped_coordinates_are_recognised():
@@ -172,10 +206,13 @@ def test_extra_columns_are_carried_and_never_take_the_place_of_ours(caplog):
         (
             "fading.file",
             "time_s,fade_db,terminal\n0,1,0\n",
-            "name of one terminal and the number of another",
+            "name of one terminal and the index of another",
         ),
         ("fading.file", "time_s,fade_db,beam\n0,1,7\n", "not a known beam"),
         ("fading.file", "time_s,fade_db,spot beam\n0,1,2\n", "would fall on everybody"),
+        ("fading.file", "time_s,fade_db,who\n0,1,Paris\n", "would fall on everybody"),
+        ("fading.file", "time_s,fade_db,lat,lon\n0,1,48,2\n", "would fall on everybody"),
+        ("fading.file", "time_s,fade_db,beam,terminal\n0,1,0,Paris\n", "a beam and a terminal"),
         ("fading.file", "time_s,fade_db\n0,1\n0,2\n", "line 3"),
         ("fading.file", "time (ms),fade_db\n0,1\n", "no column time_s"),
         ("fading.file", "time_s,fade_db\n0,-3\n", "out of range"),
@@ -208,3 +245,51 @@ def test_beams_are_numbered_by_their_own_column_if_it_counts_from_zero():
         {"beam": ["1.0", "0.0"], "lat": [PARIS[0], LONDON[0]], "lon": [PARIS[1], LONDON[1]]}
     )
     assert np.array_equal(run(places(PARIS, LONDON) | {"beams.file": beams}).terminals.beam, [1, 0])
+
+
+@pytest.mark.parametrize("own_header", ["terminal_id", "ID", "terminal"])
+def test_packets_follow_the_terminals_own_ids_or_are_refused(own_header):
+    system = places(PARIS, LONDON, name=["Paris", "London"], **{own_header: [1, 2]})
+
+    def offered(header, cell):
+        table = pd.DataFrame({"time_s": [0], header: [cell], "bytes": [1]})
+        return run(system | {"traffic.file": table}).terminals.offered_bits.tolist()
+
+    assert offered("terminal_id", 1) == offered("terminal", "Paris") == [8, 0]
+    assert offered("terminal_index", 1) == offered("terminal", 2) == [0, 8]
+    with pytest.raises(BeamcastError, match="terminal_id or terminal_index"):
+        offered("terminal", 1)
+
+
+def test_fades_follow_the_beams_own_numbers_or_are_refused():
+    beams = pd.DataFrame(
+        [(1, "a", *PARIS), (2, "b", *LONDON)], columns=["id", "name", "lat", "lon"]
+    )
+
+    def faded(header):
+        fades = pd.DataFrame({"time_s": [0], header: [1], "fade_db": [40]})
+        trace = run(places(PARIS, LONDON) | {"beams.file": beams, "fading.file": fades})
+        assert "does not number its beams from 0" in trace.info["warnings"][0]
+        return (trace.terminals.throughput_bps == 0).tolist()
+
+    assert (faded("beam_id"), faded("beam_index")) == ([True, False], [False, True])
+    with pytest.raises(BeamcastError, match="beam_id or beam_index"):
+        faded("beam")
+
+
+def test_a_merged_cell_stands_in_each_of_its_rows():
+    workbook = openpyxl.Workbook()
+    for row in (["Rain"], ["terminal", "time_s", "fade_db"], ["Paris", 0, 40], [None, 1e-3, 50]):
+        workbook.active.append(row)
+    workbook.active.merge_cells("A1:C1")
+    workbook.active.merge_cells("A3:A5")
+    workbook.save("t.xlsx")
+    trace = run(places(PARIS, LONDON, name=["Paris", "London"]) | {"fading.file": "t.xlsx"})
+    assert set(trace.frames.query("modcod == 'outage'").beam) == {trace.terminals.beam[0]}
+
+
+def test_demand_in_another_unit_is_refused_where_it_would_matter():
+    system = places(PARIS, **{"Demand (Mbps)": [5]})
+    assert run(system).terminals["Demand (Mbps)"][0] == 5
+    with pytest.raises(BeamcastError, match="would set no demand"):
+        run(system | {"traffic.model": "cbr"})

@@ -1,0 +1,43 @@
+"""A table's latitudes and longitudes."""
+
+import re
+
+import numpy as np
+
+from channel.arrays import Floats
+from channel.errors import BeamcastError
+from channel.geometry import wrap_longitude
+from scenarios.readers.headers import LATITUDE, LONGITUDE, Role, squash
+from scenarios.readers.table import Table
+
+_MINUTES = re.compile(r"((lat|lon|lng|long|latitude|longitude)m|.*min|.*mins|.*minutes?)\d?")
+_HEMISPHERE = re.compile(r"ns|ew|we|(lat|lon|lng|hemi).*")
+
+
+def read_positions(table: Table) -> Floats:
+    """Latitude, and longitude from −180 to 180, (rows, 2)."""
+    lat, lon = _angles(table, LATITUDE, "NS"), _angles(table, LONGITUDE, "EW")
+    swapped = (np.abs(lon) <= 90).all() and ((lat >= -180) & (lat <= 360)).all()
+    hint = ", and check whether latitude and longitude are swapped" if swapped else ""
+    table.refuse(np.abs(lat) > 90, LATITUDE, f"is not a latitude. Use -90 to 90{hint}")
+    table.refuse((lon < -180) | (lon > 360), LONGITUDE, "is not a longitude. Use -180 to 360")
+    return np.stack([lat, np.where(lon > 180, wrap_longitude(lon).round(12), lon)], axis=1)
+
+
+def _angles(table: Table, role: Role, hemispheres: str) -> Floats:
+    """Refuses an angle whose minutes or hemisphere stand in another column."""
+    angles, next_place = table.angles(role, hemispheres), role.find(table.headers)[0] + 1
+    for place, header in enumerate(table.headers):
+        name, split = squash(header), False
+        if (place == next_place or name.startswith(role.stems)) and _MINUTES.fullmatch(name):
+            split = not (angles % 1).any()
+        elif (place == next_place or _HEMISPHERE.fullmatch(name)) and (angles >= 0).all():
+            letters = {cell.upper() for cell in table.texts_at(place)}
+            split = hemispheres[1] in letters and letters <= {"", *hemispheres}
+        if split:
+            raise BeamcastError(
+                f"{table.source}: the column {header!r} seems to hold a part of {role.name}. Write "
+                f"each angle in one cell, such as 12°30'{hemispheres[1]} or -12.5, or else move "
+                "and rename that column."
+            )
+    return angles
