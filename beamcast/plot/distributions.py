@@ -10,6 +10,7 @@ from channel.errors import BeamcastError
 from gateway.trace.trace import Trace
 
 _MOST_STEPS = 2_000
+_PACKETS_DELAY, _TERMINALS_DELAY = "Delay of a packet (ms)", "Mean delay of a terminal (ms)"
 
 
 def cdf(
@@ -43,7 +44,9 @@ def throughput_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = 
     """Over covered terminals."""
     mbps = trace.terminals.dropna(subset="beam")["throughput_bps"] / 1e6
     ax = cdf(mbps, "Throughput of a terminal (Mbit/s)", label=label, ax=ax)
-    if mbps.max() > 6 * mbps.median() > 0:
+    if any(not np.any(line.get_xdata()) for line in ax.lines):
+        ax.set_xscale("linear")  # a logarithmic one would hide that curve
+    elif mbps.max() > 6 * mbps.median() > 0:
         ax.set_xscale("log")
         style.logarithmic(ax.xaxis)
     return ax
@@ -53,18 +56,19 @@ def delay_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None)
     """Without propagation: over packets if the trace has them, and else over terminals' means."""
     if "delay_mean_s" not in trace.summary():
         raise BeamcastError("Full-buffer traffic has no delay. Run with another traffic.model.")
-    if not trace.info["scenario"]["record"]["packets"]:
-        return cdf(
-            1e3 * trace.terminals["delay_mean_s"],
-            "Mean delay of a terminal (ms)",
-            label=label,
-            ax=ax,
-        )
+    drawn = ax.get_xlabel() if ax else ""
+    if drawn == _TERMINALS_DELAY or not trace.info["scenario"]["record"]["packets"]:
+        if drawn == _PACKETS_DELAY:
+            raise BeamcastError(
+                "These axes show each packet's delay, and this run kept only terminals' means. "
+                "Draw it first, or run it with record.packets = true."
+            )
+        return cdf(1e3 * trace.terminals["delay_mean_s"], _TERMINALS_DELAY, label=label, ax=ax)
     packets = trace.table("packets", ["arrival_s", "departure_s", "fate"]).query(
         "fate == 'delivered'"
     )
     delay_ms = 1e3 * (packets["departure_s"] - packets["arrival_s"])
-    return cdf(delay_ms, "Delay of a packet (ms)", label=label, ax=ax)
+    return cdf(delay_ms, _PACKETS_DELAY, label=label, ax=ax)
 
 
 def modcod_shares(trace: Trace, *, ax: Axes | None = None) -> Axes:

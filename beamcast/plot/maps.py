@@ -98,9 +98,13 @@ def _norm(values: np.ndarray, column: str) -> tuple[Normalize, str]:
     values = values[np.isfinite(values)]
     if not len(values):
         return Normalize(), "neither"
+    if values.min() == 0 and values.any() and not column.endswith(("_db", "_deg")):
+        norm, extend = _norm(values[values > 0], column)
+        if isinstance(norm, LogNorm):  # zeros then have a colour of their own
+            return norm, extend
     low, high = np.percentile(values, [1, 99], method="nearest")
     if low == high:
-        return Normalize(), "neither"
+        return Normalize() if values.any() else Normalize(0, 1), "neither"
     below, above = values.min() < low, values.max() > high
     extend = "both" if below and above else "min" if below else "max" if above else "neither"
     wide = low > 0 and high > _WIDE_RANGE * low and not column.endswith(("_db", "_deg"))
@@ -157,7 +161,8 @@ def beam_clusters(trace: Trace, beam: int, *, ax: Axes | None = None) -> Axes:
         color=colours,
         linewidths=0,
     )
-    ax.set_title(f"Beam {beam}: {len(np.unique(cluster))} clusters", size="medium")
+    count = len(np.unique(cluster))
+    ax.set_title(f"Beam {beam}: {count} cluster{'s' * (count > 1)}", size="medium")
     return ax
 
 

@@ -2,6 +2,7 @@
 
 import math
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from beamcast import analysis
 from beamcast.plot import style
+from beamcast.plot.sampling import every_nth_frame, fair_step
 from channel.errors import BeamcastError
 from channel.modcods import MODCODS
 from gateway.clock import FRAMES_PER_SUPERFRAME
@@ -24,27 +26,9 @@ from gateway.trace.trace import Trace
 _DEFAULT_FRAMES = 1_800
 _MOST_COLUMNS = 4_000
 _MOST_MARKS = 250  # of superframes or rounds: more would run together
+_WINDOWS_S: WeakKeyDictionary[Axes, float] = WeakKeyDictionary()
 _EFFICIENCY = {modcod.name: modcod.spectral_efficiency for modcod in MODCODS}
 EFFICIENCY_OF_CODE = np.array([_EFFICIENCY.get(name, np.nan) for name in MODCOD_NAMES.categories])
-
-
-def every_nth_frame(trace: Trace, columns: list[str], frames: range) -> pd.DataFrame:
-    """The rows of some frames, from a trace of any length."""
-    kept = []
-    for part in trace.parts("frames", ["frame", *columns]):
-        offset = part["frame"].to_numpy() - frames.start
-        if offset[0] >= frames.stop - frames.start:
-            break
-        kept.append(
-            part[
-                (offset >= 0) & (offset < frames.stop - frames.start) & (offset % frames.step == 0)
-            ]
-        )
-    if not sum(map(len, kept)):
-        raise BeamcastError(
-            f"The trace has no frames there. It lasts {trace.summary()['duration_s']:.4g} s."
-        )
-    return pd.concat(kept, ignore_index=True)
 
 
 def stretches(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -66,7 +50,7 @@ def timeline(
     end = min(
         total, first + _DEFAULT_FRAMES if stop_s is None else math.ceil(stop_s / frame_s - 1e-9)
     )
-    shown = range(first, end, max(1, math.ceil((end - first) / _MOST_COLUMNS)))
+    shown = range(first, end, fair_step(trace, math.ceil((end - first) / _MOST_COLUMNS)))
     rows = every_nth_frame(trace, ["beam", "round", "modcod", "re_served", "failed_members"], shown)
     beams = rows["beam"].unique()
 
@@ -108,8 +92,7 @@ def timeline(
         ax, range(first, end), frame_s, edges_ms[1:-1][np.diff(grid(rows["round"])[0]) > 0]
     )
 
-    sampled = f", one frame in {shown.step}" if shown.step > 1 else ""
-    ax.set(xlabel=f"Time (ms){sampled}", ylabel="Beam", xlim=extent[:2], ylim=extent[2:])
+    ax.set(xlabel=_time_label(shown), ylabel="Beam", xlim=extent[:2], ylim=extent[2:])
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.yaxis.set_major_formatter(
         FuncFormatter(lambda y, _: str(beams[int(y)]) if 0 <= y < len(beams) else "")
@@ -126,6 +109,10 @@ def timeline(
     )
     _modcod_bar(ax, scale, used)
     return ax
+
+
+def _time_label(frames: range) -> str:
+    return "Time (ms)" + (f", one frame in {frames.step}" if frames.step > 1 else "")
 
 
 def _boundaries(ax: Axes, frames: range, frame_s: float, rounds_ms: np.ndarray) -> list[Line2D]:
@@ -184,9 +171,16 @@ def _modcod_bar(ax: Axes, scale: ScalarMappable, used: np.ndarray) -> None:
 def fairness_over_time(
     trace: Trace, window_s: float | None = None, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Jain's index over a sliding window, by default a fifth of the run."""
-    series = analysis.jain_over_time(trace, window_s)
+    """Jain's index over a sliding window, by default a fifth of the run.
+
+    The index grows with the window, so curves on the same axes share that of the first.
+    """
+    shared_s = _WINDOWS_S.get(ax) if ax and ax.lines else None
+    if shared_s and window_s and not math.isclose(window_s, shared_s):
+        raise BeamcastError(f"These axes show windows of {shared_s:.4g} s. Use that, or new axes.")
+    series = analysis.jain_over_time(trace, window_s or shared_s)
     ax = style.axes(ax)
+    _WINDOWS_S[ax] = window_s or shared_s or series["window_s"][0]
     ax.plot(
         1e3 * series["time_s"],
         series["jain"],
@@ -208,7 +202,7 @@ def backlog_over_time(trace: Trace, *, label: str | None = None, ax: Axes | None
     summary = trace.summary()
     if "offered_bps" not in summary:
         raise BeamcastError("Full-buffer traffic has no queues. Run with another traffic.model.")
-    frames = range(0, summary["frames"], 1 + summary["frames"] // _MOST_COLUMNS)
+    frames = range(0, summary["frames"], fair_step(trace, 1 + summary["frames"] // _MOST_COLUMNS))
     backlog = (
         every_nth_frame(trace, ["time_s", "queued_bits"], frames)
         .groupby("time_s")["queued_bits"]
@@ -216,7 +210,7 @@ def backlog_over_time(trace: Trace, *, label: str | None = None, ax: Axes | None
     )
     ax = style.axes(ax)
     ax.plot(1e3 * backlog.index, backlog / 1e6, **style.next_style(ax))
-    ax.set(xlabel="Time (ms)", ylabel="Backlog (Mbit)")
+    ax.set(xlabel=_time_label(frames), ylabel="Backlog (Mbit)")
     ax.update_datalim([(0, 0)])
     style.name_line(ax, label)
     return ax

@@ -16,7 +16,9 @@ from gateway.trace.summary import FIGURES
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = "osD^vPX*"
-DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
+DASHES: tuple[Any, ...] = (
+    "-", "--", ":", "-.", (0, (9, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 4)), (0, (3, 5)),
+)  # fmt: skip
 SCALE = "viridis"
 OUTAGE, IDLE, LOST = "#D55E00", "#DDDDDD", "#000000"
 
@@ -56,8 +58,8 @@ def panels(
 
 
 def literal(text: object) -> str:
-    """Users' text, which matplotlib would read as mathematics between dollar signs."""
-    return str(text).replace("$", r"\$")
+    """Users' text. Matplotlib reads $…$ as mathematics, and keeps _names out of legends."""
+    return "\N{ZERO WIDTH SPACE}" * str(text).startswith("_") + str(text).replace("$", r"\$")
 
 
 def scaled(column: str, values: ArrayLike) -> tuple[float, str]:
@@ -91,7 +93,10 @@ def logarithmic(axis: Axis) -> None:
 def next_style(ax: Axes) -> dict[str, Any]:
     """The colour and dashes of one more line on these axes."""
     count = len(ax.lines)
-    return {"color": PALETTE[count % len(PALETTE)], "linestyle": DASHES[count // len(PALETTE) % 4]}
+    return {
+        "color": PALETTE[count % len(PALETTE)],
+        "linestyle": DASHES[count // len(PALETTE) % len(DASHES)],
+    }
 
 
 def name_line(ax: Axes, label: str | None) -> None:

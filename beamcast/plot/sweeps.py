@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from beamcast.plot import style
+from scenarios.readers.numbers import looks_numeric
 from scenarios.sweeps.statistics import mean_ci, varied_settings
 
 
@@ -26,7 +27,7 @@ def _name(row: pd.Series, keys: list[str]) -> str:
     """Names speak for themselves; a number needs its setting."""
     parts = [
         row[k]
-        if isinstance(row[k], str) and row[k] != "none"
+        if isinstance(row[k], str) and row[k] != "none" and not looks_numeric(row[k])
         else f"{k.rpartition('.')[2]} = {row[k]}"
         for k in keys
     ]
@@ -63,7 +64,8 @@ def sweep_curves(
         row, curve = curve.astype(object).iloc[0], curve.sort_values(x) if numeric else curve
         mean, low, high = (y_factor * curve[name] for name in ("mean", "low", "high"))
         colour = style.PALETTE[row["colour"] % len(style.PALETTE)]
-        marker = style.MARKERS[row["colour" if numeric else "dash"] % len(style.MARKERS)]
+        laps = row["colour"] // len(style.PALETTE) + row["dash"] // len(style.DASHES)
+        marker = style.MARKERS[(row["colour" if numeric else "dash"] + laps) % len(style.MARKERS)]
         look: dict[str, Any] = {
             "color": colour,
             "marker": marker,
@@ -75,7 +77,7 @@ def sweep_curves(
             ax.plot(
                 x_factor * curve[x],
                 mean,
-                linestyle=style.DASHES[row["dash"] % 4],
+                linestyle=style.DASHES[row["dash"] % len(style.DASHES)],
                 linewidth=1.3,
                 **look,
             )

@@ -12,7 +12,7 @@ from beamcast.report.page import Picture, picture, render, setting_rows, show
 from gateway.trace.display import quantity
 from gateway.trace.summary import FIGURES
 from gateway.trace.trace import Trace
-from scenarios.loading import flatten
+from scenarios.loading import flatten, is_displaced
 from scenarios.sweeps.plan import describe_run
 from scenarios.sweeps.statistics import varied_settings
 
@@ -48,6 +48,8 @@ def runs_page(traces: dict[str, Trace]) -> str:
         for name, trace in traces.items():
             if needs in trace.summary():
                 draw(trace, label=name, ax=ax)
+            else:
+                ax.plot([], [])  # so that each run keeps its colour
 
     plots = [
         ("Throughput over covered terminals.", plot.throughput_cdf, "jain"),
@@ -99,7 +101,11 @@ def sweep_page(name: str, results: pd.DataFrame) -> str:
         note=note,
         figures=figures[: _MOST_ROWS + 1],
         pictures=_sweep_pictures(good, keys) if len(good) else [],
-        changed=[row for row in setting_rows(results.attrs["scenario"])[0] if row[0] not in keys],
+        changed=[
+            row
+            for row in setting_rows(results.attrs["scenario"])[0]
+            if not is_displaced(row[0], keys)
+        ],
     )
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 from beamcast.plot import style
 from beamcast.plot.ground import Window, has_positions
-from beamcast.plot.over_time import EFFICIENCY_OF_CODE, every_nth_frame
+from beamcast.plot.over_time import EFFICIENCY_OF_CODE
+from beamcast.plot.sampling import every_nth_frame, fair_step
 from channel.errors import BeamcastError
 from gateway.trace.columns import MODCOD_NAMES
 from gateway.trace.trace import Trace
@@ -45,6 +46,7 @@ def explorer_data(
     stride = math.ceil(count / max(1, min(_MOST_CELLS // summary["beams"], _MOST_SLOTS)))
     ground, notes = _ground(trace)
     while True:
+        stride = fair_step(trace, stride, period)
         frames = range(first_slot * period, (first_slot + count) * period, stride * period)
         data = (
             _cells(trace, frames)
@@ -69,7 +71,10 @@ def explorer_data(
             f"It spans the slots {first_slot:,} to {first_slot + count - 1:,}, of {total:,}."
         )
     if "offered_bps" in summary and period > 1:
-        notes.append("With packets, a slot's frames differ. The timeline shows the first of each.")
+        notes.append(
+            "With packets, a slot's frames differ. The timeline shows the first of each, so it "
+            "hides the idle frames of beams that run dry within a slot."
+        )
     return data, notes
 
 

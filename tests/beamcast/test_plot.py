@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgba
 
 import beamcast
 from beamcast import BeamcastError, plot
-from beamcast.plot import style
+from beamcast.plot import over_time, style
 from tests.cases import LONDON, PARIS, one_beam, places, run
 
 
@@ -105,3 +105,26 @@ def test_sweep_plots_show_the_means():
     point = plot.throughput_vs_fairness(results).lines[0].get_xydata()[0]
     first = means.loc["round-robin", 6]
     assert point == pytest.approx([first.jain, first.throughput_bps / 1e9])
+
+
+def test_a_sampled_timeline_does_not_fall_in_step_with_the_slots(trace, monkeypatch):
+    monkeypatch.setattr(over_time, "_MOST_COLUMNS", trace.summary()["frames"] // 9)
+    image = plot.timeline(trace, stop_s=99).images[0].get_array()
+    idle = (image == to_rgba(style.IDLE)).all(axis=-1)
+    assert idle.mean() == pytest.approx(trace.summary()["idle_share"], abs=0.08)
+
+
+def test_curves_on_the_same_axes_show_the_same_quantity():
+    short, long = (run({"run.superframes": count}) for count in (50, 150))
+    ax = plot.fairness_over_time(long, ax=plot.fairness_over_time(short, label="_short"))
+    expected = beamcast.analysis.jain_over_time(long, 90 * long.info["frame_s"])
+    assert list(ax.lines[1].get_ydata()) == list(expected.jain)
+    assert ax.get_legend().get_texts()[0].get_text().endswith("_short")
+    with pytest.raises(BeamcastError, match="These axes"):
+        plot.fairness_over_time(long, 0.1, ax=ax)
+
+    means, each = (run({"traffic.model": "cbr", "record.packets": kept}) for kept in (False, True))
+    first, second = plot.delay_cdf(each, ax=plot.delay_cdf(means)).lines
+    assert list(first.get_xdata()) == list(second.get_xdata())
+    with pytest.raises(BeamcastError, match="These axes"):
+        plot.delay_cdf(means, ax=plot.delay_cdf(each))
