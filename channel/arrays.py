@@ -25,6 +25,8 @@ def kernel(function: _Function) -> _Function:
 
     Numba's cache sees changes to a kernel's own file only. After editing a kernel that one in
     another file calls, delete that package's `__pycache__`.
+
+    In hot loops an index is cast to `np.uint64`, which spares the test for a negative one.
     """
     return _compile(function, _nrt=True, fastmath=False)
 

@@ -60,6 +60,7 @@ class _Weather:
             return self._imposed_db
         # Before the run, the weather is that of its first instant.
         fade = self._fading.fade_db(max(time_s, 0.0))
+        fade.flags.writeable = False  # refilling it would pass for no change
         return fade if self._imposed_db is None else fade + self._imposed_db
 
 

@@ -49,6 +49,8 @@ class Gateway:
                 if frame == frames[-1]:
                     self._after_slot(slot)
                 yield self.env.timeout(1)
+                while self.env.peek() == self.env.now:  # users' processes go first at each tick
+                    yield self.env.timeout(0)
 
     @property
     def time_s(self) -> float:

@@ -14,7 +14,7 @@ from gateway.clock import frames_in
 from gateway.settings import RunSettings
 from gateway.slot import Generation, Transmission
 from scheduler.forming import Formed
-from scheduler.knowledge import Knowledge
+from scheduler.knowledge import EMPTY, Knowledge
 from scheduler.plugin import Plugin
 from scheduler.rounds import SILENT, Round
 from scheduler.view import View
@@ -64,10 +64,11 @@ class Planner:
         known.report = link.reported
         if known.slot == known.round.first_slot + known.round.slots:
             self._start_round()
-        known.look_at_queues()
+        if not known.planning_ahead:
+            known.look_at_queues()
         choice = self._checked(self.policy(self._view))
-        if known.has_data is not None:
-            choice[~known.has_data[choice]] = SILENT
+        if known.backlog:
+            choice[known.readiness[choice] == EMPTY] = SILENT
         again = known.round.take_turns(choice, known.slot)
         slot = Transmission(
             known.slot, known.frame, frames, known.round, self._generation, link, choice, again
@@ -83,7 +84,8 @@ class Planner:
             known.sent_bits[slot.members] += slot.sent_bits
             known.rates.learn(slot.link.reported, slot.members, decibels(slot.estimated_sinr))
         if not known.planning_ahead:
-            slot.round.had_outage[slot.choice[(slot.notes["rung"] == 0).any(axis=0)]] = True
+            clusters = slot.generation.clusters
+            known.reach.learn(slot.index, clusters, slot.members, slot.unreached, slot.sent_bits)
 
     def _start_round(self) -> None:
         known, last = self._known, self._generation

@@ -19,10 +19,11 @@ FRAME = np.dtype(
     [
         ("rung", "i4"),
         ("failed_members", "i4"),
+        ("unreached_members", "i4"),
+        ("carried_bits", "i4"),
         ("sinr_db", "f8"),
         ("estimated_sinr_db", "f8"),
         ("decoded_share", "f8"),
-        ("carried_bits", "i8"),
         ("delivered_bits", "f8"),
         ("fill", "f8"),
     ]
@@ -34,7 +35,7 @@ def note_idle(notes: Records) -> None:
     """Start one frame's notes, with every beam idle."""
     for note in notes:
         note["rung"], note["sinr_db"], note["estimated_sinr_db"] = IDLE, np.nan, np.nan
-        note["failed_members"] = note["carried_bits"] = 0
+        note["failed_members"] = note["unreached_members"] = note["carried_bits"] = 0
         note["decoded_share"] = note["delivered_bits"] = note["fill"] = 0.0
 
 
@@ -73,6 +74,7 @@ class Transmission:
     notes: Records = field(init=False)  # FRAME, (frames, beams), or one row if all are alike
     sent_bits: Floats = field(init=False)  # to each member
     delivered_bits: Floats = field(init=False)
+    unreached: Bools = field(init=False)  # whether it had data in a frame, and no ModCod reached it
 
 
 def turn_feeds(channels: Matrix, stream: Ints, phase_rad: Floats) -> Matrix:

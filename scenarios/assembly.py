@@ -24,6 +24,7 @@ from scenarios.memo import Memo
 from scenarios.system import System
 from scheduler.forming import ClusterFormer, Formed
 from scheduler.knowledge import Knowledge, RateEstimator
+from scheduler.reach import Reach
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
     knowledge = Knowledge(
         contracts=system.contracts,
         rates=RateEstimator(system.snr_db, acm.ladder, scenario.acm.margin_db, system.frame_s),
+        reach=Reach(system.channel.beam),
         backlog=queues,
         positions_deg=system.deployment.positions_deg,
         beam_offsets_deg=system.deployment.beam_offsets_deg,

@@ -9,8 +9,11 @@ from channel.arrays import Bools, Floats, Ints, kernel
 from channel.csi import ChannelState
 from channel.modcods import Ladder
 from scheduler.clusters import Clusters
+from scheduler.reach import Reach
 from scheduler.rounds import Round
 
+# A cluster has something to send; has only what is out of reach for now; or has nothing.
+READY, PAUSED, EMPTY = range(3)
 _NEWEST_SHARE = 0.2  # of an SINR sample in the running estimate, once there are five
 
 
@@ -21,8 +24,8 @@ class Backlog(Protocol):
     def queued_bytes(self) -> Ints:
         """Of each terminal."""
 
-    def has_data(self, clusters: Clusters) -> Bools:
-        """Whether each cluster has a packet queued. Far cheaper than `queued_bytes`."""
+    def readiness(self, clusters: Clusters, paused: Bools) -> Ints:
+        """READY, PAUSED or EMPTY for each cluster. Far cheaper than `queued_bytes`."""
 
     def oldest_arrival_s(self) -> Floats:
         """When each terminal's oldest packet arrived; infinity if it has none."""
@@ -61,6 +64,9 @@ class RateEstimator:
             sinr_db -= report.loss_db(np.arange(len(sinr_db)))
         return sinr_db
 
+    def reaches(self, sinr_db: Floats) -> Bools:
+        return sinr_db - self._margin_db >= self._ladder.esn0_db[1]
+
     def rate_bps(self, sinr_db: Floats) -> Floats:
         """Never below the lowest ModCod's, so that one outage does not write a cluster off."""
         return self._rate_bps[np.maximum(self._ladder.rung(sinr_db - self._margin_db), 1)]
@@ -81,6 +87,7 @@ class Knowledge:
 
     contracts: Contracts
     rates: RateEstimator
+    reach: Reach
     backlog: Backlog | None  # None under full-buffer traffic
     positions_deg: Floats | None
     beam_offsets_deg: Floats | None
@@ -90,21 +97,33 @@ class Knowledge:
     rng: np.random.Generator
     sent_bits: Floats
     learning: bool  # whether `sent_bits` and `rates` are kept up
-    planning_ahead: bool  # if so, not even outages are fed back
+    planning_ahead: bool  # if so, not even `reach` is
     slot: int = 0
     frame: int = 0
     round: Round = field(init=False)
     report: ChannelState = field(init=False)
-    has_data: Bools | None = None  # of each cluster; None under full-buffer traffic
-    top_priority: Floats | None = None  # of each cluster's members with data, if priorities differ
+    paused: Bools = field(init=False)  # of each terminal
+    readiness: Ints = field(init=False)  # of each cluster
+    top_priority: Floats | None = None  # of each cluster's waiting members, if priorities differ
 
     def __post_init__(self) -> None:
         self._ranked = bool(np.ptp(self.contracts.priority))
 
     def look_at_queues(self) -> None:
-        if self.backlog is not None:
-            clusters = self.round.clusters
-            self.has_data = self.backlog.has_data(clusters)
-            if self._ranked:
-                waiting = np.where(self.backlog.queued_bytes, self.contracts.priority, np.inf)
-                self.top_priority = clusters.min(waiting)
+        clusters, self.paused = self.round.clusters, self.reach.paused(self.slot)
+        if self.backlog is None:
+            self.readiness = _paused_by_any(self.paused, clusters.members, clusters.starts)
+            return
+        self.readiness = self.backlog.readiness(clusters, self.paused)
+        if self._ranked:
+            waiting = (self.backlog.queued_bytes > 0) & ~self.paused
+            self.top_priority = clusters.min(np.where(waiting, self.contracts.priority, np.inf))
+
+
+@kernel
+def _paused_by_any(paused: Bools, members: Ints, starts: Ints) -> Ints:
+    readiness = np.full(len(starts) - 1, READY, np.int8)
+    for i, terminal in enumerate(members):
+        if paused[np.uint64(terminal)]:
+            readiness[np.searchsorted(starts, i, side="right") - 1] = PAUSED
+    return readiness

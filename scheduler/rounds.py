@@ -36,7 +36,6 @@ class Round:
         self.turns = turns.astype(np.int64)
         self.served = np.zeros(len(clusters), np.int64)
         self.last_slot = np.full(len(clusters), -1)  # in which each cluster was served
-        self.had_outage = np.zeros(len(clusters), bool)
 
     def stray(self, choice: Ints) -> int:
         """The place of the first choice that is neither SILENT nor its beam's cluster, or -1."""

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from channel.arrays import Bools, Floats, Ints, Matrix, kernel, read_only
+from channel.arrays import Floats, Ints, Matrix, kernel, read_only
 from channel.errors import BeamcastError
 from scheduler.clusters import Clusters
-from scheduler.knowledge import Knowledge
+from scheduler.knowledge import EMPTY, READY, Knowledge
 from scheduler.rounds import SILENT
 
 _PEEKING = (
@@ -110,26 +110,31 @@ class View:
 
     @property
     def backlog_bits(self) -> Floats:
-        """The bits queued for each terminal; infinite under full-buffer traffic."""
+        """The bits queued for each terminal; 0 while it is paused, infinite for a full buffer."""
         backlog = self._known.backlog
-        return 8.0 * backlog.queued_bytes if backlog else np.full(len(self.weight), np.inf)
+        if backlog is None:
+            return np.full(len(self.weight), np.inf)
+        return np.where(self._known.paused, 0.0, 8.0 * backlog.queued_bytes)
 
     @property
     def deadline_s(self) -> Floats:
-        """When each terminal's oldest packet falls due; infinite if it has no packets."""
-        backlog = self._known.backlog
-        return self._known.contracts.deadline_s + (
-            backlog.oldest_arrival_s() if backlog else np.inf
-        )
+        """When each terminal's oldest packet falls due; infinite if it has none, or is paused."""
+        known = self._known
+        if known.backlog is None:
+            return np.full(len(self.weight), np.inf)
+        due_s = known.contracts.deadline_s + known.backlog.oldest_arrival_s()
+        return np.where(known.paused, np.inf, due_s)
 
     @property
     def rate_bps(self) -> Floats:
-        """Each cluster's expected rate, from its weakest member that has data."""
+        """Each cluster's expected rate, from its weakest member that would be in the frame."""
         known = self._results()
         sinr_db = known.rates.sinr_db(known.report)
-        if known.backlog:
-            sinr_db = np.where(known.backlog.queued_bytes > 0, sinr_db, np.inf)
-        return known.rates.rate_bps(self.clusters.min(sinr_db))
+        if known.backlog is None:
+            return known.rates.rate_bps(self.clusters.min(sinr_db))
+        included = (known.backlog.queued_bytes > 0) & known.rates.reaches(sinr_db)
+        weakest_db = self.clusters.min(np.where(included, sinr_db, np.inf))
+        return known.rates.rate_bps(np.where(weakest_db < np.inf, weakest_db, -np.inf))
 
     @property
     def slot_bits(self) -> Floats:
@@ -140,9 +145,9 @@ class View:
     def best(self, score: ArrayLike) -> Ints:
         """Each beam's cluster with the highest score, or -1 if none of its clusters has data.
 
-        Three things outrank the score, in this order: having data; having had no outage in this
-        round, so that an unreachable cluster cannot hold its beam; and strict priority. A tie goes
-        to the cluster that has waited longest.
+        Three things outrank the score, in this order: having data; not being paused, as a cluster
+        is whose data is out of reach; and strict priority. A tie goes to the cluster that has
+        waited longest.
         """
         known, score = self._known, np.asarray(score, float)
         if known.planning_ahead:
@@ -153,8 +158,7 @@ class View:
             )
         return _best(
             known.round.bounds,
-            known.has_data,
-            known.round.had_outage,
+            known.readiness,
             known.top_priority,
             np.ascontiguousarray(score),
             known.round.last_slot,
@@ -178,22 +182,21 @@ class View:
 @kernel
 def _best(
     bounds: Ints,
-    has_data: Bools | None,
-    had_outage: Bools,
+    readiness: Ints,
     priority: Floats | None,
     score: Floats,
     last_slot: Ints,
 ) -> Ints:
     choice = np.full(len(bounds) - 1, SILENT)
     for place in range(len(choice)):
-        leader, to_match = (2, 0.0, 0.0, 0), -np.inf
+        leader, to_match = (EMPTY, 0.0, 0.0, 0), -np.inf
         for cluster in range(np.uint64(bounds[place]), np.uint64(bounds[place + 1])):
-            if score[cluster] < to_match or (has_data is not None and not has_data[cluster]):
+            if score[cluster] < to_match or readiness[cluster] == EMPTY:
                 continue
             own_priority = 0.0 if priority is None else priority[cluster]
-            rank = int(had_outage[cluster]), own_priority, -score[cluster], last_slot[cluster]
+            rank = int(readiness[cluster]), own_priority, -score[cluster], last_slot[cluster]
             if rank < leader:
                 choice[place], leader = cluster, rank
-                if priority is None and not had_outage[cluster]:  # only a score can beat it
+                if priority is None and readiness[cluster] == READY:  # only a score can beat it
                     to_match = score[cluster]
     return choice

@@ -20,8 +20,7 @@ MODCOD_NAMES = pd.CategoricalDtype(
 
 @dataclass(frozen=True)
 class Column:
-    """`values` gives an array for each entry and beam, (entries, beams), or one that broadcasts
-    to it, or for each frame, (frames,)."""
+    """`values` gives an array of shape (entries, beams), (entries,), (frames,) or (1, beams)."""
 
     dtype: Any
     description: str
@@ -44,8 +43,8 @@ def _rate_bps(batch: Batch) -> NDArray[Any]:
 FRAME_COLUMNS = {
     "frame": Column("i8", "The frame's number", lambda b: b.frame),
     "superframe": Column("i8", "Its superframe", lambda b: b.frame // FRAMES_PER_SUPERFRAME),
-    "slot": Column("i8", "Its slot", lambda b: b.slot[:, None]),
-    "round": Column("i8", "Its round", lambda b: b.round[:, None]),
+    "slot": Column("i8", "Its slot", lambda b: b.slot),
+    "round": Column("i8", "Its round", lambda b: b.round),
     "time_s": Column("f8", "When it starts", lambda b: b.frame * b.carrier.frame_s),
     "beam": Column("i4", "The beam", lambda b: b.carrier.beams[None]),
     "cluster": Column("i8", "The cluster served; -1 if idle", lambda b: b.cluster),
@@ -59,6 +58,9 @@ FRAME_COLUMNS = {
     ),
     "modcod": Column("i1", "The ModCod sent, or `outage`, or `idle`", _modcod_codes),
     "failed_members": _noted("failed_members", "i4", "Members with data that could not decode it"),
+    "unreached_members": _noted(
+        "unreached_members", "i4", "Members with data whose estimated SINR allowed no ModCod"
+    ),
     "spectral_efficiency": Column(
         "f8",
         "The ModCod's bit/symbol, times the share of the payload decoded, over the colours",
@@ -97,9 +99,8 @@ def _expand(column: Column, batches: Sequence[Batch]) -> NDArray[Any]:
     rows = np.empty((ends[-1], len(batches[0].carrier.beams)), column.dtype)
     for batch, own in zip(batches, np.split(rows, ends[:-1]), strict=True):
         values = column.values(batch)
-        if values.ndim == 1:
-            own[:] = values[:, None]
-        elif len(values) in (1, len(own)):
+        values = values[:, None] if values.ndim == 1 else values
+        if len(values) in (1, len(own)):
             own[:] = values
         else:
             entries = np.broadcast_to(values, batch.notes.shape).astype(column.dtype)

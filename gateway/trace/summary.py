@@ -35,6 +35,9 @@ FIGURES = {
     ),
     "jain": Figure("Jain's index", "", "Of covered terminals' throughput; 1 when all get the same"),
     "outage_share": Figure("Outage", "%", "Frames whose estimated SINR allowed no ModCod"),
+    "unreached_share": Figure(
+        "Out of reach", "%", "Frames with a member that had data, and whom no ModCod reached"
+    ),
     "re_served_share": Figure("Re-served", "%", "Frames given to a cluster again in one round"),
     "idle_share": Figure("Idle", "%", "Frames in which a beam had nothing to send"),
     "lost_share": Figure("Lost frames", "%", "Frames that at least one member failed to decode"),
@@ -80,6 +83,7 @@ class Totals:
             "first_efficiency": efficiency * first,
             "first": first,
             "outage": batch.notes["rung"] == 0,
+            "unreached": batch.notes["unreached_members"] > 0,
             "re_served": batch.re_served,
             "idle": idle,
             "lost": batch.notes["failed_members"] > 0,
@@ -99,7 +103,7 @@ class Totals:
             "throughput_p5_bps": float(np.percentile(throughput, 5)),
             "jain": jain(throughput),
         }
-        for name in ("outage", "re_served", "idle", "lost"):
+        for name in ("outage", "unreached", "re_served", "idle", "lost"):
             figures[f"{name}_share"] = _ratio(sums[name], rows)
         if delays:
             offered = covered["offered_bits"].sum()

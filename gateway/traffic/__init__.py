@@ -1,1 +1,6 @@
-"""Traffic: its sources, the terminals' queues, and the filling of frames."""
+"""What the terminals are sent: `full_buffer`, or `packets`.
+
+A packet is drawn in `sources`, waits in one of `blocks`, and joins `queues`, which are kept in
+`pages`. `framing` orders a frame's packets, `gse` packs them, and `settling` takes them off their
+queues and tells `delay` and `packet_log`.
+"""

@@ -43,7 +43,13 @@ def blocks(source: Iterator[Arrivals], terminals: int, frame_s: float) -> Iterat
         cursors["due"] = np.inf
         _sort(arrivals.terminal, arrivals.time_s, arrivals.size_bytes, frame_s, packets, cursors)
         pages = int(((counts + PAGE - 1) // PAGE).sum())
-        yield Block(packets, cursors, float(np.ceil(arrivals.until_s / frame_s)), pages)
+        yield Block(packets, cursors, float(np.ceil(in_frames(arrivals.until_s, frame_s))), pages)
+
+
+@inner_kernel
+def in_frames(time_s: float, frame_s: float) -> float:
+    """A hair early, so that rounding cannot put a frame's own start into that frame."""
+    return time_s * ((1 - 1e-14) / frame_s)
 
 
 @inner_kernel
@@ -53,6 +59,6 @@ def _sort(
     """Put each terminal's packets, in their order, before its cursor."""
     for i in range(len(terminal) - 1, -1, -1):
         cursor = cursors[terminal[i]]
-        cursor["next"], cursor["due"] = cursor["next"] - 1, time_s[i] / frame_s
+        cursor["next"], cursor["due"] = cursor["next"] - 1, in_frames(time_s[i], frame_s)
         packet = packets[cursor["next"]]
         packet["arrival_s"], packet["size"] = time_s[i], size[i]

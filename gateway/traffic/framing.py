@@ -26,7 +26,9 @@ DRAFT = np.dtype(
         ("sinr", "f8"),  # as a ratio, like the next
         ("estimate", "f8"),
         ("next", "i8"),  # the place of its first packet that is not in the line
-        ("waiting", "i8"),  # whether it had data when the frame began
+        ("waiting", "i2"),  # whether it had data when the frame began
+        ("unreached", "i2"),  # and no ModCod reaches it
+        ("ever_unreached", "i4"),
         ("payload", "i8"),
         ("all_sent", "i8"),  # bytes, in this frame and those before, like the next
         ("all_delivered", "i8"),
@@ -72,6 +74,7 @@ class Framing(NamedTuple):
             np.array([rung.codewords for rung in ladder.rungs]),
             np.array([rung.codeword_bits // 8 for rung in ladder.rungs]),
             label_bytes,
+            # The line holds a frame of one-byte packets, and behind them one for each member.
             np.empty(ladder.frame_bits.max() // 8 + terminals, TURN),
         )
 
@@ -82,7 +85,8 @@ def draft_frame(drafts: Records, margin: float, framing: Framing, queues: QueueA
     thresholds, line, weakest = framing.thresholds, framing.line, np.inf
     for draft in drafts:
         draft["payload"], draft["waiting"] = 0, queues.queued[draft["terminal"]] > 0
-        if draft["waiting"] and draft["estimate"] >= margin * thresholds[1]:
+        draft["unreached"] = draft["waiting"] & (draft["estimate"] < margin * thresholds[1])
+        if draft["waiting"] > draft["unreached"]:
             weakest = min(weakest, draft["estimate"])
     if weakest == np.inf:
         return Drafted(0, 0.0, 0.0, 0, 0, 0.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Records, inner_kernel
+from channel.arrays import Bools, Floats, Ints, Records, inner_kernel
 from gateway.acm import Acm
 from gateway.slot import FRAME, Transmission, note_idle
 from gateway.traffic.packet_log import PACKET_LOG
@@ -21,6 +21,7 @@ class FullBufferSender:
             return
         slot.notes = np.empty((1, len(slot.choice)), FRAME)
         slot.sent_bits, slot.delivered_bits = np.zeros((2, len(slot.members)))
+        slot.unreached = np.zeros(len(slot.members), bool)
         _send(
             slot.notes,
             slot.frames,
@@ -31,6 +32,7 @@ class FullBufferSender:
             slot.estimated_sinr,
             slot.sent_bits,
             slot.delivered_bits,
+            slot.unreached,
             self._acm.margin_db,
             self._acm.ladder.esn0_db,
             self._acm.ladder.frame_bits,
@@ -70,6 +72,7 @@ def _send(
     estimated: Floats,
     sent: Floats,
     decoded: Floats,
+    unreached: Bools,
     margin_db: Floats,
     esn0_db: Floats,
     frame_bits: Ints,
@@ -91,6 +94,9 @@ def _send(
         for i in cluster:
             terminal = members[i]
             frames_served[terminal] += frames
+            if rung == 0 and 10 * np.log10(estimated[i]) - margin_db[place] < esn0_db[1]:
+                unreached[i] = True
+                note["unreached_members"] += 1
             sent[i] = frames * frame_bits[rung] * weight[terminal] / all_weight
             if lowest >= esn0_db[rung] or 10 * np.log10(sinr[i]) >= esn0_db[rung]:
                 decoded[i] = sent[i]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Records, inner_kernel
+from channel.arrays import Bools, Floats, Ints, Records, inner_kernel
 from gateway.acm import Acm
 from gateway.prefetch import prefetch
 from gateway.sinr import Reception, sinr_while
@@ -40,13 +40,15 @@ class PacketSender:
         if frame == slot.frame:
             slot.notes = np.empty((slot.frames, len(slot.choice)), FRAME)
             slot.sent_bits, slot.delivered_bits = np.zeros((2, len(slot.members)))
+            slot.unreached = np.zeros(len(slot.members), bool)
         notes = slot.notes[frame - slot.frame :][: 1 if self._watched else self._frames_ready]
         _send(
             frame,
             notes,
             np.empty(len(slot.members), DRAFT),
             (np.empty(len(slot.places)), np.empty(len(slot.members))),
-            (slot.places, slot.members, slot.bounds, slot.sent_bits, slot.delivered_bits),
+            (slot.places, slot.members, slot.bounds),
+            (slot.sent_bits, slot.delivered_bits, slot.unreached),
             (slot.reception, slot.estimated_reception, slot.reception is slot.estimated_reception),
             10 ** (self._acm.margin_db / 10),
             self._framing,
@@ -78,7 +80,8 @@ def _send(
     notes: Records,
     drafts: Records,
     scratch: tuple[Floats, Floats],
-    slot: tuple[Ints, Ints, Ints, Floats, Floats],
+    slot: tuple[Ints, Ints, Ints],
+    results: tuple[Floats, Floats, Bools],
     receptions: tuple[Reception, Reception, bool],
     margin: Floats,
     framing: Framing,
@@ -87,7 +90,8 @@ def _send(
     terms: tuple[Floats, Ints, Ints],
 ) -> None:
     """Send a frame for each row of `notes`."""
-    places, members, bounds, sent, delivered = slot
+    places, members, bounds = slot
+    sent, delivered, unreached = results
     weight, priority, frames_served = terms
     sending, ratios = scratch
     _start_drafts(drafts, members, weight, priority, queues)
@@ -110,6 +114,7 @@ def _send(
             frames_served[members[i]] += frames
             sent[i] += 8 * drafts[i]["all_sent"]
             delivered[i] += 8 * drafts[i]["all_delivered"]
+            unreached[i] |= drafts[i]["ever_unreached"] > 0
 
 
 @inner_kernel
@@ -120,7 +125,7 @@ def _start_drafts(
         draft, cursor = drafts[i], queues.block.cursors[terminal]
         draft["terminal"], draft["priority"] = terminal, priority[terminal]
         draft["cost"], draft["due"] = 1 / weight[terminal], cursor["due"]
-        draft["all_sent"] = draft["all_delivered"] = 0
+        draft["all_sent"] = draft["all_delivered"] = draft["ever_unreached"] = 0
         prefetch(queues.block.packets, cursor["next"])
         prefetch(queues.state, terminal)
         prefetch(queues.queued, terminal)

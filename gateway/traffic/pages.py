@@ -11,6 +11,7 @@ import numpy as np
 from channel.arrays import Ints, Records, inner_kernel
 from gateway.prefetch import LINE_BYTES, prefetch
 
+_FIRST, _COUNT = range(2)  # of the free pages
 PAGE = 16  # packets
 PACKET = np.dtype([("arrival_s", "f8"), ("size", "i4")])
 PER_LINE = LINE_BYTES // PACKET.itemsize
@@ -19,12 +20,16 @@ PER_LINE = LINE_BYTES // PACKET.itemsize
 class Pages(NamedTuple):
     packets: Records
     following: Ints  # each page's successor, in its queue or among the free pages
-    free: Ints  # the first free page, and their number
+    free: Ints  # holds _FIRST and _COUNT, in an array so that kernels can change them
 
 
 def first_pages(queues: int) -> Pages:
     """Page i, for queue i. A queue always has the page that its next packet will go in."""
     return Pages(np.empty(queues * PAGE, PACKET), np.zeros(queues, np.int32), np.zeros(2, np.int64))
+
+
+def places_in_use(pages: Pages) -> int:
+    return PAGE * (len(pages.following) - pages.free[_COUNT])
 
 
 def with_free(pages: Pages, wanted: int) -> Pages:
@@ -50,9 +55,10 @@ def after(pages: Pages, place: int) -> int:
 @inner_kernel
 def prefetch_ahead(pages: Pages, place: int) -> None:
     """The line of cache after a place's. It does no harm if the queue ends sooner."""
-    page, turns = place // PAGE, (place % PAGE + PER_LINE) // PAGE
+    page, turns = place // PAGE, (place % PAGE + PER_LINE) // PAGE  # 1 if it is on the next page
     prefetch(pages.following, page)
-    skipped = (pages.following[np.uint64(page * turns)] - page - 1) * turns  # with no branch
+    # Multiplying by `turns` stands for an `if`, which the processor would often guess wrong.
+    skipped = (pages.following[np.uint64(page * turns)] - page - 1) * turns
     prefetch(pages.packets, place + PER_LINE + skipped * PAGE)
 
 
@@ -60,8 +66,8 @@ def prefetch_ahead(pages: Pages, place: int) -> None:
 def extend(pages: Pages, last: int) -> int:
     """The place after one that has just been filled, on a new page if need be."""
     if (last + 1) % PAGE == 0:
-        page = pages.following[last // PAGE] = pages.free[0]
-        pages.free[0], pages.free[1] = pages.following[page], pages.free[1] - 1
+        page = pages.following[last // PAGE] = pages.free[_FIRST]
+        pages.free[_FIRST], pages.free[_COUNT] = pages.following[page], pages.free[_COUNT] - 1
     return after(pages, last)
 
 
@@ -69,5 +75,5 @@ def extend(pages: Pages, last: int) -> int:
 def release(pages: Pages, first: int) -> None:
     """Give up a queue's first place, and its page if it was the last there."""
     if (first + 1) % PAGE == 0:
-        pages.following[first // PAGE] = pages.free[0]
-        pages.free[0], pages.free[1] = first // PAGE, pages.free[1] + 1
+        pages.following[first // PAGE] = pages.free[_FIRST]
+        pages.free[_FIRST], pages.free[_COUNT] = first // PAGE, pages.free[_COUNT] + 1

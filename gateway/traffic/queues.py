@@ -12,18 +12,28 @@ import numpy as np
 
 from channel.arrays import Bools, Floats, Ints, Records, inner_kernel, kernel
 from gateway.prefetch import prefetch
-from gateway.traffic.blocks import Block
+from gateway.traffic.blocks import Block, in_frames
 from gateway.traffic.packet_log import DROPPED, PacketLog, log_packet
-from gateway.traffic.pages import PAGE, PER_LINE, Pages, extend, first_pages, with_free
+from gateway.traffic.pages import (
+    PAGE,
+    PER_LINE,
+    Pages,
+    extend,
+    first_pages,
+    places_in_use,
+    with_free,
+)
 from scheduler.clusters import Clusters
+from scheduler.knowledge import EMPTY, PAUSED, READY
 
 _LOOK_AHEAD = 12  # terminals
+_LEAST_FRAMES = 64  # that `growth` is lengthened by
 
 QUEUE = np.dtype(
     [
         ("head", "i8"),  # the place of its first packet
         ("tail", "i8"),  # and of the next to come
-        ("place", "i2"),  # of the terminal's beam, among those that have terminals
+        ("beam_row", "i2"),  # in `growth`
         ("head_broken", "i2"),  # whether a piece of the first packet failed to decode
         ("head_sent", "i4"),  # bytes of that packet that earlier frames carried
         ("service", "f8"),  # bytes per weight, ahead of the cluster's other members
@@ -42,7 +52,9 @@ class QueueArrays(NamedTuple):
     queued: Ints  # bytes of each terminal; a packet counts until its last byte goes
     pages: Pages
     block: Block
-    growth: Ints  # of each beam's backlog in each frame from `first_frame` on, in bytes
+    # The bytes that each beam's backlog gains in each frame from `first_frame` on. The first column
+    # also holds the backlog from before.
+    growth: Ints
     first_frame: int
     buffer_bytes: int
     frame_s: float
@@ -63,7 +75,7 @@ class Queues:
     ) -> None:
         """`beam` is each terminal's, and `beams` are those that have terminals."""
         state = np.zeros(len(beam), QUEUE)
-        state["place"] = beams.searchsorted(beam)
+        state["beam_row"] = beams.searchsorted(beam)
         state["head"] = state["tail"] = PAGE * np.arange(len(beam))
         self.arrays = QueueArrays(
             state=state,
@@ -88,15 +100,16 @@ class Queues:
             self._up_to_date()
             self._take(next(self._blocks))
         growth, frames = self.arrays.growth, frame - self.arrays.first_frame
-        if frames + 1 >= growth.shape[1]:
-            growth = np.pad(growth, ((0, 0), (0, frames + 64)))
+        if frames + 1 >= growth.shape[1]:  # it must hold this frame and the next
+            growth = np.pad(growth, ((0, 0), (0, max(frames, _LEAST_FRAMES))))
             self.arrays = self.arrays._replace(growth=growth)
         return int(min(self.arrays.block.end_frame - frame, growth.shape[1] - 1 - frames))
 
-    def has_data(self, clusters: Clusters) -> Bools:
+    def readiness(self, clusters: Clusters, paused: Bools) -> Ints:
         if clusters is not self._clusters:
             self._clusters, self._witness = clusters, clusters.members[clusters.starts[:-1]]
-        return _has_data(self.arrays, clusters.members, clusters.starts, self._witness, self._frame)
+        layout = clusters.members, clusters.starts, self._witness
+        return _readiness(self.arrays, *layout, paused, self._frame)
 
     @property
     def queued_bytes(self) -> Ints:
@@ -130,7 +143,7 @@ class Queues:
 
     def _take(self, block: Block) -> None:
         pages, log = self.arrays.pages, self.arrays.log
-        most_packets = PAGE * (len(pages.following) - pages.free[1]) + len(block.packets)
+        most_packets = places_in_use(pages) + len(block.packets)
         self.arrays = self.arrays._replace(
             block=block, pages=with_free(pages, block.pages), log=log.with_room(most_packets)
         )
@@ -141,12 +154,12 @@ class Queues:
 def admit(queues: QueueArrays, terminal: int, frame: int) -> float:
     """Queue or drop a terminal's arrivals up to a frame's start. Returns when the next is due."""
     block, queue, queued = queues.block, queues.state[terminal], queues.queued[terminal]
-    growth, tail, offered = queues.growth[queue["place"]], queue["tail"], 0
+    growth, tail, offered = queues.growth[queue["beam_row"]], queue["tail"], 0
     cursor = block.cursors[terminal]
     i, end, next_due = cursor["next"], cursor["end"], np.inf
     while i < end:
         packet = block.packets[np.uint64(i)]
-        size, due = packet["size"], packet["arrival_s"] / queues.frame_s
+        size, due = packet["size"], in_frames(packet["arrival_s"], queues.frame_s)
         if due > frame:
             next_due = due
             break
@@ -176,18 +189,22 @@ def _admit_everyone(queues: QueueArrays, frame: int) -> None:
 
 
 @kernel
-def _has_data(queues: QueueArrays, members: Ints, starts: Ints, witness: Ints, frame: int) -> Bools:
-    """A cluster's `witness` is the member that had data when last asked, and mostly still has."""
-    found = np.empty(len(witness), np.bool_)
-    for cluster in range(len(found)):
-        found[cluster] = queues.queued[np.uint64(witness[cluster])] > 0
-    for cluster in range(len(found)):
-        if found[cluster]:
+def _readiness(
+    queues: QueueArrays, members: Ints, starts: Ints, witness: Ints, paused: Bools, frame: int
+) -> Ints:
+    """A cluster's `witness` is the member that last made it ready, and mostly still does."""
+    readiness = np.empty(len(witness), np.int8)
+    for cluster in range(len(witness)):
+        terminal = np.uint64(witness[cluster])
+        readiness[cluster] = READY if (queues.queued[terminal] > 0) & ~paused[terminal] else EMPTY
+    for cluster in range(len(witness)):
+        if readiness[cluster] == READY:
             continue
-        for terminal in members[starts[cluster] : starts[cluster + 1]]:
-            if not queues.queued[terminal] and queues.block.cursors[terminal]["due"] <= frame:
-                admit(queues, terminal, frame)
-            if queues.queued[terminal]:
-                found[cluster], witness[cluster] = True, terminal
-                break
-    return found
+        for member in members[starts[cluster] : starts[cluster + 1]]:
+            if not queues.queued[member] and queues.block.cursors[member]["due"] <= frame:
+                admit(queues, member, frame)
+            if queues.queued[member]:
+                readiness[cluster], witness[cluster] = PAUSED if paused[member] else READY, member
+                if not paused[member]:
+                    break
+    return readiness

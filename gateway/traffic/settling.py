@@ -48,7 +48,7 @@ def settle(
         queue = queues.state[last["terminal"]]
         queue["head_sent"] += drafted.part
         queue["head_broken"] |= last["sinr"] < drafted.threshold
-    queues.growth[queues.state[last["terminal"]]["place"], frame - queues.first_frame] -= gone
+    queues.growth[queues.state[last["terminal"]]["beam_row"], frame - queues.first_frame] -= gone
     _charge(drafts, last, drafted.least_estimate, queues)
     return delivered
 
@@ -57,7 +57,9 @@ def settle(
 def _charge(drafts: Records, last: Any, least_estimate: float, queues: QueueArrays) -> None:
     """Add the frame to each member's service.
 
-    Service is measured from that of the least-served member still waiting, so none banks credit.
+    Service is measured from that of the least-served member still waiting at the priority that
+    was served `last`, so none banks credit while it has nothing to send. Higher priorities have all
+    run dry, and start level. Lower ones were not in the frame.
     """
     priority = last["priority"]
     base = queues.state[last["terminal"]]["service"] + last["payload"] * last["cost"]
@@ -78,14 +80,17 @@ def _charge(drafts: Records, last: Any, least_estimate: float, queues: QueueArra
 
 @inner_kernel
 def note_frame(note: Any, drafts: Records, drafted: Drafted, delivered_bytes: int) -> None:
-    lowest, estimate, carried, understood, failed = np.inf, np.inf, 0, 0, 0
+    lowest, estimate, carried, understood, failed, unreached = np.inf, np.inf, 0, 0, 0, 0
     for draft in drafts:
         payload, decodes = draft["payload"], draft["sinr"] >= drafted.threshold
         if payload if drafted.rung else draft["waiting"]:
             lowest, estimate = min(lowest, draft["sinr"]), min(estimate, draft["estimate"])
         carried, understood = carried + payload, understood + payload * decodes
         failed += (payload > 0) & (not decodes)
+        unreached += draft["unreached"]
+        draft["ever_unreached"] |= draft["unreached"]
     note["rung"], note["failed_members"], note["fill"] = drafted.rung, failed, drafted.fill
+    note["unreached_members"] = unreached
     note["carried_bits"], note["delivered_bits"] = 8 * carried, 8 * delivered_bytes
     note["sinr_db"] = 10 * np.log10(lowest)
     note["estimated_sinr_db"] = note["sinr_db"] if estimate == lowest else 10 * np.log10(estimate)

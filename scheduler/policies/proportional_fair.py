@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from channel.arrays import Floats, Ints
+from channel.arrays import Floats, Ints, kernel
 from scheduler.view import View
 
 
@@ -12,8 +12,8 @@ from scheduler.view import View
 class ProportionalFair:
     """Serves the cluster that most raises Σ weight·log(throughput).
 
-    That is the highest Σ weight·(the member's share of the slot's bits) / (its recent bits), over
-    members that have data. Recent bits are a sum that forgets exponentially.
+    That is the highest Σ weight·(the member's share of the slot's bits) / (its recent bits). Recent
+    bits are a sum that forgets exponentially.
     """
 
     memory_rounds: float = Field(10, ge=1, le=1e9, description="Time constant of the recent bits")
@@ -29,6 +29,31 @@ class ProportionalFair:
         self._recent_bits += view.sent_bits - self._counted_bits
         self._counted_bits[:] = view.sent_bits
 
-        weight = view.weight if view.full_buffer else view.weight * (view.backlog_bits > 0)
-        need = view.clusters.sum(weight**2 / (self._recent_bits + 1))
-        return view.best(view.slot_bits * need / np.maximum(view.clusters.sum(weight), 1e-300))
+        clusters, worth = view.clusters, view.weight / (self._recent_bits + 1)
+        if view.full_buffer:
+            shares = clusters.sum(worth * view.weight) / clusters.sum(view.weight)
+            return view.best(view.slot_bits * shares)
+        claims = view.weight, view.backlog_bits, view.slot_bits
+        return view.best(_worth_of_slots(worth, *claims, clusters.members, clusters.starts))
+
+
+@kernel
+def _worth_of_slots(
+    worth: Floats, weight: Floats, backlog: Floats, slot_bits: Floats, members: Ints, starts: Ints
+) -> Floats:
+    """Σ worth·bits for each cluster. Members share by weight, and none takes more than it has."""
+    totals = np.zeros(len(slot_bits))
+    for cluster in range(len(totals)):
+        own, level = members[starts[cluster] : starts[cluster + 1]], 0.0  # bits per weight
+        while True:
+            left, wanting = slot_bits[cluster], 0.0
+            for terminal in own:
+                sated = backlog[terminal] <= level * weight[terminal]
+                left -= backlog[terminal] * sated
+                wanting += weight[terminal] * (not sated)
+            if not wanting or left / wanting <= level:
+                break
+            level = left / wanting
+        for terminal in own:
+            totals[cluster] += worth[terminal] * min(backlog[terminal], level * weight[terminal])
+    return totals

@@ -247,3 +247,16 @@ def test_a_users_process_sees_each_frame_and_can_fade_and_stop_the_link():
     trace = run(one_beam(10) | traffic, processes=[process])
     assert seen == [8e6, *trace.frames.queued_bits[:19]]
     assert list(slots(trace).sinr_db) == pytest.approx([10, 10, 10, 7, 7])
+
+
+@pytest.mark.parametrize("waits", [[9], [8.5, 0.5]])
+def test_a_process_acts_before_the_frame_that_starts_at_that_time(waits):
+    def process(gateway):
+        for wait in waits:
+            yield gateway.env.timeout(wait)
+        gateway.impose_fade(3)
+
+    own = {"fading.rain_temperature_k": 0, "run.superframes": 2}
+    assert list(slots(run(one_beam(10) | own, processes=[process])).sinr_db) == pytest.approx(
+        [10, 7]
+    )

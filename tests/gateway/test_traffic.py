@@ -270,3 +270,9 @@ def test_drops_and_backlogs_agree_with_a_replay_of_each_arrival(
     assert set(log.index[log.fate == "dropped"]) == dropped
     assert list(trace.frames.queued_bits) == list(backlog)
     assert log.departure_s.fillna(log.index.to_series()).is_monotonic_increasing
+
+
+def test_a_packet_that_arrives_as_a_frame_starts_goes_in_that_frame():
+    traffic = packets(*[(frame * FRAME_S, 0, 100) for frame in range(200)])
+    trace = run(one_beam(10) | traffic | {"precoding.period_frames": 1, "run.superframes": 23})
+    assert trace.frames.carried_bits[:200].tolist() == [800] * 200

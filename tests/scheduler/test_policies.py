@@ -1,6 +1,7 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -173,7 +174,46 @@ def test_strict_priority_holds_across_clusters(policy):
 def test_an_unreachable_terminal_cannot_hold_its_beam(policy):
     load = {"traffic.model": "cbr", "traffic.rate_bps": 1e9, "scheduler.policy": policy}
     served = served_terminals(run(one_beam(-20, 10, 10, 10) | load | {"run.superframes": 200}))
-    assert served.count(0) <= 50
+    assert served.count(0) <= 200 / 4 + 1  # its first pauses are shorter
+
+
+@pytest.mark.parametrize("policy", list(POLICIES))
+@pytest.mark.parametrize("classes", [[1] * 6, [0] + [1] * 5])
+def test_an_unreachable_member_neither_holds_its_beam_nor_starves_its_mate(policy, classes):
+    system = places(*[PARIS] * 6, demand_bps=[1e8, 1e7] + [2e8] * 4, **{"class": classes})
+    fade = {"fading.file": pd.DataFrame({"time_s": [0], "terminal": [0], "fade_db": [40]})}
+    own = {"traffic.model": "cbr", "traffic.packet_bytes": 200, "run.superframes": 300}
+    pairs = {"clustering.algorithm": lambda features, size, rng: np.arange(6) // 2}
+    trace = run(system | fade | own | pairs | {"scheduler.policy": policy})
+    frames, terminals = trace.frames, trace.terminals
+    assert (frames.cluster == 0).mean() < 0.5
+    assert ((frames.cluster == 0) == (frames.unreached_members == 1)).all()
+    assert trace.summary()["unreached_share"] == (frames.cluster == 0).mean()
+    assert (terminals.delivered_bits[1:] > 0.7 * terminals.offered_bits[1:]).all()
+
+
+@pytest.mark.parametrize("size", [1, 2])
+@pytest.mark.parametrize(("policy", "least_share"), [("max-min", 0.97), ("proportional-fair", 0.8)])
+def test_a_terminal_that_asks_for_little_gets_it_and_leaves_the_rest(policy, least_share, size):
+    system = places(*[PARIS] * 6, demand_bps=[1e7] + [1e9] * 5) | {"scheduler.policy": policy}
+    own = {"traffic.model": "cbr", "traffic.packet_bytes": 200, "run.superframes": 600}
+    own["clustering.algorithm"] = lambda features, _, rng: np.arange(6) // size
+    trace = run(system | own)
+    small, *large = trace.terminals.throughput_bps
+    usable_bps = trace.frames.rate_bps.max() * 200 / 207 * (5 / 6 if size == 1 else 1)
+    assert small == pytest.approx(1e7, rel=0.03)
+    assert min(large) > least_share * usable_bps / 5
+
+
+@pytest.mark.parametrize("policy", ["round-robin", "earliest-deadline"])
+def test_service_resumes_soon_after_a_fade_however_long_the_round(policy):
+    columns = {"class": [0, 1, 1], "demand_bps": [2e6, 1e9, 1e9], "weight": [1, 1000, 1]}
+    fades = pd.DataFrame({"time_s": [0.05, 0.06], "terminal": 0, "fade_db": [40, 0]})
+    own = {"traffic.model": "cbr", "clustering.size": 1, "run.seconds": 0.3, "fading.file": fades}
+    own |= {"scheduler.policy": policy, "record.packets": True}
+    urgent = run(places(*[PARIS] * 3, **columns) | own).packets.query("terminal == 0")
+    assert len(urgent) >= 49
+    assert (urgent.departure_s - urgent.arrival_s).max() < 0.01 + 4 * 9 * paper.FRAME_S
 
 
 def test_policies_without_rounds_get_rounds_as_long_as_the_longest_queue():
