@@ -20,6 +20,12 @@ _READ_BY = {
     "fading.ramp_s": ("ramp",),
     "fading.sample_s": ("itu",),
 }
+# Settings that act only if one of some others is changed too.
+_NEEDS = {
+    "csi.phase_drift_deg": ("csi.delay_s", "csi.period_s"),
+    "traffic.pareto_shape": ("traffic.periods",),
+    "acm.step_db": ("acm.target_loss",),
+}
 # Inputs, and the beginnings of the settings that they stand in for.
 _REPLACED_BY: dict[str, tuple[str, ...]] = {
     "beams.patterns": ("beams.peak_gain", "beams.width"),
@@ -47,8 +53,8 @@ def before_run(system: System) -> None:
         for source, replaced in _REPLACED_BY.items():
             if scenario[source] is not None and key.startswith(replaced):
                 log.warning(f"{key} has no effect beside {source}")
-    if scenario.csi.phase_drift_deg and not (scenario.csi.delay_s or scenario.csi.period_s):
-        log.warning("csi.phase_drift_deg has no effect without csi.delay_s or csi.period_s")
+        if key in _NEEDS and not any(_is_changed(scenario, other) for other in _NEEDS[key]):
+            log.warning(f"{key} has no effect without a change of {' or '.join(_NEEDS[key])}")
     if scenario.traffic.classes and "class" not in system.deployment.columns:
         log.warning("traffic.classes has no effect, for the terminals have no column `class`")
 

@@ -9,10 +9,11 @@ from channel.arrays import Bools, Floats
 from channel.errors import BeamcastError, suggest
 from gateway.settings import ClassSettings
 from scenarios.readers.headers import squash
+from scenarios.readers.numbers import EITHER_WAY
 from scenarios.schema import Traffic
 from scheduler.knowledge import Contracts
 
-_IN_OTHER_UNITS = re.compile("demand(in)?[kmg]b")
+_IN_OTHER_UNITS = re.compile("demand(in)?([kmg]b|bytes)")
 
 
 def demand_bps(traffic: Traffic, columns: pd.DataFrame, covered: Bools) -> Floats:
@@ -24,12 +25,13 @@ def demand_bps(traffic: Traffic, columns: pd.DataFrame, covered: Bools) -> Float
                 f"traffic.demand_column: the terminals have no column {name!r}. "
                 f"{suggest(name, columns.columns)} Set it to none for equal demand."
             )
-        share = pd.to_numeric(columns[name], errors="coerce").to_numpy(float, na_value=np.nan)
+        share = _numbers(columns[name])
         bad = covered & ~(np.isfinite(share) & (share >= 0))
         if bad.any() or not share[covered].any():
             raise BeamcastError(
                 f"traffic.demand_column: terminal {bad.argmax()} has {name} = "
-                f"{columns[name].iloc[bad.argmax()]}. Give each a number from 0 up, and not all 0."
+                f"{columns[name].iloc[bad.argmax()]}. Give each a number from 0 up, and not all 0. "
+                "Leave a cell empty if it has no number, even outside the coverage."
             )
         demand *= share / share[covered].mean()
     if "demand_bps" in columns:
@@ -41,6 +43,13 @@ def demand_bps(traffic: Traffic, columns: pd.DataFrame, covered: Bools) -> Float
                 "name it demand_bps, or name it in traffic.demand_column to use it as a share."
             )
     return np.where(covered, demand, 0.0)
+
+
+def _numbers(column: pd.Series) -> Floats:
+    """NaN for what is no number, and in a column left as text, for what could be read two ways."""
+    if column.dtype.kind not in "biuf":
+        column = column.mask(column.astype(str).str.fullmatch(EITHER_WAY.pattern))
+    return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
 def contracts(traffic: Traffic, columns: pd.DataFrame) -> Contracts:

@@ -1,6 +1,6 @@
 """From a scenario to its beams, its terminals and their clear-sky channel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,7 +44,7 @@ class Deployment:
     viewpoint: Viewpoint
     positions_deg: Floats | None = None
     centres_deg: Floats | None = None
-    ids: list[str] | None = None  # of the terminals, in their own file
+    ids: dict[str, list[str]] = field(default_factory=dict)  # of the terminals, in their own file
     warnings: tuple[str, ...] = ()  # that making it gave
 
     @property
@@ -119,7 +119,7 @@ def _deploy(scenario: Scenario) -> Deployment:
     columns = sites.columns if sites else pd.DataFrame(index=range(len(lat)))
     centres = coverage.antenna.centres_deg
     return Deployment(
-        channel, names, columns, beams, viewpoint, positions, centres, sites.ids if sites else None
+        channel, names, columns, beams, viewpoint, positions, centres, sites.ids if sites else {}
     )
 
 
@@ -136,14 +136,17 @@ def _coverage(scenario: Scenario, viewpoint: Viewpoint) -> tuple[Coverage, Label
         antenna = BesselAntenna(viewpoint, centres, scenario.beams)
     else:
         grids, names = read_patterns(scenario.beams.patterns)
-        antenna, beams = MeasuredAntenna(grids, viewpoint.longitude_deg), Labels(names, names)
+        antenna, beams = (
+            MeasuredAntenna(grids, viewpoint.longitude_deg),
+            Labels(names, {"number": names}),
+        )
         if (hidden := viewpoint.elevation_deg(*antenna.centres_deg.T) <= 0).any():
             raise BeamcastError(
                 f"{scenario.beams.patterns}: a satellite at {viewpoint.longitude_deg:g}° east "
                 f"cannot see the peak of beam {names[hidden.argmax()]}. "
                 "Set satellite.longitude_deg."
             )
-    if beams.ids != list(map(str, range(len(beams.names)))):
+    if beams.ids and list(map(str, range(len(beams.names)))) not in beams.ids.values():
         log.warning(
             f"{plain(scenario.beams.patterns or scenario.beams.file)} does not number its beams "
             "from 0. Settings and traces do, in its order; the trace's `beams` table has both"

@@ -204,7 +204,9 @@ def resolve(key: str, value: Any, folder: Path, where: str) -> Any:
         return _existing(value, folder, f"{where}{key}", [])
     if key in plugins.KINDS and isinstance(value, str):
         return plugins.anchor(value, folder)
-    return [value] if key == "fading.beams" and isinstance(value, int) else value
+    if key == "fading.beams" and re.fullmatch(r"\d+( *, *\d+)*", str(value)):
+        return [int(beam) for beam in str(value).split(",")]
+    return value
 
 
 def _check_nested_name(key: str, where: str) -> None:
@@ -231,4 +233,6 @@ def _existing(name: str | os.PathLike[str], folder: Path, what: str, presets: li
     if re.search(r"[\x00-\x1f]", text) or ("\\" in text and os.sep != "\\"):
         raise BeamcastError(f"{what} {text!r} was not found, and has backslashes. {_BACKSLASHES}")
     cure = f"Nor is it a preset. {suggest(text, presets)}" if presets else "Check the path."
+    if path.suffix == ".csv" and (DATA / path.name).is_file():
+        cure = f"For the one that comes with beamcast, write {BUILTIN}{path.name}."
     raise BeamcastError(f"{what} {text!r} was not found: there is no {path}. {cure}")

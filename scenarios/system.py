@@ -100,7 +100,9 @@ class System:
 
     def _fade_table(self) -> FadeTable:
         labels = self.deployment.terminals, self.deployment.beams
-        return read_fades(self.scenario.fading.file, self.scenario.tables, *labels)
+        return read_fades(
+            self.scenario.fading.file, self.scenario.tables, *labels, self.channel.beam
+        )
 
     def _link(self) -> Link:
         scenario, deployment = self.scenario, self.deployment

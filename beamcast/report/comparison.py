@@ -85,6 +85,7 @@ def sweep_page(name: str, results: pd.DataFrame) -> str:
     warnings += [
         f"{describe_run(run[[*keys, 'seed']])}: {run['error']}" for _, run in failed[:10].iterrows()
     ]
+    warnings += results.attrs["warnings"][:10]
     good = results[results["error"].isna()]
     figures = means_rows(good, _COMPARED) if len(good) else [()]
     note = "Means over seeds, with 95% intervals."

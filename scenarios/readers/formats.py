@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -191,9 +191,11 @@ def _find_header(
     if not starts:
         raise BeamcastError(f"{source} is empty. It needs a header and at least one row.")
     best = min(starts, key=lambda s: (len(missing(s[1])), s[2] == " ", s[1][0].startswith("#")))
-    number, cells, _ = best
+    number, cells, mark = best
     if not missing(cells):
-        return best
+        # A title may list the columns too.
+        below = (start for start in starts if start[2] == mark and start[0] > number)
+        return [best, *takewhile(lambda start: not missing(start[1]), below)][-1]
     names = ", ".join(role.name for role in required)
     if len(missing(cells)) == len(required):
         raise BeamcastError(
@@ -204,6 +206,14 @@ def _find_header(
         f"{source}, line {number}: the header has no column {missing(cells)[0]}, only "
         f"{', '.join(cells):.200}. Add it or rename one; the table needs {names}, in those units."
     )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A terminal may be named #1, so a row of several cells must start "# " and have no number."""
+    if not cells[0].startswith("#"):
+        return False
+    spaced = cells[0][1:2] in ("", " ")
+    return not any(cells[1:]) or (spaced and not any(map(looks_numeric, cells[1:])))
 
 
 def _looks_like_data(cells: list[str]) -> bool:
@@ -228,10 +238,11 @@ def _tidy(
             )
     kept = []
     for number, cells in rows:
-        if not any(cells) or (cells[0].startswith("#") and not any(islice(cells, 1, None))):
+        if not any(cells) or _is_comment(cells):
             continue
-        quoted = [c.splitlines() for c in cells if mark and ("\n" in c or "\r" in c)]
-        if any(_looks_like_data(line.split(mark)) for lines in quoted for line in lines):
+        quoted = [c for c in cells if mark and ("\n" in c or "\r" in c)]
+        inner = [line.split(mark) for cell in quoted for line in cell.splitlines()]
+        if any(len(own) >= min(width, 3) and _looks_like_data(own) for own in inner):
             raise _open_quote(source, number)
         if any(cells[width:]):
             raise BeamcastError(

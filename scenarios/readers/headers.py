@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 def squash(header: object) -> str:
     """A header without its case, spaces and punctuation."""
-    return re.sub(
-        r"[\W_]", "", unicodedata.normalize("NFKC", str(header).replace("º", "")).casefold()
-    )
+    text = unicodedata.normalize("NFKC", str(header).replace("º", "")).replace("%", "percent")
+    return re.sub(r"[\W_]", "", re.sub(r"[(\[]Bps|B/s", "bytespersecond", text).casefold())
 
 
 @dataclass(frozen=True)
@@ -46,20 +45,18 @@ LONGITUDE = Role(
     (*_DEGREES, "e", "dege", "east", "degreeseast"),
     ("x",),
 )
-NAME = Role("name", ("name",), (), ("terminalname", "sitename", "label", "site", "city", "town"))
+NAME = Role(
+    "name",
+    ("name",),
+    (),
+    ("terminalname", "sitename", "label", "site", "city", "town", "indexlabel"),
+)
 DEMAND = Role("demand_bps", ("demand",), ("bps", "bits", "bitspersecond"))
 WEIGHT = Role("weight", ("weight",))
 CLASS = Role("class", ("class", "qos", "qosclass"))
 BEAM = Role("beam", ("beam",), _NUMBERED)
 TERMINAL = Role("terminal", ("terminal",), _NUMBERED)
-# How the beams' file, and the terminals', number their own rows.
-BEAM_ID = Role("beam", ("beam",), (*_NUMBERED, "index"), _NUMBERED)
-TERMINAL_ID = Role(
-    "terminal_id",
-    ("terminalid",),
-    (),
-    (*(f"{stem}{word}" for stem in ("terminal", "site", "") for word in _NUMBERED), "terminal"),
-)
+OWN_BEAM = Role("beam", ("beam",), (*_NUMBERED, "index"), ("id",))  # in the beams' file
 TIME = Role("time_s", ("time", "t"), ("s", "sec", "secs", "seconds"))
 FADE = Role("fade_db", ("fade", "attenuation"), ("db",))
 BYTES = Role("bytes", ("bytes", "size", "packetsize", "packetbytes"), ("bytes",))

@@ -1,17 +1,24 @@
 """Which terminal or beam a row of fades or packets means."""
 
+import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from channel.arrays import Ints
 from channel.fading import EVERY
-from scenarios.readers.headers import BEAM, TERMINAL, Role
+from scenarios.readers.headers import BEAM, TERMINAL, Role, squash
 from scenarios.readers.numbers import counting_number, plain_label
 from scenarios.readers.table import Table
+
+_AN_ID = re.compile(
+    r"(.*[\W_])?(?i:[fu]?id|no|nr|number|terminal|beam|spot|cell)\W*|.*[a-z](ID|Id|No)|#"
+)
+_INDEX, _NAME = "index", "name"
+Reading = Mapping[str, list[int]]  # from a label to the indexes that it could mean
 
 
 @dataclass(frozen=True)
@@ -19,7 +26,17 @@ class Labels:
     """What the terminals, or the beams, go by beside their indexes."""
 
     names: Sequence[str]
-    ids: Sequence[str] | None = None  # the numbering of the user's own file
+    ids: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by their column's header
+
+
+def own_ids(table: Table) -> dict[str, list[str]]:
+    """The columns with which a table of terminals or beams may be numbering its own rows."""
+    columns = {
+        header: list(map(plain_label, table.texts_at(place)))
+        for place, header in enumerate(table.headers)
+        if _AN_ID.fullmatch(header) or squash(header) in ("terminalid", "beamid", "beamindex")
+    }
+    return {header: ids for header, ids in columns.items() if 2 * len(set(ids)) > len(ids)}
 
 
 def terminals_meant(table: Table, labels: Labels) -> Ints:
@@ -31,63 +48,66 @@ def beams_meant(table: Table, labels: Labels) -> Ints:
 
 
 def _meant(table: Table, labels: Labels, plain: Role, also_names: tuple[str, ...]) -> Ints:
-    """Each row's index, or EVERY. A header such as `beam_name` says what kind its cells are."""
-    noun, everything = plain.name, ("index", "id", "name")
-    for role, kinds in (
-        (Role(f"{noun}_index", (f"{noun}index",)), ("index",)),
-        (Role(f"{noun}_id", (f"{noun}id",)), ("id",) if labels.ids else everything),
-        (plain, everything),
-        (Role(f"{noun}_name", (f"{noun}name",), (), also_names), ("name",)),
+    """Each row's index, or EVERY. A header such as `beam_name` says how its cells are read."""
+    noun, ids = plain.name, {repr(header): own for header, own in labels.ids.items()}
+    indexes: dict[str, Sequence[str]] = {_INDEX: list(map(str, range(len(labels.names))))}
+    names = {_NAME: labels.names}
+    namesakes = {header: own for header, own in ids.items() if squash(header) == f"{noun}id"}
+    for role, columns in (
+        (Role(f"{noun}_index", (f"{noun}index",)), indexes),
+        (Role(f"{noun}_id", (f"{noun}id",)), namesakes or ids or indexes | names),
+        (plain, indexes | ids | names),
+        (Role(f"{noun}_name", (f"{noun}name",), (), also_names), names),
     ):
         if table.has(role):
-            return _identify(table, role, noun, labels, kinds)
+            readings = {kind: _reading(column) for kind, column in columns.items()}
+            return _identify(table, role, noun, readings)
     return np.full(len(table), EVERY)
 
 
-def _identify(table: Table, role: Role, noun: str, labels: Labels, kinds: Sequence[str]) -> Ints:
-    cells, count = table.texts(role), len(labels.names)
-    by_name, by_id = _places(labels.names), _places(labels.ids or [])
+def _identify(table: Table, role: Role, noun: str, readings: Mapping[str, Reading]) -> Ints:
+    """The column's numbers must all be of one kind, or a wrong id could pass for an index."""
+    cells = [_composed(cell) for cell in table.texts(role)]
+    labels = list(dict.fromkeys(filter(None, cells)))
+    numbers = [label for label in labels if counting_number(label) is not None]
+    known = {kind: sum(number in own for number in numbers) for kind, own in readings.items()}
+    best = {kind: own for kind, own in readings.items() if known[kind] == max(known.values())}
     found = {"": EVERY}
-    for cell in dict.fromkeys(filter(None, cells)):
-        number = counting_number(cell)
-        readings = {
-            "index": [number] if number is not None and number < count else [],
-            "id": by_id.get(_composed(plain_label(cell)), []),
-            "name": by_name.get(_composed(cell), []),
-        }
-        readings = {kind: readings[kind] for kind in kinds if readings[kind]}
-        meanings = {place for places in readings.values() for place in places}
-        if len(meanings) != 1:
-            raise table.error(cells.index(cell), role, _problem(readings, noun, labels, kinds))
-        found[cell] = meanings.pop()
+    for label in labels:
+        tried = readings if counting_number(label) is None else best
+        meanings = {kind: own[label] for kind, own in tried.items() if label in own}
+        indexes = {index for own in meanings.values() for index in own}
+        if len(indexes) != 1:
+            raise table.error(cells.index(label), role, _problem(meanings, noun, list(tried)))
+        found[label] = indexes.pop()
     return np.array([found[cell] for cell in cells])
 
 
-def _problem(
-    readings: dict[str, list[int]], noun: str, labels: Labels, kinds: Sequence[str]
-) -> str:
-    if not readings:
-        ways = {"index": f"an index from 0 to {len(labels.names) - 1}", "name": "a name"}
-        ways |= {"id": "an id from their own file"} if labels.ids else {}
-        return f"is not a known {noun}. Use {', or '.join(ways[k] for k in kinds if k in ways)}"
-    for kind, places in readings.items():
-        if len(places) > 1:
-            return f"is the {kind} of {len(places)} {noun}s. Use its index, or rename them"
-    (kind, first), *others = readings.items()
-    other = next(own for own, places in others if places != first)
-    return (
-        f"is the {other} of one {noun} and the {kind} of another. "
-        f"Rename the column {noun}_{other} or {noun}_{kind}"
-    )
+def _problem(meanings: dict[str, list[int]], noun: str, kinds: list[str]) -> str:
+    if not meanings:
+        return (
+            f"is not a known {noun}, by {' or '.join(kinds)}. Correct it, or if the column counts "
+            f"the {noun}s from 0, name it {noun}_index"
+        )
+    for kind, indexes in meanings.items():
+        if len(indexes) > 1:
+            return f"is the {kind} of {len(indexes)} {noun}s. Use its index, or rename them"
+    (kind, first), *others = meanings.items()
+    other = next(own for own, indexes in others if indexes != first)
+    headers = [f"{noun}_{own if own in (_INDEX, _NAME) else 'id'}" for own in (other, kind)]
+    cure = f"Rename the column {headers[0]} or {headers[1]}"
+    if headers[0] == headers[1]:
+        cure = f"In the {noun}s' own file, rename the column that is meant {noun}_id"
+    return f"is the {other} of one {noun} and the {kind} of another. {cure}"
 
 
-def _places(labels: Sequence[str]) -> dict[str, list[int]]:
-    places = defaultdict(list)
-    for place, label in enumerate(labels):
-        places[_composed(label)].append(place)
-    return places
+def _reading(labels: Sequence[str]) -> Reading:
+    indexes = defaultdict(list)
+    for index, label in enumerate(labels):
+        indexes[_composed(label)].append(index)
+    return dict(indexes)
 
 
-def _composed(text: str) -> str:
+def _composed(label: str) -> str:
     """An accent may be typed as one character or as two."""
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", plain_label(label))

@@ -11,6 +11,7 @@ from channel.errors import BeamcastError
 from scenarios import limits
 from scenarios.readers.text import check_size
 
+_SURELY = 20  # terminals
 _CURE = "Use fewer terminals."
 
 
@@ -67,10 +68,12 @@ def _from_zero(beam: Ints, matrix: Matrix, where: str) -> Ints:
         )
     if from_one and beam.max() == feeds:
         return beam - covered
-    if (np.abs(matrix).argmax(axis=1) == beam - 1).sum() > covered.sum() / 2:
+    shifted = (np.abs(matrix).argmax(axis=1) == beam - 1).sum()
+    # Beside a 0, which may stand for no beam, it takes more than could be chance.
+    if shifted > (covered.sum() / 2 if from_one else max(0.9 * (beam > 0).sum(), _SURELY)):
         raise BeamcastError(
             f"{where}: `beam` seems to count from 1, for most terminals hear the feed before their "
-            "own best. Subtract 1 from it."
+            "own best. Subtract 1 from it, so that -1 is no beam."
         )
     return beam
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")  # between thousands
 _MINUS = str.maketrans(dict.fromkeys("−–‒‐‑－", "-"))
 PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -31,7 +31,7 @@ def decimal_marks(cells: Iterable[str], angles: bool) -> set[str]:
     for cell in (cell.strip().translate(_MINUS) for cell in cells):
         if angles:
             marks.update(re.findall(r"\d([.,])\d", cell))
-        elif not _EITHER_WAY.fullmatch(cell):
+        elif not EITHER_WAY.fullmatch(cell):
             marks.update(re.findall(r"^[-+]?\d*([.,])\d+(?:[eE][-+]?\d+)?$", cell))
             if not _AN_ADDRESS.fullmatch(cell):
                 marks.update(mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(cell))
@@ -43,7 +43,7 @@ def parse_number(cell: str, marks: set[str]) -> float:
     if isinstance(cell, Stored):
         return float(cell)
     text = _SPACES.sub("", cell.translate(_MINUS))
-    if _EITHER_WAY.fullmatch(text):
+    if EITHER_WAY.fullmatch(text):
         if len(marks) != 1 and ("," in text or marks):
             raise ValueError(
                 "can be read two ways. Keep to one decimal mark in the file, and set "

@@ -10,8 +10,9 @@ from channel.geometry import wrap_longitude
 from scenarios.readers.headers import LATITUDE, LONGITUDE, Role, squash
 from scenarios.readers.table import Table
 
-_MINUTES = re.compile(r"((lat|lon|lng|long|latitude|longitude)m|.*min|.*mins|.*minutes?)\d?")
-_HEMISPHERE = re.compile(r"ns|ew|we|(lat|lon|lng|hemi).*")
+_MINUTES = re.compile(r"(lat|lon|lng|long|latitude|longitude)?(m|min|mins|minutes?)\d?")
+_HEMISPHERE = re.compile(r"ns|ew|we|.*(lat|lon|lng|hemi).*")
+_SIDES = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}
 
 
 def read_positions(table: Table) -> Floats:
@@ -31,13 +32,14 @@ def _angles(table: Table, role: Role, hemispheres: str) -> Floats:
         name, split = squash(header), False
         if (place == next_place or name.startswith(role.stems)) and _MINUTES.fullmatch(name):
             split = not (angles % 1).any()
-        elif (place == next_place or _HEMISPHERE.fullmatch(name)) and (angles >= 0).all():
-            letters = {cell.upper() for cell in table.texts_at(place)}
-            split = hemispheres[1] in letters and letters <= {"", *hemispheres}
+        elif _HEMISPHERE.fullmatch(name) or (place == next_place and name in ("", "dir")):
+            letters = {_SIDES.get(cell.upper(), cell.upper()) for cell in table.texts_at(place)}
+            unsigned = (angles >= 0).all() and letters <= {"", *hemispheres}
+            split = bool(unsigned) and hemispheres[1] in letters
         if split:
             raise BeamcastError(
                 f"{table.source}: the column {header!r} seems to hold a part of {role.name}. Write "
-                f"each angle in one cell, such as 12°30'{hemispheres[1]} or -12.5, or else move "
-                "and rename that column."
+                f"each angle in one cell, such as 12°30'{hemispheres[1]} or -12.5, or else "
+                "rename that column."
             )
     return angles

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from channel.arrays import Ints
 from channel.errors import BeamcastError
@@ -17,26 +18,31 @@ from scenarios.readers.numbers import looks_numeric
 from scenarios.readers.table import read_table
 from scenarios.schema import Tables
 
-_A_PLACE = re.compile("beam|terminal|site|user|station|town|location|place|^(city|id|cell|spot)")
+_A_PLACE = re.compile("beam|terminal|site|user|station|town|location|place|^(city|cell|spot)")
 _LATEST_S = 1e9  # a Unix time is past this, and would put every row after the run's end
 
 
-def read_fades(source: Any, settings: Tables, terminals: Labels, beams: Labels) -> FadeTable:
+def read_fades(
+    source: Any, settings: Tables, terminals: Labels, beams: Labels, serving: Ints
+) -> FadeTable:
+    """`serving` is each terminal's beam."""
     table = read_table(source, "fading.file", [TIME, FADE], settings)
     time_s, fade_db = table.numbers(TIME, 0, _LATEST_S), table.numbers(FADE, 0, 200)
     terminal, beam = terminals_meant(table, terminals), beams_meant(table, beams)
-    if (both := (beam != EVERY) & (terminal != EVERY)).any():
+    if (astray := (beam != EVERY) & (terminal != EVERY) & (beam != serving[terminal])).any():
         raise BeamcastError(
-            f"{table.where(int(both.argmax()))}: the fade has a beam and a terminal. Keep one."
+            f"{table.where(int(astray.argmax()))}: the terminal is not in that beam. Keep one."
         )
+    beam[terminal != EVERY] = EVERY
     for header, cells in table.rest():
-        named = set(map(str, cells)) & {*terminals.names, *beams.names} - {""}
-        a_place = _A_PLACE.search(squash(header)) or not all(map(looks_numeric, named))
-        a_position = LATITUDE.find([header]) or LONGITUDE.find([header])
-        if (a_place or a_position) and (terminal == EVERY).any():
+        texts = {text for text in map(str, cells[terminal == EVERY]) if not looks_numeric(text)}
+        if texts & set(terminals.names) - {""} or (
+            (terminal == beam).any()  # both are EVERY
+            and (_says_where(header, cells) or texts & set(beams.names) - {""})
+        ):
             raise BeamcastError(
                 f"{table.source}: the column {header!r} is not understood, so its fades would fall "
-                "on everybody. Name it beam or terminal, or remove it."
+                "on everybody, or on a whole beam. Name it beam or terminal, or remove it."
             )
         log.warning(f"{table.source}: the column {header!r} is not used")
 
@@ -46,6 +52,14 @@ def read_fades(source: Any, settings: Tables, terminals: Labels, beams: Labels) 
     clash[order[1:]] = ~np.diff(keys).any(axis=0) & (np.diff(fade_db[order]) != 0)
     table.refuse(clash, FADE, "contradicts another row of the same time and target. Keep one")
     return FadeTable(time_s[order], fade_db[order], beam[order], terminal[order])
+
+
+def _says_where(header: str, cells: pd.Series) -> bool:
+    if squash(header) == "id":
+        return len(cells) == 1 or not cells.is_unique  # else it counts the rows
+    return bool(
+        _A_PLACE.search(squash(header)) or LATITUDE.find([header]) or LONGITUDE.find([header])
+    )
 
 
 def read_packets(source: Any, settings: Tables, terminals: Labels, beam: Ints) -> Arrivals:

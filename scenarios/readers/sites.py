@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from channel.arrays import Floats
@@ -14,17 +13,16 @@ from gateway.trace.tables import RESULT_COLUMNS
 from scenarios import limits
 from scenarios.events import log
 from scenarios.readers.headers import (
-    BEAM_ID,
     CLASS,
     DEMAND,
     LATITUDE,
     LONGITUDE,
     NAME,
-    TERMINAL_ID,
+    OWN_BEAM,
     WEIGHT,
     squash,
 )
-from scenarios.readers.labels import Labels
+from scenarios.readers.labels import Labels, own_ids
 from scenarios.readers.numbers import plain_label
 from scenarios.readers.positions import read_positions
 from scenarios.readers.table import Table, read_table
@@ -48,16 +46,15 @@ class Sites:
 
     positions_deg: Floats
     names: list[str] | None
-    ids: list[str] | None
+    ids: dict[str, list[str]]
     columns: pd.DataFrame  # the file's other columns
     table: Table  # for errors that name a line
 
 
 def read_terminals(source: Any, settings: Tables) -> Sites:
     table = read_table(source, "terminals.file", [LATITUDE, LONGITUDE], settings)
-    positions, numbered = read_positions(table), TERMINAL_ID.find(table.headers)
-    ids = list(map(plain_label, table.texts_at(numbered[0]))) if numbered else None
-    names = table.texts(NAME) if table.has(NAME) else ids
+    positions, ids = read_positions(table), own_ids(table)
+    names = table.texts(NAME) if table.has(NAME) else None
     columns: dict[str, Any] = {}
     if table.has(DEMAND):
         columns["demand_bps"] = table.numbers(DEMAND, 0, 1e12, optional=True)
@@ -86,7 +83,7 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> tuple[Flo
     table = read_table(source, "beams.file", [LATITUDE, LONGITUDE], settings)
     limits.at_most(len(table), limits.MOST_BEAMS, f"Beams in {table.source}", "Use fewer.")
     centres, numbers = read_positions(table), [str(row) for row in range(len(table))]
-    labels = list(map(plain_label, table.texts(BEAM_ID))) if table.has(BEAM_ID) else numbers
+    labels = list(map(plain_label, table.texts(OWN_BEAM))) if table.has(OWN_BEAM) else numbers
     names = table.texts(NAME) if table.has(NAME) else labels
 
     hidden = viewpoint.elevation_deg(*centres.T) <= 0
@@ -97,7 +94,8 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> tuple[Flo
             f"centre of beam {names[row]} (latitude {centres[row, 0]:g}, longitude "
             f"{centres[row, 1]:g}). Set satellite.longitude_deg, or move or remove the beam."
         )
+    order = list(range(len(table)))
     if sorted(labels) == sorted(numbers):
-        order = np.argsort([int(label) for label in labels])
-        return centres[order], Labels([names[row] for row in order], numbers)
-    return centres, Labels(names, labels)
+        order.sort(key=lambda row: int(labels[row]))
+    ids = {header: [own[row] for row in order] for header, own in own_ids(table).items()}
+    return centres[order], Labels([names[row] for row in order], ids)

@@ -70,7 +70,7 @@ def _from_frame(
     if any(name is not None and name not in frame for name in frame.index.names):
         frame = frame.reset_index()
     elif frame.index.name is None and frame.index.inferred_type == "string":
-        frame = frame.reset_index(names="index" if "id" in frame else "id", allow_duplicates=True)
+        frame = frame.reset_index(names="index_label", allow_duplicates=True)
     filled = frame.notna().any(axis=1).to_numpy()
     frame = frame[filled].reset_index(drop=True).rename(columns=str)
     return Table(source, "row", frame, np.flatnonzero(filled), True, required, settings)
@@ -192,7 +192,8 @@ class Table:
                             float(cell) if quick and PLAIN.fullmatch(cell) else parse(cell)
                         )
                 except ValueError as error:
-                    raise self.error(row, role, str(error)) from None
+                    cure = ", or leave the cell empty" if optional else ""
+                    raise self.error(row, role, f"{error}{cure}") from None
         if not optional:
             self.refuse(np.isnan(values), role, "is missing. Fill it in, or remove the row")
         return values

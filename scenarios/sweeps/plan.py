@@ -13,6 +13,7 @@ from typing import Any
 from channel.errors import BeamcastError
 from scenarios import cautions, limits
 from scenarios.deployment import DEPLOYMENT_SETTINGS, deploy
+from scenarios.events import noting_warnings
 from scenarios.loading import flatten, load
 from scenarios.memo import Memo
 from scenarios.outputs import versions
@@ -52,6 +53,7 @@ class Plan:
     scenario: Scenario
     jobs: list[Job]
     cargo: Cargo
+    warnings: list[str]  # that checking its inputs gave
 
 
 def grid(vary: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -112,8 +114,9 @@ def make_plan(
             jobs.append(
                 Job(*keys, labels | own_seed, seeded, shown | own_seed, measuring, keep_traces)
             )
-    _check_inputs(scenarios, jobs[:: len(listed)])
-    return Plan(scenario, jobs, cargo)
+    with noting_warnings([]) as warnings:
+        _check_inputs(scenarios, jobs[:: len(listed)], warnings)
+    return Plan(scenario, jobs, cargo, list(dict.fromkeys(warnings)))
 
 
 def label_of(value: Any) -> Any:
@@ -153,7 +156,7 @@ def _digest(settings: Mapping[str, Any], keys: Iterable[str], *more: Any) -> str
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
-def _check_inputs(scenarios: list[Scenario], jobs: list[Job]) -> None:
+def _check_inputs(scenarios: list[Scenario], jobs: list[Job], warnings: list[str]) -> None:
     """Read every file, and check coverage and size, for each variant under its first seed."""
     memo = Memo()
     for own, job in sorted(zip(scenarios, jobs, strict=True), key=lambda pair: pair[1].deployment):
@@ -161,6 +164,7 @@ def _check_inputs(scenarios: list[Scenario], jobs: list[Job]) -> None:
         seeded = own.model_copy(update={"seed": job.varied["seed"]})
         try:
             system = System(seeded, memo.get("deployment", functools.partial(deploy, seeded)))
+            warnings += system.deployment.warnings
             size = check_size(system, in_memory=job.measure is not None)
             cautions.before_run(system)
             cautions.after_run(system, size.frames * system.frame_s)

@@ -61,7 +61,7 @@ def _varied_names(runs: Sequence[Mapping[str, Any]]) -> list[str]:
 def read_results(folder: Path) -> pd.DataFrame:
     manifest = read_manifest(folder / "sweep.json", FORMAT, FORMAT_VERSION)
     table = results_table(manifest["runs"], _read_records(folder, manifest["runs"]))
-    table.attrs["scenario"] = manifest["scenario"]
+    table.attrs |= {"scenario": manifest["scenario"], "warnings": manifest.get("warnings", [])}
     return table
 
 
@@ -89,13 +89,14 @@ class SweepStore:
         self._folder, self._plan = folder, plan
         self._runs = [{"key": job.key, "varied": job.varied} for job in plan.jobs]
         self._records: dict[str, Any] = {}
+        self._about = {"scenario": plan.scenario.to_dict(), "warnings": plan.warnings}
         if folder is None:
             return
         remove(self._outdated(folder, force))
         manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "versions": versions()}
         write_json(
             folder / "sweep.json",
-            manifest | {"scenario": plan.scenario.to_dict(), "runs": self._runs},
+            manifest | self._about | {"runs": self._runs},
         )
         self._records = _read_records(folder, self._runs)
 
@@ -121,7 +122,7 @@ class SweepStore:
     def finish(self) -> pd.DataFrame:
         if self._folder is None:
             table = results_table(self._runs, self._records)
-            table.attrs["scenario"] = self._plan.scenario.to_dict()
+            table.attrs |= self._about
             return table
         table = read_results(self._folder)
         write_csv(self._folder / "results.csv", table)

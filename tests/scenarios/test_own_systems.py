@@ -114,7 +114,7 @@ def test_a_channel_matrix_gives_the_results_of_the_geometry_it_came_from():
         ((np.ones((2, 3)), [0, 1, 2]), {}, "transpose"),
         ((np.eye(2), [0, 2]), {}, "Use 0 to 1"),
         ((np.eye(3)[:2], [1, 2]), {}, "count from 1"),
-        ((np.eye(4)[[0, 1, 2, 2]], [1, 2, 3, 0]), {}, "count from 1"),
+        ((np.eye(4)[[0, 1, 2, 2] * 9], [1, 2, 3, 0] * 9), {}, "count from 1"),
         ({"H": np.eye(2), "h": np.eye(2), "beam": [0, 1]}, {}, "both H and h"),
         (([[np.nan]], [0]), {}, "channel[0, 0]"),
         ((np.eye(2), [0.5, 1]), {}, "whole numbers"),

@@ -342,3 +342,10 @@ def test_intervals_match_scipy():
     assert (paired.low, paired.high) == pytest.approx(stats.ttest_rel(b, a).confidence_interval())
     assert paired.relative == pytest.approx(b.mean() / a.mean() - 1)
     assert beamcast.mean_ci(results.query("seed == 0"), "jain").low.isna().all()
+
+
+def test_a_sweep_keeps_the_warning_that_a_varied_setting_does_nothing():
+    scenario = beamcast.load("small", {"traffic.model": "on-off"})
+    beamcast.sweep(scenario, {"traffic.pareto_shape": [1.2, 3]}, jobs=1, out="s")
+    (warning,) = beamcast.read_sweep("s").attrs["warnings"]
+    assert warning.startswith("traffic.pareto_shape has no effect")

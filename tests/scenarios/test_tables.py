@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from beamcast import BeamcastError
 from scenarios.readers.sites import read_terminals
 from scenarios.schema import Tables
-from tests.cases import LONDON, PARIS, ROOT, SYDNEY, places, run
+from tests.cases import LONDON, PARIS, ROOT, SYDNEY, packets, places, run
 
 CLEAN = "name,lat_deg,lon_deg,people\nNA,48.85,2.35,10\n007,51.5,-0.13,2000\nNone,48.4,1,3\n"
 TABLE = pd.DataFrame(
@@ -52,6 +52,7 @@ def read(content, name="t.csv", **settings):
         CLEAN.replace("lat_deg,lon_deg", "LAT,lng"),
         'Our "sites, by lat and lon\n# lat,lon in degrees\n\n' + CLEAN + "\n,,,\n# the end\n",
         "# " + CLEAN,
+        "Columns are name, lat, lon\n" + CLEAN.replace("007", "# London, England\n007"),
         CLEAN.replace("\n", ",\n"),
         CLEAN.replace("48.85", "48°51'00\"N").replace("-0.13", "0.13°W").replace("51.5", "N 51 30"),
         CLEAN.replace("-0.13", "359.87"),
@@ -138,6 +139,7 @@ def test_any_name_stays_as_typed(names):
         ('lat,lon,note\n48,2,"big\n49,2,small"\n', "line 2: a quote is opened"),
         ("A,48.85 N,2.35 E\nname,lat,lon\nB,48,2\n", "line 1: this looks like data"),
         ("lat,NS,lon,EW\n51.5,N,0.13,W\n", "'EW' seems to hold a part of lon_deg"),
+        ("lat,lon,GPSLongitudeRef\n48,0.5,West\n", "seems to hold a part of lon_deg"),
         ("lat_deg,lat_min,lon_deg,lon_min\n48,51,2,21\n", "'lat_min' seems to hold a part"),
         ("lat,lon,weight\n48,2,0\n", "column 'weight': '0' is out of range"),
     ],
@@ -167,7 +169,7 @@ def test_a_stored_number_is_not_read_by_any_decimal_mark():
     Path("t.geojson").write_text(json.dumps({"features": [point | {"id": "dish"}]}))
     for source in (table, Path("t.xlsx")):
         assert read(source)[["weight", "a"]].values.tolist() == [[1.125, 1.125], [2.5, 1.125]]
-    assert read(Path("t.geojson"), decimal="comma")[["name", "weight"]].values.tolist() == [
+    assert read(Path("t.geojson"), decimal="comma")[["id", "weight"]].values.tolist() == [
         ["dish", 1.125]
     ]
 
@@ -177,6 +179,8 @@ def test_columns_that_only_resemble_a_fault_are_carried():
         'lat,lat_min,lon,size,address\n48.5,48.1,2,S,"1 Rue X,\nBat. 2, Paris, Seine, France, EU"\n'
     )
     assert table.loc[0, ["lat_deg", "lat_min", "size"]].tolist() == [48.5, 48.1, "S"]
+    assert read('lat,lon,admin1,a\n48,2,IDF,"A\n12, 75001"\n').lon_deg[0] == 2
+    assert read("lat,lon,region\n48,2,W\n").lon_deg[0] == 2
     assert table.address[0].count("\n") == 1
     assert read(TABLE.set_index("name").rename_axis(None))["name"].equals(TABLE["name"])
 
@@ -212,7 +216,7 @@ def test_extra_columns_are_carried_and_never_take_the_place_of_ours(caplog):
         ("fading.file", "time_s,fade_db,spot beam\n0,1,2\n", "would fall on everybody"),
         ("fading.file", "time_s,fade_db,who\n0,1,Paris\n", "would fall on everybody"),
         ("fading.file", "time_s,fade_db,lat,lon\n0,1,48,2\n", "would fall on everybody"),
-        ("fading.file", "time_s,fade_db,beam,terminal\n0,1,0,Paris\n", "a beam and a terminal"),
+        ("fading.file", "time_s,fade_db,beam,terminal\n0,1,0,Paris\n", "not in that beam"),
         ("fading.file", "time_s,fade_db\n0,1\n0,2\n", "line 3"),
         ("fading.file", "time (ms),fade_db\n0,1\n", "no column time_s"),
         ("fading.file", "time_s,fade_db\n0,-3\n", "out of range"),
@@ -247,9 +251,11 @@ def test_beams_are_numbered_by_their_own_column_if_it_counts_from_zero():
     assert np.array_equal(run(places(PARIS, LONDON) | {"beams.file": beams}).terminals.beam, [1, 0])
 
 
-@pytest.mark.parametrize("own_header", ["terminal_id", "ID", "terminal"])
+@pytest.mark.parametrize("own_header", ["terminal_id", "ID", "terminal", "UT ID", "#"])
 def test_packets_follow_the_terminals_own_ids_or_are_refused(own_header):
-    system = places(PARIS, LONDON, name=["Paris", "London"], **{own_header: [1, 2]})
+    system = places(
+        PARIS, LONDON, name=["Paris", "London"], site_no=[90, 91], **{own_header: [1, 2]}
+    )
 
     def offered(header, cell):
         table = pd.DataFrame({"time_s": [0], header: [cell], "bytes": [1]})
@@ -259,6 +265,8 @@ def test_packets_follow_the_terminals_own_ids_or_are_refused(own_header):
     assert offered("terminal_index", 1) == offered("terminal", 2) == [0, 8]
     with pytest.raises(BeamcastError, match="terminal_id or terminal_index"):
         offered("terminal", 1)
+    with pytest.raises(BeamcastError, match="row 1, column 'terminal': '0' is not a known"):
+        run(system | packets((0, 90, 1), (0, 0, 1), (0, 91, 1)))
 
 
 def test_fades_follow_the_beams_own_numbers_or_are_refused():
@@ -288,8 +296,24 @@ def test_a_merged_cell_stands_in_each_of_its_rows():
     assert set(trace.frames.query("modcod == 'outage'").beam) == {trace.terminals.beam[0]}
 
 
-def test_demand_in_another_unit_is_refused_where_it_would_matter():
-    system = places(PARIS, **{"Demand (Mbps)": [5]})
-    assert run(system).terminals["Demand (Mbps)"][0] == 5
+@pytest.mark.parametrize("header", ["Demand (Mbps)", "demand [Bps]"])
+def test_demand_in_another_unit_is_refused_where_it_would_matter(header):
+    system = places(PARIS, **{header: [5]})
+    assert run(system).terminals[header][0] == 5
     with pytest.raises(BeamcastError, match="would set no demand"):
         run(system | {"traffic.model": "cbr"})
+
+
+def test_a_share_of_demand_that_could_be_read_two_ways_is_refused():
+    Path("t.csv").write_text("lat;lon;people\n48,85;2,35;12.500\n48,4;1;800\n-33,9;151,2;k.A.\n")
+    with pytest.raises(BeamcastError, match=re.escape("people = 12.500")):
+        run({"terminals.file": "t.csv", "traffic": {"model": "cbr", "demand_column": "people"}})
+
+
+def test_fades_may_carry_columns_that_do_not_change_their_target():
+    system = places(PARIS, LONDON)
+    beam = run(system).terminals.beam[0]
+    for more in ({"beam": beam, "station": "west"}, {"beam": beam, "terminal": 0}):
+        fades = pd.DataFrame({"time_s": 0, "fade_db": 40} | more, index=["first"])
+        throughput = run(system | {"fading.file": fades}).terminals.throughput_bps
+        assert (throughput == 0).tolist() == [True, False]
