@@ -64,11 +64,12 @@ def receive(
 
 
 @summing_kernel
-def _weigh(powers: Floats, weights: Floats, scale: float) -> float:
+def _to_powers(amplitudes: Floats, weights: Floats, power_w: float) -> float:
+    """Replace each amplitude by its weighted power, and return their sum."""
     total = 0.0
-    for j in range(len(powers)):
-        powers[j] *= powers[j] * scale * weights[j]
-        total += powers[j]
+    for j in range(len(amplitudes)):
+        amplitudes[j] *= amplitudes[j] * power_w * weights[j]
+        total += amplitudes[j]
     return total
 
 
@@ -111,6 +112,6 @@ def _receive(
             cluster = slot * streams + stream
             for i in range(bounds[cluster] - first, bounds[cluster + 1] - first):
                 wanted[i] = power_w * crosstalk[i, stream] ** 2
-                interference = _weigh(crosstalk[i], interferes[stream], power_w)
+                interference = _to_powers(crosstalk[i], interferes[stream], power_w)
                 ratios[first + i] = wanted[i] / (1 + interference)
     return ratios, wanted[:count], crosstalk[:count]

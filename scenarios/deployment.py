@@ -76,7 +76,7 @@ class Deployment:
 
 
 def deploy(scenario: Scenario) -> Deployment:
-    with noting_warnings([]) as warnings:
+    with noting_warnings() as warnings:
         return replace(_deploy(scenario), warnings=tuple(warnings))
 
 

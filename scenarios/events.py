@@ -10,13 +10,14 @@ import structlog
 
 logger = logging.getLogger("beamcast")
 logger.addHandler(logging.NullHandler())
-_noted: ContextVar[list[str] | None] = ContextVar("noted", default=None)
+_noted: ContextVar[tuple[list[str], ...]] = ContextVar("noted", default=())
 
 
 @contextmanager
-def noting_warnings(warnings: list[str]) -> Iterator[list[str]]:
-    """Add this thread's warnings to a list as well, whether or not the logger shows them."""
-    token = _noted.set(warnings)
+def noting_warnings() -> Iterator[list[str]]:
+    """A list of this thread's warnings, whether or not the logger shows them."""
+    warnings: list[str] = []
+    token = _noted.set((*_noted.get(), warnings))
     try:
         yield warnings
     finally:
@@ -24,7 +25,7 @@ def noting_warnings(warnings: list[str]) -> Iterator[list[str]]:
 
 
 def _note(_: Any, level: str, event: Any) -> Any:
-    if level == "warning" and (warnings := _noted.get()) is not None:
+    for warnings in _noted.get() if level == "warning" else ():
         warnings.append(event["event"])
     return event
 

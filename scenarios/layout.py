@@ -11,7 +11,7 @@ from channel.arrays import Bools, Floats
 from channel.errors import BeamcastError
 from channel.geometry import EARTH_RADIUS_KM, ORBIT_RADIUS_KM, Viewpoint, wrap_longitude
 from scenarios import limits
-from scenarios.readers.formats import parse_geojson
+from scenarios.readers.geojson import parse_geojson
 from scenarios.readers.text import read_text
 
 _EDGE_STEP_DEG = 0.02  # between the points that stand for an outline

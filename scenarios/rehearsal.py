@@ -16,12 +16,12 @@ from scenarios.system import System
 
 
 def rehearse(scenario: Scenario) -> tuple[System, Size]:
-    """Forms the clusters and precodes the first slot, so that every plug-in has been called."""
+    """Forms the clusters and precodes the first slots, so that every plug-in has been called."""
     with one_blas_thread():
         system = System(scenario, deploy(scenario))
         check_size(system, in_memory=False)
         cautions.before_run(system)
-        parts = assemble(system, Memo(), threads=1, interactive=True)
+        parts = assemble(system, Memo(), threads=1, interactive=False)
         size = estimate(system, parts.planner.expected_frames)
         with closing(parts.slots):
             next(parts.slots)

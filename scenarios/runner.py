@@ -51,9 +51,9 @@ def run_scenario(
         raise BeamcastError(f"threads = {threads} is out of range. Use 1 to 256.")
     threads, memo = threads or min(joblib.cpu_count(), _MOST_THREADS), memo or Memo()
     outputs.check(scenario)
-    with one_blas_thread(), noting_warnings([]) as warnings:
+    with one_blas_thread(), noting_warnings() as warnings:
         system = System(scenario, memo.get("deployment", lambda: deploy(scenario)))
-        warnings[:0] = system.deployment.warnings
+        warnings[:] = dict.fromkeys([*system.deployment.warnings, *warnings])  # if it was kept
         check_size(system, outputs.in_memory)
         cautions.before_run(system)
         log.info("deployed", terminals=int(system.covered.sum()), beams=len(system.beams))

@@ -13,10 +13,12 @@ import pandas as pd
 from channel.arrays import Bools, Floats, Ints
 from channel.errors import BeamcastError
 from scenarios import limits
-from scenarios.readers import formats
+from scenarios.readers.delimited import from_delimited
+from scenarios.readers.geojson import from_geojson
 from scenarios.readers.headers import LATITUDE, LONGITUDE, Role
 from scenarios.readers.numbers import PLAIN, Stored, decimal_marks, parse_angle, parse_number
 from scenarios.readers.text import check_size, read_text
+from scenarios.readers.workbook import from_workbook
 from scenarios.schema import Tables
 
 _AN_IDENTIFIER = re.compile(r"[-−]?0\d.*|\+.*|\d{16,}|\d+[eE]\d+")  # 007, +3312345 or 12E3
@@ -39,11 +41,11 @@ def read_table(source: Any, setting: str, required: Sequence[Role], settings: Ta
     if magic == b"PAR1":
         return _from_frame(_read_parquet(source), str(source), required, settings)
     if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        cells = formats.from_workbook(source, required)
+        cells = from_workbook(source, required)
     elif (text := read_text(source, settings.encoding)).lstrip().startswith("{"):
-        cells = formats.from_geojson(source, text)
+        cells = from_geojson(source, text)
     else:
-        cells = formats.from_delimited(source, text, required)
+        cells = from_delimited(source, text, required)
     frame = pd.DataFrame([row for _, row in cells.rows], columns=cells.headers, dtype=object)
     numbers = np.array([number for number, _ in cells.rows])
     return Table(

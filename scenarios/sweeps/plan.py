@@ -114,8 +114,8 @@ def make_plan(
             jobs.append(
                 Job(*keys, labels | own_seed, seeded, shown | own_seed, measuring, keep_traces)
             )
-    with noting_warnings([]) as warnings:
-        _check_inputs(scenarios, jobs[:: len(listed)], warnings)
+    with noting_warnings() as warnings:
+        _check_inputs(scenarios, jobs[:: len(listed)])
     return Plan(scenario, jobs, cargo, list(dict.fromkeys(warnings)))
 
 
@@ -156,7 +156,7 @@ def _digest(settings: Mapping[str, Any], keys: Iterable[str], *more: Any) -> str
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
-def _check_inputs(scenarios: list[Scenario], jobs: list[Job], warnings: list[str]) -> None:
+def _check_inputs(scenarios: list[Scenario], jobs: list[Job]) -> None:
     """Read every file, and check coverage and size, for each variant under its first seed."""
     memo = Memo()
     for own, job in sorted(zip(scenarios, jobs, strict=True), key=lambda pair: pair[1].deployment):
@@ -164,7 +164,6 @@ def _check_inputs(scenarios: list[Scenario], jobs: list[Job], warnings: list[str
         seeded = own.model_copy(update={"seed": job.varied["seed"]})
         try:
             system = System(seeded, memo.get("deployment", functools.partial(deploy, seeded)))
-            warnings += system.deployment.warnings
             size = check_size(system, in_memory=job.measure is not None)
             cautions.before_run(system)
             cautions.after_run(system, size.frames * system.frame_s)
