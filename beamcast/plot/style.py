@@ -16,9 +16,7 @@ from gateway.trace.summary import FIGURES
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = "osD^vPX*"
-DASHES: tuple[Any, ...] = (
-    "-", "--", ":", "-.", (0, (9, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 4)), (0, (3, 5)),
-)  # fmt: skip
+DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 SCALE = "viridis"
 OUTAGE, IDLE, LOST = "#D55E00", "#DDDDDD", "#000000"
 

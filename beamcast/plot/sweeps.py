@@ -12,6 +12,8 @@ from beamcast.plot import style
 from scenarios.readers.numbers import looks_numeric
 from scenarios.sweeps.statistics import mean_ci, varied_settings
 
+_MOST_INSIDE = 4  # entries of a legend; a longer one goes beside the axes
+
 
 def _differing(results: pd.DataFrame, by: str | Sequence[str] | None, but: str = "") -> list[str]:
     if by is not None:
@@ -54,7 +56,8 @@ def sweep_curves(
     """
     keys = _differing(results, by, but=x)
     means = mean_ci(results, y, [*keys, x])
-    ax = style.axes(ax)
+    many = len(means[keys].drop_duplicates()) > _MOST_INSIDE and keys
+    ax = style.axes(ax, (8, 3.8)) if many else style.axes(ax)
     numeric = pd.api.types.is_numeric_dtype(means[x]) and means[x].dtype != bool
     x_factor, x_label = style.scaled(x, means[x] if numeric else [])
     y_factor, y_label = style.scaled(y, means["mean"])
@@ -139,6 +142,7 @@ def _legend(ax: Axes, entries: int) -> None:
     }
     ax.legend(
         frameon=False,
+        handlelength=3.5,  # so that the dashes can be told apart
         fontsize="small" if entries < 12 else "x-small",
-        **(outside if entries > 4 else {}),
+        **(outside if entries > _MOST_INSIDE else {}),
     )
