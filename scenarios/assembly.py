@@ -53,6 +53,7 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
         and not interactive
     )
     knowledge = Knowledge(
+        beam=system.channel.beam,
         contracts=system.contracts,
         rates=RateEstimator(system.snr_db, acm.ladder, scenario.acm.margin_db, system.frame_s),
         reach=Reach(system.channel.beam),

@@ -85,6 +85,7 @@ def _learn(cost: Floats, samples: Floats, terminals: Ints, snr: Floats, sinr: Fl
 class Knowledge:
     """Everything that a `View` is made from."""
 
+    beam: Ints  # of each terminal
     contracts: Contracts
     rates: RateEstimator
     reach: Reach
@@ -102,7 +103,7 @@ class Knowledge:
     frame: int = 0
     round: Round = field(init=False)
     report: ChannelState = field(init=False)
-    paused: Bools = field(init=False)  # of each terminal
+    set_aside: Bools = field(init=False)  # whether each terminal is paused or outranked
     readiness: Ints = field(init=False)  # of each cluster
     top_priority: Floats | None = None  # of each cluster's waiting members, if priorities differ
 
@@ -110,14 +111,20 @@ class Knowledge:
         self._ranked = bool(np.ptp(self.contracts.priority))
 
     def look_at_queues(self) -> None:
-        clusters, self.paused = self.round.clusters, self.reach.paused(self.slot)
+        clusters, paused = self.round.clusters, self.reach.paused(self.slot)
+        self.set_aside = paused
         if self.backlog is None:
-            self.readiness = _paused_by_any(self.paused, clusters.members, clusters.starts)
+            self.readiness = _paused_by_any(paused, clusters.members, clusters.starts)
             return
-        self.readiness = self.backlog.readiness(clusters, self.paused)
+        self.readiness = self.backlog.readiness(clusters, paused)
         if self._ranked:
-            waiting = (self.backlog.queued_bytes > 0) & ~self.paused
-            self.top_priority = clusters.min(np.where(waiting, self.contracts.priority, np.inf))
+            priority, waiting = self.contracts.priority, (self.backlog.queued_bytes > 0) & ~paused
+            self.top_priority = clusters.min(np.where(waiting, priority, np.inf))
+            of_beam = np.zeros(self.round.beams[-1] + 1)
+            of_beam[self.round.beams] = np.minimum.reduceat(
+                self.top_priority, self.round.bounds[:-1]
+            )
+            self.set_aside = paused | (priority > of_beam[self.beam])
 
 
 @kernel

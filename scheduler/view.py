@@ -30,6 +30,11 @@ class View:
         return self._known.frame * self._known.frame_s
 
     @property
+    def slot_s(self) -> float:
+        """How long it lasts."""
+        return self._known.period_frames * self._known.frame_s
+
+    @property
     def round(self) -> int:
         """The round's number."""
         return self._known.round.index
@@ -110,20 +115,23 @@ class View:
 
     @property
     def backlog_bits(self) -> Floats:
-        """The bits queued for each terminal; 0 while it is paused, infinite for a full buffer."""
+        """The bits queued for each terminal; infinite under full-buffer traffic.
+
+        It is 0 for a terminal that is paused, or whose beam has data of a higher priority.
+        """
         backlog = self._known.backlog
         if backlog is None:
             return np.full(len(self.weight), np.inf)
-        return np.where(self._known.paused, 0.0, 8.0 * backlog.queued_bytes)
+        return np.where(self._known.set_aside, 0.0, 8.0 * backlog.queued_bytes)
 
     @property
     def deadline_s(self) -> Floats:
-        """When each terminal's oldest packet falls due; infinite if it has none, or is paused."""
+        """When each terminal's oldest packet falls due; infinite where `backlog_bits` is 0."""
         known = self._known
         if known.backlog is None:
             return np.full(len(self.weight), np.inf)
         due_s = known.contracts.deadline_s + known.backlog.oldest_arrival_s()
-        return np.where(known.paused, np.inf, due_s)
+        return np.where(known.set_aside, np.inf, due_s)
 
     @property
     def rate_bps(self) -> Floats:
@@ -139,7 +147,7 @@ class View:
     @property
     def slot_bits(self) -> Floats:
         """What each cluster can expect to be sent in a slot: at its rate, or its whole backlog."""
-        bits = self.rate_bps * (self._known.period_frames * self._known.frame_s)
+        bits = self.rate_bps * self.slot_s
         return bits if self.full_buffer else np.minimum(bits, self.clusters.sum(self.backlog_bits))
 
     def best(self, score: ArrayLike) -> Ints:

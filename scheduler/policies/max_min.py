@@ -1,43 +1,61 @@
 """Least-served first."""
 
 import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
 
-from channel.arrays import Ints
+from channel.arrays import Floats, Ints, kernel
 from scheduler.rounds import SILENT
 from scheduler.view import View
 
 
+@dataclass
 class MaxMin:
-    """Serves the cluster of the waiting terminal that has had the least service per weight.
+    """Serves the cluster of the waiting terminal that has been sent the fewest bits per weight.
 
-    Under full-buffer traffic, service is the bits sent. With packets it is the bits that a terminal
-    could have had: the most that any member of its cluster got, or an even share of a slot that the
-    cluster could not fill. Otherwise a terminal that asks for little would always be the least
-    served, and would hold its beam.
+    A terminal that asks for little is always the least served, and would hold its beam with nearly
+    empty slots. So it yields to others until it can fill its share of a slot, or has lost patience.
     """
 
-    def next_clusters(self, view: View) -> Ints:
-        if view.full_buffer:
-            return view.best(-view.clusters.min(view.sent_bits / view.weight))
-        if view.time_s == 0:
-            self._service = np.zeros(len(view.weight))
-        else:
-            self._count_last_slot(view)
-        backlog = view.backlog_bits
-        choice = view.best(-view.clusters.min(np.where(backlog > 0, self._service, np.inf)))
+    patience: float = Field(
+        2, ge=0, le=1e9, description="Longest such wait, in slots for each cluster of the beam"
+    )
 
-        chosen = choice[choice != SILENT]
-        self._members, self._bounds = view.clusters.gather(chosen)
-        self._time_s, self._sent_before = view.time_s, view.sent_bits[self._members]
-        waiting = np.add.reduceat(backlog[self._members], self._bounds[:-1])
-        runs_dry = (waiting > 0) & (waiting <= view.slot_bits[chosen])
-        weight = np.add.reduceat(view.weight[self._members], self._bounds[:-1])
-        self._even_bps = runs_dry * view.rate_bps[chosen] / weight
+    def next_clusters(self, view: View) -> Ints:
+        service, clusters = view.sent_bits / view.weight, view.clusters
+        if view.full_buffer:
+            return view.best(-clusters.min(service))
+        if view.time_s == 0:
+            self._waited = np.zeros(len(service))  # slots
+        backlog = view.backlog_bits
+        self._waited = (self._waited + 1) * (backlog > 0)
+        full_share = view.rate_bps * view.slot_s / clusters.sum(view.weight)
+        longest_wait = self.patience * np.bincount(clusters.beam)[clusters.beam]
+        terminals = service, backlog / view.weight, self._waited
+        choice = view.best(
+            -_least_service(*terminals, full_share, longest_wait, clusters.members, clusters.starts)
+        )
+        self._waited[clusters.gather(choice[choice != SILENT])[0]] = 0
         return choice
 
-    def _count_last_slot(self, view: View) -> None:
-        members = self._members
-        got = (view.sent_bits[members] - self._sent_before) / view.weight[members]
-        even = self._even_bps * (view.time_s - self._time_s)
-        most = np.maximum(np.maximum.reduceat(got, self._bounds[:-1]), even)
-        self._service[members] += most.repeat(np.diff(self._bounds))
+
+@kernel
+def _least_service(
+    service: Floats,
+    backlog: Floats,
+    waited: Floats,
+    full_share: Floats,
+    longest_wait: Floats,
+    members: Ints,
+    starts: Ints,
+) -> Floats:
+    """Of each cluster's waiting members. One that yields counts as better served than any other."""
+    least, most = np.full(len(full_share), np.inf), 0.0
+    for own in service:
+        most = max(most, own)
+    for cluster in range(len(least)):
+        for i in members[starts[cluster] : starts[cluster + 1]]:
+            if backlog[i]:
+                yields = backlog[i] < full_share[cluster] and waited[i] <= longest_wait[cluster]
+                least[cluster] = min(least[cluster], service[i] + yields * (most + 1))
+    return least

@@ -205,6 +205,33 @@ def test_a_terminal_that_asks_for_little_gets_it_and_leaves_the_rest(policy, lea
     assert min(large) > least_share * usable_bps / 5
 
 
+def test_max_min_gives_a_heavy_terminal_what_light_clusters_do_not_need():
+    system = places(*[PARIS] * 24, demand_bps=[3e9] + [5e6] * 23) | {"scheduler.policy": "max-min"}
+    trace = run(system | {"traffic.model": "poisson", "run.superframes": 600})
+    heavy, *light = trace.terminals.itertuples()
+    assert heavy.frames_served > 0.6 * 600 * 9  # three light clusters take a slot in nine each
+    assert min(own.delivered_bits / own.offered_bits for own in light) > 0.95
+
+
+def test_under_saturation_no_policy_gives_a_beams_weakest_more_than_max_min():
+    def least(policy):
+        load = {"traffic.model": "cbr", "traffic.rate_bps": 2e8, "run.rounds": 60}
+        return run(load, policy=policy).terminals.groupby("beam").throughput_bps.min()
+
+    ours = least("max-min")
+    for policy in ("round-robin", "earliest-deadline"):
+        assert (ours > 0.95 * least(policy)).all()
+
+
+@pytest.mark.parametrize("policy", [name for name in POLICIES if name != "max-rate"])
+def test_a_mate_that_priority_keeps_out_gives_its_cluster_no_claim(policy):
+    system = places(*[PARIS] * 4, demand_bps=[3e9, 1e6, 3e9, 0], **{"class": [0, 1, 0, 1]})
+    own = {"traffic.model": "cbr", "run.superframes": 200, "scheduler.policy": policy}
+    own["clustering.algorithm"] = lambda features, size, rng: np.arange(4) // 2
+    bits = run(system | own).terminals.delivered_bits
+    assert bits[0] == pytest.approx(bits[2], rel=0.05)
+
+
 @pytest.mark.parametrize("policy", ["round-robin", "earliest-deadline"])
 def test_service_resumes_soon_after_a_fade_however_long_the_round(policy):
     columns = {"class": [0, 1, 1], "demand_bps": [2e6, 1e9, 1e9], "weight": [1, 1000, 1]}
