@@ -51,6 +51,7 @@ NAME = Role(
     (),
     ("terminalname", "sitename", "label", "site", "city", "town", "indexlabel"),
 )
+BEAM_NAME = Role("name", NAME.stems, (), ("beamname", *NAME.fallbacks))
 DEMAND = Role("demand_bps", ("demand",), ("bps", "bits", "bitspersecond"))
 WEIGHT = Role("weight", ("weight",))
 CLASS = Role("class", ("class", "qos", "qosclass"))

@@ -14,9 +14,8 @@ from scenarios.readers.headers import BEAM, TERMINAL, Role, squash
 from scenarios.readers.numbers import counting_number, plain_label
 from scenarios.readers.table import Table
 
-_AN_ID = re.compile(
-    r"(.*[\W_])?(?i:[fu]?id|no|nr|number|terminal|beam|spot|cell)\W*|.*[a-z](ID|Id|No)|#"
-)
+_AN_ID = re.compile(r"(.*[\W_])?(?i:[fu]?id|no|nr|number|terminal|beam)\W*|.*[a-z](ID|Id|No)")
+_OF_BEAMS = ("beam", "cell", "spot")
 _INDEX, _NAME = "index", "name"
 Reading = Mapping[str, list[int]]  # from a label to the indexes that it could mean
 
@@ -29,14 +28,23 @@ class Labels:
     ids: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by their column's header
 
 
-def own_ids(table: Table) -> dict[str, list[str]]:
-    """The columns with which a table of terminals or beams may be numbering its own rows."""
-    columns = {
-        header: list(map(plain_label, table.texts_at(place)))
-        for place, header in enumerate(table.headers)
-        if _AN_ID.fullmatch(header) or squash(header) in ("terminalid", "beamid", "beamindex")
-    }
-    return {header: ids for header, ids in columns.items() if 2 * len(set(ids)) > len(ids)}
+def own_ids(table: Table, of_beams: bool) -> dict[str, list[str]]:
+    """The columns that may number a file's own rows: by their header, or as they count from 1.
+
+    Call it once the columns of other meanings have been taken.
+    """
+    ids, from_one = {}, [str(row + 1) for row in range(len(table))]
+    for place, header in enumerate(table.headers):
+        name = squash(header)
+        if name.startswith(_OF_BEAMS) and not of_beams:
+            continue
+        named = _AN_ID.fullmatch(header) or name in ("terminalid", "beamid", "beamindex")
+        if named or not table.is_taken(place):
+            labels = list(map(plain_label, table.texts_at(place)))
+            counts = len(labels) > 1 and labels == from_one
+            if counts or (named and 2 * len(set(labels)) > len(labels)):
+                ids[header] = labels
+    return ids
 
 
 def terminals_meant(table: Table, labels: Labels) -> Ints:
@@ -51,13 +59,13 @@ def _meant(table: Table, labels: Labels, plain: Role, also_names: tuple[str, ...
     """Each row's index, or EVERY. A header such as `beam_name` says how its cells are read."""
     noun, ids = plain.name, {repr(header): own for header, own in labels.ids.items()}
     indexes: dict[str, Sequence[str]] = {_INDEX: list(map(str, range(len(labels.names))))}
-    names = {_NAME: labels.names}
+    names = {} if labels.names == indexes[_INDEX] else {_NAME: labels.names}
     namesakes = {header: own for header, own in ids.items() if squash(header) == f"{noun}id"}
     for role, columns in (
         (Role(f"{noun}_index", (f"{noun}index",)), indexes),
-        (Role(f"{noun}_id", (f"{noun}id",)), namesakes or ids or indexes | names),
+        (Role(f"{noun}_id", (f"{noun}id",)), namesakes or (ids or indexes) | names),
         (plain, indexes | ids | names),
-        (Role(f"{noun}_name", (f"{noun}name",), (), also_names), names),
+        (Role(f"{noun}_name", (f"{noun}name",), (), also_names), {_NAME: labels.names}),
     ):
         if table.has(role):
             readings = {kind: _reading(column) for kind, column in columns.items()}
@@ -78,12 +86,14 @@ def _identify(table: Table, role: Role, noun: str, readings: Mapping[str, Readin
         meanings = {kind: own[label] for kind, own in tried.items() if label in own}
         indexes = {index for own in meanings.values() for index in own}
         if len(indexes) != 1:
-            raise table.error(cells.index(label), role, _problem(meanings, noun, list(tried)))
+            raise table.error(
+                cells.index(label), role, _problem(meanings, noun, list(tried), squash(role.name))
+            )
         found[label] = indexes.pop()
     return np.array([found[cell] for cell in cells])
 
 
-def _problem(meanings: dict[str, list[int]], noun: str, kinds: list[str]) -> str:
+def _problem(meanings: dict[str, list[int]], noun: str, kinds: list[str], header: str) -> str:
     if not meanings:
         return (
             f"is not a known {noun}, by {' or '.join(kinds)}. Correct it, or if the column counts "
@@ -96,15 +106,17 @@ def _problem(meanings: dict[str, list[int]], noun: str, kinds: list[str]) -> str
     other = next(own for own, indexes in others if indexes != first)
     headers = [f"{noun}_{own if own in (_INDEX, _NAME) else 'id'}" for own in (other, kind)]
     cure = f"Rename the column {headers[0]} or {headers[1]}"
-    if headers[0] == headers[1]:
+    if header in map(squash, headers):
         cure = f"In the {noun}s' own file, rename the column that is meant {noun}_id"
     return f"is the {other} of one {noun} and the {kind} of another. {cure}"
 
 
 def _reading(labels: Sequence[str]) -> Reading:
-    indexes = defaultdict(list)
+    """Where all the labels are numbers, 001 is also 1, since a spreadsheet drops the zeros."""
+    indexes, numbers = defaultdict(list), all(label.isdecimal() for label in labels)
     for index, label in enumerate(labels):
-        indexes[_composed(label)].append(index)
+        for form in {_composed(label), (label.lstrip("0") or "0") if numbers else _composed(label)}:
+            indexes[form].append(index)
     return dict(indexes)
 
 

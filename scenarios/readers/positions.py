@@ -11,7 +11,7 @@ from scenarios.readers.headers import LATITUDE, LONGITUDE, Role, squash
 from scenarios.readers.table import Table
 
 _MINUTES = re.compile(r"(lat|lon|lng|long|latitude|longitude)?(m|min|mins|minutes?)\d?")
-_HEMISPHERE = re.compile(r"ns|ew|we|.*(lat|lon|lng|hemi).*")
+_HEMISPHERE = re.compile(r"[nsew](or)?[nsew]|(north|south|east|west|dir).*|.*(lat|lon|lng|hemi).*")
 _SIDES = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}
 
 
@@ -32,7 +32,7 @@ def _angles(table: Table, role: Role, hemispheres: str) -> Floats:
         name, split = squash(header), False
         if (place == next_place or name.startswith(role.stems)) and _MINUTES.fullmatch(name):
             split = not (angles % 1).any()
-        elif _HEMISPHERE.fullmatch(name) or (place == next_place and name in ("", "dir")):
+        elif _HEMISPHERE.fullmatch(name) or (place == next_place and not name):
             letters = {_SIDES.get(cell.upper(), cell.upper()) for cell in table.texts_at(place)}
             unsigned = (angles >= 0).all() and letters <= {"", *hemispheres}
             split = bool(unsigned) and hemispheres[1] in letters

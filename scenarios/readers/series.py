@@ -36,9 +36,14 @@ def read_fades(
     beam[terminal != EVERY] = EVERY
     for header, cells in table.rest():
         texts = {text for text in map(str, cells[terminal == EVERY]) if not looks_numeric(text)}
-        if texts & set(terminals.names) - {""} or (
-            (terminal == beam).any()  # both are EVERY
-            and (_says_where(header, cells) or texts & set(beams.names) - {""})
+        their_ids = squash(header) in map(squash, terminals.ids) and (terminal == EVERY).any()
+        if (
+            their_ids
+            or texts & set(terminals.names) - {""}
+            or (
+                (terminal == beam).any()  # both are EVERY
+                and (_says_where(header, cells) or texts & set(beams.names) - {""})
+            )
         ):
             raise BeamcastError(
                 f"{table.source}: the column {header!r} is not understood, so its fades would fall "

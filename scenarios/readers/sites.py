@@ -13,6 +13,7 @@ from gateway.trace.tables import RESULT_COLUMNS
 from scenarios import limits
 from scenarios.events import log
 from scenarios.readers.headers import (
+    BEAM_NAME,
     CLASS,
     DEMAND,
     LATITUDE,
@@ -53,7 +54,7 @@ class Sites:
 
 def read_terminals(source: Any, settings: Tables) -> Sites:
     table = read_table(source, "terminals.file", [LATITUDE, LONGITUDE], settings)
-    positions, ids = read_positions(table), own_ids(table)
+    positions = read_positions(table)
     names = table.texts(NAME) if table.has(NAME) else None
     columns: dict[str, Any] = {}
     if table.has(DEMAND):
@@ -62,6 +63,7 @@ def read_terminals(source: Any, settings: Tables) -> Sites:
         columns["weight"] = table.numbers(WEIGHT, 1e-9, 1e9, optional=True)
     if table.has(CLASS):
         columns["class"] = pd.Series(map(plain_label, table.texts(CLASS)), dtype=str)
+    ids = own_ids(table, of_beams=False)
     for header, values in table.rest():
         if squash(header).startswith("demand") and not table.has(DEMAND):
             log.warning(
@@ -84,7 +86,7 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> tuple[Flo
     limits.at_most(len(table), limits.MOST_BEAMS, f"Beams in {table.source}", "Use fewer.")
     centres, numbers = read_positions(table), [str(row) for row in range(len(table))]
     labels = list(map(plain_label, table.texts(OWN_BEAM))) if table.has(OWN_BEAM) else numbers
-    names = table.texts(NAME) if table.has(NAME) else labels
+    names = table.texts(BEAM_NAME) if table.has(BEAM_NAME) else labels
 
     hidden = viewpoint.elevation_deg(*centres.T) <= 0
     if hidden.any():
@@ -97,5 +99,6 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> tuple[Flo
     order = list(range(len(table)))
     if sorted(labels) == sorted(numbers):
         order.sort(key=lambda row: int(labels[row]))
-    ids = {header: [own[row] for row in order] for header, own in own_ids(table).items()}
+    ids = own_ids(table, of_beams=True)
+    ids = {header: [own[row] for row in order] for header, own in ids.items()}
     return centres[order], Labels([names[row] for row in order], ids)

@@ -111,6 +111,10 @@ class Table:
     def has(self, role: Role) -> bool:
         return bool(role.find(self.headers))
 
+    def is_taken(self, place: int) -> bool:
+        """Whether a role has been read from that column."""
+        return place in self._taken
+
     def where(self, row: int) -> str:
         return f"{self.source}, {self._unit} {self._row_numbers[row]}"
 

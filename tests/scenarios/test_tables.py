@@ -140,6 +140,7 @@ def test_any_name_stays_as_typed(names):
         ("A,48.85 N,2.35 E\nname,lat,lon\nB,48,2\n", "line 1: this looks like data"),
         ("lat,NS,lon,EW\n51.5,N,0.13,W\n", "'EW' seems to hold a part of lon_deg"),
         ("lat,lon,GPSLongitudeRef\n48,0.5,West\n", "seems to hold a part of lon_deg"),
+        ("lat,direction,lon,E or W\n48,N,0.5,W\n", "seems to hold a part of lon_deg"),
         ("lat_deg,lat_min,lon_deg,lon_min\n48,51,2,21\n", "'lat_min' seems to hold a part"),
         ("lat,lon,weight\n48,2,0\n", "column 'weight': '0' is out of range"),
     ],
@@ -251,7 +252,7 @@ def test_beams_are_numbered_by_their_own_column_if_it_counts_from_zero():
     assert np.array_equal(run(places(PARIS, LONDON) | {"beams.file": beams}).terminals.beam, [1, 0])
 
 
-@pytest.mark.parametrize("own_header", ["terminal_id", "ID", "terminal", "UT ID", "#"])
+@pytest.mark.parametrize("own_header", ["terminal_id", "ID", "terminal", "UT ID", "#", "station"])
 def test_packets_follow_the_terminals_own_ids_or_are_refused(own_header):
     system = places(
         PARIS, LONDON, name=["Paris", "London"], site_no=[90, 91], **{own_header: [1, 2]}
@@ -267,6 +268,14 @@ def test_packets_follow_the_terminals_own_ids_or_are_refused(own_header):
         offered("terminal", 1)
     with pytest.raises(BeamcastError, match="row 1, column 'terminal': '0' is not a known"):
         run(system | packets((0, 90, 1), (0, 0, 1), (0, 91, 1)))
+
+
+def test_a_column_about_beams_is_no_terminals_id_and_padded_ids_are_no_indexes():
+    traffic = {"traffic.file": pd.DataFrame({"time_s": [0], "terminal_id": [2], "bytes": [1]})}
+    system = places(PARIS, LONDON, name=["2", "3"], beam_id=[3, 2])
+    assert run(system | traffic).terminals.offered_bits.tolist() == [8, 0]
+    with pytest.raises(BeamcastError, match="name of one terminal and the index of another"):
+        run(places(PARIS, LONDON, name=["001", "002"]) | packets((0, 1, 1)))
 
 
 def test_fades_follow_the_beams_own_numbers_or_are_refused():
