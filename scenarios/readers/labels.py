@@ -38,11 +38,12 @@ def own_ids(table: Table, of_beams: bool) -> dict[str, list[str]]:
         name = squash(header)
         if name.startswith(_OF_BEAMS) and not of_beams:
             continue
-        named = _AN_ID.fullmatch(header) or name in ("terminalid", "beamid", "beamindex")
+        surely = name in ("id", "terminalid", "beamid", "beamindex")
+        named = surely or _AN_ID.fullmatch(header)
         if named or not table.is_taken(place):
             labels = list(map(plain_label, table.texts_at(place)))
             counts = len(labels) > 1 and labels == from_one
-            if counts or (named and 2 * len(set(labels)) > len(labels)):
+            if surely or counts or (named and 2 * len(set(labels)) > len(labels)):
                 ids[header] = labels
     return ids
 

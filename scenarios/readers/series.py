@@ -1,6 +1,7 @@
 """The tables of events in time: fades, and packets."""
 
 import re
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,13 @@ def read_fades(
             f"{table.where(int(astray.argmax()))}: the terminal is not in that beam. Keep one."
         )
     beam[terminal != EVERY] = EVERY
+    theirs = set(chain(terminals.names, *terminals.ids.values())) - {""}
     for header, cells in table.rest():
         texts = {text for text in map(str, cells[terminal == EVERY]) if not looks_numeric(text)}
         their_ids = squash(header) in map(squash, terminals.ids) and (terminal == EVERY).any()
         if (
             their_ids
-            or texts & set(terminals.names) - {""}
+            or texts & theirs
             or (
                 (terminal == beam).any()  # both are EVERY
                 and (_says_where(header, cells) or texts & set(beams.names) - {""})
