@@ -35,17 +35,10 @@ def read_fades(
             f"{table.where(int(astray.argmax()))}: the terminal is not in that beam. Keep one."
         )
     beam[terminal != EVERY] = EVERY
-    theirs = set(chain(terminals.names, *terminals.ids.values())) - {""}
+    broad, of_all = terminal == EVERY, (terminal == EVERY) & (beam == EVERY)
     for header, cells in table.rest():
-        texts = {text for text in map(str, cells[terminal == EVERY]) if not looks_numeric(text)}
-        their_ids = squash(header) in map(squash, terminals.ids) and (terminal == EVERY).any()
-        if (
-            their_ids
-            or texts & theirs
-            or (
-                (terminal == beam).any()  # both are EVERY
-                and (_says_where(header, cells) or texts & set(beams.names) - {""})
-            )
+        if _points_to(terminals, header, cells[broad]) or (
+            of_all.any() and (_points_to(beams, header, cells) or _says_where(header, cells))
         ):
             raise BeamcastError(
                 f"{table.source}: the column {header!r} is not understood, so its fades would fall "
@@ -59,6 +52,13 @@ def read_fades(
     clash[order[1:]] = ~np.diff(keys).any(axis=0) & (np.diff(fade_db[order]) != 0)
     table.refuse(clash, FADE, "contradicts another row of the same time and target. Keep one")
     return FadeTable(time_s[order], fade_db[order], beam[order], terminal[order])
+
+
+def _points_to(labels: Labels, header: str, cells: pd.Series) -> bool:
+    """Whether a column has the header of these labels' ids, or holds any of them that is text."""
+    texts = {text for text in map(str, cells) if text and not looks_numeric(text)}
+    namesake = len(cells) > 0 and squash(header) in map(squash, labels.ids)
+    return namesake or not texts.isdisjoint(chain(labels.names, *labels.ids.values()))
 
 
 def _says_where(header: str, cells: pd.Series) -> bool:
