@@ -38,7 +38,8 @@ class Region:
         for rings in self.polygons:
             crossings = np.zeros(len(lat_deg), bool)
             for ring in rings:
-                points = np.stack([lat_deg, wrap_longitude(lon_deg, ring[:, 1].mean())], axis=1)
+                lon = wrap_longitude(lon_deg, float(ring[:, 1].mean()))
+                points = np.stack([lat_deg, lon], axis=1)
                 crossings ^= Outline(ring).contains_points(points)
             inside |= crossings
         return inside

@@ -52,7 +52,7 @@ def estimate(system: System, frames: int | None = None) -> Size:
         working += (
             3 * PACKET.itemsize * (queued + 2 * PAGE * len(offered)) + len(offered) * 4 * BINS
         )
-        others += packets * scenario.record.packets
+        others += float(packets) * scenario.record.packets
     return Size(
         frames,
         rows,

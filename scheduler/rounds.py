@@ -28,7 +28,7 @@ class Round:
             mean = clusters.mean(weight)
             turns = np.round(mean / np.repeat(np.minimum.reduceat(mean, first), counts))
         self.slots = int(np.add.reduceat(turns, first).max())
-        if self.slots > max(_LONGEST_ROUND, counts.max()):
+        if self.slots > max(_LONGEST_ROUND, int(counts.max())):
             raise BeamcastError(
                 f"The terminals' weights make a round {self.slots:,} slots long, and the limit is "
                 f"{_LONGEST_ROUND:,}. Bring the largest and smallest weights closer together."

@@ -39,10 +39,9 @@ class Window:
         if not has_positions(trace):
             raise BeamcastError("This trace came from a channel matrix, so it has no map.")
         lon = wrap_longitude(lon_deg, trace.info["scenario"]["satellite"]["longitude_deg"])
-        margin = max(0.04 * np.ptp(lat_deg), 0.04 * np.ptp(lon), 0.2)
-        return cls(
-            lat_deg.min() - margin, lat_deg.max() + margin, lon.min() - margin, lon.max() + margin
-        )
+        margin = max(0.04 * float(np.ptp(lat_deg)), 0.04 * float(np.ptp(lon)), 0.2)
+        south, north, west, east = map(float, (lat_deg.min(), lat_deg.max(), lon.min(), lon.max()))
+        return cls(south - margin, north + margin, west - margin, east + margin)
 
     @classmethod
     def of_coverage(cls, trace: Trace) -> "Window":

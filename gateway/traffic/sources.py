@@ -38,7 +38,7 @@ class Demand:
 
     def stretches(self) -> Iterator[tuple[float, float]]:
         """Spans of time that depend on the demand alone, so that the traffic does too."""
-        length = min(_PACKETS_AT_ONCE / max(self.packets_per_s.sum(), 1), _LONGEST_BLOCK_S)
+        length = min(_PACKETS_AT_ONCE / max(float(self.packets_per_s.sum()), 1), _LONGEST_BLOCK_S)
         return ((number * length, (number + 1) * length) for number in count())
 
     def arrivals(self, time_s: Floats, terminal: Ints, until_s: float) -> Arrivals:
