@@ -38,7 +38,7 @@ class Precoding:
         self._clear_sky_means: tuple[object, Matrix] = None, np.empty(0)
         self._stacks = getattr(type(precoder.target), "precode", None) is MeanPrecoder.precode
 
-    def interferes(self, beams: Ints) -> Floats:
+    def _interferers(self, beams: Ints) -> Floats:
         """1 where the column's beam disturbs the row's, and else 0."""
         if len(beams) == len(self._interferes):
             return self._interferes
@@ -63,7 +63,7 @@ class Precoding:
         chosen = np.array([slot.choice[places] for slot in slots])
         members, bounds = slots[0].generation.clusters.gather(chosen.ravel())
         if len(beams):
-            interferes = self.interferes(beams)
+            interferes = self._interferers(beams)
             reported = (*link.reported.lookup(members), bounds, beams)
             means = self._means(slots[0], chosen, *reported[:3])
             if len(beams) < means.shape[-1]:

@@ -76,6 +76,12 @@ class Transmission:
     delivered_bits: Floats = field(init=False)
     unreached: Bools = field(init=False)  # whether it had data in a frame, and no ModCod reached it
 
+    def begin_sending(self, rows: int) -> None:
+        """Make room for what a sender notes."""
+        self.notes = np.empty((rows, len(self.choice)), FRAME)
+        self.sent_bits, self.delivered_bits = np.zeros((2, len(self.members)))
+        self.unreached = np.zeros(len(self.members), bool)
+
 
 def turn_feeds(channels: Matrix, stream: Ints, phase_rad: Floats) -> Matrix:
     """Put back the feeds' phases: h_ij·exp(−j(ϑ_j − ϑ_b)), for a member i of stream b."""

@@ -129,6 +129,7 @@ class Knowledge:
 
 @kernel
 def _paused_by_any(paused: Bools, members: Ints, starts: Ints) -> Ints:
+    """As `Clusters.max` would tell, but quicker, since few are paused."""
     readiness = np.full(len(starts) - 1, READY, np.int8)
     for i, terminal in enumerate(members):
         if paused[np.uint64(terminal)]:

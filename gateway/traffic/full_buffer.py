@@ -4,7 +4,7 @@ import numpy as np
 
 from channel.arrays import Bools, Floats, Ints, Records, inner_kernel
 from gateway.acm import Acm
-from gateway.slot import FRAME, Transmission, note_idle
+from gateway.slot import Transmission, note_idle
 from gateway.traffic.packet_log import PACKET_LOG
 
 
@@ -19,9 +19,7 @@ class FullBufferSender:
     def send(self, slot: Transmission, frame: int) -> None:
         if frame != slot.frame:
             return
-        slot.notes = np.empty((1, len(slot.choice)), FRAME)
-        slot.sent_bits, slot.delivered_bits = np.zeros((2, len(slot.members)))
-        slot.unreached = np.zeros(len(slot.members), bool)
+        slot.begin_sending(1)
         _send(
             slot.notes,
             slot.frames,

@@ -6,7 +6,7 @@ from channel.arrays import Bools, Floats, Ints, Records, inner_kernel
 from gateway.acm import Acm
 from gateway.prefetch import prefetch
 from gateway.sinr import Reception, sinr_while
-from gateway.slot import FRAME, IDLE, Transmission, note_idle
+from gateway.slot import IDLE, Transmission, note_idle
 from gateway.traffic.delay import DelayArrays, Delays
 from gateway.traffic.framing import DRAFT, Framing, draft_frame
 from gateway.traffic.pages import prefetch_ahead
@@ -38,9 +38,7 @@ class PacketSender:
         if frame < self._next_frame:
             return
         if frame == slot.frame:
-            slot.notes = np.empty((slot.frames, len(slot.choice)), FRAME)
-            slot.sent_bits, slot.delivered_bits = np.zeros((2, len(slot.members)))
-            slot.unreached = np.zeros(len(slot.members), bool)
+            slot.begin_sending(slot.frames)
         notes = slot.notes[frame - slot.frame :][: 1 if self._watched else self._frames_ready]
         _send(
             frame,

@@ -40,8 +40,9 @@ def own_ids(table: Table, of_beams: bool) -> dict[str, list[str]]:
             continue
         surely = name in ("id", "terminalid", "beamid", "beamindex")
         named = surely or _AN_ID.fullmatch(header)
-        if named or not table.is_taken(place):
-            labels = list(map(plain_label, table.texts_at(place)))
+        texts = table.texts_at(place) if named or not table.is_taken(place) else []
+        if texts and (named or plain_label(texts[0]) == "1"):
+            labels = list(map(plain_label, texts))
             counts = len(labels) > 1 and labels == from_one
             if surely or counts or (named and 2 * len(set(labels)) > len(labels)):
                 ids[header] = labels
@@ -76,8 +77,10 @@ def _meant(table: Table, labels: Labels, plain: Role, also_names: tuple[str, ...
 
 def _identify(table: Table, role: Role, noun: str, readings: Mapping[str, Reading]) -> Ints:
     """The column's numbers must all be of one kind, or a wrong id could pass for an index."""
-    cells = [_composed(cell) for cell in table.texts(role)]
-    labels = list(dict.fromkeys(filter(None, cells)))
+    typed = table.texts(role)
+    composed = {cell: _composed(cell) for cell in dict.fromkeys(typed)}
+    cells = [composed[cell] for cell in typed]
+    labels = list(dict.fromkeys(filter(None, composed.values())))
     numbers = [label for label in labels if counting_number(label) is not None]
     known = {kind: sum(number in own for number in numbers) for kind, own in readings.items()}
     best = {kind: own for kind, own in readings.items() if known[kind] == max(known.values())}

@@ -18,7 +18,10 @@ class MaxMin:
     """
 
     patience: float = Field(
-        2, ge=0, le=1e9, description="Longest such wait, in slots for each cluster of the beam"
+        2,
+        ge=0,
+        le=1e9,
+        description="Most slots that a small backlog yields, per cluster of its beam",
     )
 
     def next_clusters(self, view: View) -> Ints:
