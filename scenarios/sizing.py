@@ -6,6 +6,7 @@ import numpy as np
 
 from gateway.clock import frames_in
 from gateway.traffic.delay import BINS
+from gateway.traffic.packet_log import PACKET_LOG
 from gateway.traffic.pages import PACKET, PAGE
 from scenarios import limits
 from scenarios.system import System
@@ -52,7 +53,11 @@ def estimate(system: System, frames: int | None = None) -> Size:
         working += (
             3 * PACKET.itemsize * (queued + 2 * PAGE * len(offered)) + len(offered) * 4 * BINS
         )
-        others += float(packets) * scenario.record.packets
+        if scenario.record.packets:
+            others += float(packets)
+            if demand.table is None:  # the log holds a slot's packets, even when streaming to disk
+                in_a_slot = demand.packets_per_s.sum() * period * system.frame_s
+                working += 4 * PACKET_LOG.itemsize * in_a_slot
     return Size(
         frames,
         rows,
@@ -64,7 +69,7 @@ def estimate(system: System, frames: int | None = None) -> Size:
 
 def check_size(system: System, in_memory: bool) -> Size:
     size = estimate(system)
-    cure = "Use fewer terminals, or a smaller clustering.size or traffic.buffer_bytes."
+    cure = "Use fewer terminals, or lower clustering.size, traffic.buffer_bytes or the demand."
     limits.must_fit(size.working_bytes, "The run's clusters and queues", cure)
     if in_memory:
         check_trace_size(size)

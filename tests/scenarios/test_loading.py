@@ -146,3 +146,9 @@ def test_what_was_stored_with_format_1_still_opens():
     assert results.throughput_bps[0] == trace.summary()["throughput_bps"]
     for name in ("trace", "sweep"):
         assert beamcast.write_report(stored / name, out=f"{name}.html").stat().st_size > 10_000
+
+
+def test_a_packet_log_that_cannot_hold_one_slot_is_refused_even_with_a_folder():
+    load = {"traffic.model": "cbr", "traffic.rate_bps": 1e11, "traffic.packet_bytes": 1}
+    with pytest.raises(BeamcastError, match="would need about"):
+        run(load | {"traffic.buffer_bytes": 10, "record.packets": True}, out="r")
