@@ -35,8 +35,8 @@ class Acm:
         self._in_flight.append((time_s + self._delay_s, notes))
         while self._in_flight and self._in_flight[0][0] <= time_s:
             old = self._in_flight.popleft()[1]
-            rung = self.ladder.rung(old["estimated_sinr_db"] - self.margin_db)
-            lost = old["sinr_db"] < self.ladder.esn0_db[rung]
+            rung = self.ladder.rung(old["sent_estimate_db"] - self.margin_db)
+            lost = old["sent_sinr_db"] < self.ladder.esn0_db[rung]
             excess = np.where(old["rung"] == IDLE, 0, lost - target).mean(axis=0)
             self.margin_db += self._settings.step_db * excess
             self.margin_db.clip(

@@ -23,6 +23,8 @@ FRAME = np.dtype(
         ("carried_bits", "i4"),
         ("sinr_db", "f8"),
         ("estimated_sinr_db", "f8"),
+        ("sent_sinr_db", "f8"),  # this and the next leave out members that were not in the frame
+        ("sent_estimate_db", "f8"),
         ("decoded_share", "f8"),
         ("delivered_bits", "f8"),
         ("fill", "f8"),
@@ -35,6 +37,7 @@ def note_idle(notes: Records) -> None:
     """Start one frame's notes, with every beam idle."""
     for note in notes:
         note["rung"], note["sinr_db"], note["estimated_sinr_db"] = IDLE, np.nan, np.nan
+        note["sent_sinr_db"] = note["sent_estimate_db"] = np.nan
         note["failed_members"] = note["unreached_members"] = note["carried_bits"] = 0
         note["decoded_share"] = note["delivered_bits"] = note["fill"] = 0.0
 

@@ -34,7 +34,7 @@ def cdf(
 
 
 def sinr_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """Of the lowest member's SINR, over frames that are not idle."""
+    """Of the lowest member's SINR, over frames that are not idle. Unreached members count."""
     return cdf(
         trace.table("frames", ["sinr_db"]), "Lowest SINR in a frame (dB)", label=label, ax=ax
     )

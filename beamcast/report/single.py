@@ -76,7 +76,9 @@ def _fairness(trace: Trace) -> list[Picture]:
 
 def _link(trace: Trace) -> list[Picture]:
     pictures = [
-        picture("The SINR that sets each frame's fate.", lambda ax: plot.sinr_cdf(trace, ax=ax)),
+        picture(
+            "Members that no ModCod reached count too.", lambda ax: plot.sinr_cdf(trace, ax=ax)
+        ),
         picture("The ModCods that frames took.", lambda ax: plot.modcod_shares(trace, ax=ax)),
     ]
     if "offered_bps" in trace.summary():

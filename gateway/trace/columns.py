@@ -52,7 +52,9 @@ FRAME_COLUMNS = {
     "re_served": Column(
         "?", "The cluster has already had its turn in this round", lambda b: b.re_served
     ),
-    "sinr_db": _noted("sinr_db", "f8", "Lowest true SINR of the members with data; NaN if idle"),
+    "sinr_db": _noted(
+        "sinr_db", "f8", "Lowest true SINR of the members in it or unreached; NaN if idle"
+    ),
     "estimated_sinr_db": _noted(
         "estimated_sinr_db", "f8", "The same from the reported channels, before the margin"
     ),

@@ -1,6 +1,6 @@
 """What the terminals are sent: `full_buffer`, or `packets`.
 
 A packet is drawn in `sources`, waits in one of `blocks`, and joins `queues`, which are kept in
-`pages`. `framing` orders a frame's packets, `gse` packs them, and `settling` takes them off their
-queues and tells `delay` and `packet_log`.
+`pages`. `framing` orders a frame's packets, `gse` packs them, `fragments` keeps each one's pieces
+together, and `settling` takes them off their queues and tells `delay` and `packet_log`.
 """

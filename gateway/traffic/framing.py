@@ -1,9 +1,10 @@
 """Fill one beam's frame from its cluster's queues, on paper.
 
-Members take turns a packet at a time: by priority, then by least service per weight. A frame is
-drafted at the ModCod of the weakest member that has data. If none of that member's data gets in, it
-is drafted again at the ModCod of the weakest whose data did. A member that no ModCod reaches is
-left out, and the frame is an outage only if no other has data.
+The rest of a cut packet goes first. Then members take turns a packet at a time: by priority, then
+by least service per weight. A frame is drafted at the ModCod of the weakest member that has data.
+If none of that member's data gets in, it is drafted again at the ModCod of the weakest whose data
+did. A member that no ModCod reaches is left out, and the frame is an outage only if no other has
+data.
 """
 
 from typing import Any, NamedTuple
@@ -12,10 +13,12 @@ import numpy as np
 
 from channel.arrays import Floats, Ints, Records, inner_kernel
 from channel.modcods import Ladder
+from gateway.traffic.fragments import restart
 from gateway.traffic.gse import pack
 from gateway.traffic.pages import after
 from gateway.traffic.queues import QueueArrays
 
+_BEFORE_ALL = -1  # a priority
 # One member's part in a frame.
 DRAFT = np.dtype(
     [
@@ -56,6 +59,7 @@ class Drafted(NamedTuple):
     whole: int  # how many packets of the line end in it
     part: int  # bytes of the next
     fill: float
+    ends_turn: bool  # whether the next packet has to wait for another slot
 
 
 class Framing(NamedTuple):
@@ -80,16 +84,23 @@ class Framing(NamedTuple):
 
 
 @inner_kernel
-def draft_frame(drafts: Records, margin: float, framing: Framing, queues: QueueArrays) -> Drafted:
-    """Choose the rung, put the packets in `framing.line`, and give each draft its payload."""
+def draft_frame(
+    drafts: Records, margin: float, later_frames: float, framing: Framing, queues: QueueArrays
+) -> Drafted:
+    """Choose the rung, put the packets in `framing.line`, and give each draft its payload.
+
+    The cluster is sure of `later_frames` more frames after this one.
+    """
     thresholds, line, weakest = framing.thresholds, framing.line, np.inf
     for draft in drafts:
         draft["payload"], draft["waiting"] = 0, queues.queued[draft["terminal"]] > 0
         draft["unreached"] = draft["waiting"] & (draft["estimate"] < margin * thresholds[1])
-        if draft["waiting"] > draft["unreached"]:
+        if draft["unreached"]:
+            restart(queues.state[draft["terminal"]])
+        elif draft["waiting"]:
             weakest = min(weakest, draft["estimate"])
     if weakest == np.inf:
-        return Drafted(0, 0.0, 0.0, 0, 0, 0.0)
+        return Drafted(0, 0.0, 0.0, 0, 0, 0.0, False)
     while True:
         rung = -1
         for k in range(len(thresholds)):
@@ -97,14 +108,16 @@ def draft_frame(drafts: Records, margin: float, framing: Framing, queues: QueueA
         codewords, room = framing.codewords[rung], framing.codeword_bytes[rung]
         least = margin * thresholds[rung]
         count = _line_up(drafts, least, codewords * room, line, queues)
-        whole, part, used = pack(line, count, codewords, room, framing.label_bytes)
+        label = framing.label_bytes
+        whole, part, used, held = pack(line, count, codewords, room, label, later_frames)
         weakest = np.inf
         for k in range(whole + (part > 0)):
             draft = drafts[line[k]["member"]]
             draft["payload"] += line[k]["left"] if k < whole else part
             weakest = min(weakest, draft["estimate"])
         if rung + 1 == len(thresholds) or weakest < margin * thresholds[rung + 1]:
-            return Drafted(rung, thresholds[rung], least, whole, part, used / (codewords * room))
+            fill = used / (codewords * room)
+            return Drafted(rung, thresholds[rung], least, whole, part, fill, held)
 
 
 @inner_kernel
@@ -118,7 +131,8 @@ def _line_up(drafts: Records, least: float, room: int, line: Records, queues: Qu
         queue = queues.state[draft["terminal"]]
         draft["next"], draft["payload"] = queue["head"], 0
         if draft["waiting"] & (draft["estimate"] >= least):
-            _join(line, count, end, draft["priority"], queue["service"], np.uint64(member))
+            priority = _BEFORE_ALL if queue["head_sent"] else draft["priority"]
+            _join(line, count, end, priority, queue["service"], np.uint64(member))
             end += 1
     while room > 0 and count < end:
         turn = line[np.uint64(count)]
@@ -130,7 +144,7 @@ def _line_up(drafts: Records, least: float, room: int, line: Records, queues: Qu
         count, room, draft["next"] = count + 1, room - left, after(queues.pages, place)
         if draft["next"] != queue["tail"]:
             service = turn["service"] + left * draft["cost"]
-            _join(line, count, end, turn["priority"], service, turn["member"])
+            _join(line, count, end, draft["priority"], service, turn["member"])
             end += 1
     return count
 

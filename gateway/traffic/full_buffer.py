@@ -104,6 +104,7 @@ def _send(
                 lost[terminal] += sent[i]
                 note["failed_members"] += 1
         note["rung"], note["sinr_db"], note["estimated_sinr_db"] = rung, lowest, estimate
+        note["sent_sinr_db"], note["sent_estimate_db"] = lowest, estimate
         note["decoded_share"] = decoded_weight / all_weight
         note["carried_bits"] = frame_bits[rung]
         note["delivered_bits"] = frame_bits[rung] * note["decoded_share"]

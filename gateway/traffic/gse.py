@@ -4,19 +4,25 @@ from channel.arrays import Records, inner_kernel
 
 _LONGEST_BYTES = 4_097
 _COMPLETE, _FIRST, _MIDDLE, _LAST = 4, 7, 3, 3 + 4  # overhead, before any label; the last has a CRC
+_MOST_PER_BBFRAME = 2 * _LAST  # of one packet's later fragments: a BBFRAME holds at most two
 
 
 @inner_kernel
 def pack(
-    line: Records, count: int, codewords: int, codeword_bytes: int, label: int
-) -> tuple[int, int, int]:
+    line: Records, count: int, codewords: int, codeword_bytes: int, label: int, later_frames: float
+) -> tuple[int, int, int, bool]:
     """Fill a frame from the first `count` packets of a line, which have bytes `sent` and `left`.
 
-    Returns the packets that end in the frame, the bytes of the next that fit, and the bytes used.
+    The frame's end cuts a packet only if the rest fits in `later_frames` frames like this one, or
+    if no packet is before it. Else the frame is padded.
+
+    Returns the packets that end in the frame, the bytes of the next that go in, the bytes used,
+    and whether a packet was held back.
     """
     used, room = 0, codeword_bytes
+    later_bytes = later_frames * codewords * (codeword_bytes - _MOST_PER_BBFRAME)
     for k in range(count):
-        left, begun = line[k]["left"], line[k]["sent"] > 0
+        left, begun, used_before = line[k]["left"], line[k]["sent"] > 0, used
         while left:
             payload, overhead = _next_piece(left, begun, room, label)
             if payload:
@@ -24,9 +30,11 @@ def pack(
                 left, begun = left - payload, True
             elif codewords > 1:
                 codewords, room = codewords - 1, codeword_bytes
+            elif k and left > later_bytes:
+                return k, 0, used_before, True
             else:
-                return k, line[k]["left"] - left, used
-    return count, 0, used
+                return k, line[k]["left"] - left, used, False
+    return count, 0, used, False
 
 
 @inner_kernel

@@ -8,6 +8,7 @@ from gateway.prefetch import prefetch
 from gateway.sinr import Reception, sinr_while
 from gateway.slot import IDLE, Transmission, note_idle
 from gateway.traffic.delay import DelayArrays, Delays
+from gateway.traffic.fragments import NOBODY
 from gateway.traffic.framing import DRAFT, Framing, draft_frame
 from gateway.traffic.pages import prefetch_ahead
 from gateway.traffic.queues import QueueArrays, Queues, admit
@@ -45,7 +46,7 @@ class PacketSender:
             notes,
             np.empty(len(slot.members), DRAFT),
             (np.empty(len(slot.places)), np.empty(len(slot.members))),
-            (slot.places, slot.members, slot.bounds),
+            (slot.places, slot.members, slot.bounds, slot.round.bounds, slot.frame + slot.frames),
             (slot.sent_bits, slot.delivered_bits, slot.unreached),
             (slot.reception, slot.estimated_reception, slot.reception is slot.estimated_reception),
             10 ** (self._acm.margin_db / 10),
@@ -78,7 +79,7 @@ def _send(
     notes: Records,
     drafts: Records,
     scratch: tuple[Floats, Floats],
-    slot: tuple[Ints, Ints, Ints],
+    slot: tuple[Ints, Ints, Ints, Ints, int],
     results: tuple[Floats, Floats, Bools],
     receptions: tuple[Reception, Reception, bool],
     margin: Floats,
@@ -88,7 +89,7 @@ def _send(
     terms: tuple[Floats, Ints, Ints],
 ) -> None:
     """Send a frame for each row of `notes`."""
-    places, members, bounds = slot
+    places, members, bounds, beam_bounds, end_frame = slot
     sent, delivered, unreached = results
     weight, priority, frames_served = terms
     sending, ratios = scratch
@@ -96,12 +97,22 @@ def _send(
     for row in range(len(notes)):
         frame = first_frame + row
         note_idle(notes[row])
-        _find_senders(sending, drafts, bounds, frame, queues)
+        _find_senders(sending, drafts, places, bounds, frame, queues)
         _hear(drafts, sending, receptions, ratios)
         for stream, place in enumerate(places):
             if sending[stream]:
                 own = slice(bounds[stream], bounds[stream + 1])
-                drafted = draft_frame(drafts[own], margin[place], framing, queues)
+                only_cluster = beam_bounds[place + 1] - beam_bounds[place] == 1
+                later = np.inf if only_cluster else end_frame - frame - 1.0
+                drafted = draft_frame(drafts[own], margin[place], later, framing, queues)
+                carry = queues.carries[place]
+                carry["silent_until"], carry["open_terminal"] = (
+                    end_frame * drafted.ends_turn,
+                    NOBODY,
+                )
+                if drafted.part:
+                    cut = framing.line[drafted.whole]
+                    carry["open_terminal"] = drafts[own][cut["member"]]["terminal"]
                 arrived = settle(drafts[own], drafted, frame, framing.line, queues, delays)
                 note_frame(notes[row, place], drafts[own], drafted, arrived)
     for stream, place in enumerate(places):
@@ -136,7 +147,7 @@ def _start_drafts(
 
 @inner_kernel
 def _find_senders(
-    sending: Floats, drafts: Records, bounds: Ints, frame: int, queues: QueueArrays
+    sending: Floats, drafts: Records, places: Ints, bounds: Ints, frame: int, queues: QueueArrays
 ) -> None:
     """Admit the members' arrivals, and set `sending` to 1 for each stream that then has data."""
     for draft in drafts:
@@ -144,6 +155,8 @@ def _find_senders(
             draft["due"] = admit(queues, int(draft["terminal"]), frame)
     for stream in range(len(sending)):
         sending[stream] = 0
+        if frame < queues.carries[places[stream]]["silent_until"]:
+            continue
         for i in range(bounds[stream], bounds[stream + 1]):
             if queues.queued[drafts[i]["terminal"]]:
                 sending[stream] = 1

@@ -13,6 +13,7 @@ import numpy as np
 from channel.arrays import Bools, Floats, Ints, Records, inner_kernel, kernel
 from gateway.prefetch import prefetch
 from gateway.traffic.blocks import Block, in_frames
+from gateway.traffic.fragments import CARRY, NOBODY, hold_beams
 from gateway.traffic.packet_log import DROPPED, PacketLog, log_packet
 from gateway.traffic.pages import (
     PAGE,
@@ -25,6 +26,7 @@ from gateway.traffic.pages import (
 )
 from scheduler.clusters import Clusters
 from scheduler.knowledge import EMPTY, PAUSED, READY
+from scheduler.rounds import Round
 
 _LOOK_AHEAD = 12  # terminals
 _LEAST_FRAMES = 64  # that `growth` is lengthened by
@@ -50,6 +52,7 @@ class QueueArrays(NamedTuple):
 
     state: Records  # QUEUE, for each terminal
     queued: Ints  # bytes of each terminal; a packet counts until its last byte goes
+    carries: Records  # CARRY, for each beam
     pages: Pages
     block: Block
     # The bytes that each beam's backlog gains in each frame from `first_frame` on. The first column
@@ -80,6 +83,7 @@ class Queues:
         self.arrays = QueueArrays(
             state=state,
             queued=np.zeros(len(beam), np.int64),
+            carries=np.full(len(beams), np.array((NOBODY, 0), CARRY)),
             pages=first_pages(len(beam)),
             block=next(blocks),
             growth=np.zeros((len(beams), 1), np.int64),
@@ -110,6 +114,10 @@ class Queues:
             self._clusters, self._witness = clusters, clusters.members[clusters.starts[:-1]]
         layout = clusters.members, clusters.starts, self._witness
         return _readiness(self.arrays, *layout, paused, self._frame)
+
+    def finish_fragments(self, choice: Ints, now: Round) -> None:
+        layout = now.bounds, now.clusters.members, now.clusters.starts
+        hold_beams(choice, self.arrays.carries, self.arrays.state, *layout)
 
     @property
     def queued_bytes(self) -> Ints:

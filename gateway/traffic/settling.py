@@ -80,11 +80,15 @@ def _charge(drafts: Records, last: Any, least_estimate: float, queues: QueueArra
 
 @inner_kernel
 def note_frame(note: Any, drafts: Records, drafted: Drafted, delivered_bytes: int) -> None:
-    lowest, estimate, carried, understood, failed, unreached = np.inf, np.inf, 0, 0, 0, 0
+    lowest = estimate = lowest_unreached = estimate_unreached = np.inf
+    carried, understood, failed, unreached = 0, 0, 0, 0
     for draft in drafts:
         payload, decodes = draft["payload"], draft["sinr"] >= drafted.threshold
         if payload if drafted.rung else draft["waiting"]:
             lowest, estimate = min(lowest, draft["sinr"]), min(estimate, draft["estimate"])
+        if draft["unreached"]:
+            lowest_unreached = min(lowest_unreached, draft["sinr"])
+            estimate_unreached = min(estimate_unreached, draft["estimate"])
         carried, understood = carried + payload, understood + payload * decodes
         failed += (payload > 0) & (not decodes)
         unreached += draft["unreached"]
@@ -92,6 +96,11 @@ def note_frame(note: Any, drafts: Records, drafted: Drafted, delivered_bytes: in
     note["rung"], note["failed_members"], note["fill"] = drafted.rung, failed, drafted.fill
     note["unreached_members"] = unreached
     note["carried_bits"], note["delivered_bits"] = 8 * carried, 8 * delivered_bytes
-    note["sinr_db"] = 10 * np.log10(lowest)
-    note["estimated_sinr_db"] = note["sinr_db"] if estimate == lowest else 10 * np.log10(estimate)
+    lowest_db = 10 * np.log10(lowest)
+    estimate_db = lowest_db if estimate == lowest else 10 * np.log10(estimate)
+    note["sent_sinr_db"], note["sent_estimate_db"] = lowest_db, estimate_db
+    if unreached:
+        lowest_db = min(lowest_db, 10 * np.log10(lowest_unreached))
+        estimate_db = min(estimate_db, 10 * np.log10(estimate_unreached))
+    note["sinr_db"], note["estimated_sinr_db"] = lowest_db, estimate_db
     note["decoded_share"] = understood / max(carried, 1)

@@ -276,3 +276,17 @@ def test_a_packet_that_arrives_as_a_frame_starts_goes_in_that_frame():
     traffic = packets(*[(frame * FRAME_S, 0, 100) for frame in range(200)])
     trace = run(one_beam(10) | traffic | {"precoding.period_frames": 1, "run.superframes": 23})
     assert trace.frames.carried_bits[:200].tolist() == [800] * 200
+
+
+def test_a_frames_sinr_counts_a_member_that_had_data_and_was_not_reached():
+    traffic = packets((0, 0, 100), (0, 1, 100))
+    first = run(one_beam(-9, APSK16_13_18_DB, -20, size=3) | traffic).frames.iloc[0]
+    assert first.modcod == "16APSK 13/18"
+    assert (first.sinr_db, first.estimated_sinr_db) == pytest.approx((-9, -9))
+
+
+def test_an_unreached_member_does_not_blind_the_outer_loop_to_its_mates_losses():
+    own = {"traffic.model": "cbr", "traffic.rate_bps": 2e9, "run.superframes": 1500}
+    own |= {"csi.error_db": -15, "acm.target_loss": 0.05}
+    frames = run(one_beam(-20, 10, size=2) | own).frames.query("slot >= 500")
+    assert (frames.failed_members > 0).mean() == pytest.approx(0.05, abs=0.02)

@@ -1,0 +1,55 @@
+"""Keep a packet's GSE fragments in consecutive BBFRAMEs of its beam.
+
+A beam has 256 fragment ids, and a receiver discards a packet that is not whole within 255 BBFRAMEs.
+A cluster's next turn may be thousands away. So a beam has at most one packet open, whose rest goes
+first, and even the largest packet is whole within 34 BBFRAMEs:
+
+- A packet that would outlast its cluster's slot waits for the next one (`gse.pack`).
+- If one is open all the same when a slot ends, its cluster keeps the beam (`hold_beams`).
+- If its terminal cannot be sent the rest, it is sent again from its first byte (`restart`).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from channel.arrays import Ints, Records, inner_kernel, kernel
+from scheduler.rounds import SILENT
+
+NOBODY = -1
+# What a beam carries over from one frame to the next.
+CARRY = np.dtype(
+    [
+        ("open_terminal", "i8"),  # whose packet the last frame's end has cut, or NOBODY
+        ("silent_until", "i8"),  # the frame after a slot that holds back a packet
+    ]
+)
+
+
+@inner_kernel
+def restart(queue: Any) -> None:
+    """Give up the fragments of a queue's first packet that have been sent."""
+    queue["head_sent"] = queue["head_broken"] = 0
+
+
+@kernel
+def hold_beams(
+    choice: Ints, carries: Records, queues: Records, bounds: Ints, members: Ints, starts: Ints
+) -> None:
+    """Change `choice` to the cluster of each open packet. A silent beam sends no BBFRAME, and stays.
+
+    `bounds` are of each beam's clusters, and `starts` of each cluster's `members`.
+    """
+    for place, carry in enumerate(carries):
+        terminal, chosen = carry["open_terminal"], choice[place]
+        if terminal == NOBODY or chosen == SILENT:
+            continue
+        if terminal in members[starts[chosen] : starts[chosen + 1]]:
+            continue
+        for cluster in range(bounds[place], bounds[place + 1]):
+            if terminal in members[starts[cluster] : starts[cluster + 1]]:
+                choice[place] = cluster
+                break
+        else:  # `upper-bound` has drawn no cluster with it
+            restart(queues[terminal])
+            carry["open_terminal"] = NOBODY
