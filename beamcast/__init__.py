@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from beamcast.report import write_report
     from beamcast.running import read, run
     from beamcast.sweeping import read_sweep, sweep
-    from channel.errors import BeamcastError
+    from channel.errors import BeamcastError, BeamcastWarning
     from gateway.trace.trace import Trace
     from scenarios.loading import load
     from scenarios.schema import Scenario
@@ -24,7 +24,7 @@ _HOMES = {
     "beamcast.report": ["write_report"],
     "beamcast.running": ["read", "run"],
     "beamcast.sweeping": ["read_sweep", "sweep"],
-    "channel.errors": ["BeamcastError"],
+    "channel.errors": ["BeamcastError", "BeamcastWarning"],
     "gateway.trace.trace": ["Trace"],
     "scenarios.loading": ["load"],
     "scenarios.schema": ["Scenario"],
@@ -32,6 +32,7 @@ _HOMES = {
 }
 __all__ = [
     "BeamcastError",
+    "BeamcastWarning",
     "Scenario",
     "Trace",
     "analysis",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from channel.errors import BeamcastError, suggest
-from gateway.trace.summary import jain
+from gateway.trace.summary import is_starved, jain
 from gateway.trace.trace import Trace
 
 __all__ = [
@@ -41,13 +41,18 @@ def fairness(
         "mean_bps": throughput.mean(),
     }
     columns |= {f"p{p:g}_bps": throughput.quantile(p / 100) for p in np.atleast_1d(percentiles)}
-    columns["never_served"] = (terminals["frames_served"] == 0).groupby(keys, dropna=False).sum()
+    columns["never_served"] = _is_unserved(trace).groupby(keys, dropna=False).sum()
     return pd.DataFrame(columns).reset_index(drop=by is None)
 
 
 def never_served(trace: Trace) -> pd.DataFrame:
-    """The covered terminals whose cluster never had a frame."""
-    return _covered(trace).query("frames_served == 0")
+    """The covered terminals that had data and got no bit, or whose cluster never had a frame."""
+    return _covered(trace)[_is_unserved(trace)]
+
+
+def _is_unserved(trace: Trace) -> pd.Series:
+    covered, full_buffer = _covered(trace), "offered_bps" not in trace.summary()
+    return is_starved(covered, full_buffer) | (covered["frames_served"] == 0)
 
 
 def _services(trace: Trace) -> Iterator[pd.DataFrame]:

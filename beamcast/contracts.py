@@ -10,8 +10,13 @@ from numpy.typing import ArrayLike
 from beamcast.running import run
 from channel.arrays import Ints
 from channel.errors import BeamcastError
+from scenarios import promises
+from scenarios.deployment import deploy
+from scenarios.events import noting_warnings
 from scenarios.loading import load
 from scenarios.plugins import KINDS, plugin_of
+from scenarios.schema import Scenario
+from scenarios.system import System
 from scheduler.forming import channel_features, group
 
 
@@ -85,7 +90,9 @@ def _check(key: str, plugin: Any, options: Mapping[str, Any]) -> None:
         settings = {KINDS[key].options: options, "run.rounds": 2, **overrides}
         twins = [load("small", {key: copy.deepcopy(plugin), **settings}) for _ in range(2)]
         try:
-            first, second = (run(scenario, threads=1).frames for scenario in twins)
+            with noting_warnings(hold=True):  # the cases are awkward on purpose
+                _check_promises(key, load("small", {key: copy.deepcopy(plugin), **settings}))
+                first, second = (run(scenario, threads=1).frames for scenario in twins)
             if not first.equals(second):
                 raise plugin_of(twins[0], key).fault(
                     "gave two traces for one seed. Draw random numbers only from the generator "
@@ -93,3 +100,13 @@ def _check(key: str, plugin: Any, options: Mapping[str, Any]) -> None:
                 )
         except BeamcastError as error:
             raise BeamcastError(f"{error}\nThe case was: {case}.") from error.__cause__
+
+
+def _check_promises(key: str, scenario: Scenario) -> None:
+    """A policy's `plans_ahead` needs no test here, since the view refuses what would break it."""
+    if key == "scheduler.policy" or not plugin_of(scenario, key).declares("pure"):
+        return
+    system = System(scenario, deploy(scenario))
+    plugin = system.precoder if key == "precoding.method" else system.algorithm
+    if problem := promises.state_fault(system, plugin) or promises.phase_fault(system):
+        raise plugin.fault(problem)

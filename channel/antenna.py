@@ -11,7 +11,7 @@ from channel.settings import BeamSettings
 
 _HALF_POWER_U = 1.9944
 _TABLE_STEP_U = 0.002  # linear interpolation is then good to 1e-7 of the peak amplitude
-_WIDEST_CHORD = 0.31  # between two directions that both meet the Earth
+_WIDEST_SINE = 0.31  # of the angle between two directions that both meet the Earth
 
 
 class Antenna(Protocol):
@@ -33,22 +33,30 @@ class Antenna(Protocol):
 class BesselAntenna:
     """A tapered circular aperture: G = G_peak·(8·J2(u)/u²)², u = 1.9944·sin θ / sin(width/2)."""
 
-    def __init__(self, viewpoint: Viewpoint, centres_deg: Floats, beams: BeamSettings) -> None:
-        self.centres_deg = centres_deg
-        self.peak_gain = np.full(len(centres_deg), 10 ** (beams.peak_gain_dbi / 10))
+    def __init__(
+        self, viewpoint: Viewpoint, centres_deg: Floats, beams: BeamSettings, **own: Floats
+    ) -> None:
+        """`own` may give each feed's `peak_gain_dbi` and `width_deg`, or NaN for the setting."""
+        peak_gain_dbi, width_deg = (
+            np.nan_to_num(own.get(name, np.nan), nan=getattr(beams, name))
+            for name in ("peak_gain_dbi", "width_deg")
+        )
+        self.centres_deg, each = centres_deg, np.ones(len(centres_deg))
+        self.peak_gain = 10 ** (peak_gain_dbi / 10) * each
         self._viewpoint = viewpoint
         self._axes = viewpoint.direction(*centres_deg.T)
-        self._step, shape = _tabulate(beams.width_deg)
-        self._table = shape * np.sqrt(self.peak_gain[0])
+        self._steps = _HALF_POWER_U / _TABLE_STEP_U / np.sin(np.radians(width_deg) / 2) * each
+        self._table = _tabulate(int(_WIDEST_SINE * self._steps.max()) + 2)
 
     def field(self, lat_deg: Floats, lon_deg: Floats, feeds: Ints) -> Matrix:
-        directions = self._viewpoint.direction(lat_deg, lon_deg)
-        return _interpolate(directions, self._axes[feeds].T.copy(), self._table, self._step)
+        directions, peaks = self._viewpoint.direction(lat_deg, lon_deg), np.sqrt(self.peak_gain)
+        own = self._axes[feeds].T.copy(), self._steps[feeds], peaks[feeds]
+        return _interpolate(directions, *own, self._table)
 
     def boxes_deg(self, edge_db: float) -> Floats:
-        outside = np.flatnonzero(self._table < self._table[0] * 10 ** (-edge_db / 20))
-        chord = self._step * (outside[0] if len(outside) else len(self._table))
-        radius = 1.01 * 2 * np.arcsin(chord / 2)  # the margin covers the gaps between bearings
+        outside = np.flatnonzero(self._table < 10 ** (-edge_db / 20))
+        sine = np.minimum((outside[0] if len(outside) else np.inf) / self._steps, _WIDEST_SINE)
+        radius = 1.01 * np.arcsin(sine)[:, None]  # the margin covers the gaps between bearings
         across = np.cross([0.0, 1.0, 0.0], self._axes)
         across /= np.linalg.norm(across, axis=1, keepdims=True)
         bearing = np.linspace(0, 2 * np.pi, 720)[:, None, None]
@@ -58,27 +66,28 @@ class BesselAntenna:
 
 
 @lru_cache(maxsize=4)
-def _tabulate(width_deg: float) -> tuple[float, Floats]:
-    """8·J2(u)/u² against the chord 2·sin(θ/2), which is cheap to get from two unit vectors."""
+def _tabulate(points: int) -> Floats:
+    """8·J2(u)/u², from u = 0 in steps of `_TABLE_STEP_U`."""
     from scipy.special import jv
 
-    scale = _HALF_POWER_U / np.sin(np.radians(width_deg / 2))
-    step = _TABLE_STEP_U / scale
-    chord = np.arange(1, int(_WIDEST_CHORD / step) + 2) * step
-    u = scale * chord * np.sqrt(1 - chord**2 / 4)
-    return step, np.concatenate([[1.0], 8 * jv(2, u) / u**2])
+    u = np.arange(1, points) * _TABLE_STEP_U
+    return np.concatenate([[1.0], 8 * jv(2, u) / u**2])
 
 
 @kernel
-def _interpolate(directions: Floats, axes: Floats, table: Floats, step: float) -> Floats:
+def _interpolate(
+    directions: Floats, axes: Floats, steps: Floats, peaks: Floats, table: Floats
+) -> Floats:
+    """Feed j reads the table at `steps[j]`·sin θ. The chord 2·sin(θ/2) is the cheap way to that."""
     field = np.empty((len(directions), axes.shape[1]))
     for i in range(len(directions)):
         row = field[i]
         x, y, z = directions[i, 0], directions[i, 1], directions[i, 2]
         for j in range(len(row)):
-            chord = np.sqrt((x - axes[0, j]) ** 2 + (y - axes[1, j]) ** 2 + (z - axes[2, j]) ** 2)
-            row[j] = chord / step
+            squared_chord = (x - axes[0, j]) ** 2 + (y - axes[1, j]) ** 2 + (z - axes[2, j]) ** 2
+            row[j] = steps[j] * np.sqrt(squared_chord * (1 - squared_chord / 4))
         for j in range(len(row)):
             below = int(row[j])
-            row[j] = abs(table[below] + (row[j] - below) * (table[below + 1] - table[below]))
+            shape = table[below] + (row[j] - below) * (table[below + 1] - table[below])
+            row[j] = peaks[j] * abs(shape)
     return field

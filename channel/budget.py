@@ -22,16 +22,32 @@ class Channel:
     `feed_phase_rad`. Those phases cancel out of every distance between channels of one beam, and
     out of every SINR under a precoder that turns with them. Keeping them apart leaves the matrix
     real for an analytic antenna, and real arithmetic is three times as fast.
+
+    Where feeds differ in power, each column of the matrix includes the root of its `feed_power`.
     """
 
     matrix: Matrix  # (terminals, feeds), in 1/√W
     beam: Ints  # (terminals,), NOT_COVERED outside the coverage
     feed_phase_rad: Floats  # (feeds,)
+    feed_power: Floats | None = None  # (feeds,), over their mean; None if all are alike
+
+    def relative_power(self, feeds: Ints) -> Floats:
+        """The power of each of `feeds`, over the mean of all."""
+        return np.ones(len(feeds)) if self.feed_power is None else self.feed_power[feeds]
 
     def own_gain(self) -> Floats:
         """|h|² from each terminal's own feed: its SNR per watt. NaN if it is not covered."""
         gain = np.abs(self.matrix[np.arange(len(self.beam)), self.beam]) ** 2
         return np.where(self.beam == NOT_COVERED, np.nan, gain)
+
+    def most_gain(self, feeds: Ints) -> Floats:
+        """Each terminal's SNR per watt of one feed, if all the power of `feeds` went to it."""
+        power, weights = self.relative_power(feeds), np.zeros(self.matrix.shape[1])
+        weights[feeds] = power.sum() / power
+        parts = (
+            [self.matrix.real, self.matrix.imag] if np.iscomplexobj(self.matrix) else [self.matrix]
+        )
+        return np.sum([np.einsum("ij,ij,j->i", part, part, weights) for part in parts], axis=0)
 
 
 def clear_sky_channel(
@@ -42,8 +58,12 @@ def clear_sky_channel(
     terminals: TerminalSettings,
     own_feed_reference: bool,
     seed: int,
+    given_beam: Ints | None = None,
 ) -> Channel:
-    """|h| = √(G_R·G_loss·G_j) / (4π·(d/λ)·√(k·T·Rs)), with phase −2πd/λ − ϑ_j."""
+    """|h| = √(G_R·G_loss·G_j) / (4π·(d/λ)·√(k·T·Rs)), with phase −2πd/λ − ϑ_j.
+
+    A terminal that sees the satellite is in its `given_beam`, unless that is negative.
+    """
     wavelength_km = LIGHT_KM_PER_S / (satellite.frequency_ghz * 1e9)
     dish_gain = terminals.efficiency * (np.pi * terminals.dish_m / (1e3 * wavelength_km)) ** 2
     noise_w = BOLTZMANN_J_PER_K * terminals.noise_temperature_k * satellite.symbol_rate
@@ -59,6 +79,9 @@ def clear_sky_channel(
         rows = slice(start, start + _ROWS_AT_ONCE)
         field = coverage.antenna.field(lat_deg[rows], lon_deg[rows], feeds)
         beam[rows] = coverage.serving(lat_deg[rows], lon_deg[rows], field, feeds)
+        if given_beam is not None:
+            given = (given_beam[rows] >= 0) & coverage.in_sight(lat_deg[rows], lon_deg[rows])
+            beam[rows] = np.where(given, given_beam[rows], beam[rows])
         if not own_feed_reference:
             field = field * np.exp(-1j * (2 * np.pi * (wavelengths[rows, None] % 1) + feed_phase))
         elif np.iscomplexobj(field):

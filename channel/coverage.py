@@ -30,10 +30,11 @@ class Coverage:
         strongest = amplitude.argmax(axis=1)
         beam = feeds[strongest]
         covered = amplitude[np.arange(len(beam)), strongest] >= self._edge[beam]
-        covered &= (
-            self.viewpoint.elevation_deg(lat_deg, lon_deg) >= self._settings.min_elevation_deg
-        )
-        return np.where(covered, beam, NOT_COVERED)
+        return np.where(covered & self.in_sight(lat_deg, lon_deg), beam, NOT_COVERED)
+
+    def in_sight(self, lat_deg: Floats, lon_deg: Floats) -> Bools:
+        """Whether the satellite stands high enough at each point."""
+        return self.viewpoint.elevation_deg(lat_deg, lon_deg) >= self._settings.min_elevation_deg
 
     @cached_property
     def areas_km2(self) -> Floats:

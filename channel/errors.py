@@ -1,4 +1,4 @@
-"""The one exception that bad input raises, and the wording its messages share."""
+"""The exception and the warning that bad input raises, and the wording their messages share."""
 
 import difflib
 import importlib
@@ -8,6 +8,10 @@ from types import ModuleType
 
 class BeamcastError(ValueError):
     """Input that beamcast cannot use. The message names the cause and the cure."""
+
+
+class BeamcastWarning(UserWarning):
+    """Input that is valid, but may not do what its author thinks."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -80,7 +80,10 @@ class Ramp(Step):
 
 
 class Tabulated:
-    """Each row holds until the next for the same target. Fades of different targets add."""
+    """Each row holds until the next for the same target, or with `interpolate` runs toward it.
+
+    Fades of different targets add.
+    """
 
     def __init__(self, settings: FadingSettings, sites: Sites) -> None:
         assert sites.table is not None
@@ -91,16 +94,37 @@ class Tabulated:
         of_beam = np.where(sites.table.beam == EVERY, -1, len(sites.beam) + sites.table.beam)
         self._target = np.where(sites.table.terminal == EVERY, of_beam, sites.table.terminal)
         self._fade_db = np.zeros(len(sites.beam))
+        self._row_slopes = np.zeros(len(self._target))  # dB/s
+        self._slopes, self._since_s = np.zeros((2, len(self._levels)))
+        if settings.interpolate:
+            rows = np.argsort(self._target, kind="stable")
+            rise_db, span_s = np.diff(self._table.fade_db[rows]), np.diff(self._table.time_s[rows])
+            joined = (np.diff(self._target[rows]) == 0) & (span_s > 0)
+            self._row_slopes[rows[:-1][joined]] = rise_db[joined] / span_s[joined]
+        self._moving = False
 
     def fade_db(self, time_s: float) -> Floats:
         due = int(np.searchsorted(self._table.time_s, time_s, side="right"))
-        if due > self._applied:
+        if changed := due > self._applied:
             newest_first = np.arange(due - 1, self._applied - 1, -1)
             targets, newest = np.unique(self._target[newest_first], return_index=True)
-            self._levels[targets] = self._table.fade_db[newest_first[newest]]
-            own, shared = np.split(self._levels, [len(self._beam)])
-            self._applied, self._fade_db = due, own + shared[self._beam] + shared[-1]
+            rows = newest_first[newest]
+            self._levels[targets] = self._table.fade_db[rows]
+            self._slopes[targets], self._since_s[targets] = (
+                self._row_slopes[rows],
+                self._table.time_s[rows],
+            )
+            self._applied, self._moving = due, bool(self._slopes.any())
+        if changed or self._moving:
+            levels = self._levels + self._slopes * (time_s - self._since_s)
+            own, shared = np.split(levels, [len(self._beam)])
+            self._fade_db = own + shared[self._beam] + shared[-1]
         return self._fade_db
+
+    def first_fade_s(self) -> float:
+        """When any fade first leaves 0 dB; infinite if none does."""
+        fading = (self._table.fade_db != 0) | (self._row_slopes != 0)
+        return float(self._table.time_s[fading].min(initial=np.inf))
 
 
 def _rain(settings: FadingSettings, sites: Sites) -> Fading:

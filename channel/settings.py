@@ -75,6 +75,9 @@ class FadingSettings(Settings):
     beams: tuple[Annotated[Whole, Field(ge=0)], ...] | None = Field(
         None, description="The beams that a step or ramp falls on; unset, all"
     )
+    interpolate: bool = Field(
+        False, description="Join a file's rows by straight lines in dB, instead of holding each"
+    )
     sample_s: Real = Field(1, ge=1e-3, description="`itu` rain is drawn this often, and joined")
     rain_temperature_k: Real = Field(
         275, ge=0, le=400, description="Every fade radiates noise at this temperature; 0 for none"

@@ -20,24 +20,26 @@ def one_by_one(plans: Iterator[Transmission], precoding: Precoding) -> Generator
 
 
 def ahead(
-    plans: Iterator[Transmission], precoding: Precoding, beams: int, threads: int
+    stretches: Iterator[Iterator[Transmission]], precoding: Precoding, beams: int, threads: int
 ) -> Generator[Transmission]:
-    """The same slots, to the bit, worked out in batches before they are needed."""
+    """The same slots, to the bit, worked out in batches before they are needed.
+
+    A stretch is not begun until the one before it has been sent.
+    """
     size = min(max(_BATCH_ENTRIES // beams**2, 1), _MOST_SLOTS)
-    batches = iter(lambda: list(islice(plans, size)), [])
-    if threads == 1:
-        for batch in batches:
-            yield from precoding.apply(batch)
-        return
     pool = ThreadPoolExecutor(threads)
     pending: deque[Future[Sequence[Transmission]]] = deque()
     try:
-        for batch in batches:
-            pending.append(pool.submit(precoding.apply, batch))
-            if len(pending) > 2 * threads:
+        for plans in stretches:
+            while batch := list(islice(plans, size)):
+                if threads == 1:
+                    yield from precoding.apply(batch)
+                    continue
+                pending.append(pool.submit(precoding.apply, batch))
+                if len(pending) > 2 * threads:
+                    yield from pending.popleft().result()
+            while pending:
                 yield from pending.popleft().result()
-        while pending:
-            yield from pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 

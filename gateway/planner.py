@@ -1,7 +1,8 @@
 """Decide each slot: start rounds, form clusters, and ask the policy."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -74,9 +75,22 @@ class Planner:
         slot = Transmission(
             known.slot, known.frame, frames, known.round, self._generation, link, choice, again
         )
+        if known.backlog and known.reach.out_of_range is not None:
+            slot.out_of_range, slot.muted = (
+                known.reach.out_of_range,
+                known.only_out_of_range(choice),
+            )
         known.slot += 1
         known.frame += frames
         return slot
+
+    def stretches(self) -> Iterator[Iterator[Transmission]]:
+        """The slots, in parts that can each be planned without the results of any slot in it."""
+        if not self._known.reviewing:
+            yield self
+            return
+        for first in self:
+            yield chain([first], islice(self, first.round.slots - 1))
 
     def learn(self, slot: Transmission) -> None:
         """Tell the policy's view how a slot went."""
@@ -84,9 +98,9 @@ class Planner:
         if known.learning:
             known.sent_bits[slot.members] += slot.sent_bits
             known.rates.learn(slot.link.reported, slot.members, decibels(slot.estimated_sinr))
-        if not known.planning_ahead:
-            clusters = slot.generation.clusters
-            known.reach.learn(slot.index, clusters, slot.members, slot.unreached, slot.sent_bits)
+        if not known.planning_ahead or known.reviewing:
+            served = slot.generation.clusters, slot.members, slot.unreached, slot.sent_bits
+            known.reach.learn(slot.index, slot.link.reported, *served)
 
     def _start_round(self) -> None:
         known, last = self._known, self._generation

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from channel.arrays import Floats, Ints, Matrix
-from gateway.precoders.problem import MeanPrecoder, PrecodingProblem, constrain
+from gateway.precoders.problem import MeanPrecoder, PrecodingProblem, constrain, hold_total_power
 from gateway.sinr import Reception, mean_channels, receive
 from gateway.slot import Transmission, turn_feeds
 from scheduler.plugin import Plugin
@@ -15,15 +15,15 @@ from scheduler.rounds import SILENT
 
 def ask_precoder(precoder: Plugin, problem: PrecodingProblem) -> Matrix:
     """The precoder's W, held to its contract but not yet scaled."""
-    answer, feeds = precoder(problem), len(problem.mean_channels)
+    answer, (beams, feeds) = precoder(problem), problem.mean_channels.shape
     try:
         matrix = np.asarray(answer)
-        valid = matrix.shape == (feeds, feeds) and np.isfinite(matrix).all()
+        valid = matrix.shape == (feeds, beams) and np.isfinite(matrix).all()
     except (TypeError, ValueError):
         valid = False
     if not valid or (problem.mean_channels.any() and not matrix.any()):
         raise precoder.fault(
-            f"must return a {feeds} × {feeds} array (active feeds × active beams) of finite "
+            f"must return a {feeds} × {beams} array (feeds in use × active beams) of finite "
             "numbers, not all zero."
         )
     return matrix / (np.abs(matrix).max() or 1)  # so that squaring neither overflows nor vanishes
@@ -32,7 +32,10 @@ def ask_precoder(precoder: Plugin, problem: PrecodingProblem) -> Matrix:
 class Precoding:
     """A precoder under a power constraint. Several threads may call it, on different slots."""
 
-    def __init__(self, precoder: Plugin, constraint: str, power_w: float, colour: Ints) -> None:
+    def __init__(
+        self, precoder: Plugin, constraint: str, power_w: float, colour: Ints, all_feeds: bool
+    ) -> None:
+        self._all_feeds = np.arange(len(colour)) if all_feeds else None
         self.precoder, self.power_w, self._constraint = precoder, power_w, constraint
         self._interferes = (colour[:, None] == colour) - np.eye(len(colour))
         self._clear_sky_means: tuple[object, Matrix] = None, np.empty(0)
@@ -58,23 +61,27 @@ class Precoding:
         return slot
 
     def _apply_together(self, slots: list[Transmission]) -> None:
-        link, places = slots[0].link, (slots[0].choice != SILENT).nonzero()[0]
+        link, active, muted = slots[0].link, slots[0].choice != SILENT, slots[0].muted
+        places = (active if muted is None else active & ~muted).nonzero()[0]
         beams = slots[0].round.beams[places]
+        feeds = beams if self._all_feeds is None or not len(beams) else self._all_feeds
         chosen = np.array([slot.choice[places] for slot in slots])
         members, bounds = slots[0].generation.clusters.gather(chosen.ravel())
         if len(beams):
             interferes = self._interferers(beams)
-            reported = (*link.reported.lookup(members), bounds, beams)
+            reported = (*link.reported.lookup(members), bounds, feeds)
             means = self._means(slots[0], chosen, *reported[:3])
-            if len(beams) < means.shape[-1]:
-                means = means.take(beams, axis=-1)
-            precoders = self._precoders(means, *reported, link.feed_phase_rad)
+            if len(feeds) < means.shape[-1]:
+                means = means.take(feeds, axis=-1)
+            precoders = self._precoders(means, *reported, beams, link.feed_phase_rad)
+            if self._constraint == "spc" and link.true.channel.feed_power is not None:
+                precoders = hold_total_power(precoders, link.true.channel.feed_power[feeds])
             estimated = true = receive(*reported, precoders, self.power_w, interferes)
             if link.reported is not link.true or link.drift_rad is not None:
                 sent = precoders
                 if link.drift_rad is not None:
-                    sent = precoders * np.exp(-1j * link.drift_rad[beams, None])
-                actual = (*link.true.lookup(members), bounds, beams)
+                    sent = precoders * np.exp(-1j * link.drift_rad[feeds, None])
+                actual = (*link.true.lookup(members), bounds, feeds)
                 true = receive(*actual, sent, self.power_w, interferes)
         else:
             precoders = np.zeros((1, 0, 0))
@@ -84,7 +91,7 @@ class Precoding:
             own = bounds[number * len(beams) : (number + 1) * len(beams) + 1]
             span = slice(own[0], own[-1])
             slot.places, slot.members, slot.bounds = places, members[span], own - own[0]
-            slot.precoder = precoders[number]
+            slot.feeds, slot.precoder = feeds, precoders[number]
             slot.sinr, slot.estimated_sinr = true[0][span], estimated[0][span]
         slots[-1].reception, slots[-1].estimated_reception = true[1], estimated[1]
 
@@ -106,22 +113,23 @@ class Precoding:
         table: Matrix,
         rows: Ints,
         bounds: Ints,
+        feeds: Ints,
         beams: Ints,
         feed_phase_rad: Floats,
     ) -> Matrix:
         """The scaled W of each slot, (slots, feeds, beams)."""
-        streams = np.arange(len(beams))
         if self._stacks:
             return constrain(self.precoder.target.from_means(means, self.power_w), self._constraint)
 
-        channels, mean = table[rows].take(beams, axis=1), means[0]
-        stream = np.repeat(streams, np.diff(bounds))
+        channels, mean = table[rows].take(feeds, axis=1), means[0]
+        stream = np.repeat(np.arange(len(beams)), np.diff(bounds))
         # Only a pure precoder is known to turn with the feeds' phases. Any other is shown them.
-        phase = None if self.precoder.declares("pure") else feed_phase_rad[beams]
+        phase = None if self.precoder.declares("pure") else feed_phase_rad
         if phase is not None:
-            channels, mean = turn_feeds(channels, stream, phase), turn_feeds(mean, streams, phase)
+            channels = turn_feeds(channels, beams[stream], feeds, phase)
+            mean = turn_feeds(mean, beams, feeds, phase)
         problem = PrecodingProblem(channels, stream, mean, self.power_w, self._constraint)
         precoder = ask_precoder(self.precoder, problem)
         if phase is not None:
-            precoder = turn_feeds(precoder, streams, -phase)
+            precoder = turn_feeds(precoder, feeds, beams, -phase)
         return constrain(precoder[None], self._constraint)

@@ -19,6 +19,9 @@ class PrecodingSettings(Settings):
     constraint: Literal["pac", "spc"] = Field(
         "pac", description="Hold each feed's power, or only their sum"
     )
+    feeds: Literal["active", "all"] = Field(
+        "active", description="Precode over the feeds of the beams being served, or over all"
+    )
     period_frames: Literal[9, 3, 1] = Field(
         9, description="Frames in a slot, which has one precoder and one cluster a beam"
     )

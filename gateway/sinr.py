@@ -1,6 +1,6 @@
 """What members receive under a precoder: the paper's equation (5).
 
-The functions take a stack of slots with the same active feeds. Members lie end to end, cluster
+The functions take a stack of slots with the same feeds and streams. Members lie end to end, cluster
 after cluster between `bounds`, and member i's channel is `table[rows[i], feeds]`.
 """
 
@@ -83,10 +83,10 @@ def _receive(
     power_w: float,
     interferes: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    streams, most = len(feeds), 0
+    streams, most = len(interferes), 0
     for slot in range(len(precoders)):
         most = max(most, bounds[(slot + 1) * streams] - bounds[slot * streams])
-    channels = np.empty((most, streams), table.dtype)
+    channels = np.empty((most, len(feeds)), table.dtype)
     received = np.empty((most, precoders.shape[2]), table.dtype)
     parts = received.view(np.float64)
     crosstalk = parts if parts.shape[1] == streams else np.empty((most, streams))
@@ -97,11 +97,11 @@ def _receive(
         for i in range(count):
             prefetch_row(table, rows[min(first + i + _LOOK_AHEAD, len(rows) - 1)])
             row = rows[first + i]
-            if streams == table.shape[1]:
-                for j in range(streams):
+            if len(feeds) == table.shape[1]:
+                for j in range(len(feeds)):
                     channels[i, j] = table[row, j]
             else:
-                for j in range(streams):
+                for j in range(len(feeds)):
                     channels[i, j] = table[row, np.uint64(feeds[j])]
         np.dot(channels[:count], precoders[slot], received[:count])
         if parts.shape[1] > streams:

@@ -64,8 +64,12 @@ class Transmission:
     link: LinkState
     choice: Ints  # a cluster, or SILENT, for each beam that has terminals
     re_served: Bools
+    # With packets, nothing is radiated for terminals that noise alone puts out of range.
+    out_of_range: Bools | None = None  # of each terminal
+    muted: Bools | None = None  # of each beam: its cluster has no other data, and is not precoded
 
     places: Ints = field(init=False)  # of the active beams, in `choice`
+    feeds: Ints = field(init=False)  # in use: the rows of `precoder`
     members: Ints = field(init=False)  # of the active beams' clusters, end to end
     bounds: Ints = field(init=False)  # of each active beam's members
     precoder: Matrix = field(init=False)
@@ -86,10 +90,13 @@ class Transmission:
         self.unreached = np.zeros(len(self.members), bool)
 
 
-def turn_feeds(channels: Matrix, stream: Ints, phase_rad: Floats) -> Matrix:
-    """Put back the feeds' phases: h_ij·exp(−j(ϑ_j − ϑ_b)), for a member i of stream b."""
+def turn_feeds(matrix: Matrix, rows: Ints, columns: Ints, phase_rad: Floats) -> Matrix:
+    """Put back the feeds' phases: m_ij·exp(−j(ϑ_columns[j] − ϑ_rows[i])).
+
+    A channel's rows are its members' beams, and its columns feeds. A precoder's are the reverse.
+    """
     turn = np.exp(-1j * phase_rad)
-    return channels * turn * turn.conj()[stream, None]
+    return matrix * turn[columns] * turn.conj()[rows, None]
 
 
 class Slot:
@@ -105,8 +112,13 @@ class Slot:
 
     @property
     def beams(self) -> Ints:
-        """The active beams, which are also the active feeds."""
+        """The active beams."""
         return self._sent.round.beams[self._sent.places]
+
+    @property
+    def feeds(self) -> Ints:
+        """The feeds in use, ascending: the active beams' own, unless `precoding.feeds` is "all"."""
+        return read_only(self._sent.feeds)
 
     @property
     def clusters(self) -> Ints:
@@ -120,7 +132,7 @@ class Slot:
 
     @property
     def channels(self) -> list[Matrix]:
-        """Each cluster's true channels, members × active feeds, over the root of the noise."""
+        """Each cluster's true channels, members × feeds in use, over the root of the noise."""
         link = self._sent.link
         drift = 0 if link.drift_rad is None else link.drift_rad
         return self._channels(link.true, link.feed_phase_rad + drift)
@@ -132,9 +144,11 @@ class Slot:
 
     @property
     def precoder(self) -> Matrix:
-        """W, active feeds × active beams, scaled to the power constraint."""
-        phase = self._sent.link.feed_phase_rad[self.beams]
-        return turn_feeds(self._sent.precoder, np.arange(len(phase)), phase)
+        """W, feeds in use × active beams, scaled to the power constraint."""
+        turned = turn_feeds(
+            self._sent.precoder, self.feeds, self.beams, self._sent.link.feed_phase_rad
+        )
+        return turned * self._amplitudes()[:, None]
 
     @property
     def power_w(self) -> float:
@@ -147,10 +161,13 @@ class Slot:
         return self._split(decibels(self._sent.sinr))
 
     def _channels(self, state: ChannelState, phase_rad: Floats) -> list[Matrix]:
-        beams = self.beams
-        stream = np.repeat(np.arange(len(beams)), np.diff(self._sent.bounds))
-        rows = state.rows(self._sent.members)[:, beams]
-        return self._split(turn_feeds(rows, stream, phase_rad[beams]))
+        beams = np.repeat(self.beams, np.diff(self._sent.bounds))
+        rows = state.rows(self._sent.members)[:, self.feeds] / self._amplitudes()
+        return self._split(turn_feeds(rows, beams, self.feeds, phase_rad))
+
+    def _amplitudes(self) -> Floats:
+        """The feeds' own powers are kept in the channel, and shown in W."""
+        return np.sqrt(self._sent.link.true.channel.relative_power(self.feeds))
 
     def _split(self, values: Matrix) -> list[Matrix]:
         return np.split(read_only(values), self._sent.bounds[1:])[:-1]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from channel.budget import decibels
 from channel.csi import ChannelState
 from channel.randomness import stream
 from gateway import pipeline
@@ -42,7 +43,11 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
     """`interactive` says that users' processes may change the link, so nothing is planned ahead."""
     scenario = system.scenario
     precoding = Precoding(
-        system.precoder, scenario.precoding.constraint, system.power_w, system.colour
+        system.precoder,
+        scenario.precoding.constraint,
+        system.power_w,
+        system.colour,
+        system.all_feeds,
     )
     acm = Acm(scenario.acm, len(system.beams), scenario.csi.delay_s)
     sender, queues = _sender(system, acm, threads, interactive)
@@ -56,7 +61,7 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
         beam=system.channel.beam,
         contracts=system.contracts,
         rates=RateEstimator(system.snr_db, acm.ladder, scenario.acm.margin_db, system.frame_s),
-        reach=Reach(system.channel.beam),
+        reach=_reach(system, acm),
         backlog=queues,
         positions_deg=system.deployment.positions_deg,
         beam_offsets_deg=system.deployment.beam_offsets_deg,
@@ -67,14 +72,32 @@ def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Par
         sent_bits=np.zeros(len(system.covered)),
         learning=not system.policy.declares("plans_ahead"),
         planning_ahead=ahead,
+        reviewing=system.policy.declares("reviews_rounds"),
+        precoded=system.precoded,
     )
     planner = _planner(system, knowledge, memo, threads)
     if ahead:
-        slots = pipeline.ahead(planner, precoding, len(system.beams), threads)
+        slots = pipeline.ahead(planner.stretches(), precoding, len(system.beams), threads)
     else:
         slots = pipeline.one_by_one(planner, precoding)
     carrier = Carrier(system.beams, acm.ladder.rungs, system.frame_s, system.colours)
     return Parts(planner, slots, acm, sender, carrier)
+
+
+def _reach(system: System, acm: Acm) -> Reach:
+    settings = system.scenario.acm
+    least_margin_db = min(settings.margin_db, 0) if settings.target_loss else settings.margin_db
+    most_gain_db = np.zeros(len(system.snr_db))
+    if system.precoded:
+        feeds = np.arange(len(system.colour)) if system.all_feeds else system.beams
+        with np.errstate(invalid="ignore"):  # a terminal may hear nothing at all
+            most_gain_db = (
+                decibels(system.power_w * system.channel.most_gain(feeds)) - system.snr_db
+            )
+    spare_db = system.snr_db - least_margin_db - acm.ladder.esn0_db[1]
+    return Reach(
+        system.channel.beam, spare_db, most_gain_db, stream(system.scenario.seed, "retries")
+    )
 
 
 def _sender(
@@ -92,7 +115,9 @@ def _sender(
         arrivals, system.channel.beam, system.beams, traffic.buffer_bytes, frame_s, keep_log
     )
     delays = Delays(system.propagation_s, frame_s)
-    sender = PacketSender(queues, delays, acm, system.contracts, traffic.label_bytes, interactive)
+    sender = PacketSender(
+        queues, delays, acm, system.contracts, system.snr_db, traffic.label_bytes, interactive
+    )
     return sender, queues
 
 

@@ -1,5 +1,9 @@
-"""Warnings about input that is valid, but will not do what its author may think."""
+"""Warnings about settings and columns that are valid, but have no effect on the run."""
 
+import numpy as np
+
+from channel.fading import Tabulated
+from scenarios import doubts
 from scenarios.events import log
 from scenarios.schema import SETTINGS, Scenario, plain
 from scenarios.system import System
@@ -19,12 +23,15 @@ _READ_BY = {
     **dict.fromkeys(("fading.file", "traffic.file"), ("file",)),
     "fading.ramp_s": ("ramp",),
     "fading.sample_s": ("itu",),
+    "fading.interpolate": ("file",),
 }
 # Settings that act only if one of some others is changed too.
 _NEEDS = {
     "csi.phase_drift_deg": ("csi.delay_s", "csi.period_s"),
     "traffic.pareto_shape": ("traffic.periods",),
     "acm.step_db": ("acm.target_loss",),
+    "terminals.beam_column": ("terminals.file",),
+    "channel.first_beam": ("channel.file",),
 }
 # Inputs, and the beginnings of the settings that they stand in for.
 _REPLACED_BY: dict[str, tuple[str, ...]] = {
@@ -39,13 +46,7 @@ _REPLACED_BY: dict[str, tuple[str, ...]] = {
 
 def before_run(system: System) -> None:
     scenario = system.scenario
-    if outside := int((~system.covered).sum()):
-        log.warning(
-            f"{outside:,} of {len(system.covered):,} terminals are outside the coverage. "
-            "They stay in the table, with no beam"
-        )
-    if scenario.beams.patterns is not None:
-        _check_patterns(system)
+    doubts.check(system)
     for key in filter(lambda key: _is_changed(scenario, key), SETTINGS):
         section = key.partition(".")[0]
         if section in ("traffic", "fading") and not _is_read(scenario, key, f"{section}.model"):
@@ -57,15 +58,33 @@ def before_run(system: System) -> None:
             log.warning(f"{key} has no effect without a change of {' or '.join(_NEEDS[key])}")
     if scenario.traffic.classes and "class" not in system.deployment.columns:
         log.warning("traffic.classes has no effect, for the terminals have no column `class`")
+    if scenario.precoding.feeds == "all" and not system.precoded:
+        log.warning(f"precoding.feeds has no effect under the {system.precoder.title}")
+    _check_columns(system)
 
 
-def _check_patterns(system: System) -> None:
-    deaf = system.covered & (system.channel.matrix == 0)[:, system.beams].any(axis=1)
-    if deaf.any():
+def _check_columns(system: System) -> None:
+    scenario, table = system.scenario, system.deployment.beam_table
+    unread = {"full-buffer": ("demand_bps", "class"), "file": ("demand_bps",)}
+    for name in filter(
+        system.deployment.columns.__contains__, unread.get(scenario.traffic.model, ())
+    ):
         log.warning(
-            f"{deaf.sum():,} covered terminals lie where some feed's pattern has no data. They "
-            "hear nothing from it, so rates may be too high. Make each grid span the coverage"
+            f"The terminals' {name} has no effect while traffic.model = {scenario.traffic.model!r}"
         )
+    if table is None:
+        return
+    whole = [f"beams.{name}" for name, own in table.antenna.items() if not np.isnan(own).any()]
+    for key in whole + ["satellite.feed_power_w"] * (table.power_w is not None):
+        if _is_changed(scenario, key):
+            log.warning(f"{key} has no effect, for beams.file gives each beam its own")
+    if table.colour is not None and system.colours == 1:
+        log.warning(
+            f"beams.file's colours have no effect under the {system.precoder.title}, which gives "
+            "every beam the whole band. Set precoding.method to 'three-colour' or 'four-colour'"
+        )
+    elif table.colour is not None and (own := table.colour.max() + 1) < system.colours:
+        log.warning(f"beams.file uses only {own} of the {system.colours} colours of the band")
 
 
 def _is_read(scenario: Scenario, key: str, model: str) -> bool:
@@ -83,9 +102,13 @@ def _is_changed(scenario: Scenario, key: str) -> bool:
 def after_run(system: System, duration_s: float) -> None:
     fading, cure = system.scenario.fading, "Lengthen it with run.seconds"
     first_fade_s = fading.start_s if fading.model in _READ_BY["fading.start_s"] else 0
-    if system.fade_table:
-        first_fade_s = system.fade_table.time_s[0]
-    if first_fade_s >= duration_s:
+    if isinstance(system.fading, Tabulated):
+        first_fade_s = system.fading.first_fade_s()
+        if not fading.interpolate and system.fade_table and not system.fade_table.fade_db[0]:
+            cure += ", or set fading.interpolate if the rows are the corners of ramps"
+    if first_fade_s == np.inf:
+        log.warning("fading.file has no effect, for all its fades are 0 dB")
+    elif first_fade_s >= duration_s:
         log.warning(f"The run ended at {duration_s:.4g} s, before its first fade. {cure}")
     if system.demand and system.demand.table:
         late = int((system.demand.table.time_s > duration_s).sum())

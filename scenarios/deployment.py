@@ -6,20 +6,21 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from channel import colouring
 from channel.antenna import Antenna, BesselAntenna
-from channel.arrays import Floats, Ints
+from channel.arrays import Bools, Floats, Ints
 from channel.budget import Channel, clear_sky_channel, reference_to_own_feed
-from channel.colouring import colour_beams, geometric_coupling, measured_coupling
 from channel.coverage import NOT_COVERED, Coverage
 from channel.errors import BeamcastError
 from channel.geometry import Viewpoint
 from channel.measured import MeasuredAntenna
 from scenarios import limits
 from scenarios.events import log, noting_warnings
+from scenarios.readers.beams import BeamTable, read_beams
 from scenarios.readers.labels import Labels
 from scenarios.readers.matrix import read_matrix
 from scenarios.readers.patterns import read_patterns
-from scenarios.readers.sites import Sites, read_beams, read_terminals
+from scenarios.readers.sites import Sites, given_beams, read_terminals, warn_of_beam_columns
 from scenarios.schema import SETTINGS, Scenario, plain
 
 # The settings that a deployment depends on. The power is applied later.
@@ -45,11 +46,19 @@ class Deployment:
     positions_deg: Floats | None = None
     centres_deg: Floats | None = None
     ids: dict[str, list[str]] = field(default_factory=dict)  # of the terminals, in their own file
+    named: bool = False  # whether `names` can stand for their ids
+    beam_table: BeamTable | None = None  # if the beams came from one
     warnings: tuple[str, ...] = ()  # that making it gave
 
     @property
     def terminals(self) -> Labels:
-        return Labels(self.names.tolist(), self.ids)
+        return Labels(self.names.tolist(), self.ids, self.named)
+
+    @property
+    def power_w(self) -> float | None:
+        """The mean power of a feed, if the beams have their own."""
+        power_w = self.beam_table.power_w if self.beam_table else None
+        return None if power_w is None else float(power_w.mean())
 
     @cached_property
     def beam_offsets_deg(self) -> Floats | None:
@@ -68,11 +77,25 @@ class Deployment:
         """Each beam's sub-band, out of `count`."""
         if count == 1:
             return np.zeros(len(self.beams.names), np.int64)
+        if self.beam_table and (own := self.beam_table.colour) is not None:
+            if own.max() >= count:
+                raise BeamcastError(
+                    f"beams.file has {own.max() + 1} colours, and precoding.method has {count}. "
+                    "Choose a method with as many, or remove the column."
+                )
+            return own
         if self.centres_deg is None:
-            return colour_beams(measured_coupling(self.channel), count)
-        return colour_beams(
-            geometric_coupling(self.viewpoint.direction(*self.centres_deg.T)), count
-        )
+            coupling = colouring.measured_coupling(self.channel)
+        else:
+            coupling = colouring.geometric_coupling(self.viewpoint.direction(*self.centres_deg.T))
+        return colouring.plan_colours(coupling, self.adjacent, count)
+
+    @cached_property
+    def adjacent(self) -> Bools:
+        """Whether each pair of beams are neighbours, (beams, beams)."""
+        if self.centres_deg is None:
+            return colouring.measured_adjacency(self.channel)
+        return colouring.geometric_adjacency(self.viewpoint.direction(*self.centres_deg.T))
 
 
 def deploy(scenario: Scenario) -> Deployment:
@@ -86,7 +109,7 @@ def _deploy(scenario: Scenario) -> Deployment:
     if scenario.channel.file is not None:
         return _from_matrix(scenario, viewpoint, own_feed)
 
-    coverage, beams = _coverage(scenario, viewpoint)
+    coverage, beams, table = _coverage(scenario, viewpoint)
     maybe_complex = not own_feed or scenario.beams.patterns is not None
     sites = None
     if scenario.terminals.file is None:
@@ -108,9 +131,16 @@ def _deploy(scenario: Scenario) -> Deployment:
         limits.check_system(len(positions), len(beams.names), maybe_complex, "Use fewer terminals.")
 
     lat, lon = positions.T.copy()
+    column = scenario.terminals.beam_column
+    given = given_beams(sites, beams, column) if sites and column is not None else None
     channel = clear_sky_channel(
-        coverage, lat, lon, scenario.satellite, scenario.terminals, own_feed, scenario.seed
+        coverage, lat, lon, scenario.satellite, scenario.terminals, own_feed, scenario.seed, given
     )
+    if table and table.power_w is not None:
+        channel = replace(channel, feed_power=table.power_w / table.power_w.mean())
+        channel.matrix[:] *= np.sqrt(table.power_w / table.power_w.mean())
+    if sites and given is None:
+        warn_of_beam_columns(sites, beams, channel.beam)
     if sites:
         _check_coverage(sites, channel.beam != NOT_COVERED, coverage)
     names = (
@@ -118,8 +148,10 @@ def _deploy(scenario: Scenario) -> Deployment:
     )
     columns = sites.columns if sites else pd.DataFrame(index=range(len(lat)))
     centres = coverage.antenna.centres_deg
+    # Terminals that beamcast deploys can go by no other numbers than its own.
+    ids, named = (sites.ids, sites.names is not None) if sites else ({}, True)
     return Deployment(
-        channel, names, columns, beams, viewpoint, positions, centres, sites.ids if sites else {}
+        channel, names, columns, beams, viewpoint, positions, centres, ids, named, table
     )
 
 
@@ -129,11 +161,15 @@ def _numbered(count: int) -> pd.Series:
     return pa.array(np.arange(count)).cast(pa.string()).to_pandas()
 
 
-def _coverage(scenario: Scenario, viewpoint: Viewpoint) -> tuple[Coverage, Labels]:
+def _coverage(
+    scenario: Scenario, viewpoint: Viewpoint
+) -> tuple[Coverage, Labels, BeamTable | None]:
     antenna: Antenna
+    table = None
     if scenario.beams.patterns is None:
-        centres, beams = read_beams(scenario.beams.file, scenario.tables, viewpoint)
-        antenna = BesselAntenna(viewpoint, centres, scenario.beams)
+        table = read_beams(scenario.beams.file, scenario.tables, viewpoint)
+        antenna = BesselAntenna(viewpoint, table.centres_deg, scenario.beams, **table.antenna)
+        beams = table.labels
     else:
         grids, names = read_patterns(scenario.beams.patterns)
         antenna, beams = (
@@ -151,7 +187,7 @@ def _coverage(scenario: Scenario, viewpoint: Viewpoint) -> tuple[Coverage, Label
             f"{plain(scenario.beams.patterns or scenario.beams.file)} does not number its beams "
             "from 0. Settings and traces do, in its order; the trace's `beams` table has both"
         )
-    return Coverage(viewpoint, antenna, scenario.beams), beams
+    return Coverage(viewpoint, antenna, scenario.beams), beams, table
 
 
 def _check_coverage(sites: Sites, covered: np.ndarray, coverage: Coverage) -> None:
@@ -175,7 +211,7 @@ def _check_coverage(sites: Sites, covered: np.ndarray, coverage: Coverage) -> No
 def _from_matrix(scenario: Scenario, viewpoint: Viewpoint, own_feed: bool) -> Deployment:
     if scenario.terminals.file is not None or scenario.beams.patterns is not None:
         raise BeamcastError("channel.file replaces terminals.file and beams.patterns. Unset them.")
-    matrix, beam = read_matrix(scenario.channel.file)
+    matrix, beam, first = read_matrix(scenario.channel.file, scenario.channel.first_beam)
     if (beam == NOT_COVERED).all():
         raise BeamcastError("No terminal in channel.file has a beam. Give each one, from 0.")
     terminals, feeds = matrix.shape
@@ -183,6 +219,6 @@ def _from_matrix(scenario: Scenario, viewpoint: Viewpoint, own_feed: bool) -> De
         reference_to_own_feed(matrix, beam) if own_feed else matrix, beam, np.zeros(feeds)
     )
     columns = pd.DataFrame(index=range(terminals))
-    return Deployment(
-        channel, _numbered(terminals), columns, Labels(list(map(str, range(feeds)))), viewpoint
-    )
+    numbers = {"beam": list(map(str, range(first, first + feeds)))}
+    beams = Labels(list(map(str, range(feeds))), numbers)
+    return Deployment(channel, _numbered(terminals), columns, beams, viewpoint)

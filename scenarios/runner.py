@@ -21,7 +21,7 @@ from gateway.trace.trace import Trace
 from scenarios import cautions
 from scenarios.assembly import assemble
 from scenarios.deployment import deploy
-from scenarios.events import log, noting_warnings
+from scenarios.events import issue, log, noting_warnings
 from scenarios.memo import Memo
 from scenarios.outputs import Outputs
 from scenarios.schema import Scenario
@@ -88,16 +88,20 @@ def run_scenario(
                     recorder.flush(finished=False)
                 log.info("transmitting", frames=parts.planner.expected_frames)
                 gateway.env.run(gateway.env.process(gateway.transmit()))
-                if not interrupted:
-                    cautions.after_run(system, gateway.time_s)
+                with noting_warnings(
+                    hold=True
+                ) as late:  # raised as errors, they would cut it short
+                    if not interrupted:
+                        cautions.after_run(system, gateway.time_s)
                 last = recorder.flush(finished=not interrupted)
 
     if interrupted:
-        log.warning("interrupted: the trace is unfinished", frames=last.summary["frames"])
+        log.error("interrupted: the trace is unfinished", frames=last.summary["frames"])
         raise KeyboardInterrupt
     log.info(
         "finished", frames=last.summary["frames"], wall_s=round(time.perf_counter() - started, 2)
     )
+    issue(late)
     if outputs.folder:
         return read_trace(outputs.folder)
     return Trace(info | {"summary": last.summary, "finished": True}, memory)

@@ -70,12 +70,18 @@ class Terminals(TerminalSettings):
         None,
         description="A table of `lat_deg`, `lon_deg` and, if wanted, `name`; replaces the density",
     )
+    beam_column: str | None = Field(
+        None, description="A column of that table with each terminal's beam; unset, the strongest"
+    )
 
 
 class ChannelInput(Settings):
     """A channel of your own, in place of geometry, antenna and link budget."""
 
     file: Any = Field(None, description="An `.npz` or `.mat` file with `channel` and `beam`")
+    first_beam: Literal[0, 1] | None = Field(
+        None, description="Whether `beam` counts from 0 or from 1; unset, it is recognised"
+    )
 
 
 class Traffic(TrafficSettings):

@@ -8,7 +8,7 @@ import pandas as pd
 from channel.arrays import Floats
 from channel.budget import decibels
 from channel.errors import BeamcastError
-from channel.fading import FADING_MODELS, FadeTable, Sites
+from channel.fading import FADING_MODELS, FadeTable, Fading, Sites
 from channel.geometry import LIGHT_KM_PER_S
 from channel.link import Link
 from channel.randomness import stream
@@ -19,6 +19,8 @@ from scenarios.deployment import Deployment
 from scenarios.plugins import plugin_of
 from scenarios.readers.series import read_fades, read_packets
 from scenarios.schema import Scenario
+
+_MOST_COLOURS = 1_000
 
 
 class System:
@@ -35,11 +37,17 @@ class System:
                 "Use the metric 'channel'."
             )
 
+        self.precoded = not self.precoder.declares("own_feed_only")
+        self.all_feeds = self.precoded and scenario.precoding.feeds == "all"
         # A beam on 1/C of the band sends symbols C times as slowly, over 1/C of the noise.
         self.colours: int = self.precoder.declares("colours", 1)
+        if self.colours not in range(1, _MOST_COLOURS + 1):
+            raise self.precoder.fault(
+                f"declares colours = {self.colours!r}. Use 1 to {_MOST_COLOURS}."
+            )
         self.colour = deployment.colours(self.colours)
         self.frame_s = frame_duration_s(scenario.satellite.symbol_rate / self.colours)
-        self.power_w = scenario.satellite.feed_power_w * self.colours
+        self.power_w = (deployment.power_w or scenario.satellite.feed_power_w) * self.colours
         self.snr_db = decibels(self.power_w * self.channel.own_gain())
 
         self.covered = self.channel.beam >= 0
@@ -48,7 +56,9 @@ class System:
         self.weighted = bool(np.ptp(self.contracts.weight[self.covered]))
         self.demand = None if scenario.traffic.model == "full-buffer" else self._demand()
         self.fade_table = self._fade_table() if scenario.fading.model == "file" else None
-        self.link = self._link()
+        self.fading = self._fading()
+        rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
+        self.link = Link(self.channel, self.fading, rain_noise, scenario.csi, scenario.seed)
 
     @cached_property
     def propagation_s(self) -> Floats:
@@ -104,7 +114,7 @@ class System:
             self.scenario.fading.file, self.scenario.tables, *labels, self.channel.beam
         )
 
-    def _link(self) -> Link:
+    def _fading(self) -> Fading | None:
         scenario, deployment = self.scenario, self.deployment
         sites = Sites(
             self.channel.beam,
@@ -114,9 +124,7 @@ class System:
             self.fade_table,
             stream(scenario.seed, "fading"),
         )
-        fading = FADING_MODELS[scenario.fading.model](scenario.fading, sites)
-        rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
-        return Link(self.channel, fading, rain_noise, scenario.csi, scenario.seed)
+        return FADING_MODELS[scenario.fading.model](scenario.fading, sites)
 
 
 def _or_nan(positions_deg: Floats | None) -> tuple[Floats | float, Floats | float]:

@@ -10,7 +10,7 @@ from channel.csi import ChannelState
 from channel.modcods import Ladder
 from scheduler.clusters import Clusters
 from scheduler.reach import Reach
-from scheduler.rounds import Round
+from scheduler.rounds import SILENT, Round
 
 # A cluster has something to send; has only what is out of reach for now; or has nothing.
 READY, PAUSED, EMPTY = range(3)
@@ -19,6 +19,8 @@ _NEWEST_SHARE = 0.2  # of an SINR sample in the running estimate, once there are
 
 class Backlog(Protocol):
     """The terminals' packet queues."""
+
+    buffer_bytes: int
 
     @property
     def queued_bytes(self) -> Ints:
@@ -102,6 +104,8 @@ class Knowledge:
     sent_bits: Floats
     learning: bool  # whether `sent_bits` and `rates` are kept up
     planning_ahead: bool  # if so, not even `reach` is
+    reviewing: bool  # unless this is so: then it is up to date at the start of each round
+    precoded: bool  # whether a cluster's SINR depends on which clusters share its slot
     slot: int = 0
     frame: int = 0
     round: Round = field(init=False)
@@ -114,7 +118,8 @@ class Knowledge:
         self._ranked = bool(np.ptp(self.contracts.priority))
 
     def look_at_queues(self) -> None:
-        clusters, paused = self.round.clusters, self.reach.paused(self.slot)
+        self.reach.look(self.slot, self.report)
+        clusters, paused = self.round.clusters, self.reach.paused
         self.set_aside = paused
         if self.backlog is None:
             self.readiness = _paused_by_any(paused, clusters.members, clusters.starts)
@@ -128,6 +133,15 @@ class Knowledge:
                 self.top_priority, self.round.bounds[:-1]
             )
             self.set_aside = paused | (priority > of_beam[self.beam])
+
+    def only_out_of_range(self, choice: Ints) -> Bools | None:
+        """Which chosen clusters have data only for terminals out of range, if others have more."""
+        assert self.backlog and self.reach.out_of_range is not None
+        futile = (choice != SILENT) & (self.readiness[choice] == PAUSED)
+        if futile.any():
+            in_range = (self.backlog.queued_bytes > 0) & ~self.reach.out_of_range
+            futile &= self.round.clusters.max(in_range)[choice] == 0
+        return futile if 0 < futile.sum() < (choice != SILENT).sum() else None
 
 
 @kernel

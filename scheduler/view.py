@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from channel.arrays import Floats, Ints, Matrix, kernel, read_only
+from channel.arrays import Bools, Floats, Ints, Matrix, kernel, read_only
 from channel.errors import BeamcastError
 from scheduler.clusters import Clusters
+from scheduler.crowding import Crowding, unit_rows
 from scheduler.knowledge import EMPTY, READY, Knowledge
 from scheduler.rounds import SILENT
 
@@ -23,6 +24,7 @@ class View:
 
     def __init__(self, knowledge: Knowledge) -> None:
         self._known = knowledge
+        self._crowding: tuple[Clusters, Crowding] | None = None
 
     @property
     def time_s(self) -> float:
@@ -109,6 +111,13 @@ class View:
         return read_only(self._results().sent_bits)
 
     @property
+    def missed(self) -> Bools:
+        """Whether each terminal had data at its last try, and no ModCod reached it."""
+        if self._known.planning_ahead and not (self._known.reviewing and self.slot_in_round == 0):
+            raise BeamcastError(_PEEKING)
+        return self._known.reach.missed
+
+    @property
     def full_buffer(self) -> bool:
         """Whether every terminal always has data."""
         return self._known.backlog is None
@@ -125,13 +134,28 @@ class View:
         return np.where(self._known.set_aside, 0.0, 8.0 * backlog.queued_bytes)
 
     @property
-    def deadline_s(self) -> Floats:
-        """When each terminal's oldest packet falls due; infinite where `backlog_bits` is 0."""
+    def buffer_bits(self) -> float:
+        """The most that a terminal's queue holds; infinite under full-buffer traffic."""
+        return np.inf if self._known.backlog is None else 8.0 * self._known.backlog.buffer_bytes
+
+    @property
+    def arrival_s(self) -> Floats:
+        """When each terminal's oldest packet arrived; infinite where `backlog_bits` is 0."""
         known = self._known
         if known.backlog is None:
             return np.full(len(self.weight), np.inf)
-        due_s = known.contracts.deadline_s + known.backlog.oldest_arrival_s()
-        return np.where(known.set_aside, np.inf, due_s)
+        return np.where(known.set_aside, np.inf, known.backlog.oldest_arrival_s())
+
+    @property
+    def deadline_s(self) -> Floats:
+        """When that packet falls due."""
+        return self.arrival_s + self._known.contracts.deadline_s
+
+    @property
+    def terminal_rate_bps(self) -> Floats:
+        """Each terminal's expected rate, in frames that carry no weaker member's data."""
+        known = self._results()
+        return known.rates.rate_bps(known.rates.sinr_db(known.report))
 
     @property
     def rate_bps(self) -> Floats:
@@ -150,12 +174,15 @@ class View:
         bits = self.rate_bps * self.slot_s
         return bits if self.full_buffer else np.minimum(bits, self.clusters.sum(self.backlog_bits))
 
-    def best(self, score: ArrayLike) -> Ints:
+    def best(self, score: ArrayLike, stake: ArrayLike | None = None) -> Ints:
         """Each beam's cluster with the highest score, or -1 if none of its clusters has data.
 
         Three things outrank the score, in this order: having data; not being paused, as a cluster
         is whose data is out of reach; and strict priority. A tie goes to the cluster that has
         waited longest.
+
+        `stake` is the part of each score that is in proportion to the cluster's rate. Given that,
+        the beams choose together, and allow for the rate that their clusters cost each other.
         """
         known, score = self._known, np.asarray(score, float)
         if known.planning_ahead:
@@ -164,13 +191,27 @@ class View:
             raise BeamcastError(
                 f"view.best takes one score, not NaN, for each of {len(self.clusters)} clusters."
             )
-        return _best(
-            known.round.bounds,
-            known.readiness,
-            known.top_priority,
-            np.ascontiguousarray(score),
-            known.round.last_slot,
-        )
+        score, ranks = np.ascontiguousarray(score), (known.readiness, known.top_priority)
+        choice = _best(known.round.bounds, *ranks, score, known.round.last_slot)
+        if stake is not None:
+            stake = np.ascontiguousarray(stake, float)
+            if stake.shape != score.shape or not np.isfinite(stake).all():
+                raise BeamcastError("view.best takes one finite stake for each cluster, or none.")
+            if known.precoded and len(choice) > 1:
+                if (
+                    known.slot % 2
+                ):  # or one that ρ misjudges would meet the same neighbours for good
+                    stake = np.where(self.clusters.max(known.reach.missed), 0, stake)
+                rivals = _rivals(choice, known.round.bounds, *ranks)
+                self._crowding_now().coordinate(choice, score, stake, rivals)
+        return choice
+
+    def _crowding_now(self) -> Crowding:
+        if self._crowding is None or self._crowding[0] is not self.clusters:
+            means = (self.mean_channels(self.clusters.of_beam(beam)) for beam in self.beams)
+            crowding = Crowding(list(map(unit_rows, means)), self._known.round.bounds)
+            self._crowding = self.clusters, crowding
+        return self._crowding[1]
 
     def _results(self) -> Knowledge:
         if not self._known.learning:
@@ -208,3 +249,14 @@ def _best(
                 if priority is None and readiness[cluster] == READY:  # only a score can beat it
                     to_match = score[cluster]
     return choice
+
+
+@kernel
+def _rivals(choice: Ints, bounds: Ints, readiness: Ints, priority: Floats | None) -> Bools:
+    """The clusters that only their score keeps from being chosen."""
+    rivals = np.zeros(len(readiness), np.bool_)
+    for place, chosen in enumerate(choice):
+        for cluster in range(bounds[place], bounds[place + 1]):
+            outranked = priority is not None and priority[cluster] != priority[chosen]
+            rivals[cluster] = readiness[cluster] == readiness[chosen] and not outranked
+    return rivals

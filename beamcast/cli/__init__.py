@@ -1,13 +1,14 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 import beamcast
 from beamcast.cli import campaigns, preparing, runs
-from channel.errors import BeamcastError
+from channel.errors import BeamcastError, BeamcastWarning
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -53,7 +54,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="beamcast")
+        with warnings.catch_warnings(action="ignore", category=BeamcastWarning):  # they are logged
+            app(prog_name="beamcast")
     except BeamcastError as error:
         message = str(error)
     except MemoryError:

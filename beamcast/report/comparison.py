@@ -21,6 +21,7 @@ _COMPARED = (
     "throughput_bps",
     "throughput_p5_bps",
     "jain",
+    "starved_terminals",
     "outage_share",
     "delay_mean_s",
 )
@@ -53,7 +54,7 @@ def runs_page(traces: dict[str, Trace]) -> str:
 
     plots = [
         ("Throughput over covered terminals.", plot.throughput_cdf, "jain"),
-        ("The SINR that sets each frame's fate.", plot.sinr_cdf, "jain"),
+        ("Members that no ModCod reached count too.", plot.sinr_cdf, "jain"),
         ("The backlog of all beams.", plot.backlog_over_time, "offered_bps"),
     ]
     changed, _ = setting_rows(next(iter(traces.values())).info["scenario"])

@@ -10,6 +10,7 @@ from beamcast.plot.ground import has_positions
 from beamcast.report.explorer import explorer_data
 from beamcast.report.page import Picture, picture, render, setting_rows
 from gateway.trace.display import quantity, summary_rows
+from gateway.trace.summary import is_starved
 from gateway.trace.trace import Trace
 
 _WORST = 10
@@ -40,13 +41,25 @@ def run_page(name: str, trace: Trace, first_slot: int, slots: int | None) -> str
     return render(
         "run.html",
         title=name,
-        warnings=[warning] * (not trace.finished) + trace.info.get("warnings", []),
+        warnings=[warning] * (not trace.finished)
+        + _starvation(trace)
+        + trace.info.get("warnings", []),
         figures=summary_rows(summary),
         results=results,
         changed=changed,
         every=every,
         version=trace.info["versions"]["beamcast"],
     )
+
+
+def _starvation(trace: Trace) -> list[str]:
+    covered = trace.terminals.dropna(subset="beam")
+    starved = is_starved(covered, "offered_bps" not in trace.summary()).sum()
+    message = (
+        f"{starved:,} of {len(covered):,} covered terminals had data and got no bit. Delay and "
+        "SINR do not show that: see the worst-served terminals below, or analysis.never_served"
+    )
+    return [message] if starved and trace.summary()["frames"] else []
 
 
 def _maps(trace: Trace) -> list[Picture]:
@@ -113,8 +126,12 @@ def _worst_beams(trace: Trace) -> list[tuple[str, ...]]:
 
 
 def _worst_terminals(trace: Trace) -> list[tuple[str, ...]]:
+    """Of those that asked for anything."""
+    service = analysis.service(trace)
+    if "offered_bps" in trace.summary():
+        service = service[trace.terminals["offered_bits"][service.index] > 0]
     return _rows(
-        analysis.service(trace).nsmallest(_WORST, "throughput_bps"),
+        service.nsmallest(_WORST, "throughput_bps"),
         {
             "terminal": ("Terminal", None),
             "name": ("Name", None),

@@ -11,16 +11,14 @@ class Mmse(MeanPrecoder):
     """W = (MᴴM + I/P)⁻¹·Mᴴ, the paper's equation (3)."""
 
     def from_means(self, means: Matrix, power_w: float) -> Matrix:
-        stack = np.ascontiguousarray(means).reshape(-1, *means.shape[-2:])
-        precoders = stack.mT @ stack.conj()  # conj(MᴴM), until it is solved
-        if not solve_with_ridge(precoders, 1 / power_w, stack):  # singular, and 1/P rounded away
-            left, values, right = np.linalg.svd(means)
-            return (
-                right.mT.conj()
-                * (values / (values**2 + 1 / power_w))[..., None, :]
-                @ left.mT.conj()
-            )
-        return precoders.reshape(means.shape)
+        if means.shape[-1] == means.shape[-2]:
+            stack = np.ascontiguousarray(means).reshape(-1, *means.shape[-2:])
+            precoders = stack.mT @ stack.conj()  # conj(MᴴM), until it is solved
+            if solve_with_ridge(precoders, 1 / power_w, stack):
+                return precoders.reshape(means.shape)
+        # MᴴM is singular, and 1/P may be lost in rounding.
+        left, values, right = np.linalg.svd(means, full_matrices=False)
+        return right.mT.conj() * (values / (values**2 + 1 / power_w))[..., None, :] @ left.mT.conj()
 
 
 class ZeroForcing(MeanPrecoder):

@@ -10,7 +10,7 @@ from channel.arrays import Floats, Ints, Matrix, summing_kernel
 
 @dataclass(frozen=True)
 class PrecodingProblem:
-    """One slot's reported channels over the active feeds, divided by the root of the noise.
+    """One slot's reported channels over the feeds in use, divided by the root of the noise.
 
     Attributes:
         channels: (members, feeds), every member of every cluster served, beam after beam.
@@ -49,6 +49,12 @@ def constrain(precoders: Matrix, constraint: str) -> Matrix:
     parts = scaled.view(float)
     _scale(parts.reshape(-1, *parts.shape[-2:]), constraint == "pac")
     return scaled
+
+
+def hold_total_power(precoders: Matrix, feed_power: Floats) -> Matrix:
+    """SPC for feeds of unequal power: Σ feed_power·‖row‖² = Σ feed_power, for each W of a stack."""
+    used = np.vecdot(precoders, precoders).real @ feed_power
+    return precoders * np.sqrt(feed_power.sum() / np.where(used > 0, used, 1))[:, None, None]
 
 
 @summing_kernel

@@ -9,6 +9,8 @@ from gateway.precoders.problem import MeanPrecoder
 class Unprecoded(MeanPrecoder):
     """Every beam on the whole band."""
 
+    own_feed_only = True
+
     def from_means(self, means: Matrix, power_w: float) -> Matrix:
         return np.broadcast_to(np.eye(means.shape[-1]), means.shape)
 

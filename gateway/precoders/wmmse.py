@@ -39,7 +39,7 @@ class Wmmse:
     def precode(self, problem: PrecodingProblem) -> Matrix:
         channels, stream = np.sqrt(problem.power_w) * problem.channels, problem.stream
         members, feeds = np.arange(len(stream)), channels.shape[1]
-        bounds = np.searchsorted(stream, np.arange(feeds + 1))
+        bounds = np.searchsorted(stream, np.arange(len(problem.mean_channels) + 1))
         starts, sizes = bounds[:-1], np.diff(bounds)
         share, multiplier = np.ones(len(stream)), np.ones(feeds)
         best = precoder = constrain(Mmse().precode(problem), problem.constraint)

@@ -34,7 +34,10 @@ FIGURES = {
         "5th-percentile throughput", "bit/s", "95% of covered terminals get at least this"
     ),
     "jain": Figure("Jain's index", "", "Of covered terminals' throughput; 1 when all get the same"),
-    "outage_share": Figure("Outage", "%", "Frames whose estimated SINR allowed no ModCod"),
+    "starved_terminals": Figure("Starved terminals", "", "Those that had data, and got no bit"),
+    "outage_share": Figure(
+        "Outage", "%", "Frames whose estimated SINR allowed no normal-frame ModCod"
+    ),
     "unreached_share": Figure(
         "Out of reach", "%", "Frames with a member that had data, and whom no ModCod reached"
     ),
@@ -60,6 +63,11 @@ def jain(values: ArrayLike) -> float:
     """(Σx)² / (n·Σx²); NaN if all are 0."""
     x = np.asarray(values, float)
     return _ratio(x.sum() ** 2, len(x) * (x**2).sum())
+
+
+def is_starved(covered: pd.DataFrame, full_buffer: bool) -> pd.Series:
+    """Which rows of covered `terminals` had data, and got no bit."""
+    return (covered["delivered_bits"] == 0) & ((covered["offered_bits"] > 0) | full_buffer)
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -102,6 +110,7 @@ class Totals:
             "throughput_bps": float(throughput.sum()),
             "throughput_p5_bps": float(np.percentile(throughput, 5)),
             "jain": jain(throughput),
+            "starved_terminals": int(is_starved(covered, full_buffer=not delays).sum()),
         }
         for name in ("outage", "unreached", "re_served", "idle", "lost"):
             figures[f"{name}_share"] = _ratio(sums[name], rows)

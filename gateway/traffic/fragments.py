@@ -36,7 +36,7 @@ def restart(queue: Any) -> None:
 def hold_beams(
     choice: Ints, carries: Records, queues: Records, bounds: Ints, members: Ints, starts: Ints
 ) -> None:
-    """Change `choice` to the cluster of each open packet. A silent beam sends no BBFRAME, and stays.
+    """Change `choice` to the cluster of each open packet. A silent beam may stay silent.
 
     `bounds` are of each beam's clusters, and `starts` of each cluster's `members`.
     """

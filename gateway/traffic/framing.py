@@ -31,7 +31,8 @@ DRAFT = np.dtype(
         ("next", "i8"),  # the place of its first packet that is not in the line
         ("waiting", "i2"),  # whether it had data when the frame began
         ("unreached", "i2"),  # and no ModCod reaches it
-        ("ever_unreached", "i4"),
+        ("ever_unreached", "i2"),
+        ("out_of_range", "i2"),
         ("payload", "i8"),
         ("all_sent", "i8"),  # bytes, in this frame and those before, like the next
         ("all_delivered", "i8"),

@@ -25,6 +25,7 @@ class PacketSender:
         delays: Delays,
         acm: Acm,
         contracts: Contracts,
+        snr_db: Floats,
         label_bytes: int,
         watched: bool,
     ) -> None:
@@ -33,6 +34,7 @@ class PacketSender:
         self.frames_served: Ints = np.zeros(len(contracts.weight), np.int64)
         self._framing = Framing.of(acm.ladder, label_bytes, len(contracts.weight))
         self._terms = (contracts.weight, contracts.priority, self.frames_served)
+        self._snr_db, self._nobody = snr_db, np.zeros(len(snr_db), bool)
         self._next_frame, self._frames_ready = 0, queues.advance(0)
 
     def send(self, slot: Transmission, frame: int) -> None:
@@ -45,7 +47,11 @@ class PacketSender:
             frame,
             notes,
             np.empty(len(slot.members), DRAFT),
-            (np.empty(len(slot.places)), np.empty(len(slot.members))),
+            (
+                np.empty(len(slot.places), bool),
+                np.empty(len(slot.places)),
+                np.empty(len(slot.members)),
+            ),
             (slot.places, slot.members, slot.bounds, slot.round.bounds, slot.frame + slot.frames),
             (slot.sent_bits, slot.delivered_bits, slot.unreached),
             (slot.reception, slot.estimated_reception, slot.reception is slot.estimated_reception),
@@ -53,10 +59,26 @@ class PacketSender:
             self._framing,
             self._queues.arrays,
             self._delays.arrays,
-            self._terms,
+            (*self._terms, self._nobody if slot.out_of_range is None else slot.out_of_range),
         )
+        if slot.muted is not None:
+            self._note_muted(slot, notes, np.flatnonzero(slot.muted))
         self._next_frame = frame + len(notes)
         self._frames_ready = self._queues.advance(self._next_frame)
+
+    def _note_muted(self, slot: Transmission, notes: Records, places: Ints) -> None:
+        """A muted beam's frames are outages, and its members' SNR stands for their SINR."""
+        members, bounds = slot.round.clusters.gather(slot.choice[places])
+        if slot.frame == self._next_frame:
+            self._muted_waiting = self._queues.queued_bytes[members] > 0
+        self.frames_served[members] += len(notes)
+        notes["rung"][:, places] = 0
+        notes["unreached_members"][:, places] = np.add.reduceat(self._muted_waiting, bounds[:-1])
+        for name, state in ("sinr_db", slot.link.true), ("estimated_sinr_db", slot.link.reported):
+            snr_db = np.where(
+                self._muted_waiting, self._snr_db[members] - state.loss_db(members), np.inf
+            )
+            notes[name][:, places] = np.minimum.reduceat(snr_db, bounds[:-1])
 
     def accounts(self) -> dict[str, Floats]:
         names = ("offered", "delivered", "dropped", "lost")
@@ -78,7 +100,7 @@ def _send(
     first_frame: int,
     notes: Records,
     drafts: Records,
-    scratch: tuple[Floats, Floats],
+    scratch: tuple[Bools, Floats, Floats],
     slot: tuple[Ints, Ints, Ints, Ints, int],
     results: tuple[Floats, Floats, Bools],
     receptions: tuple[Reception, Reception, bool],
@@ -86,21 +108,25 @@ def _send(
     framing: Framing,
     queues: QueueArrays,
     delays: DelayArrays,
-    terms: tuple[Floats, Ints, Ints],
+    terms: tuple[Floats, Ints, Ints, Bools],
 ) -> None:
     """Send a frame for each row of `notes`."""
     places, members, bounds, beam_bounds, end_frame = slot
     sent, delivered, unreached = results
-    weight, priority, frames_served = terms
-    sending, ratios = scratch
+    weight, priority, frames_served, out_of_range = terms
+    has_data, sending, ratios = scratch
     _start_drafts(drafts, members, weight, priority, queues)
+    for stream, place in enumerate(places):
+        for i in range(bounds[stream], bounds[stream + 1]):
+            alone = receptions[1].wanted[i] >= margin[place] * framing.thresholds[1]
+            drafts[i]["out_of_range"] = not alone and out_of_range[members[i]]
     for row in range(len(notes)):
         frame = first_frame + row
         note_idle(notes[row])
-        _find_senders(sending, drafts, places, bounds, frame, queues)
+        _find_senders(has_data, sending, drafts, places, bounds, frame, queues)
         _hear(drafts, sending, receptions, ratios)
         for stream, place in enumerate(places):
-            if sending[stream]:
+            if has_data[stream]:
                 own = slice(bounds[stream], bounds[stream + 1])
                 only_cluster = beam_bounds[place + 1] - beam_bounds[place] == 1
                 later = np.inf if only_cluster else end_frame - frame - 1.0
@@ -147,20 +173,31 @@ def _start_drafts(
 
 @inner_kernel
 def _find_senders(
-    sending: Floats, drafts: Records, places: Ints, bounds: Ints, frame: int, queues: QueueArrays
+    has_data: Bools,
+    sending: Floats,
+    drafts: Records,
+    places: Ints,
+    bounds: Ints,
+    frame: int,
+    queues: QueueArrays,
 ) -> None:
-    """Admit the members' arrivals, and set `sending` to 1 for each stream that then has data."""
+    """Admit the members' arrivals, and see which streams then have data.
+
+    `sending` becomes 1 for those that have any for a member in range, and 0 for the others.
+    """
     for draft in drafts:
         if draft["due"] <= frame:
             draft["due"] = admit(queues, int(draft["terminal"]), frame)
     for stream in range(len(sending)):
-        sending[stream] = 0
+        has_data[stream], sending[stream] = False, 0
         if frame < queues.carries[places[stream]]["silent_until"]:
             continue
         for i in range(bounds[stream], bounds[stream + 1]):
             if queues.queued[drafts[i]["terminal"]]:
-                sending[stream] = 1
-                break
+                has_data[stream] = True
+                if not drafts[i]["out_of_range"]:
+                    sending[stream] = 1
+                    break
 
 
 @inner_kernel

@@ -92,7 +92,7 @@ class Queues:
             frame_s=frame_s,
             log=PacketLog.empty(keep_log),
         )
-        self._blocks, self._frame = blocks, 0
+        self.buffer_bytes, self._blocks, self._frame = buffer_bytes, blocks, 0
         self._clusters: Clusters | None = None
         self._take(self.arrays.block)
         self.advance(0)

@@ -58,6 +58,11 @@ CLASS = Role("class", ("class", "qos", "qosclass"))
 BEAM = Role("beam", ("beam",), _NUMBERED)
 TERMINAL = Role("terminal", ("terminal",), _NUMBERED)
 OWN_BEAM = Role("beam", ("beam",), (*_NUMBERED, "index"), ("id",))  # in the beams' file
+COLOUR = Role("colour", ("colour", "color"), _NUMBERED)
+# These three need their unit: a width could be in km, a gain a ratio, and a power in dBW.
+WIDTH = Role("width_deg", ("widthdeg", "beamwidthdeg", "widthdegrees", "beamwidthdegrees"))
+PEAK_GAIN = Role("peak_gain_dbi", ("peakgaindbi", "peakgaindb", "gaindbi"))
+FEED_POWER = Role("feed_power_w", ("feedpowerw", "feedpowerwatts", "powerw"))
 TIME = Role("time_s", ("time", "t"), ("s", "sec", "secs", "seconds"))
 FADE = Role("fade_db", ("fade", "attenuation"), ("db",))
 BYTES = Role("bytes", ("bytes", "size", "packetsize", "packetbytes"), ("bytes",))

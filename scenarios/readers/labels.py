@@ -26,6 +26,7 @@ class Labels:
 
     names: Sequence[str]
     ids: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by their column's header
+    named: bool = False  # whether the names are the user's, and not only the indexes as text
 
 
 def own_ids(table: Table, of_beams: bool) -> dict[str, list[str]]:
@@ -57,27 +58,50 @@ def beams_meant(table: Table, labels: Labels) -> Ints:
     return _meant(table, labels, BEAM, ())
 
 
-def _meant(table: Table, labels: Labels, plain: Role, also_names: tuple[str, ...]) -> Ints:
-    """Each row's index, or EVERY. A header such as `beam_name` says how its cells are read."""
-    noun, ids = plain.name, {repr(header): own for header, own in labels.ids.items()}
+def beams_in_column(table: Table, labels: Labels, header: str) -> Ints:
+    """The beams that one column names, whatever its header."""
+    kinds = _kinds(labels, "beam")
+    columns = kinds.get(squash(header).removeprefix("beam"), kinds[""])
+    return _identify(table, Role(header, (squash(header),)), "beam", columns)
+
+
+def _kinds(labels: Labels, noun: str) -> dict[str, dict[str, Sequence[str]]]:
+    """What a column's cells may be, by what follows the noun in its header."""
+    ids = {repr(header): own for header, own in labels.ids.items()}
     indexes: dict[str, Sequence[str]] = {_INDEX: list(map(str, range(len(labels.names))))}
-    names = {} if labels.names == indexes[_INDEX] else {_NAME: labels.names}
+    names = {} if labels.names == indexes[_INDEX] and not labels.named else {_NAME: labels.names}
     namesakes = {header: own for header, own in ids.items() if squash(header) == f"{noun}id"}
-    for role, columns in (
-        (Role(f"{noun}_index", (f"{noun}index",)), indexes),
-        (Role(f"{noun}_id", (f"{noun}id",)), namesakes or (ids or indexes) | names),
-        (plain, indexes | ids | names),
-        (Role(f"{noun}_name", (f"{noun}name",), (), also_names), {_NAME: labels.names}),
-    ):
+    return {
+        "index": indexes,
+        "id": namesakes or ids | names,
+        "": indexes | ids | names,
+        "name": {_NAME: labels.names},
+    }
+
+
+def _meant(table: Table, labels: Labels, plain: Role, also_names: tuple[str, ...]) -> Ints:
+    """Each row's index, or EVERY. A header such as `beam_name` says how its cells are read.
+
+    Where several columns name a row's terminal or beam, they must agree.
+    """
+    noun, meant, read = plain.name, np.full(len(table), EVERY), False
+    for kind, columns in _kinds(labels, noun).items():
+        role = Role(
+            f"{noun}_{kind}", (noun + kind,), (), also_names if kind == _NAME and not read else ()
+        )
+        if not kind:
+            role = Role(noun, (noun, *(noun + unit for unit in plain.units if unit != "id")))
         if table.has(role):
-            readings = {kind: _reading(column) for kind, column in columns.items()}
-            return _identify(table, role, noun, readings)
-    return np.full(len(table), EVERY)
+            own, read = _identify(table, role, noun, columns), True
+            differs = (own != EVERY) & (meant != EVERY) & (own != meant)
+            table.refuse(differs, role, f"is not the {noun} that another column names. Keep one")
+            meant = np.maximum(meant, own)
+    return meant
 
 
-def _identify(table: Table, role: Role, noun: str, readings: Mapping[str, Reading]) -> Ints:
+def _identify(table: Table, role: Role, noun: str, columns: Mapping[str, Sequence[str]]) -> Ints:
     """The column's numbers must all be of one kind, or a wrong id could pass for an index."""
-    typed = table.texts(role)
+    typed, readings = table.texts(role), {kind: _reading(own) for kind, own in columns.items()}
     composed = {cell: _composed(cell) for cell in dict.fromkeys(typed)}
     cells = [composed[cell] for cell in typed]
     labels = list(dict.fromkeys(filter(None, composed.values())))
@@ -98,6 +122,11 @@ def _identify(table: Table, role: Role, noun: str, readings: Mapping[str, Readin
 
 
 def _problem(meanings: dict[str, list[int]], noun: str, kinds: list[str], header: str) -> str:
+    if not kinds:
+        return (
+            f"is an id, and the {noun}s have none. Give them a column {noun}_id in their own file, "
+            f"or if this column counts them from 0, name it {noun}_index"
+        )
     if not meanings:
         return (
             f"is not a known {noun}, by {' or '.join(kinds)}. Correct it, or if the column counts "

@@ -9,21 +9,25 @@ import numpy as np
 from channel.arrays import Ints, Matrix
 from channel.errors import BeamcastError
 from scenarios import limits
+from scenarios.events import log
 from scenarios.readers.text import check_size
 
 _SURELY = 20  # terminals
+_LEAST_DB = 5  # an amplitude of 5 would be an SNR of 34 dB at the default power
 _CURE = "Use fewer terminals."
 
 
-def read_matrix(source: Any) -> tuple[Matrix, Ints]:
-    """The channel, (terminals, feeds), and each terminal's beam, counted from 0; -1 for none."""
+def read_matrix(source: Any, first_beam: int | None = None) -> tuple[Matrix, Ints, int]:
+    """The channel, (terminals, feeds); each terminal's beam, counted from 0, with -1 for none; and
+    the number that the source gives the first beam."""
     where = str(source) if isinstance(source, Path) else "channel.file"
     arrays = _arrays(source)
+    held = ", ".join(arrays)
     matrix = _one_of(arrays, ("channel", "h", "channels"), where)
     beam = _one_of(arrays, ("beam", "beams"), where)
     if matrix is None or beam is None:
         raise BeamcastError(
-            f"{where} holds {', '.join(arrays) or 'nothing'}. It needs `channel` (terminals × "
+            f"{where} holds {held or 'nothing'}. It needs `channel` (terminals × "
             "feeds) and `beam` (one for each terminal)."
         )
     beam = beam.ravel()
@@ -43,39 +47,69 @@ def read_matrix(source: Any) -> tuple[Matrix, Ints]:
     if beam.dtype.kind not in "iuf" or not (np.isfinite(beam).all() and (beam % 1 == 0).all()):
         raise BeamcastError(f"{where}: `beam` must hold whole numbers.")
     matrix = np.array(matrix, np.result_type(matrix, float), order="C")
-    return matrix, _from_zero(beam.astype(np.int64), matrix, where)
+    beam = beam.astype(np.int64)
+    _refuse_decibels(matrix, where)
+    if first_beam is None:
+        first_beam = _first_beam(beam, matrix, where)
+    if beam.min() < -1 or beam.max() >= feeds + first_beam:
+        raise BeamcastError(
+            f"{where}: `beam` runs from {beam.min()} to {beam.max()}, with {feeds} feeds. "
+            f"Use {first_beam} to {feeds - 1 + first_beam}, and -1 for a terminal in no beam."
+        )
+    if arrays:
+        log.warning(
+            f"{where}: {', '.join(arrays)} is not used. Only `channel` and `beam` are, so divide "
+            "the channel by the root of the noise power, and give the power as a setting"
+        )
+    return matrix, np.maximum(beam - first_beam, -1), first_beam
+
+
+def _refuse_decibels(matrix: Matrix, where: str) -> None:
+    """A real amplitude may be negative, but is not mostly so, or far from 0 at the weaker feeds."""
+    if np.iscomplexobj(matrix):
+        return
+    highest, lowest = matrix.max(axis=1), matrix.min(axis=1)
+    losses = np.mean(matrix < -_LEAST_DB) > 0.9
+    levels = np.mean((lowest < -_LEAST_DB) & (highest > 0) & (highest < -lowest)) > 0.75
+    if losses or (levels and np.mean(matrix < 0) > 2 / 3):
+        raise BeamcastError(
+            f"{where}: `channel` runs from {matrix.min():.4g} to {matrix.max():.4g}, and looks "
+            "like dB. Give amplitudes, 10**(dB/20), over the root of the noise power. If they are "
+            "amplitudes, save them as complex numbers."
+        )
 
 
 def _one_of(arrays: dict[str, Matrix], names: tuple[str, ...], where: str) -> Matrix | None:
-    """The array of the first of these names, in any case, that there is."""
+    """Take out the array of the first of these names, in any case, that there is."""
     for name in names:
         keys = [key for key in arrays if key.lower() == name]
         if keys[1:]:
             raise BeamcastError(f"{where} holds both {keys[0]} and {keys[1]}. Keep one of them.")
         if keys:
-            return arrays[keys[0]]
+            return arrays.pop(keys[0])
     return None
 
 
-def _from_zero(beam: Ints, matrix: Matrix, where: str) -> Ints:
+def _first_beam(beam: Ints, matrix: Matrix, where: str) -> int:
     """MATLAB counts from 1. That is recognised by a beam equal to the number of feeds, and no 0."""
-    feeds, covered = matrix.shape[1], beam >= 0
-    from_one = not (beam == 0).any()
-    if beam.min() < -1 or beam.max() > feeds - (not from_one):
-        raise BeamcastError(
-            f"{where}: `beam` runs from {beam.min()} to {beam.max()}, with {feeds} feeds. "
-            f"Use 0 to {feeds - 1}, and -1 for a terminal that no beam serves."
-        )
-    if from_one and beam.max() == feeds:
-        return beam - covered
-    shifted = (np.abs(matrix).argmax(axis=1) == beam - 1).sum()
+    covered, strongest = (beam >= 0).sum(), np.abs(matrix).argmax(axis=1)
+    could_be_one = covered > 0 and not (beam == 0).any()
+    if could_be_one and beam.max() == matrix.shape[1]:
+        return 1
+    cure = "Set channel.first_beam to 1 if it does, and to 0 if it does not."
     # Beside a 0, which may stand for no beam, it takes more than could be chance.
-    if shifted > (covered.sum() / 2 if from_one else max(0.9 * (beam > 0).sum(), _SURELY)):
+    most = covered / 2 if could_be_one else max(0.9 * (beam > 0).sum(), _SURELY)
+    if (strongest == beam - 1).sum() > most:
         raise BeamcastError(
             f"{where}: `beam` seems to count from 1, for most terminals hear the feed before their "
-            "own best. Subtract 1 from it, so that -1 is no beam."
+            f"own best. {cure}"
         )
-    return beam
+    if could_be_one and (strongest == beam).sum() <= 0.9 * covered:
+        doubt = f"{where}: `beam` has no 0, and may count from 1, as MATLAB does"
+        if where.lower().endswith(".mat"):
+            raise BeamcastError(f"{doubt}. {cure}")
+        log.warning(f"{doubt}. It is taken to count from 0. {cure[:-1]}")
+    return 0
 
 
 def _arrays(source: Any) -> dict[str, Matrix]:

@@ -1,29 +1,27 @@
-"""The tables of places: terminals, and beam centres."""
+"""The table of terminals."""
 
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from channel.arrays import Floats
-from channel.errors import BeamcastError
-from channel.geometry import Viewpoint
+from channel.arrays import Floats, Ints
+from channel.errors import BeamcastError, suggest
 from gateway.trace.tables import RESULT_COLUMNS
-from scenarios import limits
 from scenarios.events import log
 from scenarios.readers.headers import (
-    BEAM_NAME,
     CLASS,
     DEMAND,
     LATITUDE,
     LONGITUDE,
     NAME,
-    OWN_BEAM,
     WEIGHT,
     squash,
 )
-from scenarios.readers.labels import Labels, own_ids
+from scenarios.readers.labels import Labels, beams_in_column, own_ids
 from scenarios.readers.numbers import plain_label
 from scenarios.readers.positions import read_positions
 from scenarios.readers.table import Table, read_table
@@ -38,6 +36,13 @@ _OURS = (
     "snr_db",
     "propagation_s",
     *RESULT_COLUMNS,
+)
+_OF_BEAMS = re.compile("beam(id|no|nr|number|index|name)?$|^(spot|cell|feed)(id|no|nr|number)?$")
+# Headers that could be meant to set something that all terminals share, or that beamcast works out.
+_PHYSICAL = re.compile(
+    "dish|antenna|apert|diam|effic|loss|noise|temp|gain|^gt|eirp|power|^si?nr|fade|atten|rain|margin"
+    "|prior|deadl|laten|buffer|packet|rate|traffic|load|^[cm]ir|weight|^(qos|class)|cluster|modcod"
+    "|polari|freq|bandw|(db[ikwm]?|bps|bits|bytes|ghz|mhz)$"
 )
 
 
@@ -69,6 +74,11 @@ def read_terminals(source: Any, settings: Tables) -> Sites:
             log.warning(
                 f"{table.source}: {header!r} sets no demand. Only demand_bps does, in bit/s"
             )
+        elif _PHYSICAL.search(squash(header)) and header not in ids:
+            log.warning(
+                f"{table.source}: {header!r} is carried into the trace, and changes no result. A "
+                "terminal can have only its own demand_bps, weight, class and beam"
+            )
         columns[_free_name(header, [*_OURS, *columns])] = values
     return Sites(positions, names, ids, pd.DataFrame(columns, index=range(len(table))), table)
 
@@ -80,25 +90,24 @@ def _free_name(header: str, used: Iterable[str]) -> str:
     return header
 
 
-def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> tuple[Floats, Labels]:
-    """In the file's order, or in that of a `beam` column that counts from 0."""
-    table = read_table(source, "beams.file", [LATITUDE, LONGITUDE], settings)
-    limits.at_most(len(table), limits.MOST_BEAMS, f"Beams in {table.source}", "Use fewer.")
-    centres, numbers = read_positions(table), [str(row) for row in range(len(table))]
-    labels = list(map(plain_label, table.texts(OWN_BEAM))) if table.has(OWN_BEAM) else numbers
-    names = table.texts(BEAM_NAME) if table.has(BEAM_NAME) else labels
-
-    hidden = viewpoint.elevation_deg(*centres.T) <= 0
-    if hidden.any():
-        row = int(hidden.argmax())
+def given_beams(sites: Sites, beams: Labels, column: str) -> Ints:
+    """Each terminal's beam as a column names it, or a negative number where that is empty."""
+    if squash(column) not in map(squash, sites.table.headers):
         raise BeamcastError(
-            f"{table.where(row)}: a satellite at {viewpoint.longitude_deg:g}° east cannot see the "
-            f"centre of beam {names[row]} (latitude {centres[row, 0]:g}, longitude "
-            f"{centres[row, 1]:g}). Set satellite.longitude_deg, or move or remove the beam."
+            f"terminals.beam_column: {sites.table.source} has no column {column!r}. "
+            + suggest(column, sites.table.headers)
         )
-    order = list(range(len(table)))
-    if sorted(labels) == sorted(numbers):
-        order.sort(key=lambda row: int(labels[row]))
-    ids = own_ids(table, of_beams=True)
-    ids = {header: [own[row] for row in order] for header, own in ids.items()}
-    return centres[order], Labels([names[row] for row in order], ids)
+    return beams_in_column(sites.table, beams, column)
+
+
+def warn_of_beam_columns(sites: Sites, beams: Labels, serving: Ints) -> None:
+    """Of a column that looks like the terminals' beams, unless it agrees with those `serving`."""
+    for header in filter(lambda header: _OF_BEAMS.search(squash(header)), sites.table.headers):
+        with suppress(BeamcastError):
+            given = beams_in_column(sites.table, beams, header)
+            if ((given < 0) | (given == serving)).all():
+                continue
+        log.warning(
+            f"{sites.table.source}: the column {header!r} is not used, and each terminal is in its "
+            f"strongest beam. To use it, set terminals.beam_column = {header!r}"
+        )

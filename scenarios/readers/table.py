@@ -1,9 +1,12 @@
 """One reader for every table: CSV, TSV, xlsx, Parquet, GeoJSON points, or a DataFrame."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -162,6 +165,8 @@ class Table:
                 continue
             if not self._typed:
                 cells = self._infer(cells.tolist())
+            elif pd.api.types.infer_dtype(cells) in ("decimal", "mixed-integer-float"):
+                cells = self._infer([_as_text(cell) for cell in cells])
             elif cells.dtype == object:
                 cells = pd.Series([_as_text(cell) for cell in cells], dtype=str)
             columns.append((header or f"column_{place + 1}", cells))
@@ -219,9 +224,16 @@ class Table:
         return marks or ({".", ","} if self._delimiter == ";" else set())
 
 
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+
+
 def _as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell if isinstance(cell, Stored) else cell.strip()
-    if isinstance(cell, float | np.floating) and np.isfinite(cell):
-        return Stored(int(cell) if cell.is_integer() else cell)
+    if _is_number(cell) and math.isfinite(cell):
+        whole = cell == int(cell)
+        return Stored(
+            int(cell) if whole else cell if isinstance(cell, np.floating) else float(cell)
+        )
     return "" if pd.isna(cell) is True else str(cell)

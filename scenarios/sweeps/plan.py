@@ -13,7 +13,7 @@ from typing import Any
 from channel.errors import BeamcastError
 from scenarios import cautions, limits
 from scenarios.deployment import DEPLOYMENT_SETTINGS, deploy
-from scenarios.events import noting_warnings
+from scenarios.events import issue, noting_warnings
 from scenarios.loading import flatten, load
 from scenarios.memo import Memo
 from scenarios.outputs import versions
@@ -114,9 +114,10 @@ def make_plan(
             jobs.append(
                 Job(*keys, labels | own_seed, seeded, shown | own_seed, measuring, keep_traces)
             )
-    with noting_warnings() as warnings:
+    with noting_warnings(hold=True) as noted:
         _check_inputs(scenarios, jobs[:: len(listed)])
-    return Plan(scenario, jobs, cargo, list(dict.fromkeys(warnings)))
+    issue(warnings := list(dict.fromkeys(noted)))
+    return Plan(scenario, jobs, cargo, warnings)
 
 
 def label_of(value: Any) -> Any:

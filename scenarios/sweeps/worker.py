@@ -11,6 +11,7 @@ from typing import Any
 
 from channel.errors import BeamcastError
 from gateway.trace.files import write_json
+from scenarios.events import noting_warnings
 from scenarios.loading import flatten, load
 from scenarios.memo import Memo
 from scenarios.outputs import Outputs, versions
@@ -42,7 +43,8 @@ class Worker:
         if job.parcels - self._parcels.keys():
             return Outcome()
         try:
-            return self._run(job)
+            with noting_warnings(hold=True):  # the plan has given them once, for all its runs
+                return self._run(job)
         except (Exception, SystemExit) as error:  # one run's failure must not end the others
             return Outcome(error=describe(error))
 

@@ -17,6 +17,8 @@ class Geographical(Timetabled):
     round is as long as round-robin's. A beam that finishes early re-serves within the slot's zone.
     """
 
+    reviews_rounds = True
+
     rings: int = Field(3, ge=1, le=100, description="Rings in a beam")
     sectors: int = Field(6, ge=1, le=360, description="Sectors in a ring")
 

@@ -6,6 +6,7 @@ from pydantic.dataclasses import dataclass
 
 from channel.arrays import Ints, Matrix
 from channel.colouring import outward
+from scheduler.crowding import beam_likeness, most_alike, unit_rows
 from scheduler.policies.timetable import Timetabled, shuffled_queue
 from scheduler.view import View
 
@@ -22,6 +23,8 @@ class InterferenceAware(Timetabled):
     move only within a pass through the queue, and within a window, which keeps the time linear in
     the number of clusters.
     """
+
+    reviews_rounds = True
 
     neighbours: int = Field(8, ge=1, le=100, description="Beams that each beam is matched against")
     sweeps: int = Field(4, ge=1, le=1000, description="Times that each beam is reordered")
@@ -40,13 +43,11 @@ class InterferenceAware(Timetabled):
                 table[span, place] = queue
                 windows[place] += np.array_split(span, -(-len(span) // self.window))
                 start += len(queue)
-            directions.append(_unit(view.mean_channels(view.clusters.of_beam(beam))))
+            directions.append(unit_rows(view.mean_channels(view.clusters.of_beam(beam))))
 
-        centres = _unit(np.stack([rows.mean(axis=0) for rows in directions]))
-        likeness = np.abs(centres @ centres.conj().T)
-        np.fill_diagonal(likeness, -1)
-        neighbours = np.argsort(-likeness, kind="stable")[:, :-1][:, : self.neighbours]
-        direction, placed = np.concatenate(directions), np.zeros(len(centres), bool)
+        likeness = beam_likeness(directions)
+        neighbours = most_alike(likeness, self.neighbours)
+        direction, placed = np.concatenate(directions), np.zeros(len(likeness), bool)
         for place in outward(likeness.clip(min=0)) * self.sweeps:
             others = neighbours[place][placed[neighbours[place]]]
             placed[place] = True
@@ -55,13 +56,6 @@ class InterferenceAware(Timetabled):
                 order = _assign(direction[own], direction[table[np.ix_(slots, others)]])
                 table[slots, place] = own[order]
         return table
-
-
-def _unit(rows: Matrix) -> Matrix:
-    """Rows of unit length, in single precision, which is ample for choosing an order."""
-    rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    rows[np.abs(rows) < 1e-12] = 0  # their products would be denormal, and slow
-    return rows.astype(np.complex64 if np.iscomplexobj(rows) else np.float32)
 
 
 def _assign(own: Matrix, others: Matrix) -> Ints:

@@ -5,16 +5,18 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from channel.arrays import Floats, Ints, kernel
+from scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
 from scheduler.rounds import SILENT
 from scheduler.view import View
 
 
 @dataclass
-class MaxMin:
+class MaxMin(SlotBySlot):
     """Serves the cluster of the waiting terminal that has been sent the fewest bits per weight.
 
     A terminal that asks for little is always the least served, and would hold its beam with nearly
-    empty slots. So it yields to others until it can fill its share of a slot, or has lost patience.
+    empty slots. So it yields to others until it can fill its share of a slot, its queue is half
+    full, or it has lost patience.
     """
 
     patience: float = Field(
@@ -26,18 +28,27 @@ class MaxMin:
 
     def next_clusters(self, view: View) -> Ints:
         service, clusters = view.sent_bits / view.weight, view.clusters
+        (rate_bps, full_bits), weight = fills_slot(view), clusters.sum(view.weight)
+        # A cluster may fall behind to wait for better neighbours: by one slot's share at first, and
+        # by more as that becomes a smaller part of all that it has been sent.
+        share = full_bits / weight
+        stake = np.maximum(share, np.sqrt(share * clusters.min(service)) / 2)
         if view.full_buffer:
-            return view.best(-clusters.min(service))
+            return self.best(view, -clusters.min(service), stake)
         if view.time_s == 0:
             self._waited = np.zeros(len(service))  # slots
         backlog = view.backlog_bits
         self._waited = (self._waited + 1) * (backlog > 0)
-        full_share = view.rate_bps * view.slot_s / clusters.sum(view.weight)
+        full_share = rate_bps * view.slot_s / weight
         longest_wait = self.patience * np.bincount(clusters.beam)[clusters.beam]
-        terminals = service, backlog / view.weight, self._waited
-        choice = view.best(
-            -_least_service(*terminals, full_share, longest_wait, clusters.members, clusters.starts)
+        terminals = (
+            service,
+            np.where(backlog > view.buffer_bits / 2, np.inf, backlog / view.weight),
+            self._waited,
         )
+        layout = clusters.members, clusters.starts
+        least = _least_service(*terminals, full_share, longest_wait, *layout)
+        choice = self.best(view, -least, stake)
         self._waited[clusters.gather(choice[choice != SILENT])[0]] = 0
         return choice
 

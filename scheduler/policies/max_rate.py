@@ -1,11 +1,13 @@
 """Throughput with no regard for fairness."""
 
 from channel.arrays import Ints
+from scheduler.policies.slot_by_slot import SlotBySlot
+from scheduler.policies.worth import slot_worth
 from scheduler.view import View
 
 
-class MaxRate:
-    """Serves the cluster that can be sent the most bits, times its waiting members' top weight."""
+class MaxRate(SlotBySlot):
+    """Serves the cluster that most raises Σ weight·throughput."""
 
     def next_clusters(self, view: View) -> Ints:
-        return view.best(view.slot_bits * view.clusters.max(view.weight * (view.backlog_bits > 0)))
+        return self.best(view, *slot_worth(view, view.weight))

@@ -18,6 +18,7 @@ class Timetabled(ABC):
     """Follows a timetable, and passes over clusters that have nothing to send."""
 
     plans_ahead = True
+    reviews_rounds = False  # whether a table is changed for those that the last one failed
 
     @abstractmethod
     def timetable(self, view: View) -> Ints:
@@ -26,6 +27,8 @@ class Timetabled(ABC):
     def next_clusters(self, view: View) -> Ints:
         if view.slot_in_round == 0:
             self._table = np.ascontiguousarray(self.timetable(view))
+            if self.reviews_rounds:
+                _move_missed(self._table, view)
         planned = self._table[view.slot_in_round]
         if view.full_buffer:
             return planned
@@ -36,6 +39,18 @@ class Timetabled(ABC):
             earliness = np.linspace(4, 3, self._table.size, endpoint=False)
             np.maximum.at(self._claim, self._table.ravel(), earliness)
         return view.best(_score(self._claim, view.served, view.turns, planned))
+
+
+def _move_missed(table: Ints, view: View) -> None:
+    """Swap each cluster that its last try failed into a random slot, to meet other interferers.
+
+    An order that is worked out from the channel would else pair it with the same ones for good.
+    """
+    queue_length = np.bincount(view.clusters.beam, view.turns)[view.beams].astype(int)
+    for slot, place in np.argwhere(view.clusters.max(view.missed)[table]):
+        first = slot - slot % queue_length[place]  # it stays in its own pass through the queue
+        other = view.rng.integers(first, min(first + queue_length[place], len(table)))
+        table[[slot, other], place] = table[[other, slot], place]
 
 
 @kernel

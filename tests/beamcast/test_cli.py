@@ -24,13 +24,15 @@ def test_help_imports_nothing_heavy():
     assert all(command in out for command in ("run", "sweep", "report", "layout", "check"))
 
 
-def test_the_library_prints_nothing():
+def test_the_library_prints_nothing_but_a_python_warning():
     script = (
         "import beamcast, pandas; far = pandas.DataFrame({'lat': [48.8, 0], 'lon': [2.3, 0]});"
         "beamcast.sweep(beamcast.load('small', {'terminals.file': far}), jobs=1)"
     )
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
-    assert ended.stdout == ended.stderr == b""
+    assert ended.stdout == b""
+    (warning,) = ended.stderr.splitlines()
+    assert warning.startswith(b"<string>:1: BeamcastWarning: 1 of 2 terminals are outside")
 
 
 def test_run_prints_a_summary_with_units_and_events_on_stderr(cli):

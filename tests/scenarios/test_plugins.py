@@ -136,3 +136,59 @@ def test_a_plugin_that_cannot_be_found(name, message, cli):
     Path("bad.py").write_text("def")
     ended = cli("run", "small", "--set", f"scheduler.policy={name}")
     assert (ended.status, message in ended.err) == (2, True)
+
+
+class FixedBeamformer:
+    pure = True
+
+    def precode(self, problem):
+        beams = len(problem.mean_channels)
+        return np.eye(beams) - 0.1 * np.ones((beams, beams))
+
+
+class WarmStart:
+    pure = True
+
+    def precode(self, problem):
+        self.last = problem.mean_channels.conj().T
+        return self.last
+
+
+def counting_clusterer():
+    calls = []
+
+    def cluster(features, size, rng):
+        calls.append(1)
+        return np.arange(len(features)) // (len(calls) % 7 + 1)
+
+    cluster.pure = True
+    return cluster
+
+
+class Rainbow(FixedBeamformer):
+    pure, colours = False, 2.5
+
+
+@pytest.mark.parametrize(
+    ("key", "plugin", "message"),
+    [
+        ("precoding.method", FixedBeamformer, "does not turn with the feeds' phases"),
+        ("precoding.method", WarmStart, "keeps state"),
+        ("precoding.method", Rainbow, "colours = 2.5"),
+        ("clustering.algorithm", counting_clusterer(), "keeps state"),
+    ],
+)
+def test_a_check_tests_what_a_plugin_declares(key, plugin, message):
+    with pytest.raises(BeamcastError, match=message):
+        CHECKS[key](plugin)
+
+
+def test_a_run_warns_of_a_false_claim_to_turn_with_the_phases_and_not_of_a_true_one():
+    def matched(problem):
+        return problem.mean_channels.conj().T.astype(np.complex64)
+
+    matched.pure = True
+    beamcast.check_precoder(matched)
+    assert run(precoder=matched).info["warnings"] == []
+    with pytest.warns(beamcast.BeamcastWarning, match="Remove pure = True"):
+        run(precoder=FixedBeamformer)

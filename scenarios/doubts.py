@@ -1,0 +1,78 @@
+"""Warnings about a system that can run, but whose results may mislead."""
+
+import numpy as np
+
+from channel.colouring import clashes
+from channel.modcods import Ladder
+from gateway.precoders import PRECODERS
+from scenarios import promises
+from scenarios.events import log
+from scenarios.system import System
+
+_UNLIKELY_SNR_DB = 40
+
+
+def check(system: System) -> None:
+    if outside := int((~system.covered).sum()):
+        log.warning(
+            f"{outside:,} of {len(system.covered):,} terminals are outside the coverage. "
+            "They stay in the table, with no beam"
+        )
+    if system.scenario.beams.patterns is not None:
+        _check_patterns(system)
+    if system.scenario.channel.file is not None:
+        _check_spare_feeds(system)
+    _check_snr(system)
+    if system.colours > 1:
+        _check_colours(system)
+    built_in = type(system.precoder.target) in PRECODERS.values()
+    if not built_in and (problem := promises.phase_fault(system)):
+        log.warning(f"The {system.precoder.title} {problem} Until then, its SINRs are wrong")
+
+
+def _check_patterns(system: System) -> None:
+    deaf = system.covered & (system.channel.matrix == 0)[:, system.beams].any(axis=1)
+    if deaf.any():
+        log.warning(
+            f"{deaf.sum():,} covered terminals lie where some feed's pattern has no data. They "
+            "hear nothing from it, so rates may be too high. Make each grid span the coverage"
+        )
+
+
+def _check_spare_feeds(system: System) -> None:
+    spare = len(system.colour) - len(system.beams)
+    if spare and system.precoded and not system.all_feeds:
+        log.warning(
+            f"{spare:,} of channel.file's {len(system.colour):,} feeds are no terminal's beam, and "
+            "stay off. To precode over them too, set precoding.feeds = 'all'"
+        )
+
+
+def _check_snr(system: System) -> None:
+    """The mark of a channel, a gain or a power that is in the wrong unit."""
+    snr_db, own = system.snr_db[system.covered], system.scenario.channel.file is not None
+    cure = "Check the feeds' power, the gains and the noise temperature"
+    if own:
+        cure = (
+            "channel.file must hold amplitudes, not dB, divided by the root of the noise power, so "
+            "that SNR = satellite.feed_power_w × |h|²"
+        )
+    if snr_db.max() < (lowest_db := Ladder(system.scenario.acm.allowed).esn0_db[1]):
+        log.warning(
+            f"The best SNR is {snr_db.max():.1f} dB, and the lowest ModCod needs {lowest_db:g} dB. "
+            + cure
+        )
+    elif own and (median_db := np.median(snr_db)) > _UNLIKELY_SNR_DB:
+        log.warning(f"The median SNR is {median_db:.1f} dB, far above every ModCod's. {cure}")
+
+
+def _check_colours(system: System) -> None:
+    adjacent, table = system.deployment.adjacent, system.deployment.beam_table
+    if len(pairs := clashes(system.colour, adjacent)):
+        given = table is not None and table.colour is not None
+        plan = "beams.file's plan" if given else f"the best plan found for {system.colours} colours"
+        log.warning(
+            f"In {plan}, {len(pairs):,} of {adjacent.sum() // 2:,} pairs of adjacent beams share a "
+            f"colour, such as beams {pairs[0, 0]} and {pairs[0, 1]}. That lowers the rate. Use "
+            "more colours, or choose each beam's `colour` in beams.file"
+        )

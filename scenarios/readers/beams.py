@@ -1,0 +1,82 @@
+"""The table of beams: their centres, and what is each one's own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from channel.arrays import Floats, Ints
+from channel.errors import BeamcastError
+from channel.geometry import Viewpoint
+from scenarios import limits
+from scenarios.events import log
+from scenarios.readers.headers import (
+    BEAM_NAME,
+    COLOUR,
+    FEED_POWER,
+    LATITUDE,
+    LONGITUDE,
+    OWN_BEAM,
+    PEAK_GAIN,
+    WIDTH,
+)
+from scenarios.readers.labels import Labels, own_ids
+from scenarios.readers.numbers import plain_label
+from scenarios.readers.positions import read_positions
+from scenarios.readers.table import Table, read_table
+from scenarios.schema import Tables
+
+
+@dataclass(frozen=True)
+class BeamTable:
+    """In the file's order, or in that of a `beam` column that counts from 0."""
+
+    centres_deg: Floats
+    labels: Labels
+    antenna: dict[str, Floats]  # `width_deg` and `peak_gain_dbi` if given, with NaN where empty
+    power_w: Floats | None
+    colour: Ints | None  # numbered from 0
+
+
+def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> BeamTable:
+    table = read_table(source, "beams.file", [LATITUDE, LONGITUDE], settings)
+    limits.at_most(len(table), limits.MOST_BEAMS, f"Beams in {table.source}", "Use fewer.")
+    centres, numbers = read_positions(table), [str(row) for row in range(len(table))]
+    labels = list(map(plain_label, table.texts(OWN_BEAM))) if table.has(OWN_BEAM) else numbers
+    names = table.texts(BEAM_NAME) if table.has(BEAM_NAME) else labels
+
+    hidden = viewpoint.elevation_deg(*centres.T) <= 0
+    if hidden.any():
+        row = int(hidden.argmax())
+        raise BeamcastError(
+            f"{table.where(row)}: a satellite at {viewpoint.longitude_deg:g}° east cannot see the "
+            f"centre of beam {names[row]} (latitude {centres[row, 0]:g}, longitude "
+            f"{centres[row, 1]:g}). Set satellite.longitude_deg, or move or remove the beam."
+        )
+    order = list(range(len(table)))
+    if sorted(labels) == sorted(numbers):
+        order.sort(key=lambda row: int(labels[row]))
+    antenna = {
+        role.name: table.numbers(role, low, high, optional=True)[order]
+        for role, low, high in ((WIDTH, 0.02, 20), (PEAK_GAIN, 0, 100))
+        if table.has(role)
+    }
+    power_w = table.numbers(FEED_POWER, 1e-30, 1e9)[order] if table.has(FEED_POWER) else None
+    colour = _colours(table)[order] if table.has(COLOUR) else None
+    ids = own_ids(table, of_beams=True)
+    if unused := [header for header, _ in table.rest() if header not in ids]:
+        log.warning(
+            f"{table.source}: {', '.join(map(repr, unused))} is not used. A beam can have its own "
+            "width_deg, peak_gain_dbi, feed_power_w and colour, under those headers"
+        )
+    ids = {header: [own[row] for row in order] for header, own in ids.items()}
+    labelled = Labels([names[row] for row in order], ids)
+    return BeamTable(centres[order], labelled, antenna, power_w, colour)
+
+
+def _colours(table: Table) -> Ints:
+    """Numbers keep their order, and names take that of the alphabet."""
+    cells = [plain_label(cell).casefold() for cell in table.texts(COLOUR)]
+    table.refuse(np.array(cells) == "", COLOUR, "is missing. Give every beam a colour")
+    kinds = sorted(set(cells), key=lambda cell: (len(cell) * cell.isdecimal(), cell))
+    return np.array([kinds.index(cell) for cell in cells])

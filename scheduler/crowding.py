@@ -1,0 +1,97 @@
+"""What the clusters of neighbouring beams cost each other when they share a slot.
+
+A precoder cannot keep apart clusters whose channels are alike. With ρ the correlation of two
+clusters' mean channels, each loses about 0.7·|ρ|⁶ of its rate to the other. In a regression over
+the presets, sixth powers fit about as well as any, with a factor from 0.5 to 0.8.
+"""
+
+import numpy as np
+
+from channel.arrays import Bools, Floats, Ints, Matrix, kernel
+from scheduler.rounds import SILENT
+
+_LOSS, _MOST_LOSS = 0.7, 0.8  # the cap leaves even the most crowded cluster a claim
+_NEIGHBOURS = 6
+_FEEDS = 12  # the strongest in a beam, over which its clusters are compared with others
+_SWEEPS = 3
+
+
+def unit_rows(rows: Matrix) -> Matrix:
+    """Rows of unit length, in single precision, which is ample for choosing an order."""
+    rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    rows[np.abs(rows) < 1e-12] = 0  # their products would be denormal, and slow
+    return rows.astype(np.complex64 if np.iscomplexobj(rows) else np.float32)
+
+
+def beam_likeness(directions: list[Matrix]) -> Floats:
+    """|ρ| between beams, from each one's unit channels, (clusters, feeds); -1 on the diagonal."""
+    centres = unit_rows(np.stack([rows.mean(axis=0) for rows in directions]))
+    likeness = np.abs(centres @ centres.conj().T)
+    np.fill_diagonal(likeness, -1)
+    return likeness
+
+
+def most_alike(likeness: Floats, count: int) -> Ints:
+    """Each beam's neighbours, (beams, count), or all the others if those are fewer."""
+    return np.argsort(-likeness, kind="stable")[:, :-1][:, :count]
+
+
+class Crowding:
+    """Improves a choice of clusters, one beam at a time, for what they cost each other."""
+
+    def __init__(self, directions: list[Matrix], bounds: Ints) -> None:
+        """`directions` are each beam's unit mean channels, and `bounds` those of its clusters."""
+        neighbours = np.ascontiguousarray(most_alike(beam_likeness(directions), _NEIGHBOURS))
+        feeds = np.stack([np.argsort(-np.abs(rows).sum(axis=0))[:_FEEDS] for rows in directions])
+        local = np.hstack(
+            [rows[:, own].T.conj() for rows, own in zip(directions, feeds, strict=True)]
+        )
+        self._layout = bounds, neighbours, feeds, np.concatenate(directions), local.copy()
+
+    def coordinate(self, choice: Ints, score: Floats, stake: Floats, rivals: Bools) -> None:
+        """Change `choice` among the `rivals`, to raise Σ (score − stake × share of rate lost)."""
+        for _ in range(_SWEEPS):
+            _sweep(choice, score, stake, rivals, *self._layout)
+
+
+@kernel
+def _sweep(
+    choice: Ints,
+    score: Floats,
+    stake: Floats,
+    rivals: Bools,
+    bounds: Ints,
+    neighbours: Ints,
+    feeds: Ints,
+    direction: Matrix,
+    local: Matrix,
+) -> None:
+    """`local[k, c]` is the conjugate of cluster c's direction at the k-th of its beam's `feeds`."""
+    most = np.diff(bounds).max()
+    correlation, worth, crowding = np.empty(most, local.dtype), np.empty(most), np.empty(most)
+    for place in range(len(choice)):
+        if choice[place] == SILENT:
+            continue
+        first, count = bounds[place], bounds[place + 1] - bounds[place]
+        own_score, own_stake = score[first : first + count], stake[first : first + count]
+        for i in range(count):
+            worth[i], crowding[i] = own_score[i], 0
+        for neighbour in neighbours[place]:
+            other = choice[neighbour]
+            if other == SILENT:
+                continue
+            correlation[:count] = 0
+            for k, feed in enumerate(feeds[place]):
+                theirs, ours = direction[other, feed], local[k, first : first + count]
+                for i in range(count):
+                    correlation[i] += theirs * ours[i]
+            their_stake = stake[other]
+            for i in range(count):
+                power = np.float64(correlation[i].real) ** 2 + np.float64(correlation[i].imag) ** 2
+                crowding[i] += power * power * power
+                worth[i] -= their_stake * _LOSS * power * power * power
+        for i in range(count):
+            worth[i] -= own_stake[i] * min(_LOSS * crowding[i], _MOST_LOSS)
+        for i in range(count):
+            if rivals[first + i] and worth[i] > worth[choice[place] - first]:
+                choice[place] = first + i

@@ -1,0 +1,47 @@
+"""What the policies that choose slot by slot have in common."""
+
+import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from channel.arrays import Floats, Ints
+from scheduler.view import View
+
+
+@dataclass
+class SlotBySlot:
+    """Scores the clusters afresh in each slot."""
+
+    coordinate: bool = Field(
+        True,
+        kw_only=True,
+        description="Let neighbouring beams choose together; if false, each chooses alone",
+    )
+
+    def best(self, view: View, score: Floats, stake: Floats) -> Ints:
+        return view.best(score, stake if self.coordinate else None)
+
+
+def fills_slot(view: View) -> tuple[Floats, Floats]:
+    """Each cluster's expected rate, and the bits of a slot if it has that many waiting, else 0.
+
+    Only a cluster that fills its slot loses bits when its rate falls.
+    """
+    rate_bps = view.rate_bps
+    bits = rate_bps * view.slot_s
+    if view.full_buffer:
+        return rate_bps, bits
+    return rate_bps, bits * (view.clusters.sum(view.backlog_bits) >= bits)
+
+
+class RecentBits:
+    """The bits sent to each terminal, as a sum that forgets exponentially."""
+
+    def update(self, view: View, memory_rounds: float) -> Floats:
+        """Call it in every slot."""
+        if view.time_s == 0:
+            self._counted, self._recent = np.zeros((2, len(view.weight)))
+        self._recent *= np.exp(-1 / (memory_rounds * view.round_slots))
+        self._recent += view.sent_bits - self._counted
+        self._counted[:] = view.sent_bits
+        return self._recent
