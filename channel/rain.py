@@ -6,6 +6,9 @@ correlation is exp(−β·Δt), as in P.1853, times P.618's 0.59·exp(−d/31 km
 """
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +21,39 @@ _DECAY_PER_S = 2e-4
 _SCALES_KM, _SCALE_SHARES = (31.0, 800.0), (0.59, 0.41)
 _WAVES = 512  # the spatial correlation is right on average, and within about 0.03 in one run
 _PERCENTS = np.array([5, 3, 2, 1, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001])
-_DRY_PERCENT = 10.0  # P.618 stops at 5%; from there the fade falls to nothing at this share
+_EFFECTIVE_EARTH_KM = 8_500.0
+
+
+@contextmanager
+def _itur() -> Iterator[Any]:
+    with np.errstate(all="ignore"), warnings.catch_warnings():  # importing itur changes both
+        warnings.simplefilter("ignore")
+        yield import_extra("itur.models", "itur", "fading.model = 'itu'")
+
+
+def chance_of_fade(lat_deg: Floats, lon_deg: Floats, elevation_deg: Floats) -> Floats:
+    """The share of the year with any rain on each site's path, by P.618's section 2.2.1.2.
+
+    `itur` integrates a bivariate normal for each site. Owen's T function gives them all at once.
+    """
+    from scipy.special import ndtri, owens_t
+
+    with _itur() as models:
+        at_site, rain_km, site_km = (
+            np.asarray(of_site(lat_deg, lon_deg).value, float).reshape(len(lat_deg))
+            for of_site in (
+                models.itu837.rainfall_probability,
+                models.itu839.rain_height,
+                models.itu1511.topographic_altitude,
+            )
+        )
+    at_site, depth_km = np.clip(at_site / 100, 1e-12, 1 - 1e-12), np.maximum(rain_km - site_km, 0)
+    sine, cosine = np.sin(np.radians(elevation_deg)), np.cos(np.radians(elevation_deg))
+    low_sine = (np.sqrt(sine**2 + 2 * depth_km / _EFFECTIVE_EARTH_KM) + sine) / 2
+    across_km = depth_km / np.where(elevation_deg < 5, low_sine, sine) * cosine
+    alike = np.exp(-across_km[:, None] / _SCALES_KM) @ _SCALE_SHARES
+    both = at_site - 2 * owens_t(-ndtri(at_site), np.sqrt(np.maximum(1 - alike, 0) / (1 + alike)))
+    return 1 - (1 - at_site) * ((both - at_site**2) / (at_site * (1 - at_site))) ** at_site
 
 
 def exceeded_fade_db(
@@ -30,10 +65,8 @@ def exceeded_fade_db(
     height_km: Floats | None = None,
 ) -> Floats:
     """The rain fade exceeded `percent` of the year at each site, for a polarisation tilt of 0."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():  # importing itur changes both
-        warnings.simplefilter("ignore")
-        p618 = import_extra("itur.models.itu618", "itur", "fading.model = 'itu'")
-        fade = p618.rain_attenuation(
+    with _itur() as models:
+        fade = models.itu618.rain_attenuation(
             lat_deg, lon_deg, frequency_ghz, elevation_deg, hs=height_km, p=percent, tau=0
         )
     return np.asarray(fade.value, dtype=float).reshape(len(lat_deg))
@@ -62,8 +95,10 @@ class Rain:
         fades = [
             exceeded_fade_db(lat, lon, elevation, satellite.frequency_ghz, p) for p in _PERCENTS
         ]
-        self._curves_db = np.stack([np.zeros(len(lat)), *fades], axis=1)
-        self._levels = -ndtri(np.array([_DRY_PERCENT, *_PERCENTS]) / 100)
+        # A site's curve starts from 0 dB at its own chance of a fade, and skips likelier percents.
+        dry = -ndtri(chance_of_fade(lat, lon, elevation))[:, None]
+        self._levels = np.hstack([dry, np.maximum(-ndtri(_PERCENTS / 100), dry)])
+        self._curves_db = np.stack([np.zeros(len(lat)), *fades], axis=1) * (self._levels > dry)
         self._covered, self._sites_km = covered, ground_position(lat, lon)
         self._sample_s, self._rng = sample_s, rng
 
@@ -91,13 +126,21 @@ class Rain:
         height, phase = np.hypot(cosines, sines) / np.sqrt(_WAVES), np.arctan2(sines, cosines)
         field = _sum_waves(self._sites_km, self._wave_vectors, height, phase)
 
-        place = np.interp(field, self._levels, np.arange(len(self._levels)))
-        knot = np.minimum(place.astype(int), len(self._levels) - 2)
-        sites = np.arange(len(field))
-        low, high = self._curves_db[sites, knot], self._curves_db[sites, knot + 1]
         fade = np.zeros(len(self._covered))
-        fade[self._covered] = low + (place - knot) * (high - low)
+        fade[self._covered] = _read_curves(field, self._levels, self._curves_db)
         return fade
+
+
+@kernel
+def _read_curves(field: Floats, levels: Floats, curves_db: Floats) -> Floats:
+    """Each site's curve at its value of the field, joined by lines and level beyond its ends."""
+    fade_db = np.zeros(len(field))
+    for i, value in enumerate(field):
+        for k in range(1, levels.shape[1]):
+            if value > levels[i, k - 1] < levels[i, k]:
+                share = min((value - levels[i, k - 1]) / (levels[i, k] - levels[i, k - 1]), 1.0)
+                fade_db[i] += share * (curves_db[i, k] - curves_db[i, k - 1])
+    return fade_db
 
 
 @kernel

@@ -1,3 +1,4 @@
+import warnings
 from importlib.util import find_spec
 
 import numpy as np
@@ -5,12 +6,12 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 from channel.geometry import Viewpoint
-from channel.rain import Rain, exceeded_fade_db
+from channel.rain import Rain, chance_of_fade, exceeded_fade_db
 from channel.settings import SatelliteSettings
 from tests.cases import LONDON, run
 
 pytestmark = pytest.mark.skipif(not find_spec("itur"), reason="needs the itur extra")
-ROME = (41.9, 12.49)
+ROME, CAIRO, BERGEN = (41.9, 12.49), (30.04, 31.24), (60.39, 5.32)
 
 
 @pytest.mark.parametrize(
@@ -41,9 +42,29 @@ def series(sites, sample_s, samples):
     return np.array([rain.fade_db(k * sample_s) for k in range(samples)])
 
 
-def both_wet(correlation):
-    """The odds that two normal variates are both in their top tenth."""
-    return multivariate_normal(cov=[[1, correlation], [correlation, 1]]).cdf([norm.ppf(0.1)] * 2)
+def chance(site):
+    """By itur's own integration, site by site."""
+    with np.errstate(), warnings.catch_warnings(action="ignore"):
+        from itur.models.itu618 import rain_attenuation_probability
+
+        return rain_attenuation_probability(*site, Viewpoint(30).elevation_deg(*site)).value / 100
+
+
+def both_wet(correlation, *sites):
+    """The odds that two normal variates are both in their sites' top shares."""
+    levels = [norm.ppf(chance(site)) for site in sites]
+    return multivariate_normal(cov=[[1, correlation], [correlation, 1]]).cdf(levels)
+
+
+def test_it_rains_as_often_as_at_each_site():
+    sites = [CAIRO, BERGEN, LONDON, (60.4, 99)]  # the last sees the satellite under 5°
+    expected = np.array([chance(site) for site in sites])
+    assert expected[:2] == pytest.approx([0.0016, 0.296], rel=0.1)
+    lat, lon = np.transpose(sites)
+    ours = chance_of_fade(lat, lon, Viewpoint(30).elevation_deg(lat, lon))
+    assert ours == pytest.approx(expected, rel=1e-3)
+    wet = (series(sites, 50_000, 20_000) > 0).sum(axis=0)
+    assert (np.abs(wet - 20_000 * expected) < 3.5 * np.sqrt(20_000 * expected)).all()
 
 
 def test_a_long_series_meets_the_exceedance_curve_and_the_spatial_correlation():
@@ -56,16 +77,18 @@ def test_a_long_series_meets_the_exceedance_curve_and_the_spatial_correlation():
             count = percent / 100 * len(fades)
             assert (fades[:, column] > level).sum() == pytest.approx(count, abs=3.5 * count**0.5)
     wet = fades > 0
-    for column, km in ((2, 30), (1, 1430)):
+    for column, site, km in ((2, near_london, 30), (1, ROME, 1430)):
         correlation = 0.59 * np.exp(-km / 31) + 0.41 * np.exp(-km / 800)
         assert (wet[:, 0] & wet[:, column]).mean() == pytest.approx(
-            both_wet(correlation), abs=0.004
+            both_wet(correlation, LONDON, site), abs=0.004
         )
 
 
 def test_rain_is_correlated_in_time():
     wet = series([LONDON], 2_500, 20_000)[:, 0] > 0
-    assert (wet[1:] & wet[:-1]).mean() == pytest.approx(both_wet(np.exp(-0.5)), abs=0.006)
+    assert (wet[1:] & wet[:-1]).mean() == pytest.approx(
+        both_wet(np.exp(-0.5), LONDON, LONDON), abs=0.006
+    )
 
 
 def test_one_seed_gives_one_weather_under_any_algorithm():
