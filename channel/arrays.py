@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from channel.kernel_cache import cache_folder
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
@@ -17,14 +19,16 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    folder, usual = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or usual)  # it is read as a function is decorated
+    try:
+        return numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile with Numba, cached on disk and free of the GIL.
-
-    Numba's cache sees changes to a kernel's own file only. After editing a kernel that one in
-    another file calls, delete that package's `__pycache__`.
+    """Compile with Numba, free of the GIL, and cached on disk if there is a place for it.
 
     In hot loops an index is cast to `np.uint64`, which spares the test for a negative one.
     """
