@@ -8,7 +8,16 @@ from beamcast.plot.style import panels
 from beamcast.studies.folder import StudyFolder, share_legend
 from scenarios.loading import load
 from scenarios.studies import scheduling
-from scenarios.studies.scheduling import BASELINE, DELAY, MARGIN, METHOD, POLICY, RATE, Design
+from scenarios.studies.scheduling import (
+    BASELINE,
+    DELAY,
+    MARGIN,
+    METHOD,
+    POLICY,
+    RATE,
+    USABLE_LOSS,
+    Design,
+)
 from scenarios.sweeps.statistics import mean_ci, paired_difference
 
 _FIGURES = ("spectral_efficiency", "outage_share", "jain", "throughput_p5_bps")
@@ -67,41 +76,39 @@ def _imperfect_csi(folder: StudyFolder, design: Design) -> str:
     figure, axes = panels(1, 2, (10, 4.4))
     for ax, name in zip(axes[0], ("spectral_efficiency", "lost_share"), strict=True):
         plot.sweep_curves(late, MARGIN, name, "method", ax=ax)
+    axes[0, 1].set_yscale("symlog", linthresh=0.01)
+    axes[0, 1].set(ylim=(0, 50), yticks=(ticks := [0, 0.01, 0.1, 1, 10]))
+    axes[0, 1].set_yticklabels(map("{:g}".format, ticks))
+    axes[0, 1].axhline(100 * USABLE_LOSS, color="black", linewidth=0.8)
     share_legend(figure)
-    keys = ["method", DELAY, MARGIN]
-    data = [
-        mean_ci(results, name, keys).assign(figure=name)
-        for name in ("spectral_efficiency", "lost_share")
-    ]
+    names = ("spectral_efficiency", "lost_share", "outage_share")
+    data = [mean_ci(results, name, ["method", DELAY, MARGIN]).assign(figure=name) for name in names]
     folder.figure("imperfect-csi", figure, pd.concat(data))
 
-    means = data[0].assign(lost=data[1]["mean"])
-    ideal = means[means[DELAY] == 0].set_index("method")
-    best = means.loc[
-        means[means[DELAY] > 0].groupby("method", sort=False)["mean"].idxmax()
-    ].set_index("method")
-    rows: list[tuple[str, ...]] = [
-        (
-            "Policy, precoder",
-            "Ideal CSI",
-            "Realistic CSI",
-            "Best margin",
-            "Lost frames",
-            "Gain",
-            "Over",
-            "Gain kept",
-        )
-    ]
-    unprecoded, paper = "round-robin, none", "round-robin, mmse"
-    for method, real in best.iterrows():
-        rival = paper if method != paper and str(method).endswith("mmse") else unprecoded
-        before, after = (table["mean"][method] - table["mean"][rival] for table in (ideal, best))
-        gain = (
-            (f"{before:+.2f} → {after:+.2f}", rival, f"{after / before:.0%}")
-            if method != rival
-            else ("",) * 3
-        )
-        rates = (with_interval(row["mean"], row["high"], "") for row in (ideal.loc[method], real))
-        rows.append((str(method), *rates, f"{real[MARGIN]:g} dB", f"{real['lost']:.1%}", *gain))
+    means = data[0].assign(lost=data[1]["mean"], outage=data[2]["mean"])
     caption = f"`{design.presets[0]}`, {design.seeds} seeds of one round, in decoded bit/symbol"
-    return f"{caption}:\n\n{markdown(rows)}"
+    return f"{caption}:\n\n{markdown(at_equal_loss(means))}"
+
+
+def at_equal_loss(means: pd.DataFrame) -> list[tuple[str, ...]]:
+    """Each method's rate with ideal CSI, at a loss that a service could bear, and at any loss."""
+
+    def best(rows: pd.DataFrame, share: str) -> tuple[str, ...]:
+        if rows.empty:
+            return "not reached", "", ""
+        row = rows.loc[rows["mean"].idxmax()]
+        return (
+            with_interval(row["mean"], row["high"], ""),
+            f"{row[MARGIN]:g} dB",
+            f"{row[share]:.1%}",
+        )
+
+    usable = f"At most {USABLE_LOSS:.1%} lost", "Margin", "Outage"
+    table: list[tuple[str, ...]] = [
+        ("Policy, precoder", "Ideal CSI", *usable, "At any loss", "Margin", "Lost frames")
+    ]
+    for method, own in means.groupby("method", sort=False):
+        ideal, real = own[own[DELAY] == 0], own[own[DELAY] > 0]
+        bearable = best(real[real["lost"] <= USABLE_LOSS], "outage")
+        table.append((str(method), best(ideal, "lost")[0], *bearable, *best(real, "lost")))
+    return table

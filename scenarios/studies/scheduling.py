@@ -15,6 +15,7 @@ REALISTIC_CSI: dict[str, Any] = {
     "csi.floor_db": 25,
     "csi.phase_drift_deg": 5,
 }
+USABLE_LOSS = 1e-3  # the share of frames that a service may lose
 
 _POLICIES = [
     "round-robin",
@@ -66,6 +67,6 @@ FULL = Design(
     5,
     (0.2e6, 0.4e6, 0.6e6, 0.8e6, 1e6, 1.3e6, 1.7e6),
     2,
-    (0, 0.5, 1, 1.5, 2, 3),
+    tuple(step / 2 for step in range(13)),
 )
-QUICK = Design(("small",), 3, 5, (4e6, 10e6, 16e6, 22e6), 0.3, (0, 1, 2))
+QUICK = Design(("small",), 3, 5, (4e6, 10e6, 16e6, 22e6), 0.3, (0, 1, 2, 3, 4, 5, 6))

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from beamcast.studies.paper import measure
+from beamcast.studies.scheduling import at_equal_loss
 from scenarios.studies import paper, scheduling
 from scenarios.studies.findings import judge
 from tests.cases import run
@@ -52,3 +53,15 @@ def test_the_scheduling_study(cli, monkeypatch):
         "figure == 'spectral_efficiency'"
     )
     assert rates.loc[rates["mean"].idxmax(), "scheduler.policy"] == "max-rate"
+
+
+def test_methods_are_compared_at_a_loss_that_a_service_could_bear():
+    rows = [(0, 0, 3, 0), (0.5, 0, 2.5, 0.2), (0.5, 3, 1.5, 0.0009), (0.5, 4, 1, 0)]
+    means = pd.DataFrame(rows, columns=["csi.delay_s", "acm.margin_db", "mean", "lost"])
+    means = means.assign(method="m", high=float("nan"), outage=0.1)
+    assert at_equal_loss(means)[1] == (
+        *("m", "3.000"),
+        *("1.500", "3 dB", "10.0%"),
+        *("2.500", "0 dB", "20.0%"),
+    )
+    assert at_equal_loss(means[:2])[1][2] == "not reached"
