@@ -7,7 +7,7 @@ the presets, sixth powers fit about as well as any, with a factor from 0.5 to 0.
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, Matrix, kernel
+from channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
 from scheduler.rounds import SILENT
 
 _LOSS, _MOST_LOSS = 0.7, 0.8  # the cap leaves even the most crowded cluster a claim
@@ -46,12 +46,14 @@ class Crowding:
         local = np.hstack(
             [rows[:, own].T.conj() for rows, own in zip(directions, feeds, strict=True)]
         )
-        self._layout = bounds, neighbours, feeds, np.concatenate(directions), local.copy()
+        local = np.ascontiguousarray(np.pad(local, ((0, _FEEDS - len(local)), (0, 0))))
+        self._layout = bounds, neighbours, feeds, np.concatenate(directions), local
 
     def coordinate(self, choice: Ints, score: Floats, stake: Floats, rivals: Bools) -> None:
         """Change `choice` among the `rivals`, to raise Σ (score − stake × share of rate lost)."""
+        met = np.full(self._layout[1].shape, SILENT)
         for _ in range(_SWEEPS):
-            _sweep(choice, score, stake, rivals, *self._layout)
+            _sweep(choice, score, stake, rivals, met, *self._layout)
 
 
 @kernel
@@ -60,17 +62,26 @@ def _sweep(
     score: Floats,
     stake: Floats,
     rivals: Bools,
+    met: Ints,
     bounds: Ints,
     neighbours: Ints,
     feeds: Ints,
     direction: Matrix,
     local: Matrix,
 ) -> None:
-    """`local[k, c]` is the conjugate of cluster c's direction at the k-th of its beam's `feeds`."""
+    """`local[k, c]` is the conjugate of cluster c's direction at the k-th of its beam's `feeds`.
+
+    `met` holds the neighbours' clusters that each beam last chose against.
+    """
     most = np.diff(bounds).max()
-    correlation, worth, crowding = np.empty(most, local.dtype), np.empty(most), np.empty(most)
+    theirs, correlation = np.zeros(_FEEDS, local.dtype), np.empty(most, local.dtype)
+    worth, crowding = np.empty(most), np.empty(most)
     for place in range(len(choice)):
-        if choice[place] == SILENT:
+        moved = False
+        for k, neighbour in enumerate(neighbours[place]):
+            moved |= met[place, k] != choice[neighbour]
+            met[place, k] = choice[neighbour]
+        if choice[place] == SILENT or not moved:
             continue
         first, count = bounds[place], bounds[place + 1] - bounds[place]
         own_score, own_stake = score[first : first + count], stake[first : first + count]
@@ -80,18 +91,34 @@ def _sweep(
             other = choice[neighbour]
             if other == SILENT:
                 continue
-            correlation[:count] = 0
             for k, feed in enumerate(feeds[place]):
-                theirs, ours = direction[other, feed], local[k, first : first + count]
-                for i in range(count):
-                    correlation[i] += theirs * ours[i]
-            their_stake = stake[other]
+                theirs[k] = direction[other, feed]
+            _correlate(local, first, theirs, correlation[:count])
+            their_loss = _LOSS * stake[other]
             for i in range(count):
                 power = np.float64(correlation[i].real) ** 2 + np.float64(correlation[i].imag) ** 2
                 crowding[i] += power * power * power
-                worth[i] -= their_stake * _LOSS * power * power * power
+                worth[i] -= their_loss * power * power * power
         for i in range(count):
             worth[i] -= own_stake[i] * min(_LOSS * crowding[i], _MOST_LOSS)
+        own_rivals, best = rivals[first : first + count], worth[choice[place] - first]
         for i in range(count):
-            if rivals[first + i] and worth[i] > worth[choice[place] - first]:
-                choice[place] = first + i
+            if worth[i] > best and own_rivals[i]:
+                choice[place], best = first + i, worth[i]
+
+
+@summing_kernel
+def _correlate(local: Matrix, first: int, theirs: Matrix, correlation: Matrix) -> None:
+    """theirs @ local[:, first:]. Four feeds at a time is what the compiler will vectorise."""
+    for i in range(len(correlation)):
+        correlation[i] = 0
+    for k in range(0, _FEEDS, 4):
+        a, b, c, d = theirs[k], theirs[k + 1], theirs[k + 2], theirs[k + 3]
+        w, x, y, z = (
+            local[k, first:],
+            local[k + 1, first:],
+            local[k + 2, first:],
+            local[k + 3, first:],
+        )
+        for i in range(len(correlation)):
+            correlation[i] += a * w[i] + b * x[i] + c * y[i] + d * z[i]

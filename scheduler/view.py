@@ -256,7 +256,7 @@ def _rivals(choice: Ints, bounds: Ints, readiness: Ints, priority: Floats | None
     """The clusters that only their score keeps from being chosen."""
     rivals = np.zeros(len(readiness), np.bool_)
     for place, chosen in enumerate(choice):
-        for cluster in range(bounds[place], bounds[place + 1]):
+        for cluster in range(np.uint64(bounds[place]), np.uint64(bounds[place + 1])):
             outranked = priority is not None and priority[cluster] != priority[chosen]
-            rivals[cluster] = readiness[cluster] == readiness[chosen] and not outranked
+            rivals[cluster] = (readiness[cluster] == readiness[chosen]) & (not outranked)
     return rivals

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from channel.arrays import Floats, Ints
+from channel.arrays import Floats, Ints, kernel
 from scheduler.view import View
 
 
@@ -41,7 +41,12 @@ class RecentBits:
         """Call it in every slot."""
         if view.time_s == 0:
             self._counted, self._recent = np.zeros((2, len(view.weight)))
-        self._recent *= np.exp(-1 / (memory_rounds * view.round_slots))
-        self._recent += view.sent_bits - self._counted
-        self._counted[:] = view.sent_bits
+        kept = np.exp(-1 / (memory_rounds * view.round_slots))
+        _add_new_bits(self._recent, kept, view.sent_bits, self._counted)
         return self._recent
+
+
+@kernel
+def _add_new_bits(recent: Floats, kept: float, sent: Floats, counted: Floats) -> None:
+    for i in range(len(recent)):
+        recent[i], counted[i] = kept * recent[i] + (sent[i] - counted[i]), sent[i]

@@ -17,7 +17,9 @@ def slot_worth(view: View, value: Floats) -> tuple[Floats, Floats]:
     """
     clusters = view.clusters
     if view.full_buffer:
-        worth = view.slot_bits * clusters.sum(value * view.weight) / clusters.sum(view.weight)
+        worth = view.slot_bits * _weighted_mean(
+            value, view.weight, clusters.members, clusters.starts
+        )
         return worth, worth
     backlog, end_s = view.backlog_bits, view.time_s + view.slot_s
     near_overflow = np.square(np.square(2 * backlog / view.buffer_bits))
@@ -37,6 +39,21 @@ def _expected(
 ) -> tuple[Floats, Floats, Floats]:
     terminals = value, urgency, view.weight, backlog, view.terminal_rate_bps
     return _share_out(*terminals, view.slot_s, view.clusters.members, view.clusters.starts)
+
+
+@kernel
+def _weighted_mean(value: Floats, weight: Floats, members: Ints, starts: Ints) -> Floats:
+    means = np.empty(len(starts) - 1)
+    for cluster in range(len(means)):
+        total = all_weight = 0.0
+        for i in range(starts[cluster], starts[cluster + 1]):
+            terminal = np.uint64(members[np.uint64(i)])
+            total, all_weight = (
+                total + value[terminal] * weight[terminal],
+                all_weight + weight[terminal],
+            )
+        means[cluster] = total / all_weight
+    return means
 
 
 @kernel
