@@ -56,7 +56,8 @@ class BesselAntenna:
     def boxes_deg(self, edge_db: float) -> Floats:
         outside = np.flatnonzero(self._table < 10 ** (-edge_db / 20))
         sine = np.minimum((outside[0] if len(outside) else np.inf) / self._steps, _WIDEST_SINE)
-        radius = 1.01 * np.arcsin(sine)[:, None]  # the margin covers the gaps between bearings
+        # The sine stands for the chord, and the margin also covers the gaps between bearings.
+        radius = np.maximum(1.01 * 2 * np.arcsin(sine / 2), 1.005 * np.arcsin(sine))[:, None]
         across = np.cross([0.0, 1.0, 0.0], self._axes)
         across /= np.linalg.norm(across, axis=1, keepdims=True)
         bearing = np.linspace(0, 2 * np.pi, 720)[:, None, None]

@@ -103,7 +103,7 @@ def geometric_adjacency(axes: Floats) -> Bools:
 
     apart = squareform(pdist(axes))
     np.fill_diagonal(apart, np.inf)
-    nearest = apart.min(axis=1)
+    nearest = apart.min(axis=1, where=apart > 1e-9, initial=np.inf)  # two beams may share a spot
     pitch = np.maximum(np.minimum.outer(nearest, nearest), np.median(nearest))
     adjacent = apart < 1.6 * pitch
     for first, second in np.argwhere(np.triu(adjacent)):

@@ -69,7 +69,7 @@ class Planner:
             known.look_at_queues()
         choice = self._checked(self.policy(self._view))
         if known.backlog:
-            known.backlog.finish_fragments(choice, known.round)
+            known.backlog.finish_fragments(choice, known.round, known.reach.paused)
             choice[known.readiness[choice] == EMPTY] = SILENT
         again = known.round.take_turns(choice, known.slot)
         slot = Transmission(

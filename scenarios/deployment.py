@@ -52,7 +52,7 @@ class Deployment:
 
     @property
     def terminals(self) -> Labels:
-        return Labels(self.names.tolist(), self.ids, self.named)
+        return Labels(self.names.tolist(), self.ids, self.named, self.columns)
 
     @property
     def power_w(self) -> float | None:

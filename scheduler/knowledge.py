@@ -29,7 +29,7 @@ class Backlog(Protocol):
     def readiness(self, clusters: Clusters, paused: Bools) -> Ints:
         """READY, PAUSED or EMPTY for each cluster. Far cheaper than `queued_bytes`."""
 
-    def finish_fragments(self, choice: Ints, now: Round) -> None:
+    def finish_fragments(self, choice: Ints, now: Round, paused: Bools) -> None:
         """Change `choice` where a beam has sent part of a packet, and must send the rest."""
 
     def oldest_arrival_s(self) -> Floats:

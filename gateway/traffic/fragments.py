@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Ints, Records, inner_kernel, kernel
+from channel.arrays import Bools, Ints, Records, inner_kernel, kernel
 from scheduler.rounds import SILENT
 
 NOBODY = -1
@@ -34,7 +34,13 @@ def restart(queue: Any) -> None:
 
 @kernel
 def hold_beams(
-    choice: Ints, carries: Records, queues: Records, bounds: Ints, members: Ints, starts: Ints
+    choice: Ints,
+    carries: Records,
+    queues: Records,
+    paused: Bools,
+    bounds: Ints,
+    members: Ints,
+    starts: Ints,
 ) -> None:
     """Change `choice` to the cluster of each open packet. A silent beam may stay silent.
 
@@ -44,12 +50,13 @@ def hold_beams(
         terminal, chosen = carry["open_terminal"], choice[place]
         if terminal == NOBODY or chosen == SILENT:
             continue
-        if terminal in members[starts[chosen] : starts[chosen + 1]]:
-            continue
-        for cluster in range(bounds[place], bounds[place + 1]):
+        holder = chosen if terminal in members[starts[chosen] : starts[chosen + 1]] else NOBODY
+        for cluster in range(bounds[place], bounds[place + 1] if holder == NOBODY else 0):
             if terminal in members[starts[cluster] : starts[cluster + 1]]:
-                choice[place] = cluster
+                holder = cluster
                 break
-        else:  # `upper-bound` has drawn no cluster with it
+        if paused[terminal] or holder == NOBODY:  # `upper-bound` may draw no cluster with it
             restart(queues[terminal])
             carry["open_terminal"] = NOBODY
+        else:
+            choice[place] = holder

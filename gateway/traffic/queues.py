@@ -115,9 +115,9 @@ class Queues:
         layout = clusters.members, clusters.starts, self._witness
         return _readiness(self.arrays, *layout, paused, self._frame)
 
-    def finish_fragments(self, choice: Ints, now: Round) -> None:
+    def finish_fragments(self, choice: Ints, now: Round, paused: Bools) -> None:
         layout = now.bounds, now.clusters.members, now.clusters.starts
-        hold_beams(choice, self.arrays.carries, self.arrays.state, *layout)
+        hold_beams(choice, self.arrays.carries, self.arrays.state, paused, *layout)
 
     @property
     def queued_bytes(self) -> Ints:

@@ -62,7 +62,7 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> BeamTable
         if table.has(role)
     }
     power_w = table.numbers(FEED_POWER, 1e-30, 1e9)[order] if table.has(FEED_POWER) else None
-    colour = _colours(table)[order] if table.has(COLOUR) else None
+    colour = _colours(table, order) if table.has(COLOUR) else None
     ids = own_ids(table, of_beams=True)
     if unused := [header for header, _ in table.rest() if header not in ids]:
         log.warning(
@@ -74,9 +74,11 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> BeamTable
     return BeamTable(centres[order], labelled, antenna, power_w, colour)
 
 
-def _colours(table: Table) -> Ints:
+def _colours(table: Table, order: list[int]) -> Ints | None:
     """Numbers keep their order, and names take that of the alphabet."""
     cells = [plain_label(cell).casefold() for cell in table.texts(COLOUR)]
-    table.refuse(np.array(cells) == "", COLOUR, "is missing. Give every beam a colour")
+    if "" in cells:
+        log.warning(f"{table.where(cells.index(''))}: the beam has no colour, so none is used")
+        return None
     kinds = sorted(set(cells), key=lambda cell: (len(cell) * cell.isdecimal(), cell))
-    return np.array([kinds.index(cell) for cell in cells])
+    return np.array([kinds.index(cells[row]) for row in order])

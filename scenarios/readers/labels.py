@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from channel.arrays import Ints
 from channel.fading import EVERY
@@ -27,6 +28,7 @@ class Labels:
     names: Sequence[str]
     ids: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by their column's header
     named: bool = False  # whether the names are the user's, and not only the indexes as text
+    columns: pd.DataFrame | None = None  # the rest of their own file
 
 
 def own_ids(table: Table, of_beams: bool) -> dict[str, list[str]]:

@@ -48,7 +48,7 @@ def read_matrix(source: Any, first_beam: int | None = None) -> tuple[Matrix, Int
         raise BeamcastError(f"{where}: `beam` must hold whole numbers.")
     matrix = np.array(matrix, np.result_type(matrix, float), order="C")
     beam = beam.astype(np.int64)
-    _refuse_decibels(matrix, where)
+    _refuse_decibels(matrix, beam, where)
     if first_beam is None:
         first_beam = _first_beam(beam, matrix, where)
     if beam.min() < -1 or beam.max() >= feeds + first_beam:
@@ -64,14 +64,15 @@ def read_matrix(source: Any, first_beam: int | None = None) -> tuple[Matrix, Int
     return matrix, np.maximum(beam - first_beam, -1), first_beam
 
 
-def _refuse_decibels(matrix: Matrix, where: str) -> None:
-    """A real amplitude may be negative, but is not mostly so, or far from 0 at the weaker feeds."""
+def _refuse_decibels(matrix: Matrix, beam: Ints, where: str) -> None:
+    """A real amplitude may be negative, but is not so throughout, or largest at the weak feeds."""
     if np.iscomplexobj(matrix):
         return
-    highest, lowest = matrix.max(axis=1), matrix.min(axis=1)
+    highest, lowest, best = matrix.max(axis=1), matrix.min(axis=1), matrix.argmax(axis=1)
+    own_is_highest = max(np.mean(best == beam), np.mean(best == beam - 1)) > 0.5
     losses = np.mean(matrix < -_LEAST_DB) > 0.9
-    levels = np.mean((lowest < -_LEAST_DB) & (highest > 0) & (highest < -lowest)) > 0.75
-    if losses or (levels and np.mean(matrix < 0) > 2 / 3):
+    levels = np.mean((lowest < -_LEAST_DB) & (highest < -lowest)) > 0.5
+    if losses or (levels and own_is_highest):
         raise BeamcastError(
             f"{where}: `channel` runs from {matrix.min():.4g} to {matrix.max():.4g}, and looks "
             "like dB. Give amplitudes, 10**(dB/20), over the root of the noise power. If they are "

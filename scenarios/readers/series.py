@@ -1,11 +1,8 @@
 """The tables of events in time: fades, and packets."""
 
-import re
-from itertools import chain
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from channel.arrays import Ints
 from channel.errors import BeamcastError
@@ -13,16 +10,12 @@ from channel.fading import EVERY, FadeTable
 from gateway.settings import LARGEST_PACKET_BYTES
 from gateway.traffic.sources import Arrivals
 from scenarios.events import log
-from scenarios.readers.headers import BYTES, FADE, TIME, squash
+from scenarios.readers.headers import BEAM, BYTES, FADE, TERMINAL, TIME
 from scenarios.readers.labels import Labels, beams_meant, terminals_meant
-from scenarios.readers.numbers import plain_label
 from scenarios.readers.table import Table, read_table
+from scenarios.readers.targets import may_name_a_target
 from scenarios.schema import Tables
 
-_A_REMARK = re.compile("(note|comment|remark)s?|description|weather|(date|time|utc).*")
-_A_POSITION = re.compile("^(lat|lon|lng)|(lat|lon|lng|itude|easting|northing)$|^[xy]$")
-_A_UNIT = re.compile(r"(?i)[\W_](db[a-z]?|mm\W?_?h(r|our)?|mm|[gm]hz|percent|hpa)\W*$|%")
-_A_ROW_NUMBER = re.compile(r"(column|unnamed)\d+|row|line|sample")
 _LATEST_S = 1e9  # a Unix time is past this, and would put every row after the run's end
 
 
@@ -40,12 +33,14 @@ def read_fades(
     beam[terminal != EVERY] = EVERY
     broad = terminal == EVERY
     for header, cells in table.rest():
-        if _may_name_a_target(header, cells[broad], beam[broad], terminals, beams):
+        if may_name_a_target(header, cells[broad], beam[broad], terminals, beams):
             raise BeamcastError(
                 f"{table.source}: the column {header!r} is not understood, so its fades would fall "
                 "on everybody, or on a whole beam. Name it beam or terminal, or remove it."
             )
     _warn_of_the_rest(table)
+    if (table.has(TERMINAL) or table.has(BEAM)) and (broad & (beam == EVERY)).all():
+        log.warning(f"{table.source}: no row names a terminal or beam, so all fall on everybody")
 
     order = np.lexsort((beam, terminal, time_s))
     keys = np.stack([time_s, terminal, beam])[:, order]
@@ -58,37 +53,6 @@ def read_fades(
 def _warn_of_the_rest(table: Table) -> None:
     for header, _ in table.rest():
         log.warning(f"{table.source}: the column {header!r} is not used")
-
-
-def _may_name_a_target(
-    header: str, cells: pd.Series, beam: Ints, terminals: Labels, beams: Labels
-) -> bool:
-    """Whether a column could say where the fades fall, in rows that name a `beam` or nobody.
-
-    Any header could, so a column is harmless only if something shows it to be.
-    """
-    texts = pd.Series(
-        ["" if pd.isna(cell) else plain_label(str(cell)) for cell in cells], dtype=str
-    )
-    filled, name = set(texts) - {""}, squash(header)
-    if not filled:
-        return False
-    words = {text for text in filled if not text.isdecimal()}
-    for labels in [terminals, beams] if (beam == EVERY).any() else [terminals]:
-        known = chain(labels.names, *labels.ids.values())
-        if name in map(squash, labels.ids) or not words.isdisjoint(known):
-            return True
-    if _A_POSITION.search(name):
-        return bool((beam == EVERY).any())
-    if _A_REMARK.fullmatch(name) or _A_UNIT.search(header):
-        return False
-    if cells.dtype.kind in "bmM" or (cells.dtype.kind == "f" and (cells % 1 > 0).any()):
-        return False
-    if _A_ROW_NUMBER.fullmatch(name) and cells.dtype.kind in "iu" and (np.diff(cells) == 1).all():
-        return False
-    # Beside a beam, one word for all its rows describes the beam.
-    describes = texts.groupby(beam).nunique().max() == 1 and not re.search(r"\d", "".join(filled))
-    return bool((beam == EVERY).any() or not describes)
 
 
 def read_packets(source: Any, settings: Tables, terminals: Labels, beam: Ints) -> Arrivals:

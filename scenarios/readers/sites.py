@@ -40,9 +40,10 @@ _OURS = (
 _OF_BEAMS = re.compile("beam(id|no|nr|number|index|name)?$|^(spot|cell|feed)(id|no|nr|number)?$")
 # Headers that could be meant to set something that all terminals share, or that beamcast works out.
 _PHYSICAL = re.compile(
-    "dish|antenna|apert|diam|effic|loss|noise|temp|gain|^gt|eirp|power|^si?nr|fade|atten|rain|margin"
-    "|prior|deadl|laten|buffer|packet|rate|traffic|load|^[cm]ir|weight|^(qos|class)|cluster|modcod"
-    "|polari|freq|bandw|(db[ikwm]?|bps|bits|bytes|ghz|mhz)$"
+    r"(?<![a-z])(dish|antenna|apert|diam|effic|loss|noise|gain|g\W?t(?![a-z])|eirp|power|si?nr|fade"
+    r"|atten|rain|margin|prior|deadl|laten|buffer|packet|traffic|weight|qos|class|cluster|modcod"
+    r"|polari|freq|bandw|(temp(erature)?|(bit|data)?rate|load|[cm]ir|db[ikwm]?|[kmg]?bps|bytes"
+    r"|[gm]hz)(?![a-z]))"
 )
 
 
@@ -74,7 +75,10 @@ def read_terminals(source: Any, settings: Tables) -> Sites:
             log.warning(
                 f"{table.source}: {header!r} sets no demand. Only demand_bps does, in bit/s"
             )
-        elif _PHYSICAL.search(squash(header)) and header not in ids:
+        elif (
+            _PHYSICAL.search(re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", header).lower())
+            and header not in ids
+        ):
             log.warning(
                 f"{table.source}: {header!r} is carried into the trace, and changes no result. A "
                 "terminal can have only its own demand_bps, weight, class and beam"

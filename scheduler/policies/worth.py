@@ -24,21 +24,8 @@ def slot_worth(view: View, value: Floats) -> tuple[Floats, Floats]:
     backlog, end_s = view.backlog_bits, view.time_s + view.slot_s
     near_overflow = np.square(np.square(2 * backlog / view.buffer_bits))
     urgency = np.clip((end_s - view.arrival_s) / (2 * end_s) + near_overflow, 0, 1)
-    return _expected(view, value, urgency, backlog)[:2]
-
-
-def worth_per_second(view: View, value: Floats) -> tuple[Floats, Floats]:
-    """Σ value × each member's rate while its cluster has data, and the part that rests on it."""
-    worth, stake, busy_s = _expected(view, value, np.ones(len(value)), view.backlog_bits)
-    busy_s[busy_s == 0] = 1
-    return worth / busy_s, stake / busy_s
-
-
-def _expected(
-    view: View, value: Floats, urgency: Floats, backlog: Floats
-) -> tuple[Floats, Floats, Floats]:
     terminals = value, urgency, view.weight, backlog, view.terminal_rate_bps
-    return _share_out(*terminals, view.slot_s, view.clusters.members, view.clusters.starts)
+    return _share_out(*terminals, view.slot_s, clusters.members, clusters.starts)
 
 
 @kernel
@@ -66,16 +53,9 @@ def _share_out(
     slot_s: float,
     members: Ints,
     starts: Ints,
-) -> tuple[Floats, Floats, Floats]:
-    """Members share by weight, at the rate of the weakest that still has data.
-
-    Returns each cluster's worth, the part from members that are not emptied, and the time used.
-    """
-    worth, stake, busy_s = (
-        np.zeros(len(starts) - 1),
-        np.zeros(len(starts) - 1),
-        np.zeros(len(starts) - 1),
-    )
+) -> tuple[Floats, Floats]:
+    """Members share by weight, at the rate of the weakest that still has data."""
+    worth, stake = np.zeros(len(starts) - 1), np.zeros(len(starts) - 1)
     for cluster in range(len(worth)):
         own, level, left_s = members[starts[cluster] : starts[cluster + 1]], 0.0, slot_s
         while left_s > 0:  # `level` is the bits sent for each unit of weight
@@ -90,10 +70,9 @@ def _share_out(
             reachable = level + left_s * rate / wanting
             left_s -= (next_level - level) * wanting / rate
             level = min(next_level, reachable)
-        busy_s[cluster] = slot_s - max(left_s, 0.0)
         for terminal in own:
             if backlog[terminal] / weight[terminal] > level:
                 stake[cluster] += value[terminal] * level * weight[terminal]
             else:
                 worth[cluster] += value[terminal] * urgency[terminal] * backlog[terminal]
-    return worth + stake, stake, busy_s
+    return worth + stake, stake

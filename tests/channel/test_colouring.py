@@ -46,6 +46,12 @@ def test_a_clash_that_cannot_be_avoided_is_reported():
     assert run(own | {"precoding.method": "four-colour"}).info["warnings"] == []
 
 
+def test_beams_on_one_spot_are_adjacent():
+    own = {"beams.file": pd.concat([CENTRES[:7]] * 2), "precoding.method": "three-colour"}
+    with pytest.warns(beamcast.BeamcastWarning, match="adjacent beams share"):
+        run(own | {"run.superframes": 1})
+
+
 def test_a_channel_matrix_gets_the_pattern_of_the_grid_that_it_came_from():
     centres = ((CENTRES * 4).round() / 4).to_numpy()
     sites = run({"run.superframes": 1, "terminals.density_per_km2": 4e-4}, "europe71").terminals

@@ -73,3 +73,13 @@ def test_a_packet_whose_terminal_fades_out_is_sent_again_from_its_start():
     trace = run(one_beam(QPSK_1_2_DB) | own | packets((0, 0, 10_000)))
     assert list(trace.frames.carried_bits / 8) == [8019, 0, 8019, 1981, 0]
     assert trace.terminals.loc[0, ["delivered_bits", "lost_bits"]].tolist() == [80_000, 0]
+
+
+@pytest.mark.parametrize("frame", range(20, 24))
+def test_a_cut_packet_does_not_hold_the_beam_through_its_terminals_fade(frame):
+    channel = [[0.1, 0], [0.1, 0], [0, 0.1]], [0, 0, 1]
+    fades = pd.DataFrame({"time_s": [frame * FRAME_S], "terminal": 0, "fade_db": 30})
+    own = {"channel.file": channel, "clustering.size": 1, "precoding.period_frames": 1}
+    traffic = {"model": "cbr", "rate_bps": 1e9, "packet_bytes": 9000}
+    frames = run(own | {"traffic": traffic, "fading.file": fades, "run.superframes": 10}).frames
+    assert set(frames.query("beam == 0 and frame > 25").cluster) == {1}

@@ -50,7 +50,7 @@ def test_a_typed_number_never_passes_through_a_decimal_mark():
         "time_s,beam,vsat,fade_db\n0,3,T-17,40\n",
         "time_s,terminal,vsat,fade_db\n0,0,0,40\n0,,1,40\n",
         "time_s,site_lat,site_lon,fade_db\n0,48.5,2.5,40\n",
-        ",time_s,fade_db\n3,0,40\n7,1,40\n",
+        "time_s,site,fade_db\n0,1.2,40\n",
     ],
 )
 def test_a_fade_does_not_fall_on_others_than_its_row_may_name(text):
@@ -64,7 +64,9 @@ def test_a_fade_does_not_fall_on_others_than_its_row_may_name(text):
         "time_s,fade_db,rain (mm/h)\n0,3,12\n",
         "time_s,fade_db,humidity\n0,3,0.85\n",
         "time_s,fade_db,comment\n0,3,a storm\n",
-        ",time_s,fade_db\n0,0,3\n1,1,4\n",
+        ",time_s,fade_db\n0,0,3\n5,1,4\n",
+        "id,time_s,fade_db\n1,0,3\n2,1,4\n",  # more rows than there are terminals
+        "time_s,fade_db,tilt_deg,rain_rate\n0,3,31,12\n",
     ],
 )
 def test_a_measurement_beside_a_fade_gets_a_warning(text):
@@ -87,6 +89,16 @@ def test_an_id_is_not_an_index_and_columns_must_agree(setting, system, columns, 
     amount = {"fade_db": 3} if setting == "fading.file" else {"bytes": 100}
     with pytest.raises(BeamcastError, match=message):
         run(system | {setting: pd.DataFrame({"time_s": [0]} | amount | columns)})
+
+
+def test_a_fade_that_names_a_terminals_town_does_not_fall_on_its_whole_beam():
+    system = places(PARIS, CHARTRES, town=["Paris", "Chartres"])
+    with pytest.raises(BeamcastError, match="on a whole beam"):
+        run(system | fades("time_s,fade_db,beam,site\n0,40,0,Chartres\n"))
+
+
+def test_a_column_that_only_spells_like_a_setting_gets_no_warning():
+    assert warned(places(PARIS, terrain="flat", operated_by="us", download_url="x")) == ""
 
 
 def test_fades_can_be_joined_by_ramps_for_each_target():
@@ -164,7 +176,7 @@ def test_matlabs_numbering_is_settled_by_a_setting_where_it_is_in_doubt():
 
 
 @pytest.mark.parametrize(
-    "channel", [[[-123, -134], [-140, -122]], [[12, -20, -31, -25], [-18, 14, -22, -30]]]
+    "channel", [[[-123, -134], [-140, -122]], [[12, 3, -25], [-18, 14, 2]], [[-3, -15], [-9, 0]]]
 )
 def test_a_channel_in_decibels_is_refused(channel):
     with pytest.raises(BeamcastError, match="looks like dB"):
