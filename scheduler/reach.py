@@ -10,7 +10,7 @@ from channel.csi import ChannelState
 from scheduler.clusters import Clusters
 
 _LONGEST_PAUSE = 50  # slots for each cluster that the beam misses, so that retries cost it 2%
-_GRACE = 8  # misses after a success, before the pauses grow
+_GRACE, _MOST_GRACE = 8, 32  # misses that each success earns, in which the pause does not grow
 _RECOVERY_DB = 0.5  # a reported fade that has lifted this much since a miss ends the pause
 
 
@@ -110,7 +110,8 @@ def _learn(
 ) -> None:
     for i, terminal in enumerate(members):
         if sent_bits[i]:
-            pause[terminal], retry_slot[terminal], grace[terminal] = 0, 0, _GRACE
+            pause[terminal] = retry_slot[terminal] = 0
+            grace[terminal] = min(max(grace[terminal], 0) + _GRACE, _MOST_GRACE)
         elif unreached[i] and retry_slot[terminal] <= slot:
             grace[terminal] -= 1
             pause[terminal] = 1 if grace[terminal] >= 0 else max(4 * pause[terminal], 1)
