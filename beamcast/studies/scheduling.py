@@ -77,7 +77,7 @@ def _imperfect_csi(folder: StudyFolder, design: Design) -> str:
     for ax, name in zip(axes[0], ("spectral_efficiency", "lost_share"), strict=True):
         plot.sweep_curves(late, MARGIN, name, "method", ax=ax)
     axes[0, 1].set_yscale("symlog", linthresh=0.01)
-    axes[0, 1].set(ylim=(0, 50), yticks=(ticks := [0, 0.01, 0.1, 1, 10]))
+    axes[0, 1].set(ylim=(0, 100), yticks=(ticks := [0, 0.01, 0.1, 1, 10, 100]))
     axes[0, 1].set_yticklabels(map("{:g}".format, ticks))
     axes[0, 1].axhline(100 * USABLE_LOSS, color="black", linewidth=0.8)
     share_legend(figure)
