@@ -12,7 +12,7 @@ from scenarios import limits
 from scenarios.system import System
 
 _ROW_BYTES = 130  # of `frames` in pandas
-_ENTRY_BYTES = 150  # of the compact form, which is copied once on the way there
+_ENTRY_BYTES = 180  # of the compact form, which is copied once on the way there
 _STORED_ROW_BYTES, _STORED_ENTRY_BYTES = 7, 35
 
 
