@@ -89,10 +89,9 @@ def _reach(system: System, acm: Acm) -> Reach:
     least_margin_db = min(settings.margin_db, 0) if settings.target_loss else settings.margin_db
     most_gain_db = np.zeros(len(system.snr_db))
     if system.precoded:
-        feeds = np.arange(len(system.colour)) if system.all_feeds else system.beams
         with np.errstate(invalid="ignore"):  # a terminal may hear nothing at all
             most_gain_db = (
-                decibels(system.power_w * system.channel.most_gain(feeds)) - system.snr_db
+                decibels(system.power_w * system.channel.most_gain(system.feeds)) - system.snr_db
             )
     spare_db = system.snr_db - least_margin_db - acm.ladder.esn0_db[1]
     return Reach(

@@ -137,8 +137,9 @@ def _deploy(scenario: Scenario) -> Deployment:
         coverage, lat, lon, scenario.satellite, scenario.terminals, own_feed, scenario.seed, given
     )
     if table and table.power_w is not None:
-        channel = replace(channel, feed_power=table.power_w / table.power_w.mean())
-        channel.matrix[:] *= np.sqrt(table.power_w / table.power_w.mean())
+        feed_power = table.power_w / table.power_w.mean()
+        channel = replace(channel, feed_power=feed_power)
+        channel.matrix[:] *= np.sqrt(feed_power)
     if sites and given is None:
         warn_of_beam_columns(sites, beams, channel.beam)
     if sites:

@@ -61,8 +61,7 @@ def _state(plugin: Plugin) -> Any:
 
 def _rates(system: System, sample: int, phase_rad: Floats | None) -> Floats:
     """log(1 + SINR) of a few terminals of each beam, under the precoder's W for them."""
-    channel, beams = system.channel, system.beams
-    feeds = np.arange(len(system.colour)) if system.all_feeds else beams
+    channel, beams, feeds = system.channel, system.beams, system.feeds
     clusters = [np.roll(np.flatnonzero(channel.beam == b), sample)[:_MOST_MEMBERS] for b in beams]
     bounds = np.cumsum([0, *map(len, clusters)])
     members, own = np.arange(bounds[-1]), np.repeat(np.arange(len(beams)), np.diff(bounds))

@@ -52,6 +52,7 @@ class System:
 
         self.covered = self.channel.beam >= 0
         self.beams = np.flatnonzero(deployment.terminals_per_beam)
+        self.feeds = np.arange(len(self.colour)) if self.all_feeds else self.beams  # ever in use
         self.contracts = contracts(scenario.traffic, deployment.columns)
         self.weighted = bool(np.ptp(self.contracts.weight[self.covered]))
         self.demand = None if scenario.traffic.model == "full-buffer" else self._demand()

@@ -198,9 +198,9 @@ class View:
             if stake.shape != score.shape or not np.isfinite(stake).all():
                 raise BeamcastError("view.best takes one finite stake for each cluster, or none.")
             if known.precoded and len(choice) > 1:
-                if (
-                    known.slot % 2
-                ):  # or one that ρ misjudges would meet the same neighbours for good
+                # In every other slot, nobody makes way for a missed cluster. Where ρ misjudges
+                # it, they would else pick the same bad partners for good.
+                if known.slot % 2:
                     stake = np.where(self.clusters.max(known.reach.missed), 0, stake)
                 rivals = _rivals(choice, known.round.bounds, *ranks)
                 self._crowding_now().coordinate(choice, score, stake, rivals)

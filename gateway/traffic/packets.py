@@ -132,10 +132,8 @@ def _send(
                 later = np.inf if only_cluster else end_frame - frame - 1.0
                 drafted = draft_frame(drafts[own], margin[place], later, framing, queues)
                 carry = queues.carries[place]
-                carry["silent_until"], carry["open_terminal"] = (
-                    end_frame * drafted.ends_turn,
-                    NOBODY,
-                )
+                carry["silent_until"] = end_frame if drafted.ends_turn else 0
+                carry["open_terminal"] = NOBODY
                 if drafted.part:
                     cut = framing.line[drafted.whole]
                     carry["open_terminal"] = drafts[own][cut["member"]]["terminal"]

@@ -31,10 +31,10 @@ class MaxMin(SlotBySlot):
         (rate_bps, full_bits), weight = fills_slot(view), clusters.sum(view.weight)
         # A cluster may fall behind to wait for better neighbours: by one slot's share at first, and
         # by more as that becomes a smaller part of all that it has been sent.
-        share = full_bits / weight
-        stake = np.maximum(share, np.sqrt(share * clusters.min(service)) / 2)
+        share, lowest = full_bits / weight, clusters.min(service)
+        stake = np.maximum(share, np.sqrt(share * lowest) / 2)
         if view.full_buffer:
-            return self.best(view, -clusters.min(service), stake)
+            return self.best(view, -lowest, stake)
         if view.time_s == 0:
             self._waited = np.zeros(len(service))  # slots
         backlog = view.backlog_bits
