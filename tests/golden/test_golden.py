@@ -1,0 +1,77 @@
+"""Pinned traces of varied scenarios, which a change of structure or speed must reproduce.
+
+They say that the results have not moved, and the other tests that they are right. When a change
+means to move them, store them anew with `python -m tests.golden.test_golden`, and say why.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.cases import CHARTRES, KENT, LONDON, PARIS, SYDNEY, places, run
+
+HERE = Path(__file__).resolve().parent
+TABLES = ("frames", "clusters", "terminals")
+SHORT = {"terminals.density_per_km2": 2e-4, "run.superframes": 24}
+LATE_CSI = {"period_s": 0.004, "delay_s": 0.01, "error_db": -18, "floor_db": 25}
+POISSON = {"traffic.model": "poisson", "traffic.rate_bps": 4e7}
+FADES = pd.DataFrame({"time_s": [0, 0.01, 0.02, 0.03], "beam": 2, "fade_db": [0, 30, 30, 2]})
+OWN_POWER = pd.DataFrame(
+    {"lat_deg": [48.8, 51.5, 46], "lon_deg": [2, -0.5, 5], "feed_power_w": [40, 120, 80]}
+)
+SITES = places(
+    *(PARIS, CHARTRES, (48.6, 2.0), LONDON, KENT, SYDNEY),
+    weight=[1, 2, 1, 3, 1, 1],
+    demand_bps=[9e8, 9e8, 2e6, 6e8, 6e8, 1],
+    **{"class": [1, 1, 0, 1, 1, 1]},
+)
+SCENARIOS = {
+    "paper": {},
+    "seventy-one-beams": {"beams.file": "builtin:europe71_beams.csv", "run.superframes": 3}
+    | {"terminals.density_per_km2": 5e-5},
+    "wmmse-spc": {"scheduler.policy": "interference-aware"}
+    | {"precoding": {"method": "wmmse", "constraint": "spc"}},
+    "colours": {"precoding.method": "three-colour", "scheduler.policy": "geographical"},
+    "unreferenced": {"csi.phase_reference": "none", "clustering.algorithm": "upper-bound"}
+    | {"precoding": {"method": "zf", "period_frames": 3}},
+    "late-csi": {"csi": LATE_CSI | {"phase_drift_deg": 40}, "acm.target_loss": 0.05},
+    "ramp": {"fading": {"model": "ramp", "ramp_s": 0.03, "depth_db": 14, "beams": [0, 3]}}
+    | {"csi.delay_s": 0.005, "scheduler.policy": "proportional-fair"}
+    | {"clustering": {"algorithm": "random", "period_s": 0.01}},
+    "poisson": POISSON | {"acm.margin_db": 0.7},
+    "bursts": POISSON
+    | {"traffic": {"model": "on-off", "on_s": 0.004, "off_s": 0.01, "packet_bytes": 9000}}
+    | {"csi": LATE_CSI, "scheduler.policy": "max-weight", "acm.target_loss": 0.1},
+    "faded-beam": POISSON | {"fading.file": FADES, "scheduler.policy": "max-min"},
+    "classes": SITES
+    | {"traffic.model": "cbr", "traffic.buffer_bytes": 200_000, "clustering.size": 2}
+    | {"scheduler.policy": "earliest-deadline", "precoding.period_frames": 1},
+    "feed-powers": SITES
+    | {"beams.file": OWN_POWER, "precoding": {"constraint": "spc", "feeds": "all"}}
+    | {"scheduler.policy": "max-rate", "clustering.size": 2, "acm.modcods": "S2"},
+}
+
+
+def settings(name):
+    own = SCENARIOS[name]
+    return {"run.superframes": 24} | own if "terminals.file" in own else SHORT | own
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_pinned_trace_is_reproduced(name):
+    trace = run(settings(name))
+    for table in TABLES:
+        pinned = pd.read_parquet(HERE / name / f"{table}.parquet")
+        # Another processor may change the last digits, and later releases may add columns.
+        pd.testing.assert_frame_equal(
+            trace.table(table, list(pinned)), pinned, rtol=1e-7, atol=1e-7, check_dtype=False
+        )
+
+
+if __name__ == "__main__":
+    for name in SCENARIOS:
+        (HERE / name).mkdir(exist_ok=True)
+        trace = run(settings(name))
+        for table in TABLES:
+            trace.table(table).to_parquet(HERE / name / f"{table}.parquet", compression="zstd")
