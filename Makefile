@@ -1,6 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LAYERS = scenarios gateway scheduler channel
+# mypy and import-linter need the packages as they are installed, so `lint` links them there.
+TREE = build/linked
 # pip is told not to compile every module; those in use are compiled once, on import.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -16,8 +19,10 @@ test: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+	@rm -rf $(TREE)/beamcast && mkdir -p $(TREE)/beamcast
+	@ln -s $(foreach path,$(wildcard beamcast/*) $(LAYERS),"$(CURDIR)/$(path)") $(TREE)/beamcast
+	cd $(TREE) && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml
+	cd $(TREE) && "$(abspath $(BIN))/lint-imports" --no-logo --config ../../pyproject.toml
 
 docs: $(VENV)/.run
 	$(BIN)/python docs/generate.py

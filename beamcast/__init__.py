@@ -5,29 +5,34 @@ command line starts at once.
 """
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from beamcast import analysis, plot
+    from beamcast.channel.errors import BeamcastError, BeamcastWarning
     from beamcast.contracts import check_clustering, check_policy, check_precoder, cluster
+    from beamcast.gateway.trace.trace import Trace
     from beamcast.report import write_report
     from beamcast.running import read, run
+    from beamcast.scenarios.describing.loading import load
+    from beamcast.scenarios.describing.schema import Scenario
+    from beamcast.scenarios.sweeps.statistics import mean_ci, paired_difference
     from beamcast.sweeping import read_sweep, sweep
-    from channel.errors import BeamcastError, BeamcastWarning
-    from gateway.trace.trace import Trace
-    from scenarios.loading import load
-    from scenarios.schema import Scenario
-    from scenarios.sweeps.statistics import mean_ci, paired_difference
+
+# Installed, the four layers are inside this folder. In a clone they stand beside it.
+if not (Path(__file__).parent / "channel").is_dir():
+    __path__.append(str(Path(__file__).parent.parent))
 
 _HOMES = {
-    "beamcast.contracts": ["check_clustering", "check_policy", "check_precoder", "cluster"],
-    "beamcast.report": ["write_report"],
-    "beamcast.running": ["read", "run"],
-    "beamcast.sweeping": ["read_sweep", "sweep"],
+    "contracts": ["check_clustering", "check_policy", "check_precoder", "cluster"],
+    "report": ["write_report"],
+    "running": ["read", "run"],
+    "sweeping": ["read_sweep", "sweep"],
     "channel.errors": ["BeamcastError", "BeamcastWarning"],
     "gateway.trace.trace": ["Trace"],
-    "scenarios.loading": ["load"],
-    "scenarios.schema": ["Scenario"],
+    "scenarios.describing.loading": ["load"],
+    "scenarios.describing.schema": ["Scenario"],
     "scenarios.sweeps.statistics": ["mean_ci", "paired_difference"],
 }
 __all__ = [
@@ -59,7 +64,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"beamcast.{name}")
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(module), name)
+            return getattr(importlib.import_module(f"beamcast.{module}"), name)
     raise AttributeError(f"module 'beamcast' has no attribute {name!r}")
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from channel.errors import BeamcastError, suggest
-from gateway.trace.summary import is_starved, jain
-from gateway.trace.trace import Trace
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.gateway.trace.summary import is_starved, jain
+from beamcast.gateway.trace.trace import Trace
 
 __all__ = [
     "cluster_statistics",

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from beamcast.channel.arrays import Ints
+from beamcast.channel.errors import BeamcastError
 from beamcast.running import run
-from channel.arrays import Ints
-from channel.errors import BeamcastError
-from scenarios import promises
-from scenarios.deployment import deploy
-from scenarios.events import noting_warnings
-from scenarios.loading import load
-from scenarios.plugins import KINDS, plugin_of
-from scenarios.schema import Scenario
-from scenarios.system import System
-from scheduler.forming import channel_features, group
+from beamcast.scenarios.building import purity
+from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.building.system import System
+from beamcast.scenarios.describing.loading import load
+from beamcast.scenarios.describing.plugins import KINDS, plugin_of
+from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.events import noting_warnings
+from beamcast.scheduler.forming import channel_features, group
 
 
 def cluster(
@@ -108,5 +108,5 @@ def _check_promises(key: str, scenario: Scenario) -> None:
         return
     system = System(scenario, deploy(scenario))
     plugin = system.precoder if key == "precoding.method" else system.algorithm
-    if problem := promises.state_fault(system, plugin) or promises.phase_fault(system):
+    if problem := purity.state_fault(system, plugin) or purity.phase_fault(system):
         raise plugin.fault(problem)

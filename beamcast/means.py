@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from gateway.trace.display import quantity
-from gateway.trace.summary import FIGURES
-from scenarios.sweeps.statistics import mean_ci, varied_settings
+from beamcast.gateway.trace.display import quantity
+from beamcast.gateway.trace.summary import FIGURES
+from beamcast.scenarios.sweeps.statistics import mean_ci, varied_settings
 
 
 def with_interval(mean: float, high: float, unit: str) -> str:

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from channel.errors import BeamcastError
-from gateway.gateway import Gateway, Process
-from gateway.slot import Slot
-from gateway.trace.folder import read_trace
-from gateway.trace.trace import Trace
-from scenarios.loading import DEFAULT_PRESET, Source, load
-from scenarios.outputs import Outputs
-from scenarios.runner import run_scenario
+from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.gateway import Gateway, Process
+from beamcast.gateway.slot import Slot
+from beamcast.gateway.trace.trace import Trace
+from beamcast.scenarios.describing.loading import DEFAULT_PRESET, Source, load
+from beamcast.scenarios.running.outputs import Outputs
+from beamcast.scenarios.running.runner import run_scenario
+from beamcast.scenarios.storage.folder import read_trace
 
 Place = str | os.PathLike[str]
 

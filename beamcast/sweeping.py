@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from beamcast.gateway.trace.trace import Trace
 from beamcast.progress import progress_bar
 from beamcast.running import Place, as_path
-from gateway.trace.trace import Trace
-from scenarios.loading import DEFAULT_PRESET, Source
-from scenarios.sweeps.campaign import run_plan
-from scenarios.sweeps.definition import read_definition
-from scenarios.sweeps.plan import grid, make_plan
-from scenarios.sweeps.store import read_results
+from beamcast.scenarios.describing.loading import DEFAULT_PRESET, Source
+from beamcast.scenarios.sweeps.campaign import run_plan
+from beamcast.scenarios.sweeps.definition import read_definition
+from beamcast.scenarios.sweeps.plan import grid, make_plan
+from beamcast.scenarios.sweeps.store import read_results
 
 
 def sweep(

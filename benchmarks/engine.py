@@ -12,10 +12,10 @@ import numpy as np
 import simpy
 
 import beamcast
+from beamcast.scenarios.building.memo import Memo
+from beamcast.scenarios.running.outputs import Outputs
+from beamcast.scenarios.running.runner import run_scenario
 from benchmarks.timing import Result, bare_algebra_s, seconds, side_by_side
-from scenarios.memo import Memo
-from scenarios.outputs import Outputs
-from scenarios.runner import run_scenario
 
 IMPERFECT_CSI = {
     "csi.error_db": -20,

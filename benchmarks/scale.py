@@ -7,10 +7,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import beamcast
+from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.describing.layout import box_region, hexagonal_beams
 from benchmarks.engine import superframe_timer
 from benchmarks.timing import Result, in_fresh_process, seconds, side_by_side
-from scenarios.deployment import deploy
-from scenarios.layout import box_region, hexagonal_beams
 from tests import paper
 
 

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Matrix, kernel
-from channel.geometry import Viewpoint
-from channel.settings import BeamSettings
+from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.channel.geometry import Viewpoint
+from beamcast.channel.settings import BeamSettings
 
 _HALF_POWER_U = 1.9944
 _TABLE_STEP_U = 0.002  # linear interpolation is then good to 1e-7 of the peak amplitude

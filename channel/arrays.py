@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from channel.kernel_cache import cache_folder
+from beamcast.channel.kernel_cache import cache_folder
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Matrix
-from channel.coverage import NOT_COVERED, Coverage
-from channel.geometry import LIGHT_KM_PER_S
-from channel.randomness import stream
-from channel.settings import SatelliteSettings, TerminalSettings
+from beamcast.channel.arrays import Floats, Ints, Matrix
+from beamcast.channel.coverage import NOT_COVERED, Coverage
+from beamcast.channel.geometry import LIGHT_KM_PER_S
+from beamcast.channel.randomness import stream
+from beamcast.channel.settings import SatelliteSettings, TerminalSettings
 
 BOLTZMANN_J_PER_K = 1.380649e-23
 _ROWS_AT_ONCE = 8_192

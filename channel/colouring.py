@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints
-from channel.budget import Channel
+from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.channel.budget import Channel
 
 _MOVES_PER_BEAM, _MOST_MOVES = 30, 10_000
 _ADJACENT_DB = 10  # a terminal that hears a second feed this well is near that beam

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from channel.antenna import Antenna
-from channel.arrays import Bools, Floats, Ints, Matrix
-from channel.geometry import EARTH_RADIUS_KM, Viewpoint, wrap_longitude
-from channel.randomness import stream
-from channel.settings import BeamSettings
+from beamcast.channel.antenna import Antenna
+from beamcast.channel.arrays import Bools, Floats, Ints, Matrix
+from beamcast.channel.geometry import EARTH_RADIUS_KM, Viewpoint, wrap_longitude
+from beamcast.channel.randomness import stream
+from beamcast.channel.settings import BeamSettings
 
 NOT_COVERED = -1
 _LATTICE_POINTS, _LATTICE_STRIDE = 10_946, 6_765  # Fibonacci numbers; areas come out within 0.3%

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Matrix, kernel
-from channel.budget import Channel
-from channel.randomness import stream
-from channel.settings import CsiSettings
+from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.channel.budget import Channel
+from beamcast.channel.randomness import stream
+from beamcast.channel.settings import CsiSettings
 
 _POOL_SIZE = 2**20
 

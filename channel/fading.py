@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from channel.arrays import Floats, Ints
-from channel.errors import BeamcastError
-from channel.rain import Rain
-from channel.settings import FadingSettings, SatelliteSettings
+from beamcast.channel.arrays import Floats, Ints
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.rain import Rain
+from beamcast.channel.settings import FadingSettings, SatelliteSettings
 
 EVERY = -1
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from channel.arrays import Floats
+from beamcast.channel.arrays import Floats
 
 EARTH_RADIUS_KM = 6_371.0
 ORBIT_RADIUS_KM = 42_164.0

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel.arrays import Floats
-from channel.budget import Channel
-from channel.csi import ChannelState, Estimator
-from channel.fading import Fading
-from channel.randomness import stream
-from channel.settings import CsiSettings
+from beamcast.channel.arrays import Floats
+from beamcast.channel.budget import Channel
+from beamcast.channel.csi import ChannelState, Estimator
+from beamcast.channel.fading import Fading
+from beamcast.channel.randomness import stream
+from beamcast.channel.settings import CsiSettings
 
 _DRIFT_STEP_S = 1e-3
 _DRIFT_STEPS_AT_ONCE = 256

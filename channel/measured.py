@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Matrix, kernel
-from channel.geometry import wrap_longitude
+from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.channel.geometry import wrap_longitude
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import ArrayLike
 
-from channel.arrays import Floats, Ints, kernel
+from beamcast.channel.arrays import Floats, Ints, kernel
 
 _BBHEADER_BITS = 80
 
@@ -30,7 +30,7 @@ class ModCod:
 
 
 def _load() -> tuple[ModCod, ...]:
-    text = (files("channel") / "data/dvbs2x_modcods.csv").read_text(encoding="utf-8")
+    text = (files("beamcast.channel") / "data/dvbs2x_modcods.csv").read_text(encoding="utf-8")
     return tuple(
         ModCod(
             row["name"],

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, kernel
-from channel.errors import BeamcastError, import_extra
-from channel.geometry import Viewpoint, ground_position
-from channel.settings import SatelliteSettings
+from beamcast.channel.arrays import Bools, Floats, kernel
+from beamcast.channel.errors import BeamcastError, import_extra
+from beamcast.channel.geometry import Viewpoint, ground_position
+from beamcast.channel.settings import SatelliteSettings
 
 _DECAY_PER_S = 2e-4
 _SCALES_KM, _SCALE_SHARES = (31.0, 800.0), (0.59, 0.41)

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from beamcast.gateway.trace.columns import FRAME_COLUMNS
+from beamcast.gateway.trace.summary import FIGURES
 from beamcast.means import markdown
-from gateway.trace.columns import FRAME_COLUMNS
-from gateway.trace.summary import FIGURES
-from scenarios.reference import settings_reference
+from beamcast.scenarios.describing.reference import settings_reference
 
 DOCS = Path(__file__).resolve().parent
 

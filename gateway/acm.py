@@ -4,10 +4,10 @@ from collections import deque
 
 import numpy as np
 
-from channel.arrays import Records
-from channel.modcods import Ladder
-from gateway.settings import AcmSettings
-from gateway.slot import IDLE
+from beamcast.channel.arrays import Records
+from beamcast.channel.modcods import Ladder
+from beamcast.gateway.settings import AcmSettings
+from beamcast.gateway.slot import IDLE
 
 _HIGHEST_MARGIN_DB = 30.0
 

@@ -2,7 +2,7 @@
 
 import math
 
-from gateway.settings import RunSettings
+from beamcast.gateway.settings import RunSettings
 
 SUPERFRAME_SYMBOLS = 612_540
 FRAMES_PER_SUPERFRAME = 9

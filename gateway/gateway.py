@@ -6,11 +6,11 @@ import numpy as np
 import simpy
 from numpy.typing import ArrayLike
 
-from channel.arrays import Floats
-from channel.errors import BeamcastError
-from channel.link import Link
-from gateway.sender import Sender
-from gateway.slot import Slot, Transmission
+from beamcast.channel.arrays import Floats
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.link import Link
+from beamcast.gateway.sender import Sender
+from beamcast.gateway.slot import Slot, Transmission
 
 Process = Generator[simpy.Event, None, None]
 

@@ -5,9 +5,9 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
 
-from gateway.precoding import Precoding
-from gateway.slot import Transmission
-from gateway.traffic.blocks import Block
+from beamcast.gateway.precoding import Precoding
+from beamcast.gateway.slot import Transmission
+from beamcast.gateway.traffic.blocks import Block
 
 _BATCH_ENTRIES = 160_000  # of precoders in one batch: 31 slots of 71 beams, which fit in cache
 _MOST_SLOTS = 128

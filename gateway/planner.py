@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Ints
-from channel.budget import decibels
-from channel.csi import ChannelState
-from channel.link import Link
-from gateway.clock import frames_in
-from gateway.settings import RunSettings
-from gateway.slot import Generation, Transmission
-from scheduler.forming import Formed
-from scheduler.knowledge import EMPTY, Knowledge
-from scheduler.plugin import Plugin
-from scheduler.rounds import SILENT, Round
-from scheduler.view import View
+from beamcast.channel.arrays import Ints
+from beamcast.channel.budget import decibels
+from beamcast.channel.csi import ChannelState
+from beamcast.channel.link import Link
+from beamcast.gateway.clock import frames_in
+from beamcast.gateway.settings import RunSettings
+from beamcast.gateway.slot import Generation, Transmission
+from beamcast.scheduler.forming import Formed
+from beamcast.scheduler.knowledge import EMPTY, Knowledge
+from beamcast.scheduler.plugin import Plugin
+from beamcast.scheduler.rounds import SILENT, Round
+from beamcast.scheduler.view import View
 
 
 class Planner:

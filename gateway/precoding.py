@@ -5,12 +5,17 @@ from itertools import groupby
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Matrix
-from gateway.precoders.problem import MeanPrecoder, PrecodingProblem, constrain, hold_total_power
-from gateway.sinr import Reception, mean_channels, receive
-from gateway.slot import Transmission, turn_feeds
-from scheduler.plugin import Plugin
-from scheduler.rounds import SILENT
+from beamcast.channel.arrays import Floats, Ints, Matrix
+from beamcast.gateway.precoders.problem import (
+    MeanPrecoder,
+    PrecodingProblem,
+    constrain,
+    hold_total_power,
+)
+from beamcast.gateway.sinr import Reception, mean_channels, receive
+from beamcast.gateway.slot import Transmission, turn_feeds
+from beamcast.scheduler.plugin import Plugin
+from beamcast.scheduler.rounds import SILENT
 
 
 def ask_precoder(precoder: Plugin, problem: PrecodingProblem) -> Matrix:

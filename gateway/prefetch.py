@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from channel.arrays import inner_kernel
+from beamcast.channel.arrays import inner_kernel
 
 LINE_BYTES = 64
 

@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from channel.arrays import Floats, Ints, Records
-from gateway.slot import Transmission
+from beamcast.channel.arrays import Floats, Ints, Records
+from beamcast.gateway.slot import Transmission
 
 
 class Sender(Protocol):

@@ -4,10 +4,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from channel.errors import listed, suggest
-from channel.modcods import MODCODS
-from channel.settings import Real, Settings, Whole
-from gateway.precoders import PRECODERS
+from beamcast.channel.errors import listed, suggest
+from beamcast.channel.modcods import MODCODS
+from beamcast.channel.settings import Real, Settings, Whole
+from beamcast.gateway.precoders import PRECODERS
 
 LARGEST_PACKET_BYTES = 65_527  # GSE's 16-bit total length also counts the protocol type and label
 

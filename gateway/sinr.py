@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Matrix, kernel, summing_kernel
-from gateway.prefetch import prefetch_row
+from beamcast.channel.arrays import Floats, Ints, Matrix, kernel, summing_kernel
+from beamcast.gateway.prefetch import prefetch_row
 
 _LOOK_AHEAD = 4  # rows
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, Matrix, Records, inner_kernel, read_only
-from channel.budget import decibels
-from channel.csi import ChannelState
-from channel.link import LinkState
-from gateway.sinr import Reception
-from scheduler.clusters import Clusters
-from scheduler.rounds import Round
+from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, Records, inner_kernel, read_only
+from beamcast.channel.budget import decibels
+from beamcast.channel.csi import ChannelState
+from beamcast.channel.link import LinkState
+from beamcast.gateway.sinr import Reception
+from beamcast.scheduler.clusters import Clusters
+from beamcast.scheduler.rounds import Round
 
 IDLE = -1  # in place of a rung of the ModCod ladder
 

@@ -13,10 +13,9 @@ from typing import Any
 
 import structlog
 
-from channel.errors import BeamcastWarning
+from beamcast.channel.errors import BeamcastWarning
 
-PACKAGES = ("beamcast", "scenarios", "gateway", "scheduler", "channel")
-_PASSED_OVER = (*PACKAGES, "structlog", "contextlib")
+_PASSED_OVER = ("beamcast", "structlog", "contextlib")
 
 logger = logging.getLogger("beamcast")
 logger.addHandler(logging.NullHandler())

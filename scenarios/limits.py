@@ -5,8 +5,8 @@ from pathlib import Path
 
 import psutil
 
-from channel.errors import BeamcastError
-from gateway.trace.display import quantity
+from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.trace.display import quantity
 
 MOST_TERMINALS = 20_000_000
 MOST_BEAMS = 4_000

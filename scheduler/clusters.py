@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from channel.arrays import Floats, Ints, kernel, read_only
-from channel.errors import BeamcastError
+from beamcast.channel.arrays import Floats, Ints, kernel, read_only
+from beamcast.channel.errors import BeamcastError
 
 _SUM, _MIN, _MAX = range(3)
 

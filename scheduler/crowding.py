@@ -7,8 +7,8 @@ the presets, sixth powers fit about as well as any, with a factor from 0.5 to 0.
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
-from scheduler.rounds import SILENT
+from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
+from beamcast.scheduler.rounds import SILENT
 
 _LOSS, _MOST_LOSS = 0.7, 0.8  # the cap leaves even the most crowded cluster a claim
 _NEIGHBOURS = 6

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Matrix, kernel, read_only
-from channel.csi import ChannelState
-from channel.geometry import ground_position
-from channel.randomness import stream
-from scheduler.clusters import Clusters
-from scheduler.plugin import Plugin
-from scheduler.settings import ClusteringSettings
+from beamcast.channel.arrays import Floats, Ints, Matrix, kernel, read_only
+from beamcast.channel.csi import ChannelState
+from beamcast.channel.geometry import ground_position
+from beamcast.channel.randomness import stream
+from beamcast.scheduler.clusters import Clusters
+from beamcast.scheduler.plugin import Plugin
+from beamcast.scheduler.settings import ClusteringSettings
 
 Formed = tuple[Clusters, Floats]  # with each member's squared distance to its cluster's mean
 

@@ -5,12 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, kernel
-from channel.csi import ChannelState
-from channel.modcods import Ladder
-from scheduler.clusters import Clusters
-from scheduler.reach import Reach
-from scheduler.rounds import SILENT, Round
+from beamcast.channel.arrays import Bools, Floats, Ints, kernel
+from beamcast.channel.csi import ChannelState
+from beamcast.channel.modcods import Ladder
+from beamcast.scheduler.clusters import Clusters
+from beamcast.scheduler.reach import Reach
+from beamcast.scheduler.rounds import SILENT, Round
 
 # A cluster has something to send; has only what is out of reach for now; or has nothing.
 READY, PAUSED, EMPTY = range(3)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from channel.errors import BeamcastError, suggest
+from beamcast.channel.errors import BeamcastError, suggest
 
 
 @dataclass(frozen=True)

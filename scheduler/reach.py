@@ -5,9 +5,9 @@ Such a terminal stays the least served and the most overdue, and would else hold
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, kernel
-from channel.csi import ChannelState
-from scheduler.clusters import Clusters
+from beamcast.channel.arrays import Bools, Floats, Ints, kernel
+from beamcast.channel.csi import ChannelState
+from beamcast.scheduler.clusters import Clusters
 
 _LONGEST_PAUSE = 50  # slots for each cluster that the beam misses, so that retries cost it 2%
 _GRACE, _MOST_GRACE = 8, 32  # misses that each success earns, in which the pause does not grow

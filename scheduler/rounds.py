@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, kernel
-from channel.errors import BeamcastError
-from scheduler.clusters import Clusters
+from beamcast.channel.arrays import Bools, Floats, Ints, kernel
+from beamcast.channel.errors import BeamcastError
+from beamcast.scheduler.clusters import Clusters
 
 SILENT = -1
 _LONGEST_ROUND = 1_000_000

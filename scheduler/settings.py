@@ -4,10 +4,10 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from channel.errors import listed
-from channel.settings import Real, Settings, Whole
-from scheduler.clustering import ALGORITHMS
-from scheduler.policies import POLICIES
+from beamcast.channel.errors import listed
+from beamcast.channel.settings import Real, Settings, Whole
+from beamcast.scheduler.clustering import ALGORITHMS
+from beamcast.scheduler.policies import POLICIES
 
 
 class ClusteringSettings(Settings):

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from channel.arrays import Bools, Floats, Ints, Matrix, kernel, read_only
-from channel.errors import BeamcastError
-from scheduler.clusters import Clusters
-from scheduler.crowding import Crowding, unit_rows
-from scheduler.knowledge import EMPTY, READY, Knowledge
-from scheduler.rounds import SILENT
+from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, read_only
+from beamcast.channel.errors import BeamcastError
+from beamcast.scheduler.clusters import Clusters
+from beamcast.scheduler.crowding import Crowding, unit_rows
+from beamcast.scheduler.knowledge import EMPTY, READY, Knowledge
+from beamcast.scheduler.rounds import SILENT
 
 _PEEKING = (
     "it reads the results of past slots, but declares that it does not. "

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 import beamcast
+from beamcast.channel.errors import BeamcastError, BeamcastWarning
 from beamcast.cli import campaigns, preparing, runs
-from channel.errors import BeamcastError, BeamcastWarning
 
 app = typer.Typer(
     no_args_is_help=True,

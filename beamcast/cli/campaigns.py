@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from beamcast.channel.errors import BeamcastError
 from beamcast.cli import options
 from beamcast.cli.options import Force, Json, Overrides, ScenarioName
-from channel.errors import BeamcastError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,9 +47,9 @@ def sweep(
 ) -> None:
     """Run a grid of settings over many seeds, and print means with 95% intervals."""
     from beamcast import sweeping
-    from gateway.trace.files import to_json
-    from scenarios.loading import parse_value
-    from scenarios.sweeps.definition import read_definition
+    from beamcast.scenarios.describing.loading import parse_value
+    from beamcast.scenarios.storage.files import to_json
+    from beamcast.scenarios.sweeps.definition import read_definition
 
     options.report_events(quiet=True, once=True)
     written, axes = read_definition(scenario), {}

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from channel.errors import BeamcastError
+from beamcast.channel.errors import BeamcastError
 
 if TYPE_CHECKING:
-    from scenarios.schema import Scenario
+    from beamcast.scenarios.describing.schema import Scenario
 
 ScenarioName = Annotated[str, typer.Argument(help="A preset's name or a TOML file.")]
 Overrides = Annotated[
@@ -36,7 +36,7 @@ def assignments(texts: list[str] | None, flag: str) -> list[tuple[str, str]]:
 
 
 def load_scenario(name: "str | Scenario", overrides: list[str] | None) -> "Scenario":
-    from scenarios.loading import load, parse_value
+    from beamcast.scenarios.describing.loading import load, parse_value
 
     return load(
         name, {key: parse_value(key, text) for key, text in assignments(overrides, "--set")}

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from beamcast.channel.errors import BeamcastError
 from beamcast.cli import options
 from beamcast.cli.options import Json, Overrides, ScenarioName
-from channel.errors import BeamcastError
 
 
 def check(
@@ -16,16 +16,16 @@ def check(
     """Validate a scenario and its files, and print its coverage and size, without running it."""
     import numpy as np
 
-    from gateway.trace.display import quantity
-    from gateway.trace.files import to_json
-    from scenarios.rehearsal import rehearse
-    from scenarios.sweeps.definition import read_definition
-    from scenarios.sweeps.plan import grid, make_plan
+    from beamcast.gateway.trace.display import quantity
+    from beamcast.scenarios.running.dry_run import dry_run
+    from beamcast.scenarios.storage.files import to_json
+    from beamcast.scenarios.sweeps.definition import read_definition
+    from beamcast.scenarios.sweeps.plan import grid, make_plan
 
     options.report_events(once=True)
     written = read_definition(scenario)
     loaded = options.load_scenario(written.scenario, overrides)
-    system, size = rehearse(loaded)
+    system, size = dry_run(loaded)
     if written.vary or written.seeds != 1:
         make_plan(loaded, grid(written.vary), written.seeds)
     counts = system.deployment.terminals_per_beam
@@ -66,7 +66,7 @@ def check(
 
 def presets() -> None:
     """List the built-in scenarios."""
-    from scenarios.loading import PRESETS
+    from beamcast.scenarios.describing.loading import PRESETS
 
     first_lines = {
         name: path.read_text("utf-8").partition("\n")[0] for name, path in PRESETS.items()
@@ -79,8 +79,8 @@ def init(
     preset: Annotated[str, typer.Option(help="The preset to start from.")] = "europe71",
 ) -> None:
     """Write a scenario to start from, with every setting described in a comment."""
-    from gateway.trace.files import refuse_existing, write_text
-    from scenarios.reference import commented_scenario
+    from beamcast.scenarios.describing.reference import commented_scenario
+    from beamcast.scenarios.storage.files import refuse_existing, write_text
 
     refuse_existing(file)
     write_text(file, commented_scenario(preset))
@@ -113,10 +113,10 @@ def layout(
     ] = None,
 ) -> None:
     """Lay a hexagonal grid of beams over a region, and write it with a scenario that uses it."""
-    from scenarios.layout import Region, box_region, outline_region
-    from scenarios.layout_files import write_layout
-    from scenarios.loading import load
-    from scenarios.readers.sites import read_terminals
+    from beamcast.scenarios.describing.layout import Region, box_region, outline_region
+    from beamcast.scenarios.describing.layout_files import write_layout
+    from beamcast.scenarios.describing.loading import load
+    from beamcast.scenarios.readers.sites import read_terminals
 
     options.report_events()
     if [box, outline, terminals].count(None) != 2:

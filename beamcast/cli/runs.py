@@ -30,10 +30,10 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Run a scenario, and print its summary."""
-    from gateway.trace.display import summary_rows
-    from gateway.trace.files import to_json
-    from scenarios.outputs import Outputs
-    from scenarios.runner import run_scenario
+    from beamcast.gateway.trace.display import summary_rows
+    from beamcast.scenarios.running.outputs import Outputs
+    from beamcast.scenarios.running.runner import run_scenario
+    from beamcast.scenarios.storage.files import to_json
 
     options.report_events(quiet)
     loaded = options.load_scenario(scenario, overrides)

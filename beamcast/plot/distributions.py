@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
-from channel.errors import BeamcastError
-from gateway.trace.trace import Trace
 
 _MOST_STEPS = 2_000
 _PACKETS_DELAY, _TERMINALS_DELAY = "Delay of a packet (ms)", "Mean delay of a terminal (ms)"

@@ -6,10 +6,10 @@ from importlib.resources import files
 
 import numpy as np
 
-from channel.arrays import Floats
-from channel.errors import BeamcastError
-from channel.geometry import wrap_longitude
-from gateway.trace.trace import Trace
+from beamcast.channel.arrays import Floats
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.geometry import wrap_longitude
+from beamcast.gateway.trace.trace import Trace
 
 _END_OF_LINE = 32767
 

@@ -10,12 +10,12 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter
 
+from beamcast.channel.colouring import colour_beams, geometric_coupling
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.channel.geometry import Viewpoint, wrap_longitude
+from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
 from beamcast.plot.ground import Window
-from channel.colouring import colour_beams, geometric_coupling
-from channel.errors import BeamcastError, suggest
-from channel.geometry import Viewpoint, wrap_longitude
-from gateway.trace.trace import Trace
 
 _MOST_NUMBERED_BEAMS = 150
 _MOST_VECTOR_POINTS = 3_000  # beyond this, points are saved as an image within the PDF or SVG

@@ -15,13 +15,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from beamcast import analysis
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.modcods import MODCODS
+from beamcast.gateway.clock import FRAMES_PER_SUPERFRAME
+from beamcast.gateway.trace.columns import MODCOD_NAMES
+from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
 from beamcast.plot.sampling import every_nth_frame, fair_step
-from channel.errors import BeamcastError
-from channel.modcods import MODCODS
-from gateway.clock import FRAMES_PER_SUPERFRAME
-from gateway.trace.columns import MODCOD_NAMES
-from gateway.trace.trace import Trace
 
 _DEFAULT_FRAMES = 1_800
 _MOST_COLUMNS = 4_000

@@ -5,8 +5,8 @@ from itertools import count
 
 import pandas as pd
 
-from channel.errors import BeamcastError
-from gateway.trace.trace import Trace
+from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.trace.trace import Trace
 
 
 def fair_step(trace: Trace, least: int, unit_frames: int = 1) -> int:

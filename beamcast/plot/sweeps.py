@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from beamcast.plot import style
-from scenarios.readers.numbers import looks_numeric
-from scenarios.sweeps.statistics import mean_ci, varied_settings
+from beamcast.scenarios.readers.numbers import looks_numeric
+from beamcast.scenarios.sweeps.statistics import mean_ci, varied_settings
 
 _MOST_INSIDE = 4  # entries of a legend; a longer one goes beside the axes
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from beamcast.channel.errors import BeamcastError
 from beamcast.report import comparison, single
 from beamcast.running import Place, as_path, read
+from beamcast.scenarios.storage.files import is_report, refuse_existing, write_text
 from beamcast.sweeping import read_sweep
-from channel.errors import BeamcastError
-from gateway.trace.files import is_report, refuse_existing, write_text
 
 
 def write_report(

@@ -7,14 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from beamcast import plot
+from beamcast.gateway.trace.display import quantity
+from beamcast.gateway.trace.summary import FIGURES
+from beamcast.gateway.trace.trace import Trace
 from beamcast.means import means_rows
 from beamcast.report.page import Picture, picture, render, setting_rows, show
-from gateway.trace.display import quantity
-from gateway.trace.summary import FIGURES
-from gateway.trace.trace import Trace
-from scenarios.loading import flatten, is_displaced
-from scenarios.sweeps.plan import describe_run
-from scenarios.sweeps.statistics import varied_settings
+from beamcast.scenarios.describing.loading import flatten, is_displaced
+from beamcast.scenarios.sweeps.plan import describe_run
+from beamcast.scenarios.sweeps.statistics import varied_settings
 
 _COMPARED = (
     "spectral_efficiency",

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.trace.columns import MODCOD_NAMES
+from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
 from beamcast.plot.ground import Window, has_positions
 from beamcast.plot.over_time import EFFICIENCY_OF_CODE
 from beamcast.plot.sampling import every_nth_frame, fair_step
-from channel.errors import BeamcastError
-from gateway.trace.columns import MODCOD_NAMES
-from gateway.trace.trace import Trace
 
 _MOST_BYTES = 7_500_000  # the plotting library and the pictures take another 6 MB
 _MOST_CELLS = 200_000

@@ -10,11 +10,11 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from beamcast.channel.errors import BeamcastError
 from beamcast.plot.style import panels
-from channel.errors import BeamcastError
-from gateway.trace.files import REPORT_MARK
-from scenarios.loading import flatten
-from scenarios.schema import SETTINGS, plain
+from beamcast.scenarios.describing.loading import flatten
+from beamcast.scenarios.describing.schema import SETTINGS, plain
+from beamcast.scenarios.storage.files import REPORT_MARK
 
 Row = tuple[str, str, str]
 _TEMPLATES = jinja2.Environment(

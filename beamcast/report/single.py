@@ -6,12 +6,12 @@ import pandas as pd
 from markupsafe import Markup
 
 from beamcast import analysis, plot
+from beamcast.gateway.trace.display import quantity, summary_rows
+from beamcast.gateway.trace.summary import is_starved
+from beamcast.gateway.trace.trace import Trace
 from beamcast.plot.ground import has_positions
 from beamcast.report.explorer import explorer_data
 from beamcast.report.page import Picture, picture, render, setting_rows
-from gateway.trace.display import quantity, summary_rows
-from gateway.trace.summary import is_starved
-from gateway.trace.trace import Trace
 
 _WORST = 10
 

@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from beamcast.channel.errors import BeamcastError
 from beamcast.progress import progress_bar
-from channel.errors import BeamcastError
-from gateway.trace.files import atomically, write_csv, write_json, write_text
-from gateway.trace.folder import read_manifest
-from scenarios.schema import Scenario
-from scenarios.sweeps.campaign import run_plan
-from scenarios.sweeps.plan import make_plan
+from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.storage.files import atomically, write_csv, write_json, write_text
+from beamcast.scenarios.storage.folder import read_manifest
+from beamcast.scenarios.sweeps.campaign import run_plan
+from beamcast.scenarios.sweeps.plan import make_plan
 
 _FORMAT_VERSION = 1
 

@@ -8,17 +8,17 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from beamcast import analysis
+from beamcast.channel.randomness import stream
+from beamcast.gateway.trace.trace import Trace
 from beamcast.means import markdown
+from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.describing.loading import load
+from beamcast.scenarios.describing.plugins import plugin_of
+from beamcast.scenarios.studies import paper
+from beamcast.scenarios.studies.findings import FINDINGS, Evidence, judge
+from beamcast.scheduler.forming import group
 from beamcast.studies import paper_figures
 from beamcast.studies.folder import StudyFolder
-from channel.randomness import stream
-from gateway.trace.trace import Trace
-from scenarios.deployment import deploy
-from scenarios.loading import load
-from scenarios.plugins import plugin_of
-from scenarios.studies import paper
-from scenarios.studies.findings import FINDINGS, Evidence, judge
-from scheduler.forming import group
 
 _TIMED_SIZE = 6
 

@@ -10,13 +10,21 @@ from matplotlib.figure import Figure
 from beamcast import plot
 from beamcast.plot.style import DASHES, PALETTE, logarithmic, panels
 from beamcast.running import run
+from beamcast.scenarios.describing.loading import load
+from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.studies import paper
+from beamcast.scenarios.studies.findings import Evidence
+from beamcast.scenarios.studies.paper import (
+    ALGORITHM,
+    CONSTRAINT,
+    DENSITY,
+    METHOD,
+    METRIC,
+    POWER,
+    SIZE,
+)
+from beamcast.scenarios.sweeps.statistics import mean_ci
 from beamcast.studies.folder import share_legend
-from scenarios.loading import load
-from scenarios.schema import Scenario
-from scenarios.studies import paper
-from scenarios.studies.findings import Evidence
-from scenarios.studies.paper import ALGORITHM, CONSTRAINT, DENSITY, METHOD, METRIC, POWER, SIZE
-from scenarios.sweeps.statistics import mean_ci
 
 SHARES = (np.arange(200) + 0.5) / 200  # at which each run keeps a distribution's quantiles
 Drawing = tuple[str, Figure, pd.DataFrame]

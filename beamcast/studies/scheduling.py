@@ -5,10 +5,9 @@ import pandas as pd
 from beamcast import plot
 from beamcast.means import markdown, means_rows, with_interval
 from beamcast.plot.style import panels
-from beamcast.studies.folder import StudyFolder, share_legend
-from scenarios.loading import load
-from scenarios.studies import scheduling
-from scenarios.studies.scheduling import (
+from beamcast.scenarios.describing.loading import load
+from beamcast.scenarios.studies import scheduling
+from beamcast.scenarios.studies.scheduling import (
     BASELINE,
     DELAY,
     MARGIN,
@@ -18,7 +17,8 @@ from scenarios.studies.scheduling import (
     USABLE_LOSS,
     Design,
 )
-from scenarios.sweeps.statistics import mean_ci, paired_difference
+from beamcast.scenarios.sweeps.statistics import mean_ci, paired_difference
+from beamcast.studies.folder import StudyFolder, share_legend
 
 _FIGURES = ("spectral_efficiency", "outage_share", "jain", "throughput_p5_bps")
 

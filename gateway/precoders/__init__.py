@@ -6,9 +6,9 @@ scales W to the power constraint.
 
 from typing import Any
 
-from gateway.precoders.inversion import Mmse, ZeroForcing
-from gateway.precoders.unprecoded import FourColour, ThreeColour, Unprecoded
-from gateway.precoders.wmmse import Wmmse
+from beamcast.gateway.precoders.inversion import Mmse, ZeroForcing
+from beamcast.gateway.precoders.unprecoded import FourColour, ThreeColour, Unprecoded
+from beamcast.gateway.precoders.wmmse import Wmmse
 
 PRECODERS: dict[str, Any] = {
     "mmse": Mmse,

@@ -11,7 +11,7 @@ from llvmlite.binding import add_symbol
 from numba import types
 from numba.extending import get_cython_function_address
 
-from channel.arrays import Matrix, kernel
+from beamcast.channel.arrays import Matrix, kernel
 
 
 def _bind(routine: str) -> Any:

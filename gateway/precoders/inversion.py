@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from channel.arrays import Matrix
-from gateway.precoders.cholesky import solve_with_ridge
-from gateway.precoders.problem import MeanPrecoder
+from beamcast.channel.arrays import Matrix
+from beamcast.gateway.precoders.cholesky import solve_with_ridge
+from beamcast.gateway.precoders.problem import MeanPrecoder
 
 
 class Mmse(MeanPrecoder):

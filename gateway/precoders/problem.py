@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Matrix, summing_kernel
+from beamcast.channel.arrays import Floats, Ints, Matrix, summing_kernel
 
 
 @dataclass(frozen=True)

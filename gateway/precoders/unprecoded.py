@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from channel.arrays import Matrix
-from gateway.precoders.problem import MeanPrecoder
+from beamcast.channel.arrays import Matrix
+from beamcast.gateway.precoders.problem import MeanPrecoder
 
 
 class Unprecoded(MeanPrecoder):

@@ -4,10 +4,10 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from channel.arrays import Matrix
-from gateway.precoders.inversion import Mmse
-from gateway.precoders.problem import PrecodingProblem, constrain
-from gateway.sinr import mean_channels
+from beamcast.channel.arrays import Matrix
+from beamcast.gateway.precoders.inversion import Mmse
+from beamcast.gateway.precoders.problem import PrecodingProblem, constrain
+from beamcast.gateway.sinr import mean_channels
 
 _TINY = 1e-12
 _SHIFT = 6.0  # how fast weight leaves a member whose rate is above its cluster's lowest

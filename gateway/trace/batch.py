@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, Records, join_records
-from channel.modcods import ModCod
-from gateway.slot import FRAME, IDLE, Transmission
+from beamcast.channel.arrays import Bools, Floats, Ints, Records, join_records
+from beamcast.channel.modcods import ModCod
+from beamcast.gateway.slot import FRAME, IDLE, Transmission
 
 
 @dataclass(frozen=True)

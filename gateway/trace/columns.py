@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from channel.modcods import MODCODS
-from gateway.clock import FRAMES_PER_SUPERFRAME
-from gateway.trace.batch import Batch
+from beamcast.channel.modcods import MODCODS
+from beamcast.gateway.clock import FRAMES_PER_SUPERFRAME
+from beamcast.gateway.trace.batch import Batch
 
 MODCOD_NAMES = pd.CategoricalDtype(
     ["idle", "outage", *(m.name for m in sorted(MODCODS, key=lambda m: m.spectral_efficiency))]

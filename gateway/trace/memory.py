@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from gateway.trace.batch import Batch
-from gateway.trace.columns import FRAME_COLUMNS, frames_table
-from gateway.trace.recorder import Checkpoint
+from beamcast.gateway.trace.batch import Batch
+from beamcast.gateway.trace.columns import FRAME_COLUMNS, frames_table
+from beamcast.gateway.trace.recorder import Checkpoint
 
 
 class MemoryTables:

@@ -7,13 +7,13 @@ from typing import Protocol
 
 import pandas as pd
 
-from channel.arrays import Records
-from gateway.sender import Sender
-from gateway.settings import RecordSettings
-from gateway.slot import Generation, Transmission
-from gateway.trace import tables
-from gateway.trace.batch import Batch, BatchBuilder, Carrier
-from gateway.trace.summary import Totals
+from beamcast.channel.arrays import Records
+from beamcast.gateway.sender import Sender
+from beamcast.gateway.settings import RecordSettings
+from beamcast.gateway.slot import Generation, Transmission
+from beamcast.gateway.trace import tables
+from beamcast.gateway.trace.batch import Batch, BatchBuilder, Carrier
+from beamcast.gateway.trace.summary import Totals
 
 _ROWS_AT_ONCE = 400_000
 _LONGEST_WAIT_S = 2.0  # of the wall clock, so that a kill loses little

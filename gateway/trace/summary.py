@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gateway.slot import IDLE
-from gateway.trace.batch import Batch
+from beamcast.gateway.slot import IDLE
+from beamcast.gateway.trace.batch import Batch
 
 
 @dataclass(frozen=True)

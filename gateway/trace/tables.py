@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from channel.arrays import Floats, Ints, Records, join_records
-from channel.budget import decibels
-from gateway.slot import Generation, Transmission
-from gateway.traffic.packet_log import FATES, PACKET_LOG
+from beamcast.channel.arrays import Floats, Ints, Records, join_records
+from beamcast.channel.budget import decibels
+from beamcast.gateway.slot import Generation, Transmission
+from beamcast.gateway.traffic.packet_log import FATES, PACKET_LOG
 
 _DELAYS = ("delay_mean_s", "delay_p95_s", "total_delay_mean_s", "total_delay_p95_s")
 _ACCOUNTS = ("offered_bits", "delivered_bits", "dropped_bits", "lost_bits", "queued_bits")

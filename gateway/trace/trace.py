@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from channel.errors import BeamcastError, suggest
-from gateway.trace.display import summary_html
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.gateway.trace.display import summary_html
 
 
 class Tables(Protocol):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Records, inner_kernel
-from gateway.traffic.pages import PACKET, PAGE
-from gateway.traffic.sources import Arrivals
+from beamcast.channel.arrays import Floats, Ints, Records, inner_kernel
+from beamcast.gateway.traffic.pages import PACKET, PAGE
+from beamcast.gateway.traffic.sources import Arrivals
 
 # A terminal's packets that have not yet been queued or dropped.
 _CURSOR = np.dtype(

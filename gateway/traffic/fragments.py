@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Bools, Ints, Records, inner_kernel, kernel
-from scheduler.rounds import SILENT
+from beamcast.channel.arrays import Bools, Ints, Records, inner_kernel, kernel
+from beamcast.scheduler.rounds import SILENT
 
 NOBODY = -1
 # What a beam carries over from one frame to the next.

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, Records, inner_kernel
-from channel.modcods import Ladder
-from gateway.traffic.fragments import restart
-from gateway.traffic.gse import pack
-from gateway.traffic.pages import after
-from gateway.traffic.queues import QueueArrays
+from beamcast.channel.arrays import Floats, Ints, Records, inner_kernel
+from beamcast.channel.modcods import Ladder
+from beamcast.gateway.traffic.fragments import restart
+from beamcast.gateway.traffic.gse import pack
+from beamcast.gateway.traffic.pages import after
+from beamcast.gateway.traffic.queues import QueueArrays
 
 _BEFORE_ALL = -1  # a priority
 # One member's part in a frame.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, Records, inner_kernel
-from gateway.acm import Acm
-from gateway.slot import Transmission, note_idle
-from gateway.traffic.packet_log import PACKET_LOG
+from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel
+from beamcast.gateway.acm import Acm
+from beamcast.gateway.slot import Transmission, note_idle
+from beamcast.gateway.traffic.packet_log import PACKET_LOG
 
 
 class FullBufferSender:

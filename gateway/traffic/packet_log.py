@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from channel.arrays import Ints, Records, inner_kernel
+from beamcast.channel.arrays import Ints, Records, inner_kernel
 
 FATES = ("delivered", "lost", "dropped")
 DELIVERED, LOST, DROPPED = range(3)

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, Records, inner_kernel
-from gateway.acm import Acm
-from gateway.prefetch import prefetch
-from gateway.sinr import Reception, sinr_while
-from gateway.slot import IDLE, Transmission, note_idle
-from gateway.traffic.delay import DelayArrays, Delays
-from gateway.traffic.fragments import NOBODY
-from gateway.traffic.framing import DRAFT, Framing, draft_frame
-from gateway.traffic.pages import prefetch_ahead
-from gateway.traffic.queues import QueueArrays, Queues, admit
-from gateway.traffic.settling import note_frame, settle
-from scheduler.knowledge import Contracts
+from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel
+from beamcast.gateway.acm import Acm
+from beamcast.gateway.prefetch import prefetch
+from beamcast.gateway.sinr import Reception, sinr_while
+from beamcast.gateway.slot import IDLE, Transmission, note_idle
+from beamcast.gateway.traffic.delay import DelayArrays, Delays
+from beamcast.gateway.traffic.fragments import NOBODY
+from beamcast.gateway.traffic.framing import DRAFT, Framing, draft_frame
+from beamcast.gateway.traffic.pages import prefetch_ahead
+from beamcast.gateway.traffic.queues import QueueArrays, Queues, admit
+from beamcast.gateway.traffic.settling import note_frame, settle
+from beamcast.scheduler.knowledge import Contracts
 
 
 class PacketSender:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel.arrays import Ints, Records, inner_kernel
-from gateway.prefetch import LINE_BYTES, prefetch
+from beamcast.channel.arrays import Ints, Records, inner_kernel
+from beamcast.gateway.prefetch import LINE_BYTES, prefetch
 
 _FIRST, _COUNT = range(2)  # of the free pages
 PAGE = 16  # packets

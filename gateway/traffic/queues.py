@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints, Records, inner_kernel, kernel
-from gateway.prefetch import prefetch
-from gateway.traffic.blocks import Block, in_frames
-from gateway.traffic.fragments import CARRY, NOBODY, hold_beams
-from gateway.traffic.packet_log import DROPPED, PacketLog, log_packet
-from gateway.traffic.pages import (
+from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel, kernel
+from beamcast.gateway.prefetch import prefetch
+from beamcast.gateway.traffic.blocks import Block, in_frames
+from beamcast.gateway.traffic.fragments import CARRY, NOBODY, hold_beams
+from beamcast.gateway.traffic.packet_log import DROPPED, PacketLog, log_packet
+from beamcast.gateway.traffic.pages import (
     PAGE,
     PER_LINE,
     Pages,
@@ -24,9 +24,9 @@ from gateway.traffic.pages import (
     places_in_use,
     with_free,
 )
-from scheduler.clusters import Clusters
-from scheduler.knowledge import EMPTY, PAUSED, READY
-from scheduler.rounds import Round
+from beamcast.scheduler.clusters import Clusters
+from beamcast.scheduler.knowledge import EMPTY, PAUSED, READY
+from beamcast.scheduler.rounds import Round
 
 _LOOK_AHEAD = 12  # terminals
 _LEAST_FRAMES = 64  # that `growth` is lengthened by

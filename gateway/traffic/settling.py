@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Records, inner_kernel
-from gateway.traffic.delay import DelayArrays, count_delay
-from gateway.traffic.framing import Drafted
-from gateway.traffic.packet_log import DELIVERED, LOST, log_packet
-from gateway.traffic.pages import after, prefetch_ahead, release
-from gateway.traffic.queues import QueueArrays
+from beamcast.channel.arrays import Records, inner_kernel
+from beamcast.gateway.traffic.delay import DelayArrays, count_delay
+from beamcast.gateway.traffic.framing import Drafted
+from beamcast.gateway.traffic.packet_log import DELIVERED, LOST, log_packet
+from beamcast.gateway.traffic.pages import after, prefetch_ahead, release
+from beamcast.gateway.traffic.queues import QueueArrays
 
 
 @inner_kernel

@@ -6,8 +6,8 @@ from itertools import count
 
 import numpy as np
 
-from channel.arrays import Bools, Floats, Ints
-from gateway.settings import TrafficSettings
+from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.gateway.settings import TrafficSettings
 
 _PACKETS_AT_ONCE = 200_000
 _LONGEST_BLOCK_S = 1.0

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Floats, Ints
-from channel.errors import BeamcastError
-from channel.geometry import Viewpoint
-from scenarios import limits
-from scenarios.events import log
-from scenarios.readers.headers import (
+from beamcast.channel.arrays import Floats, Ints
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.geometry import Viewpoint
+from beamcast.scenarios import limits
+from beamcast.scenarios.describing.schema import Tables
+from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.headers import (
     BEAM_NAME,
     COLOUR,
     FEED_POWER,
@@ -20,11 +21,10 @@ from scenarios.readers.headers import (
     PEAK_GAIN,
     WIDTH,
 )
-from scenarios.readers.labels import Labels, own_ids
-from scenarios.readers.numbers import plain_label
-from scenarios.readers.positions import read_positions
-from scenarios.readers.table import Table, read_table
-from scenarios.schema import Tables
+from beamcast.scenarios.readers.labels import Labels, own_ids
+from beamcast.scenarios.readers.numbers import plain_label
+from beamcast.scenarios.readers.positions import read_positions
+from beamcast.scenarios.readers.table import Table, read_table
 
 
 @dataclass(frozen=True)

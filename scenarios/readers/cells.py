@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
 
-from channel.errors import BeamcastError
-from scenarios.readers.headers import Role
-from scenarios.readers.numbers import Stored, looks_numeric
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios.readers.headers import Role
+from beamcast.scenarios.readers.numbers import Stored, looks_numeric
 
 HEADER_WITHIN = 200  # lines
 Row = tuple[int, list[str]]  # with the number that the user knows it by

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from channel.errors import BeamcastError
-from scenarios.readers.cells import (
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios.readers.cells import (
     HEADER_WITHIN,
     Cells,
     Row,
@@ -15,7 +15,7 @@ from scenarios.readers.cells import (
     open_quote,
     tidy,
 )
-from scenarios.readers.headers import Role
+from beamcast.scenarios.readers.headers import Role
 
 _DELIMITERS = ",;\t| "
 

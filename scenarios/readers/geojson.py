@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-from channel.errors import BeamcastError
-from scenarios.readers.cells import Cells, cell_text
-from scenarios.readers.headers import LATITUDE, LONGITUDE
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios.readers.cells import Cells, cell_text
+from beamcast.scenarios.readers.headers import LATITUDE, LONGITUDE
 
 
 def parse_geojson(path: Path, text: str) -> list[dict[str, Any]]:

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from channel.arrays import Ints
-from channel.fading import EVERY
-from scenarios.readers.headers import BEAM, TERMINAL, Role, squash
-from scenarios.readers.numbers import counting_number, plain_label
-from scenarios.readers.table import Table
+from beamcast.channel.arrays import Ints
+from beamcast.channel.fading import EVERY
+from beamcast.scenarios.readers.headers import BEAM, TERMINAL, Role, squash
+from beamcast.scenarios.readers.numbers import counting_number, plain_label
+from beamcast.scenarios.readers.table import Table
 
 _AN_ID = re.compile(r"(.*[\W_])?(?i:[fu]?id|no|nr|number|terminal|beam)\W*|.*[a-z](ID|Id|No)")
 _OF_BEAMS = ("beam", "cell", "spot")

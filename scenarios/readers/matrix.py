@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Ints, Matrix
-from channel.errors import BeamcastError
-from scenarios import limits
-from scenarios.events import log
-from scenarios.readers.text import check_size
+from beamcast.channel.arrays import Ints, Matrix
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios import limits
+from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.text import check_size
 
 _SURELY = 20  # terminals
 _LEAST_DB = 5  # an amplitude of 5 would be an SNR of 34 dB at the default power

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from channel.arrays import Floats
-from channel.errors import BeamcastError
-from channel.measured import GainGrid
-from scenarios import limits
-from scenarios.events import log
-from scenarios.readers.numbers import PLAIN
-from scenarios.readers.text import read_text
+from beamcast.channel.arrays import Floats
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.measured import GainGrid
+from beamcast.scenarios import limits
+from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.numbers import PLAIN
+from beamcast.scenarios.readers.text import read_text
 
 _FORM = "Each line must be: latitude longitude gain_dB, and if wanted phase_deg"
 

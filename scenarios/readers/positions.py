@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from channel.arrays import Floats
-from channel.errors import BeamcastError
-from channel.geometry import wrap_longitude
-from scenarios.readers.headers import LATITUDE, LONGITUDE, Role, squash
-from scenarios.readers.table import Table
+from beamcast.channel.arrays import Floats
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.geometry import wrap_longitude
+from beamcast.scenarios.readers.headers import LATITUDE, LONGITUDE, Role, squash
+from beamcast.scenarios.readers.table import Table
 
 _MINUTES = re.compile(r"(lat|lon|lng|long|latitude|longitude)?(m|min|mins|minutes?)\d?")
 _HEMISPHERE = re.compile(r"[nsew](or)?[nsew]|(north|south|east|west|dir).*|.*(lat|lon|lng|hemi).*")

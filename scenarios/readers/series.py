@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Ints
-from channel.errors import BeamcastError
-from channel.fading import EVERY, FadeTable
-from gateway.settings import LARGEST_PACKET_BYTES
-from gateway.traffic.sources import Arrivals
-from scenarios.events import log
-from scenarios.readers.headers import BEAM, BYTES, FADE, TERMINAL, TIME
-from scenarios.readers.labels import Labels, beams_meant, terminals_meant
-from scenarios.readers.table import Table, read_table
-from scenarios.readers.targets import may_name_a_target
-from scenarios.schema import Tables
+from beamcast.channel.arrays import Ints
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.fading import EVERY, FadeTable
+from beamcast.gateway.settings import LARGEST_PACKET_BYTES
+from beamcast.gateway.traffic.sources import Arrivals
+from beamcast.scenarios.describing.schema import Tables
+from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.headers import BEAM, BYTES, FADE, TERMINAL, TIME
+from beamcast.scenarios.readers.labels import Labels, beams_meant, terminals_meant
+from beamcast.scenarios.readers.table import Table, read_table
+from beamcast.scenarios.readers.targets import may_name_a_target
 
 _LATEST_S = 1e9  # a Unix time is past this, and would put every row after the run's end
 

@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from channel.arrays import Floats, Ints
-from channel.errors import BeamcastError, suggest
-from gateway.trace.tables import RESULT_COLUMNS
-from scenarios.events import log
-from scenarios.readers.headers import (
+from beamcast.channel.arrays import Floats, Ints
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.gateway.trace.tables import RESULT_COLUMNS
+from beamcast.scenarios.describing.schema import Tables
+from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.headers import (
     CLASS,
     DEMAND,
     LATITUDE,
@@ -21,11 +22,10 @@ from scenarios.readers.headers import (
     WEIGHT,
     squash,
 )
-from scenarios.readers.labels import Labels, beams_in_column, own_ids
-from scenarios.readers.numbers import plain_label
-from scenarios.readers.positions import read_positions
-from scenarios.readers.table import Table, read_table
-from scenarios.schema import Tables
+from beamcast.scenarios.readers.labels import Labels, beams_in_column, own_ids
+from beamcast.scenarios.readers.numbers import plain_label
+from beamcast.scenarios.readers.positions import read_positions
+from beamcast.scenarios.readers.table import Table, read_table
 
 _OURS = (
     "terminal",

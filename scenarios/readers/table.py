@@ -13,16 +13,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from channel.arrays import Bools, Floats, Ints
-from channel.errors import BeamcastError
-from scenarios import limits
-from scenarios.readers.delimited import from_delimited
-from scenarios.readers.geojson import from_geojson
-from scenarios.readers.headers import LATITUDE, LONGITUDE, Role
-from scenarios.readers.numbers import PLAIN, Stored, decimal_marks, parse_angle, parse_number
-from scenarios.readers.text import check_size, read_text
-from scenarios.readers.workbook import from_workbook
-from scenarios.schema import Tables
+from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios import limits
+from beamcast.scenarios.describing.schema import Tables
+from beamcast.scenarios.readers.delimited import from_delimited
+from beamcast.scenarios.readers.geojson import from_geojson
+from beamcast.scenarios.readers.headers import LATITUDE, LONGITUDE, Role
+from beamcast.scenarios.readers.numbers import (
+    PLAIN,
+    Stored,
+    decimal_marks,
+    parse_angle,
+    parse_number,
+)
+from beamcast.scenarios.readers.text import check_size, read_text
+from beamcast.scenarios.readers.workbook import from_workbook
 
 _AN_IDENTIFIER = re.compile(r"[-−]?0\d.*|\+.*|\d{16,}|\d+[eE]\d+")  # 007, +3312345 or 12E3
 _EVIDENCE_ROWS = 5_000

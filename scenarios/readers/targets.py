@@ -9,11 +9,11 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from channel.arrays import Ints
-from channel.fading import EVERY
-from scenarios.readers.headers import squash
-from scenarios.readers.labels import Labels
-from scenarios.readers.numbers import plain_label
+from beamcast.channel.arrays import Ints
+from beamcast.channel.fading import EVERY
+from beamcast.scenarios.readers.headers import squash
+from beamcast.scenarios.readers.labels import Labels
+from beamcast.scenarios.readers.numbers import plain_label
 
 _A_PLACE = re.compile(
     "beam|terminal|site|user|station|town|location|place|^(city|cell|spot|[xy]$|lat(?!en)|lon|lng)"

@@ -5,9 +5,9 @@ import re
 import unicodedata
 from pathlib import Path
 
-from channel.errors import BeamcastError
-from scenarios import limits
-from scenarios.events import log
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios import limits
+from beamcast.scenarios.events import log
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

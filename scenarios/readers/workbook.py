@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from channel.errors import BeamcastError
-from scenarios import limits
-from scenarios.readers.cells import (
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios import limits
+from beamcast.scenarios.readers.cells import (
     HEADER_WITHIN,
     Cells,
     Row,
@@ -15,7 +15,7 @@ from scenarios.readers.cells import (
     find_header,
     tidy,
 )
-from scenarios.readers.headers import Role
+from beamcast.scenarios.readers.headers import Role
 
 
 def from_workbook(path: Path, required: Sequence[Role]) -> Cells:

@@ -8,9 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scenarios.studies import paper
-from scenarios.studies.paper import ALGORITHMS, DENSITIES, HIGH, LOW, METRICS, MIDDLE, SHOWN_SIZES
-from scenarios.sweeps.statistics import half_width
+from beamcast.scenarios.studies import paper
+from beamcast.scenarios.studies.paper import (
+    ALGORITHMS,
+    DENSITIES,
+    HIGH,
+    LOW,
+    METRICS,
+    MIDDLE,
+    SHOWN_SIZES,
+)
+from beamcast.scenarios.sweeps.statistics import half_width
 
 Comparisons = Iterator[tuple[str, pd.Series]]
 _SHORT = {

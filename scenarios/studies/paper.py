@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from channel.geometry import Viewpoint
-from scenarios.loading import load
-from scenarios.schema import DATA, Scenario
-from scenarios.sweeps.plan import grid
+from beamcast.channel.geometry import Viewpoint
+from beamcast.scenarios.describing.loading import load
+from beamcast.scenarios.describing.schema import DATA, Scenario
+from beamcast.scenarios.sweeps.plan import grid
 
 DENSITY, SIZE, POWER = "terminals.density_per_km2", "clustering.size", "satellite.feed_power_w"
 ALGORITHM, METRIC = "clustering.algorithm", "clustering.metric"

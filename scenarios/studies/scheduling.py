@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from scenarios.sweeps.plan import grid
+from beamcast.scenarios.sweeps.plan import grid
 
 POLICY, METHOD = "scheduler.policy", "precoding.method"
 RATE, MARGIN, DELAY = "traffic.rate_bps", "acm.margin_db", "csi.delay_s"

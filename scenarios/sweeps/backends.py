@@ -13,11 +13,11 @@ from concurrent.futures import Future
 from contextlib import closing, contextmanager, suppress
 from typing import Any, Protocol
 
-from channel.errors import BeamcastError, import_extra
-from scenarios.events import log
-from scenarios.outputs import versions
-from scenarios.sweeps.plan import Job
-from scenarios.sweeps.worker import Outcome, Worker, work
+from beamcast.channel.errors import BeamcastError, import_extra
+from beamcast.scenarios.events import log
+from beamcast.scenarios.running.outputs import versions
+from beamcast.scenarios.sweeps.plan import Job
+from beamcast.scenarios.sweeps.worker import Outcome, Worker, work
 
 _CONNECT_WITHIN_S = 10
 

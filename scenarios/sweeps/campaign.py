@@ -7,12 +7,12 @@ from typing import Any
 import joblib
 import pandas as pd
 
-from channel.errors import BeamcastError
-from scenarios.events import log
-from scenarios.sweeps import backends
-from scenarios.sweeps.dispatch import dispatch
-from scenarios.sweeps.plan import Plan, describe_run
-from scenarios.sweeps.store import SweepStore
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios.events import log
+from beamcast.scenarios.sweeps import backends
+from beamcast.scenarios.sweeps.dispatch import dispatch
+from beamcast.scenarios.sweeps.plan import Plan, describe_run
+from beamcast.scenarios.sweeps.store import SweepStore
 
 _MOST_JOBS = 1024
 

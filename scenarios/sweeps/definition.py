@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from channel.errors import BeamcastError, suggest
-from scenarios.loading import Source, flatten, load_with_sweep, resolve
-from scenarios.schema import Scenario
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.scenarios.describing.loading import Source, flatten, load_with_sweep, resolve
+from beamcast.scenarios.describing.schema import Scenario
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from scenarios.sweeps.backends import Backend
-from scenarios.sweeps.plan import Job
-from scenarios.sweeps.shipping import Cargo
-from scenarios.sweeps.worker import Outcome
+from beamcast.scenarios.sweeps.backends import Backend
+from beamcast.scenarios.sweeps.plan import Job
+from beamcast.scenarios.sweeps.shipping import Cargo
+from beamcast.scenarios.sweeps.worker import Outcome
 
 _TRIES = 2  # of a job whose worker is lost: it may be the job that kills it
 _LOOK_FOR_WORKERS_S = 1.0

@@ -18,8 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from channel.errors import BeamcastError
-from scenarios.events import PACKAGES
+from beamcast.channel.errors import BeamcastError
 
 CACHED_FUNCTION = type(functools.cache(len))
 _INSTALLED = tuple(sysconfig.get_paths()[name] for name in ("stdlib", "purelib", "platlib"))
@@ -43,7 +42,7 @@ def is_users(code: Any) -> bool:
     file = getattr(module, "__file__", None)
     places = [file] if file else getattr(module, "__path__", [])  # a package may have no __init__
     installed = all(place.startswith(_INSTALLED) or "-packages" in place for place in places)
-    return not installed and module.__name__.partition(".")[0] not in PACKAGES
+    return not installed and module.__name__.partition(".")[0] != "beamcast"
 
 
 def _home(code: Any) -> ModuleType | None:
@@ -123,7 +122,7 @@ def _refuse_late_imports(function: FunctionType) -> None:
         step for code in _nested(function.__code__) for step in dis.get_instructions(code)
     ):
         name = str(step.argval).partition(".")[0]
-        if step.opname == "IMPORT_NAME" and name not in PACKAGES:
+        if step.opname == "IMPORT_NAME" and name != "beamcast":
             beside = any((folder / f"{name}.py").exists() for folder in folders)
             if beside or (name in sys.modules and is_users(sys.modules[name])):
                 raise BeamcastError(

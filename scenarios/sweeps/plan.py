@@ -10,17 +10,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from channel.errors import BeamcastError
-from scenarios import cautions, limits
-from scenarios.deployment import DEPLOYMENT_SETTINGS, deploy
-from scenarios.events import issue, noting_warnings
-from scenarios.loading import flatten, load
-from scenarios.memo import Memo
-from scenarios.outputs import versions
-from scenarios.schema import SETTINGS, Scenario, plain
-from scenarios.sizing import check_size
-from scenarios.sweeps.shipping import Cargo, Parcel
-from scenarios.system import System
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios import limits
+from beamcast.scenarios.building import unused
+from beamcast.scenarios.building.deployment import DEPLOYMENT_SETTINGS, deploy
+from beamcast.scenarios.building.memo import Memo
+from beamcast.scenarios.building.sizing import check_size
+from beamcast.scenarios.building.system import System
+from beamcast.scenarios.describing.loading import flatten, load
+from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
+from beamcast.scenarios.events import issue, noting_warnings
+from beamcast.scenarios.running.outputs import versions
+from beamcast.scenarios.sweeps.shipping import Cargo, Parcel
 
 _CLUSTERING_SETTINGS = [
     key
@@ -166,8 +167,8 @@ def _check_inputs(scenarios: list[Scenario], jobs: list[Job]) -> None:
         try:
             system = System(seeded, memo.get("deployment", functools.partial(deploy, seeded)))
             size = check_size(system, in_memory=job.measure is not None)
-            cautions.before_run(system)
-            cautions.after_run(system, size.frames * system.frame_s)
+            unused.before_run(system)
+            unused.after_run(system, size.frames * system.frame_s)
         except BeamcastError as error:
             raise BeamcastError(f"With {describe_run(job.varied)}: {error}") from error.__cause__
 

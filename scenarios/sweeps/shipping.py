@@ -9,11 +9,12 @@ from typing import Any
 
 import cloudpickle
 
-from channel.errors import BeamcastError
-from scenarios import limits, plugins
-from scenarios.readers.text import check_size
-from scenarios.schema import DATA, INPUTS, SETTINGS, Scenario, plain
-from scenarios.sweeps.fingerprint import CACHED_FUNCTION, fingerprint, is_users
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios import limits
+from beamcast.scenarios.describing import plugins
+from beamcast.scenarios.describing.schema import DATA, INPUTS, SETTINGS, Scenario, plain
+from beamcast.scenarios.readers.text import check_size
+from beamcast.scenarios.sweeps.fingerprint import CACHED_FUNCTION, fingerprint, is_users
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from channel.errors import BeamcastError, suggest
-from scenarios.sweeps.plan import label_of
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.scenarios.sweeps.plan import label_of
 
 
 def varied_settings(results: pd.DataFrame) -> list[str]:

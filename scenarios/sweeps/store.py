@@ -10,12 +10,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from channel.errors import BeamcastError
-from gateway.trace.files import atomically, is_report, write_csv, write_json, write_text, writing
-from gateway.trace.folder import read_manifest, remove
-from scenarios.outputs import versions
-from scenarios.sweeps.plan import Job, Plan
-from scenarios.sweeps.worker import Outcome
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios.running.outputs import versions
+from beamcast.scenarios.storage.files import (
+    atomically,
+    is_report,
+    write_csv,
+    write_json,
+    write_text,
+    writing,
+)
+from beamcast.scenarios.storage.folder import read_manifest, remove
+from beamcast.scenarios.sweeps.plan import Job, Plan
+from beamcast.scenarios.sweeps.worker import Outcome
 
 FORMAT, FORMAT_VERSION = "beamcast sweep", 1
 _TABLES = ("results.csv", "results.parquet")

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from channel.errors import BeamcastError
-from gateway.trace.files import write_json
-from scenarios.events import noting_warnings
-from scenarios.loading import flatten, load
-from scenarios.memo import Memo
-from scenarios.outputs import Outputs, versions
-from scenarios.runner import run_scenario
-from scenarios.sweeps.plan import Job
-from scenarios.sweeps.shipping import Files, Parcel
-from scheduler.plugin import describe
+from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios.building.memo import Memo
+from beamcast.scenarios.describing.loading import flatten, load
+from beamcast.scenarios.events import noting_warnings
+from beamcast.scenarios.running.outputs import Outputs, versions
+from beamcast.scenarios.running.runner import run_scenario
+from beamcast.scenarios.storage.files import write_json
+from beamcast.scenarios.sweeps.plan import Job
+from beamcast.scenarios.sweeps.shipping import Files, Parcel
+from beamcast.scheduler.plugin import describe
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ An algorithm is called as `cluster(features, size, rng)` for one beam, with `fea
 
 from typing import Any
 
-from scheduler.clustering.greedy import MaxDist, Random
-from scheduler.clustering.kmeans import KMeansPlusPlus
-from scheduler.clustering.upper_bound import UpperBound
+from beamcast.scheduler.clustering.greedy import MaxDist, Random
+from beamcast.scheduler.clustering.kmeans import KMeansPlusPlus
+from beamcast.scheduler.clustering.upper_bound import UpperBound
 
 ALGORITHMS: dict[str, Any] = {
     "maxdist": MaxDist,

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, inner_kernel, summing_kernel
+from beamcast.channel.arrays import Floats, Ints, inner_kernel, summing_kernel
 
 _AXES = 3
 _SLACK = 1e-9  # of the features' extent: keeps rounding from making a bound too tight

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from channel.arrays import Floats, Ints
+from beamcast.channel.arrays import Floats, Ints
 
 _DISTANCES_AT_ONCE = 2**21
 

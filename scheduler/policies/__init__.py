@@ -6,14 +6,14 @@ A policy is called as `next_clusters(view)` once a slot, and returns a cluster f
 
 from typing import Any
 
-from scheduler.policies.earliest_deadline import EarliestDeadline
-from scheduler.policies.geographical import Geographical
-from scheduler.policies.interference_aware import InterferenceAware
-from scheduler.policies.max_min import MaxMin
-from scheduler.policies.max_rate import MaxRate
-from scheduler.policies.max_weight import MaxWeight
-from scheduler.policies.proportional_fair import ProportionalFair
-from scheduler.policies.round_robin import RoundRobin
+from beamcast.scheduler.policies.earliest_deadline import EarliestDeadline
+from beamcast.scheduler.policies.geographical import Geographical
+from beamcast.scheduler.policies.interference_aware import InterferenceAware
+from beamcast.scheduler.policies.max_min import MaxMin
+from beamcast.scheduler.policies.max_rate import MaxRate
+from beamcast.scheduler.policies.max_weight import MaxWeight
+from beamcast.scheduler.policies.proportional_fair import ProportionalFair
+from beamcast.scheduler.policies.round_robin import RoundRobin
 
 POLICIES: dict[str, Any] = {
     "round-robin": RoundRobin,

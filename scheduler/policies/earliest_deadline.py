@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from channel.arrays import Floats, Ints
-from scheduler.policies.slot_by_slot import RecentBits, SlotBySlot, fills_slot
-from scheduler.rounds import SILENT
-from scheduler.view import View
+from beamcast.channel.arrays import Floats, Ints
+from beamcast.scheduler.policies.slot_by_slot import RecentBits, SlotBySlot, fills_slot
+from beamcast.scheduler.rounds import SILENT
+from beamcast.scheduler.view import View
 
 _MEMORY_ROUNDS = 30
 

@@ -4,9 +4,9 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from channel.arrays import Floats, Ints
-from scheduler.policies.timetable import Timetabled, shuffled_queue
-from scheduler.view import View
+from beamcast.channel.arrays import Floats, Ints
+from beamcast.scheduler.policies.timetable import Timetabled, shuffled_queue
+from beamcast.scheduler.view import View
 
 
 @dataclass

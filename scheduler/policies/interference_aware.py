@@ -4,11 +4,11 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from channel.arrays import Ints, Matrix
-from channel.colouring import outward
-from scheduler.crowding import beam_likeness, most_alike, unit_rows
-from scheduler.policies.timetable import Timetabled, shuffled_queue
-from scheduler.view import View
+from beamcast.channel.arrays import Ints, Matrix
+from beamcast.channel.colouring import outward
+from beamcast.scheduler.crowding import beam_likeness, most_alike, unit_rows
+from beamcast.scheduler.policies.timetable import Timetabled, shuffled_queue
+from beamcast.scheduler.view import View
 
 
 @dataclass

@@ -4,10 +4,10 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from channel.arrays import Floats, Ints, kernel
-from scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
-from scheduler.rounds import SILENT
-from scheduler.view import View
+from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
+from beamcast.scheduler.rounds import SILENT
+from beamcast.scheduler.view import View
 
 
 @dataclass

@@ -1,9 +1,9 @@
 """Throughput with no regard for fairness."""
 
-from channel.arrays import Ints
-from scheduler.policies.slot_by_slot import SlotBySlot
-from scheduler.policies.worth import slot_worth
-from scheduler.view import View
+from beamcast.channel.arrays import Ints
+from beamcast.scheduler.policies.slot_by_slot import SlotBySlot
+from beamcast.scheduler.policies.worth import slot_worth
+from beamcast.scheduler.view import View
 
 
 class MaxRate(SlotBySlot):

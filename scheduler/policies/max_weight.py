@@ -1,8 +1,8 @@
 """Backlog times rate."""
 
-from channel.arrays import Ints
-from scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
-from scheduler.view import View
+from beamcast.channel.arrays import Ints
+from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
+from beamcast.scheduler.view import View
 
 
 class MaxWeight(SlotBySlot):

@@ -3,10 +3,10 @@
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from channel.arrays import Ints
-from scheduler.policies.slot_by_slot import RecentBits, SlotBySlot
-from scheduler.policies.worth import slot_worth
-from scheduler.view import View
+from beamcast.channel.arrays import Ints
+from beamcast.scheduler.policies.slot_by_slot import RecentBits, SlotBySlot
+from beamcast.scheduler.policies.worth import slot_worth
+from beamcast.scheduler.view import View
 
 
 @dataclass

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from channel.arrays import Ints
-from scheduler.policies.timetable import Timetabled, shuffled_queue
-from scheduler.view import View
+from beamcast.channel.arrays import Ints
+from beamcast.scheduler.policies.timetable import Timetabled, shuffled_queue
+from beamcast.scheduler.view import View
 
 
 class RoundRobin(Timetabled):

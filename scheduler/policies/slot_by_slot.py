@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from channel.arrays import Floats, Ints, kernel
-from scheduler.view import View
+from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.scheduler.view import View
 
 
 @dataclass

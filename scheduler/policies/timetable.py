@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, kernel
-from scheduler.view import View
+from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.scheduler.view import View
 
 
 def shuffled_queue(view: View, beam: int) -> Ints:

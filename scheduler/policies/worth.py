@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from channel.arrays import Floats, Ints, kernel
-from scheduler.view import View
+from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.scheduler.view import View
 
 
 def slot_worth(view: View, value: Floats) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from beamcast import BeamcastError, analysis
-from gateway.trace import recorder
+from beamcast.gateway.trace import recorder
 from tests import paper
 from tests.cases import one_beam, run
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import beamcast
-from gateway.trace.display import quantity
+from beamcast.gateway.trace.display import quantity
 from tests.cases import run
 
 

@@ -149,8 +149,8 @@ def test_pages_without_a_map_and_comparisons_open_cleanly(visit):
 
 @pytest.mark.parametrize("frame", [0, 27])
 def test_an_unfinished_run_gives_a_report_that_says_so(frame, monkeypatch):
-    monkeypatch.setattr("gateway.trace.recorder._LONGEST_WAIT_S", 99 if frame == 0 else 0)
-    monkeypatch.setattr("gateway.trace.recorder._MOST_OVERHEAD", 1e9)
+    monkeypatch.setattr("beamcast.gateway.trace.recorder._LONGEST_WAIT_S", 99 if frame == 0 else 0)
+    monkeypatch.setattr("beamcast.gateway.trace.recorder._MOST_OVERHEAD", 1e9)
     with pytest.raises(ZeroDivisionError):
         run(out="out", on_slot=lambda slot: 1 / (slot.frame - frame))
     html = beamcast.write_report("out").read_text()

@@ -3,10 +3,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from beamcast.scenarios.studies import paper, scheduling
+from beamcast.scenarios.studies.findings import judge
 from beamcast.studies.paper import measure
 from beamcast.studies.scheduling import at_equal_loss
-from scenarios.studies import paper, scheduling
-from scenarios.studies.findings import judge
 from tests.cases import run
 
 

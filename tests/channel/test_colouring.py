@@ -4,7 +4,7 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 import beamcast
-from channel.colouring import geometric_adjacency, geometric_coupling, plan_colours
+from beamcast.channel.colouring import geometric_adjacency, geometric_coupling, plan_colours
 from tests import paper
 from tests.cases import PARIS, ROOT, places, run
 

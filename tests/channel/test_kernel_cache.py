@@ -9,7 +9,7 @@ import pytest
 from tests.cases import ROOT
 
 SCRIPT = """
-from channel.outer import outer
+from beamcast.channel.outer import outer
 print(outer(), sum(outer.stats.cache_hits.values()))
 """
 
@@ -18,10 +18,12 @@ print(outer(), sum(outer.stats.cache_hits.values()))
 def installed():
     """A copy of the lowest package, with a kernel that calls one in another file."""
     shutil.copytree(ROOT / "channel", "channel", ignore=shutil.ignore_patterns("__pycache__"))
-    head = "from channel.arrays import kernel\n"
+    Path("beamcast").mkdir()
+    shutil.copy(ROOT / "beamcast/__init__.py", "beamcast")
+    head = "from beamcast.channel.arrays import kernel\n"
     Path("channel/inner.py").write_text(f"{head}@kernel\ndef inner(): return 4\n")
     Path("channel/outer.py").write_text(
-        f"{head}from channel.inner import inner\n@kernel\ndef outer(): return inner()\n"
+        f"{head}from beamcast.channel.inner import inner\n@kernel\ndef outer(): return inner()\n"
     )
 
     def call(**variables):

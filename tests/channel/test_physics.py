@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist, squareform
 
 import beamcast
-from channel.antenna import BesselAntenna
-from channel.coverage import Coverage
-from channel.geometry import Viewpoint
-from channel.modcods import MODCODS, Ladder
-from channel.settings import BeamSettings
-from scenarios.deployment import deploy
+from beamcast.channel.antenna import BesselAntenna
+from beamcast.channel.coverage import Coverage
+from beamcast.channel.geometry import Viewpoint
+from beamcast.channel.modcods import MODCODS, Ladder
+from beamcast.channel.settings import BeamSettings
+from beamcast.scenarios.building.deployment import deploy
 from tests import paper
 from tests.cases import CHARTRES, KENT, LONDON, PARIS, ROOT, places, run
 

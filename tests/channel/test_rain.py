@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from channel.geometry import Viewpoint
-from channel.rain import Rain, chance_of_fade, exceeded_fade_db
-from channel.settings import SatelliteSettings
+from beamcast.channel.geometry import Viewpoint
+from beamcast.channel.rain import Rain, chance_of_fade, exceeded_fade_db
+from beamcast.channel.settings import SatelliteSettings
 from tests.cases import LONDON, run
 
 pytestmark = pytest.mark.skipif(not find_spec("itur"), reason="needs the itur extra")

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beamcast import BeamcastError
-from gateway.precoders import PRECODERS
+from beamcast.gateway.precoders import PRECODERS
 from tests import paper
 from tests.cases import (
     APSK256_3_4,

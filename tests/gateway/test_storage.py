@@ -12,7 +12,7 @@ import pytest
 
 import beamcast
 from beamcast import BeamcastError
-from gateway.trace import recorder
+from beamcast.gateway.trace import recorder
 from tests.cases import COMMAND, PARIS, places, run, same_tables
 
 EVERYTHING = {"traffic.model": "poisson", "record.members": True, "record.packets": True}

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.trace import recorder
-from gateway.traffic import sources
-from gateway.traffic.queues import Queues
-from scheduler.policies import POLICIES
+from beamcast.gateway.trace import recorder
+from beamcast.gateway.traffic import sources
+from beamcast.gateway.traffic.queues import Queues
+from beamcast.scheduler.policies import POLICIES
 from tests.cases import (
     APSK16_13_18,
     APSK16_13_18_DB,

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from beamcast import BeamcastError
-from scenarios.sweeps.fingerprint import fingerprint
+from beamcast.scenarios.sweeps.fingerprint import fingerprint
 
 IMPORTS = """
 import collections, dataclasses, enum, functools, logging, types, typing

@@ -5,7 +5,7 @@ import pytest
 
 import beamcast
 from beamcast import BeamcastError
-from scenarios.loading import PRESETS
+from beamcast.scenarios.describing.loading import PRESETS
 from tests.cases import ROOT, SYDNEY, packets, places, run
 
 

@@ -6,8 +6,8 @@ import pytest
 
 import beamcast
 from beamcast import BeamcastError
-from scenarios.plugins import KINDS
-from scheduler.policies.round_robin import RoundRobin
+from beamcast.scenarios.describing.plugins import KINDS
+from beamcast.scheduler.policies.round_robin import RoundRobin
 from tests import paper
 from tests.cases import one_beam, run, slots
 

@@ -13,7 +13,7 @@ from scipy import stats
 
 import beamcast
 from beamcast import BeamcastError
-from scenarios.sweeps import worker
+from beamcast.scenarios.sweeps import worker
 from tests.cases import COMMAND, run
 
 GRID = {"clustering.size": [2, 4], "scheduler.policy": ["round-robin", "max-min"]}

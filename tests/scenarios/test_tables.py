@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beamcast import BeamcastError
-from scenarios.readers.sites import read_terminals
-from scenarios.schema import Tables
+from beamcast.scenarios.describing.schema import Tables
+from beamcast.scenarios.readers.sites import read_terminals
 from tests.cases import LONDON, PARIS, ROOT, SYDNEY, packets, places, run
 
 CLEAN = "name,lat_deg,lon_deg,people\nNA,48.85,2.35,10\n007,51.5,-0.13,2000\nNone,48.4,1,3\n"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import beamcast
-from scheduler.policies import POLICIES
+from beamcast.scheduler.policies import POLICIES
 from tests.cases import PARIS, places, run
 
 # Seed, terminals in a cluster, and demand over capacity. Odd seeds have weights.

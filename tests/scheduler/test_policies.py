@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scheduler.policies import POLICIES
+from beamcast.scheduler.policies import POLICIES
 from tests import paper
 from tests.cases import (
     APSK16_13_18,

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import beamcast
-from scheduler.policies import POLICIES
+from beamcast.scheduler.policies import POLICIES
 from tests.cases import PARIS, one_beam, packets, places, run, same_tables
 from tests.paper import FRAME_S
 

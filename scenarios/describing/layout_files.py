@@ -4,14 +4,14 @@ import math
 import os
 from pathlib import Path
 
-from channel.errors import BeamcastError
-from channel.geometry import Viewpoint
-from channel.settings import BeamSettings
-from gateway.trace.files import refuse_existing, write_text
-from scenarios.events import log
-from scenarios.layout import Region, hexagonal_beams
-from scenarios.reference import toml_value
-from scenarios.schema import Tables
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.geometry import Viewpoint
+from beamcast.channel.settings import BeamSettings
+from beamcast.scenarios.describing.layout import Region, hexagonal_beams
+from beamcast.scenarios.describing.reference import toml_value
+from beamcast.scenarios.describing.schema import Tables
+from beamcast.scenarios.events import log
+from beamcast.scenarios.storage.files import refuse_existing, write_text
 
 _DEFAULT_PITCH_DEG = 0.44
 

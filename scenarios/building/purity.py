@@ -7,15 +7,15 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from channel.arrays import Floats, Ints
-from channel.randomness import stream
-from gateway.precoders.problem import PrecodingProblem, constrain
-from gateway.precoding import ask_precoder
-from gateway.sinr import mean_channels
-from gateway.slot import turn_feeds
-from scenarios.system import System
-from scheduler.forming import channel_features, group
-from scheduler.plugin import Plugin
+from beamcast.channel.arrays import Floats, Ints
+from beamcast.channel.randomness import stream
+from beamcast.gateway.precoders.problem import PrecodingProblem, constrain
+from beamcast.gateway.precoding import ask_precoder
+from beamcast.gateway.sinr import mean_channels
+from beamcast.gateway.slot import turn_feeds
+from beamcast.scenarios.building.system import System
+from beamcast.scheduler.forming import channel_features, group
+from beamcast.scheduler.plugin import Plugin
 
 _CURE = "Remove pure = True."
 _TOLERANCE = 1e-2  # of a rate, in nats: single precision and iterations stay far within it

@@ -9,14 +9,22 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from channel.errors import BeamcastError, suggest
-from gateway.settings import ClassSettings
-from scenarios import plugins
-from scenarios.events import log
-from scenarios.readers.text import read_text
-from scenarios.schema import BUILTIN, DATA, INPUTS, SETTINGS, Scenario, can_be_unset, plain
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.gateway.settings import ClassSettings
+from beamcast.scenarios.describing import plugins
+from beamcast.scenarios.describing.schema import (
+    BUILTIN,
+    DATA,
+    INPUTS,
+    SETTINGS,
+    Scenario,
+    can_be_unset,
+    plain,
+)
+from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.text import read_text
 
-PRESETS = {path.stem: path for path in sorted(Path(__file__).parent.glob("presets/*.toml"))}
+PRESETS = {path.stem: path for path in sorted(DATA.parent.glob("presets/*.toml"))}
 DEFAULT_PRESET = "europe71"
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 

@@ -11,22 +11,22 @@ import joblib
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the limit on threads reaches it)
 from threadpoolctl import ThreadpoolController
 
-from channel.errors import BeamcastError
-from gateway.gateway import Gateway, Process
-from gateway.slot import Slot, Transmission
-from gateway.trace.folder import read_trace
-from gateway.trace.memory import MemoryTables
-from gateway.trace.recorder import Recorder
-from gateway.trace.trace import Trace
-from scenarios import cautions
-from scenarios.assembly import assemble
-from scenarios.deployment import deploy
-from scenarios.events import issue, log, noting_warnings
-from scenarios.memo import Memo
-from scenarios.outputs import Outputs
-from scenarios.schema import Scenario
-from scenarios.sizing import check_size, check_trace_size, estimate
-from scenarios.system import System
+from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.gateway import Gateway, Process
+from beamcast.gateway.slot import Slot, Transmission
+from beamcast.gateway.trace.memory import MemoryTables
+from beamcast.gateway.trace.recorder import Recorder
+from beamcast.gateway.trace.trace import Trace
+from beamcast.scenarios.building import unused
+from beamcast.scenarios.building.assembly import assemble
+from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.building.memo import Memo
+from beamcast.scenarios.building.sizing import check_size, check_trace_size, estimate
+from beamcast.scenarios.building.system import System
+from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.events import issue, log, noting_warnings
+from beamcast.scenarios.running.outputs import Outputs
+from beamcast.scenarios.storage.folder import read_trace
 
 _MOST_THREADS = 4  # by default: beyond this, the gateway's own thread is the bottleneck
 _BLAS = ThreadpoolController().select(user_api="blas")
@@ -55,7 +55,7 @@ def run_scenario(
         system = System(scenario, memo.get("deployment", lambda: deploy(scenario)))
         warnings[:] = dict.fromkeys([*system.deployment.warnings, *warnings])  # if it was kept
         check_size(system, outputs.in_memory)
-        cautions.before_run(system)
+        unused.before_run(system)
         log.info("deployed", terminals=int(system.covered.sum()), beams=len(system.beams))
         parts = assemble(system, memo, threads, interactive=bool(processes))
         if outputs.in_memory:
@@ -92,7 +92,7 @@ def run_scenario(
                     hold=True
                 ) as late:  # raised as errors, they would cut it short
                     if not interrupted:
-                        cautions.after_run(system, gateway.time_s)
+                        unused.after_run(system, gateway.time_s)
                 last = recorder.flush(finished=not interrupted)
 
     if interrupted:

@@ -3,29 +3,29 @@
 import shutil
 from contextlib import closing
 
-from gateway.trace.display import quantity
-from scenarios import cautions
-from scenarios.assembly import assemble
-from scenarios.deployment import deploy
-from scenarios.events import log
-from scenarios.memo import Memo
-from scenarios.runner import one_blas_thread
-from scenarios.schema import Scenario
-from scenarios.sizing import Size, check_size, estimate
-from scenarios.system import System
+from beamcast.gateway.trace.display import quantity
+from beamcast.scenarios.building import unused
+from beamcast.scenarios.building.assembly import assemble
+from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.building.memo import Memo
+from beamcast.scenarios.building.sizing import Size, check_size, estimate
+from beamcast.scenarios.building.system import System
+from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.events import log
+from beamcast.scenarios.running.runner import one_blas_thread
 
 
-def rehearse(scenario: Scenario) -> tuple[System, Size]:
+def dry_run(scenario: Scenario) -> tuple[System, Size]:
     """Forms the clusters and precodes the first slots, so that every plug-in has been called."""
     with one_blas_thread():
         system = System(scenario, deploy(scenario))
         check_size(system, in_memory=False)
-        cautions.before_run(system)
+        unused.before_run(system)
         parts = assemble(system, Memo(), threads=1, interactive=False)
         size = estimate(system, parts.planner.expected_frames)
         with closing(parts.slots):
             next(parts.slots)
-    cautions.after_run(system, size.frames * system.frame_s)
+    unused.after_run(system, size.frames * system.frame_s)
     if size.disk_bytes > (free := shutil.disk_usage(".").free):
         log.warning(f"The trace would not fit on this disk, where {quantity(free, 'B')} is free")
     return system, size

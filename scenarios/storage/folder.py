@@ -11,10 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from channel.errors import BeamcastError
-from gateway.trace.columns import MODCOD_NAMES
-from gateway.trace.files import is_report, writing
-from gateway.trace.trace import Trace
+from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.trace.columns import MODCOD_NAMES
+from beamcast.gateway.trace.trace import Trace
+from beamcast.scenarios.storage.files import is_report, writing
 
 FORMAT, FORMAT_VERSION = "beamcast trace", 1
 PROGRESS_KEY = b"beamcast.progress"

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from channel.colouring import clashes
-from channel.modcods import Ladder
-from gateway.precoders import PRECODERS
-from scenarios import promises
-from scenarios.events import log
-from scenarios.system import System
+from beamcast.channel.colouring import clashes
+from beamcast.channel.modcods import Ladder
+from beamcast.gateway.precoders import PRECODERS
+from beamcast.scenarios.building import purity
+from beamcast.scenarios.building.system import System
+from beamcast.scenarios.events import log
 
 _UNLIKELY_SNR_DB = 40
 
@@ -26,7 +26,7 @@ def check(system: System) -> None:
     if system.colours > 1:
         _check_colours(system)
     built_in = type(system.precoder.target) in PRECODERS.values()
-    if not built_in and (problem := promises.phase_fault(system)):
+    if not built_in and (problem := purity.phase_fault(system)):
         log.warning(f"The {system.precoder.title} {problem} Until then, its SINRs are wrong")
 
 

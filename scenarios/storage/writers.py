@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from gateway.trace.columns import frames_table
-from gateway.trace.files import atomically, to_json, write_csv, write_json, writing
-from gateway.trace.folder import PROGRESS_KEY, part_path
-from gateway.trace.recorder import Checkpoint, Sink
+from beamcast.gateway.trace.columns import frames_table
+from beamcast.gateway.trace.recorder import Checkpoint, Sink
+from beamcast.scenarios.storage.files import atomically, to_json, write_csv, write_json, writing
+from beamcast.scenarios.storage.folder import PROGRESS_KEY, part_path
 
 _LOGGED = [
     "frame", "time_s", "beam", "cluster", "re_served", "sinr_db", "modcod", "spectral_efficiency",

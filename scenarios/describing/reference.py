@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from channel.errors import BeamcastError, suggest
-from scenarios.loading import PRESETS, load
-from scenarios.plugins import KINDS
-from scenarios.schema import SETTINGS, Scenario, plain
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.scenarios.describing.loading import PRESETS, load
+from beamcast.scenarios.describing.plugins import KINDS
+from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
 
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 

@@ -5,20 +5,20 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from channel.arrays import Floats
-from channel.budget import decibels
-from channel.errors import BeamcastError
-from channel.fading import FADING_MODELS, FadeTable, Fading, Sites
-from channel.geometry import LIGHT_KM_PER_S
-from channel.link import Link
-from channel.randomness import stream
-from gateway.clock import frame_duration_s
-from gateway.traffic.sources import Demand
-from scenarios.demand import contracts, demand_bps
-from scenarios.deployment import Deployment
-from scenarios.plugins import plugin_of
-from scenarios.readers.series import read_fades, read_packets
-from scenarios.schema import Scenario
+from beamcast.channel.arrays import Floats
+from beamcast.channel.budget import decibels
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.fading import FADING_MODELS, FadeTable, Fading, Sites
+from beamcast.channel.geometry import LIGHT_KM_PER_S
+from beamcast.channel.link import Link
+from beamcast.channel.randomness import stream
+from beamcast.gateway.clock import frame_duration_s
+from beamcast.gateway.traffic.sources import Demand
+from beamcast.scenarios.building.demand import contracts, demand_bps
+from beamcast.scenarios.building.deployment import Deployment
+from beamcast.scenarios.describing.plugins import plugin_of
+from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.readers.series import read_fades, read_packets
 
 _MOST_COLOURS = 1_000
 

@@ -6,22 +6,27 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from channel import colouring
-from channel.antenna import Antenna, BesselAntenna
-from channel.arrays import Bools, Floats, Ints
-from channel.budget import Channel, clear_sky_channel, reference_to_own_feed
-from channel.coverage import NOT_COVERED, Coverage
-from channel.errors import BeamcastError
-from channel.geometry import Viewpoint
-from channel.measured import MeasuredAntenna
-from scenarios import limits
-from scenarios.events import log, noting_warnings
-from scenarios.readers.beams import BeamTable, read_beams
-from scenarios.readers.labels import Labels
-from scenarios.readers.matrix import read_matrix
-from scenarios.readers.patterns import read_patterns
-from scenarios.readers.sites import Sites, given_beams, read_terminals, warn_of_beam_columns
-from scenarios.schema import SETTINGS, Scenario, plain
+from beamcast.channel import colouring
+from beamcast.channel.antenna import Antenna, BesselAntenna
+from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.channel.budget import Channel, clear_sky_channel, reference_to_own_feed
+from beamcast.channel.coverage import NOT_COVERED, Coverage
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.geometry import Viewpoint
+from beamcast.channel.measured import MeasuredAntenna
+from beamcast.scenarios import limits
+from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
+from beamcast.scenarios.events import log, noting_warnings
+from beamcast.scenarios.readers.beams import BeamTable, read_beams
+from beamcast.scenarios.readers.labels import Labels
+from beamcast.scenarios.readers.matrix import read_matrix
+from beamcast.scenarios.readers.patterns import read_patterns
+from beamcast.scenarios.readers.sites import (
+    Sites,
+    given_beams,
+    read_terminals,
+    warn_of_beam_columns,
+)
 
 # The settings that a deployment depends on. The power is applied later.
 DEPLOYMENT_SETTINGS = [

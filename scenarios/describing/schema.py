@@ -9,9 +9,9 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
-from channel.errors import listed, suggest
-from channel.fading import FADING_MODELS
-from channel.settings import (
+from beamcast.channel.errors import listed, suggest
+from beamcast.channel.fading import FADING_MODELS
+from beamcast.channel.settings import (
     BeamSettings,
     CsiSettings,
     FadingSettings,
@@ -20,18 +20,18 @@ from channel.settings import (
     TerminalSettings,
     Whole,
 )
-from gateway.settings import (
+from beamcast.gateway.settings import (
     AcmSettings,
     PrecodingSettings,
     RecordSettings,
     RunSettings,
     TrafficSettings,
 )
-from gateway.trace.display import table_html
-from gateway.traffic.sources import TRAFFIC_MODELS
-from scheduler.settings import ClusteringSettings, SchedulerSettings
+from beamcast.gateway.trace.display import table_html
+from beamcast.gateway.traffic.sources import TRAFFIC_MODELS
+from beamcast.scheduler.settings import ClusteringSettings, SchedulerSettings
 
-DATA = Path(__file__).resolve().parent / "data"
+DATA = Path(__file__).resolve().parents[1] / "data"
 BUILTIN = (
     "builtin:"  # before the name of a file in DATA, so that a scenario can move between machines
 )

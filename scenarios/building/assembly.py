@@ -5,27 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel.budget import decibels
-from channel.csi import ChannelState
-from channel.randomness import stream
-from gateway import pipeline
-from gateway.acm import Acm
-from gateway.planner import Planner
-from gateway.precoding import Precoding
-from gateway.sender import Sender
-from gateway.slot import Transmission
-from gateway.trace.batch import Carrier
-from gateway.traffic.blocks import blocks
-from gateway.traffic.delay import Delays
-from gateway.traffic.full_buffer import FullBufferSender
-from gateway.traffic.packets import PacketSender
-from gateway.traffic.queues import Queues
-from gateway.traffic.sources import TRAFFIC_MODELS
-from scenarios.memo import Memo
-from scenarios.system import System
-from scheduler.forming import ClusterFormer, Formed
-from scheduler.knowledge import Knowledge, RateEstimator
-from scheduler.reach import Reach
+from beamcast.channel.budget import decibels
+from beamcast.channel.csi import ChannelState
+from beamcast.channel.randomness import stream
+from beamcast.gateway import pipeline
+from beamcast.gateway.acm import Acm
+from beamcast.gateway.planner import Planner
+from beamcast.gateway.precoding import Precoding
+from beamcast.gateway.sender import Sender
+from beamcast.gateway.slot import Transmission
+from beamcast.gateway.trace.batch import Carrier
+from beamcast.gateway.traffic.blocks import blocks
+from beamcast.gateway.traffic.delay import Delays
+from beamcast.gateway.traffic.full_buffer import FullBufferSender
+from beamcast.gateway.traffic.packets import PacketSender
+from beamcast.gateway.traffic.queues import Queues
+from beamcast.gateway.traffic.sources import TRAFFIC_MODELS
+from beamcast.scenarios.building.memo import Memo
+from beamcast.scenarios.building.system import System
+from beamcast.scheduler.forming import ClusterFormer, Formed
+from beamcast.scheduler.knowledge import Knowledge, RateEstimator
+from beamcast.scheduler.reach import Reach
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from channel.errors import BeamcastError, suggest
-from gateway.precoders import PRECODERS
-from scenarios.schema import Scenario, plain
-from scheduler.clustering import ALGORITHMS
-from scheduler.plugin import Plugin, describe, make_plugin
-from scheduler.policies import POLICIES
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.gateway.precoders import PRECODERS
+from beamcast.scenarios.describing.schema import Scenario, plain
+from beamcast.scheduler.clustering import ALGORITHMS
+from beamcast.scheduler.plugin import Plugin, describe, make_plugin
+from beamcast.scheduler.policies import POLICIES
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,13 @@ def find(key: str, value: Any) -> Any:
 
 def _import(name: str) -> ModuleType:
     with _searching(Path.cwd()):
-        return importlib.import_module(name)
+        try:
+            return importlib.import_module(name)
+        except ModuleNotFoundError as error:
+            # Scenarios of version 0.1 could name a built-in by its module, without "beamcast.".
+            if not name.startswith(("scheduler.", "gateway.")) or "." in str(error.name):
+                raise
+            return importlib.import_module(f"beamcast.{name}")
 
 
 def _run_file(path: Path) -> ModuleType:

@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from channel.arrays import Bools, Floats
-from channel.errors import BeamcastError, suggest
-from gateway.settings import ClassSettings
-from scenarios.readers.headers import squash
-from scenarios.readers.numbers import EITHER_WAY
-from scenarios.schema import Traffic
-from scheduler.knowledge import Contracts
+from beamcast.channel.arrays import Bools, Floats
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.gateway.settings import ClassSettings
+from beamcast.scenarios.describing.schema import Traffic
+from beamcast.scenarios.readers.headers import squash
+from beamcast.scenarios.readers.numbers import EITHER_WAY
+from beamcast.scheduler.knowledge import Contracts
 
 _IN_OTHER_UNITS = re.compile("demand(in)?([kmg]b|bytes)")
 

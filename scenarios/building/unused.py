@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from channel.fading import Tabulated
-from scenarios import doubts
-from scenarios.events import log
-from scenarios.schema import SETTINGS, Scenario, plain
-from scenarios.system import System
+from beamcast.channel.fading import Tabulated
+from beamcast.scenarios.building import plausibility
+from beamcast.scenarios.building.system import System
+from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
+from beamcast.scenarios.events import log
 
 _GENERATED = ("poisson", "cbr", "on-off")
 # Settings that only some models read. Every model but the default reads the rest of its section.
@@ -46,7 +46,7 @@ _REPLACED_BY: dict[str, tuple[str, ...]] = {
 
 def before_run(system: System) -> None:
     scenario = system.scenario
-    doubts.check(system)
+    plausibility.check(system)
     for key in filter(lambda key: _is_changed(scenario, key), SETTINGS):
         section = key.partition(".")[0]
         if section in ("traffic", "fading") and not _is_read(scenario, key, f"{section}.model"):

@@ -9,14 +9,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from channel.errors import BeamcastError
-from gateway.trace import folder
-from gateway.trace.files import refuse_existing
-from gateway.trace.memory import MemoryTables
-from gateway.trace.recorder import Sink
-from gateway.trace.writers import FolderWriter, FrameLog, InBackground
-from scenarios.schema import Scenario
-from scenarios.system import System
+from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.trace.memory import MemoryTables
+from beamcast.gateway.trace.recorder import Sink
+from beamcast.scenarios.building.system import System
+from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.storage import folder
+from beamcast.scenarios.storage.files import refuse_existing
+from beamcast.scenarios.storage.writers import FolderWriter, FrameLog, InBackground
 
 _PACKAGES = ("beamcast", "numpy", "scipy", "numba", "scikit-learn", "pandas", "pyarrow", "simpy")
 

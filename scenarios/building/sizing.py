@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.clock import frames_in
-from gateway.traffic.delay import BINS
-from gateway.traffic.packet_log import PACKET_LOG
-from gateway.traffic.pages import PACKET, PAGE
-from scenarios import limits
-from scenarios.system import System
+from beamcast.gateway.clock import frames_in
+from beamcast.gateway.traffic.delay import BINS
+from beamcast.gateway.traffic.packet_log import PACKET_LOG
+from beamcast.gateway.traffic.pages import PACKET, PAGE
+from beamcast.scenarios import limits
+from beamcast.scenarios.building.system import System
 
 _ROW_BYTES = 130  # of `frames` in pandas
 _ENTRY_BYTES = 180  # of the compact form, which is copied once on the way there

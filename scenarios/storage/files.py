@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from channel.errors import BeamcastError
+from beamcast.channel.errors import BeamcastError
 
 REPORT_MARK = '<meta name="generator" content="beamcast">'
 

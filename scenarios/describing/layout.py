@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from channel.arrays import Bools, Floats
-from channel.errors import BeamcastError
-from channel.geometry import EARTH_RADIUS_KM, ORBIT_RADIUS_KM, Viewpoint, wrap_longitude
-from scenarios import limits
-from scenarios.readers.geojson import parse_geojson
-from scenarios.readers.text import read_text
+from beamcast.channel.arrays import Bools, Floats
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.geometry import EARTH_RADIUS_KM, ORBIT_RADIUS_KM, Viewpoint, wrap_longitude
+from beamcast.scenarios import limits
+from beamcast.scenarios.readers.geojson import parse_geojson
+from beamcast.scenarios.readers.text import read_text
 
 _EDGE_STEP_DEG = 0.02  # between the points that stand for an outline
 

@@ -1,0 +1,1 @@
+"""Building a system from a scenario, checking it, and wiring it into an engine."""

@@ -1,0 +1,1 @@
+"""Describing a scenario: its settings, their files, the plug-ins that they name, and layouts."""

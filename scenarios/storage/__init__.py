@@ -1,0 +1,1 @@
+"""Traces on disk: the format, its reader and its writers."""
