@@ -22,7 +22,7 @@ lint: $(VENV)/.dev
 	@rm -rf $(TREE)/beamcast && mkdir -p $(TREE)/beamcast
 	@ln -s $(foreach path,$(wildcard beamcast/*) $(LAYERS),"$(CURDIR)/$(path)") $(TREE)/beamcast
 	cd $(TREE) && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml
-	cd $(TREE) && "$(abspath $(BIN))/lint-imports" --no-logo --config ../../pyproject.toml
+	cd $(TREE) && "$(abspath $(BIN))/lint-imports" --no-logo ../../pyproject.toml
 
 docs: $(VENV)/.run
 	$(BIN)/python docs/generate.py

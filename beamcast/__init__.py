@@ -11,7 +11,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from beamcast import analysis, plot
     from beamcast.channel.errors import BeamcastError, BeamcastWarning
-    from beamcast.contracts import check_clustering, check_policy, check_precoder, cluster
+    from beamcast.channel.plugin import Tags
+    from beamcast.checks import (
+        check_antenna,
+        check_clustering,
+        check_fading,
+        check_policy,
+        check_precoder,
+        check_traffic,
+        cluster,
+    )
+    from beamcast.emulator import Emulator
     from beamcast.gateway.trace.trace import Trace
     from beamcast.report import write_report
     from beamcast.running import read, run
@@ -25,11 +35,21 @@ if not (Path(__file__).parent / "channel").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
 
 _HOMES = {
-    "contracts": ["check_clustering", "check_policy", "check_precoder", "cluster"],
+    "checks": [
+        "check_antenna",
+        "check_clustering",
+        "check_fading",
+        "check_policy",
+        "check_precoder",
+        "check_traffic",
+        "cluster",
+    ],
+    "emulator": ["Emulator"],
     "report": ["write_report"],
     "running": ["read", "run"],
     "sweeping": ["read_sweep", "sweep"],
     "channel.errors": ["BeamcastError", "BeamcastWarning"],
+    "channel.plugin": ["Tags"],
     "gateway.trace.trace": ["Trace"],
     "scenarios.describing.loading": ["load"],
     "scenarios.describing.schema": ["Scenario"],
@@ -38,12 +58,17 @@ _HOMES = {
 __all__ = [
     "BeamcastError",
     "BeamcastWarning",
+    "Emulator",
     "Scenario",
+    "Tags",
     "Trace",
     "analysis",
+    "check_antenna",
     "check_clustering",
+    "check_fading",
     "check_policy",
     "check_precoder",
+    "check_traffic",
     "cluster",
     "load",
     "mean_ci",

@@ -7,7 +7,7 @@ from typing import Any
 
 from beamcast.channel.errors import BeamcastError
 from beamcast.gateway.gateway import Gateway, Process
-from beamcast.gateway.slot import Slot
+from beamcast.gateway.slot_view import Slot
 from beamcast.gateway.trace.trace import Trace
 from beamcast.scenarios.describing.loading import DEFAULT_PRESET, Source, load
 from beamcast.scenarios.running.outputs import Outputs
@@ -31,6 +31,9 @@ def run(
     policy: Any = None,
     clustering: Any = None,
     precoder: Any = None,
+    fading: Any = None,
+    traffic: Any = None,
+    antenna: Any = None,
     on_slot: Callable[[Slot], object] | None = None,
     processes: Iterable[Callable[[Gateway], Process]] = (),
     threads: int | None = None,
@@ -43,8 +46,8 @@ def run(
         force: Replace beamcast's own files in `out`, and at `log`.
         csv: Write each table as CSV too.
         log: A file for one line of JSON for each frame and beam.
-        policy, clustering, precoder: Your own class, instance or function, in place of the
-            scenario's.
+        policy, clustering, precoder, fading, traffic, antenna: Your own class, instance or
+            function, in place of the scenario's.
         on_slot: Called with each `Slot` once it is sent.
         processes: Generator functions of the `Gateway`, started in its SimPy environment.
         threads: How many to use; the trace is the same for any number.
@@ -53,6 +56,9 @@ def run(
         "scheduler.policy": policy,
         "clustering.algorithm": clustering,
         "precoding.method": precoder,
+        "fading.model": fading,
+        "traffic.model": traffic,
+        "beams.antenna": antenna,
     }
     return run_scenario(
         load(scenario, {key: plugin for key, plugin in own.items() if plugin is not None}),

@@ -1,17 +1,17 @@
-"""The satellite's antenna: what any pattern offers, and the analytic one."""
+"""The satellite's antenna: what any offers, and one that points a pattern at each beam's centre."""
 
-from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.channel.arrays import Floats, Ints, Matrix, read_only
 from beamcast.channel.geometry import Viewpoint
+from beamcast.channel.patterns import WIDEST_SINE, Bessel, Rays, across
+from beamcast.channel.plugin import Plugin
 from beamcast.channel.settings import BeamSettings
 
-_HALF_POWER_U = 1.9944
-_TABLE_STEP_U = 0.002  # linear interpolation is then good to 1e-7 of the peak amplitude
-_WIDEST_SINE = 0.31  # of the angle between two directions that both meet the Earth
+_MOST_AMPLITUDE = 10  # 20 dB above the axis
+_PROBE_BEARINGS, _PROBE_SINES = 25, np.geomspace(1e-5, WIDEST_SINE, 200)
 
 
 class Antenna(Protocol):
@@ -30,65 +30,78 @@ class Antenna(Protocol):
         """
 
 
-class BesselAntenna:
-    """A tapered circular aperture: G = G_peak·(8·J2(u)/u²)², u = 1.9944·sin θ / sin(width/2)."""
+class PointedAntenna:
+    """Each feed radiates G = G_peak·|amplitude|², with a plug-in's pattern about its own axis."""
 
     def __init__(
-        self, viewpoint: Viewpoint, centres_deg: Floats, beams: BeamSettings, **own: Floats
+        self,
+        pattern: Plugin,
+        viewpoint: Viewpoint,
+        centres_deg: Floats,
+        beams: BeamSettings,
+        **own: Floats,
     ) -> None:
         """`own` may give each feed's `peak_gain_dbi` and `width_deg`, or NaN for the setting."""
-        peak_gain_dbi, width_deg = (
-            np.nan_to_num(own.get(name, np.nan), nan=getattr(beams, name))
+        peak_gain_dbi, self._width_deg = (
+            np.nan_to_num(
+                own.get(name, np.full(len(centres_deg), np.nan)), nan=getattr(beams, name)
+            )
             for name in ("peak_gain_dbi", "width_deg")
         )
-        self.centres_deg, each = centres_deg, np.ones(len(centres_deg))
-        self.peak_gain = 10 ** (peak_gain_dbi / 10) * each
-        self._viewpoint = viewpoint
+        self.centres_deg = centres_deg
+        self.peak_gain: Floats = 10 ** (peak_gain_dbi / 10)
+        self._pattern, self._viewpoint = pattern, viewpoint
         self._axes = viewpoint.direction(*centres_deg.T)
-        self._steps = _HALF_POWER_U / _TABLE_STEP_U / np.sin(np.radians(width_deg) / 2) * each
-        self._table = _tabulate(int(_WIDEST_SINE * self._steps.max()) + 2)
+        on_axis = np.abs(self._amplitude(self._axes, np.arange(len(centres_deg))).diagonal())
+        if (wrong := np.abs(on_axis - 1) > 0.01).any():
+            raise pattern.fault(
+                f"returned {on_axis[wrong][0]:.4g} on feed {wrong.argmax()}'s axis. Return "
+                "amplitudes, not dB, that are 1 there. beams.peak_gain_dbi gives the gain."
+            )
 
     def field(self, lat_deg: Floats, lon_deg: Floats, feeds: Ints) -> Matrix:
-        directions, peaks = self._viewpoint.direction(lat_deg, lon_deg), np.sqrt(self.peak_gain)
-        own = self._axes[feeds].T.copy(), self._steps[feeds], peaks[feeds]
-        return _interpolate(directions, *own, self._table)
+        amplitude = self._amplitude(self._viewpoint.direction(lat_deg, lon_deg), feeds)
+        return amplitude * np.sqrt(self.peak_gain[feeds])
 
     def boxes_deg(self, edge_db: float) -> Floats:
-        outside = np.flatnonzero(self._table < 10 ** (-edge_db / 20))
-        sine = np.minimum((outside[0] if len(outside) else np.inf) / self._steps, _WIDEST_SINE)
+        sine = np.minimum(self._edge_sine(10 ** (-edge_db / 20)), WIDEST_SINE)
         # The sine stands for the chord, and the margin also covers the gaps between bearings.
         radius = np.maximum(1.01 * 2 * np.arcsin(sine / 2), 1.005 * np.arcsin(sine))[:, None]
-        across = np.cross([0.0, 1.0, 0.0], self._axes)
-        across /= np.linalg.norm(across, axis=1, keepdims=True)
-        bearing = np.linspace(0, 2 * np.pi, 720)[:, None, None]
-        rim = np.cos(bearing) * across + np.sin(bearing) * np.cross(self._axes, across)
-        lat, lon = self._viewpoint.ground_point(np.cos(radius) * self._axes + np.sin(radius) * rim)
+        lat, lon = self._viewpoint.ground_point(_cone(self._axes, radius, 720))
         return np.stack([lat.min(0), lat.max(0), lon.min(0), lon.max(0)], axis=1)
 
+    def _edge_sine(self, amplitude: float) -> Floats:
+        """sin θ beyond which each feed's main lobe is weaker than an amplitude, on any bearing."""
+        if type(self._pattern.target) is Bessel:
+            return self._pattern.target.edge_sine(self._width_deg, amplitude)
+        sines = np.empty(len(self._axes))
+        for feed, axis in enumerate(self._axes):
+            rays = _cone(axis[None], np.arcsin(_PROBE_SINES)[:, None], _PROBE_BEARINGS)
+            field = self._amplitude(rays.reshape(-1, 3), np.array([feed])).reshape(len(rays), -1)
+            inside = (np.abs(field) >= amplitude).cumprod(axis=1).sum(axis=1).max()
+            sines[feed] = 1.25 * _PROBE_SINES[min(inside, len(_PROBE_SINES) - 1)]  # for the gaps
+        return sines
 
-@lru_cache(maxsize=4)
-def _tabulate(points: int) -> Floats:
-    """8·J2(u)/u², from u = 0 in steps of `_TABLE_STEP_U`."""
-    from scipy.special import jv
+    def _amplitude(self, directions: Floats, feeds: Ints) -> Matrix:
+        given = directions, feeds, self._axes[feeds], self._width_deg[feeds]
+        answer = self._pattern(Rays(*map(read_only, given)))
+        try:
+            field = np.asarray(answer)
+            field = field.astype(np.result_type(field, float), casting="safe", copy=False)
+            if field.shape == (len(directions), len(feeds)) and field.dtype.kind in "fc":
+                size = np.abs(field) if field.dtype.kind == "c" else field
+                if max(size.max(initial=0), -size.min(initial=0)) <= _MOST_AMPLITUDE:
+                    return field
+        except (TypeError, ValueError):
+            pass
+        raise self._pattern.fault(
+            f"must return a {len(directions)} × {len(feeds)} array (points × feeds) of amplitudes "
+            f"relative to the axis: not dB, not NaN, and at most {_MOST_AMPLITUDE} in size."
+        )
 
-    u = np.arange(1, points) * _TABLE_STEP_U
-    return np.concatenate([[1.0], 8 * jv(2, u) / u**2])
 
-
-@kernel
-def _interpolate(
-    directions: Floats, axes: Floats, steps: Floats, peaks: Floats, table: Floats
-) -> Floats:
-    """Feed j reads the table at `steps[j]`·sin θ. The chord 2·sin(θ/2) is the cheap way to that."""
-    field = np.empty((len(directions), axes.shape[1]))
-    for i in range(len(directions)):
-        row = field[i]
-        x, y, z = directions[i, 0], directions[i, 1], directions[i, 2]
-        for j in range(len(row)):
-            squared_chord = (x - axes[0, j]) ** 2 + (y - axes[1, j]) ** 2 + (z - axes[2, j]) ** 2
-            row[j] = steps[j] * np.sqrt(squared_chord * (1 - squared_chord / 4))
-        for j in range(len(row)):
-            below = int(row[j])
-            shape = table[below] + (row[j] - below) * (table[below + 1] - table[below])
-            row[j] = peaks[j] * abs(shape)
-    return field
+def _cone(axes: Floats, radius_rad: Floats, bearings: int) -> Floats:
+    """Directions at an angle about each axis, (bearings, axes or radii, 3)."""
+    (east, north), bearing = across(axes), np.linspace(0, 2 * np.pi, bearings)[:, None, None]
+    rim = np.cos(bearing) * east + np.sin(bearing) * north
+    return np.cos(radius_rad) * axes + np.sin(radius_rad) * rim

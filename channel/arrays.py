@@ -36,7 +36,10 @@ def kernel(function: _Function) -> _Function:
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """A `kernel` that makes no arrays, and so need not count references to those it is given."""
+    """A `kernel` that makes no arrays, and so need not count references to those it is given.
+
+    That takes Numba's private option `_nrt`. docs/performance.md has what it gains.
+    """
     return _compile(function, _nrt=False, fastmath=False, forceinline=True)
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix
 from beamcast.channel.coverage import NOT_COVERED, Coverage
-from beamcast.channel.geometry import LIGHT_KM_PER_S
 from beamcast.channel.randomness import stream
 from beamcast.channel.settings import SatelliteSettings, TerminalSettings
 
@@ -23,26 +22,21 @@ class Channel:
     out of every SINR under a precoder that turns with them. Keeping them apart leaves the matrix
     real for an analytic antenna, and real arithmetic is three times as fast.
 
-    Where feeds differ in power, each column of the matrix includes the root of its `feed_power`.
+    Where feeds differ in power, each column includes the root of its feed's power over the mean.
     """
 
     matrix: Matrix  # (terminals, feeds), in 1/√W
     beam: Ints  # (terminals,), NOT_COVERED outside the coverage
     feed_phase_rad: Floats  # (feeds,)
-    feed_power: Floats | None = None  # (feeds,), over their mean; None if all are alike
-
-    def relative_power(self, feeds: Ints) -> Floats:
-        """The power of each of `feeds`, over the mean of all."""
-        return np.ones(len(feeds)) if self.feed_power is None else self.feed_power[feeds]
 
     def own_gain(self) -> Floats:
         """|h|² from each terminal's own feed: its SNR per watt. NaN if it is not covered."""
         gain = np.abs(self.matrix[np.arange(len(self.beam)), self.beam]) ** 2
         return np.where(self.beam == NOT_COVERED, np.nan, gain)
 
-    def most_gain(self, feeds: Ints) -> Floats:
-        """Each terminal's SNR per watt of one feed, if all the power of `feeds` went to it."""
-        power, weights = self.relative_power(feeds), np.zeros(self.matrix.shape[1])
+    def most_gain(self, feeds: Ints, power: Floats) -> Floats:
+        """Each terminal's SNR per watt of one feed, if all the `power` of `feeds` went to it."""
+        weights = np.zeros(self.matrix.shape[1])
         weights[feeds] = power.sum() / power
         parts = (
             [self.matrix.real, self.matrix.imag] if np.iscomplexobj(self.matrix) else [self.matrix]
@@ -60,12 +54,16 @@ def clear_sky_channel(
     seed: int,
     given_beam: Ints | None = None,
 ) -> Channel:
-    """|h| = √(G_R·G_loss·G_j) / (4π·(d/λ)·√(k·T·Rs)), with phase −2πd/λ − ϑ_j.
+    """The paper's equation (1): |h| = √(G_R·G_loss·G_j) / (4π·(d/λ)·√(k·T·Rs)).
 
-    A terminal that sees the satellite is in its `given_beam`, unless that is negative.
+    Its phase is −2πd/λ − ϑ_j, with d the slant range, and ϑ_j drawn once for each feed.
+
+    Args:
+        lat_deg, lon_deg: The terminals' positions, (terminals,).
+        own_feed_reference: Measure each row's phases from that of the terminal's own feed.
+        given_beam: The beam of each terminal that sees the satellite; negative for the strongest.
     """
-    wavelength_km = LIGHT_KM_PER_S / (satellite.frequency_ghz * 1e9)
-    dish_gain = terminals.efficiency * (np.pi * terminals.dish_m / (1e3 * wavelength_km)) ** 2
+    wavelength_km, dish_gain = satellite.wavelength_km, terminals.dish_gain(satellite)
     noise_w = BOLTZMANN_J_PER_K * terminals.noise_temperature_k * satellite.symbol_rate
     wavelengths = coverage.viewpoint.range_km(lat_deg, lon_deg) / wavelength_km
     scale = np.sqrt(dish_gain * 10 ** (-terminals.losses_db / 10) / noise_w) / (4 * np.pi)
@@ -73,7 +71,7 @@ def clear_sky_channel(
     feeds = np.arange(len(coverage.antenna.peak_gain))
     feed_phase = stream(seed, "feed phases").uniform(0, 2 * np.pi, len(feeds))
     sample = coverage.antenna.field(lat_deg[:1], lon_deg[:1], feeds)
-    matrix = np.empty((len(lat_deg), len(feeds)), sample.dtype if own_feed_reference else complex)
+    matrix = np.zeros((len(lat_deg), len(feeds)), sample.dtype if own_feed_reference else complex)
     beam = np.empty(len(lat_deg), np.int64)
     for start in range(0, len(beam), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
@@ -82,9 +80,11 @@ def clear_sky_channel(
         if given_beam is not None:
             given = (given_beam[rows] >= 0) & coverage.in_sight(lat_deg[rows], lon_deg[rows])
             beam[rows] = np.where(given, given_beam[rows], beam[rows])
+        if np.iscomplexobj(field):  # a user's pattern may be so only in some directions
+            matrix = matrix.astype(complex, copy=False)
         if not own_feed_reference:
             field = field * np.exp(-1j * (2 * np.pi * (wavelengths[rows, None] % 1) + feed_phase))
-        elif np.iscomplexobj(field):
+        elif np.iscomplexobj(field) or field.min() < 0:
             field = reference_to_own_feed(field, beam[rows])
         np.multiply(field, scale / wavelengths[rows, None], out=matrix[rows])
     return Channel(matrix, beam, feed_phase if own_feed_reference else np.zeros(len(feeds)))

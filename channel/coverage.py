@@ -43,7 +43,7 @@ class Coverage:
         lattice = (np.stack([index, index * _LATTICE_STRIDE % len(index)], 1) + 0.5) / len(index)
         south, north, west, east = np.radians(self._boxes.T)
         boxes_km2 = EARTH_RADIUS_KM**2 * (np.sin(north) - np.sin(south)) * (east - west)
-        shares = [self._place(beam, lattice)[1].mean() for beam in range(len(boxes_km2))]
+        shares = [self._scatter(beam, lattice)[1].mean() for beam in range(len(boxes_km2))]
         return boxes_km2 * shares
 
     def deploy(self, density_per_km2: float, seed: int) -> tuple[Floats, Floats]:
@@ -53,7 +53,7 @@ class Coverage:
             rng = stream(seed, "deployment", beam)
             missing = round(density_per_km2 * area)
             while missing:
-                points, inside = self._place(beam, rng.random((_DRAW_AT_ONCE, 2)))
+                points, inside = self._scatter(beam, rng.random((_DRAW_AT_ONCE, 2)))
                 found.append(points[inside][:missing])
                 missing -= len(found[-1])
         lat, lon = np.concatenate(found).T
@@ -63,7 +63,7 @@ class Coverage:
     def _boxes(self) -> Floats:
         return self.antenna.boxes_deg(self._settings.edge_db)
 
-    def _place(self, beam: int, unit_square: Floats) -> tuple[Floats, Bools]:
+    def _scatter(self, beam: int, unit_square: Floats) -> tuple[Floats, Bools]:
         """Map points onto the beam's box, keeping area, and tell which of them the beam serves."""
         south, north, west, east = self._boxes[beam]
         low, high = np.sin(np.radians([south, north]))

@@ -9,6 +9,7 @@ from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
 from beamcast.channel.budget import Channel
 from beamcast.channel.randomness import stream
 from beamcast.channel.settings import CsiSettings
+from beamcast.channel.weather import NO_FADE, Fade
 
 _POOL_SIZE = 2**20
 
@@ -17,7 +18,7 @@ class Estimator:
     """How a terminal measures: ĥ = h·(1 + e) with e ~ CN(0, σ²), and 0 for feeds under the floor.
 
     A report would need millions of normal deviates, of which few are ever read. So each terminal
-    takes its errors from a random place in one long pool, and takes a new place for each report.
+    takes its errors from a random offset in one long pool, and takes a new one for each report.
     """
 
     def __init__(self, settings: CsiSettings, channel: Channel, seed: int) -> None:
@@ -29,18 +30,20 @@ class Estimator:
             pairs = stream(seed, "csi errors").standard_normal(2 * (_POOL_SIZE + len(self._pool)))
             self._pool = 1 + np.sqrt(10 ** (settings.error_db / 10) / 2) * pairs.view(complex)
 
-    def places(self, report: int) -> Ints:
+    def offsets(self, report: int) -> Ints:
         """Where in the pool each terminal's errors start, for one report."""
         terminals, feeds = self._channel.matrix.shape
         return stream(self._seed, "csi report", report).integers(
             len(self._pool) - feeds + 1, size=terminals
         )
 
-    def rows(self, terminals: Ints, places: Ints, gain: Floats) -> Matrix:
+    def rows(self, terminals: Ints, offsets: Ints, gain: Floats) -> Matrix:
         """The measured channels of `terminals`, each scaled by its `gain`."""
         matrix, beam = self._channel.matrix, self._channel.beam
         rows = np.empty((len(terminals), matrix.shape[1]), np.result_type(matrix, self._pool))
-        _measure(rows, matrix, terminals, beam, gain, self._pool, places, self._floor, self._locked)
+        _measure(
+            rows, matrix, terminals, beam, gain, self._pool, offsets, self._floor, self._locked
+        )
         return rows
 
 
@@ -52,12 +55,12 @@ def _measure(
     beam: Ints,
     gain: Floats,
     pool: Matrix,
-    places: Ints,
+    offsets: Ints,
     floor: float,
     locked: bool,
 ) -> None:
     for i, terminal in enumerate(terminals):
-        true, own, errors = matrix[terminal], beam[terminal], pool[places[terminal] :]
+        true, own, errors = matrix[terminal], beam[terminal], pool[offsets[terminal] :]
         weakest = floor * abs(true[own]) ** 2
         for j in range(len(true)):
             heard = true[j].real ** 2 + true[j].imag ** 2 >= weakest
@@ -67,30 +70,43 @@ def _measure(
 
 
 @dataclass(frozen=True, eq=False)
-class ChannelState:
+class ChannelSnapshot:
     """The clear-sky channel under one moment's fades, seen through an estimator or exactly.
+
+    A fade of A dB passes a = 10^(−A/10) of the power, and what absorbs the rest radiates. So a row
+    is scaled by √(a / (1 + rain_noise·(1 − a))). A negative fade is a plain gain.
 
     Rows are worked out when asked for, because a slot needs only a few hundred of them.
     """
 
     channel: Channel
-    fade_db: Floats | None = None
+    fade: Fade = NO_FADE
     rain_noise: float = 0.0  # the rain's temperature over the clear-sky noise temperature
     estimator: Estimator | None = None
-    report: int = 0
+    report: int = -1  # which report the estimator's errors are those of
+
+    @property
+    def version(self) -> tuple[int, int]:
+        """For caches: two snapshots of one run with equal versions have equal rows."""
+        return self.fade.version, self.report
+
+    @property
+    def is_clear_sky(self) -> bool:
+        """Whether its rows are those of `channel.matrix` itself."""
+        return self.estimator is None and self.fade.db is None
 
     def rows(self, terminals: Ints) -> Matrix:
         """The channels of `terminals`, (terminals, feeds), over the root of their present noise."""
         if self.estimator:
-            return self.estimator.rows(terminals, self._places, self._gain(terminals))
+            return self.estimator.rows(terminals, self._offsets, self._gain(terminals))
         rows = self.channel.matrix[terminals]
-        if self.fade_db is not None:
+        if self.fade.db is not None:
             rows *= self._gain(terminals)[:, None]
         return rows
 
     def lookup(self, terminals: Ints) -> tuple[Matrix, Ints]:
         """A table, and the rows of it that equal `rows(terminals)`. Clear sky costs no copy."""
-        if self.estimator is None and self.fade_db is None:
+        if self.is_clear_sky:
             return self.channel.matrix, terminals
         return self.rows(terminals), np.arange(len(terminals))
 
@@ -99,12 +115,12 @@ class ChannelState:
         return -20 * np.log10(self._gain(terminals))
 
     def _gain(self, terminals: Ints) -> Floats:
-        if self.fade_db is None:
+        if self.fade.db is None:
             return np.ones(len(terminals))
-        passed = 10 ** (-self.fade_db[terminals] / 10)
+        passed = 10 ** (-self.fade.db[terminals] / 10)
         return np.sqrt(passed / (1 + self.rain_noise * np.maximum(1 - passed, 0)))
 
     @cached_property
-    def _places(self) -> Ints:
+    def _offsets(self) -> Ints:
         assert self.estimator
-        return self.estimator.places(self.report)
+        return self.estimator.offsets(self.report)

@@ -1,6 +1,5 @@
 """The link over time: the true channel, and the report of it that has reached the gateway."""
 
-import copy
 import math
 from collections import deque
 from dataclasses import dataclass
@@ -9,10 +8,10 @@ import numpy as np
 
 from beamcast.channel.arrays import Floats
 from beamcast.channel.budget import Channel
-from beamcast.channel.csi import ChannelState, Estimator
-from beamcast.channel.fading import Fading
+from beamcast.channel.csi import ChannelSnapshot, Estimator
 from beamcast.channel.randomness import stream
 from beamcast.channel.settings import CsiSettings
+from beamcast.channel.weather import Fade, Weather
 
 _DRIFT_STEP_S = 1e-3
 _DRIFT_STEPS_AT_ONCE = 256
@@ -21,12 +20,17 @@ _ROUNDING = 1e-9  # so that a report due exactly at a slot's start is not missed
 
 @dataclass(frozen=True, eq=False)
 class LinkState:
-    """The link during one slot. With ideal knowledge, `reported` is `true`."""
+    """The link during one slot."""
 
-    true: ChannelState
-    reported: ChannelState
-    feed_phase_rad: Floats  # when the report was measured
-    drift_rad: Floats | None = None  # of each feed, since then
+    true: ChannelSnapshot
+    reported: ChannelSnapshot
+    feed_phase_rad: Floats  # (feeds,), when the report was measured
+    drift_rad: Floats | None = None  # (feeds,), since then
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the gateway's CSI is ideal in this slot."""
+        return self.drift_rad is None and self.reported.version == self.true.version
 
 
 class _PhaseWalk:
@@ -45,89 +49,83 @@ class _PhaseWalk:
         return self._path[step - self._first]
 
 
-class _Weather:
-    """A fading model, plus the fades that users' processes impose, read forward in time."""
+class _FadeHistory:
+    """The slots' fades that reports will yet show. Each holds until the next slot."""
 
-    def __init__(self, fading: Fading | None) -> None:
-        self._fading = fading
-        self.pending: deque[tuple[float, Floats]] = deque()
-        self._imposed_db: Floats | None = None
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self._fades: deque[tuple[float, Fade]] = deque()
 
-    def fade_db(self, time_s: float) -> Floats | None:
-        while self.pending and self.pending[0][0] <= time_s:
-            self._imposed_db = self.pending.popleft()[1]
-        if self._fading is None:
-            return self._imposed_db
-        # Before the run, the weather is that of its first instant.
-        fade = self._fading.fade_db(max(time_s, 0.0))
-        fade.flags.writeable = False  # refilling it would pass for no change
-        return fade if self._imposed_db is None else fade + self._imposed_db
+    def add(self, time_s: float, fade: Fade) -> None:
+        if self._fades and self._fades[-1][1].version == fade.version:
+            return
+        if len(self._fades) > 1 and self._period_s:
+            measured_s = math.floor((time_s - _ROUNDING) / self._period_s) * self._period_s
+            if measured_s < self._fades[-1][0] - _ROUNDING:  # nobody measured the last one
+                self._fades.pop()
+        self._fades.append((time_s, fade))
+
+    def at(self, time_s: float) -> Fade:
+        while len(self._fades) > 1 and self._fades[1][0] <= time_s + _ROUNDING:
+            self._fades.popleft()
+        return self._fades[0][1]
 
 
 class Link:
-    """Reports are measured every `period_s`, before the run too, and arrive `delay_s` later."""
+    """Reports are measured every `period_s`, before the run too, and arrive `delay_s` later.
+
+    A late report shows past fades. A copy of a pure fading model gives those again. Any other
+    model might answer differently a second time, so its fades are remembered.
+    """
 
     def __init__(
-        self,
-        channel: Channel,
-        fading: Fading | None,
-        rain_noise: float,
-        csi: CsiSettings,
-        seed: int,
+        self, channel: Channel, weather: Weather, rain_noise: float, csi: CsiSettings, seed: int
     ) -> None:
-        self.channel, self.csi, self._rain_noise = channel, csi, rain_noise
-        self._late = csi.delay_s > 0 or csi.period_s > 0
+        self.channel, self.weather, self._csi, self._rain_noise = channel, weather, csi, rain_noise
         blurred = csi.error_db is not None or csi.floor_db is not None
         self._estimator = Estimator(csi, channel, seed) if blurred else None
-
-        # The truth and the reports each read their own copy of the same history.
-        self._weather = _Weather(fading)
-        self._past_weather = copy.deepcopy(self._weather) if self._late else self._weather
+        weather.at(0.0)  # the model sets itself up, or refuses
+        self._past: Weather | _FadeHistory = weather
         self._walks: list[_PhaseWalk] = []
-        if self._late and csi.phase_drift_deg:
-            rate, feeds = math.radians(csi.phase_drift_deg), len(channel.feed_phase_rad)
-            self._walks = [_PhaseWalk(rate, feeds, stream(seed, "phase drift")) for _ in range(2)]
-
-        self._first_report_s = self._measured_s(0.0)
-        self._reported_s = math.nan
-        clear = ChannelState(channel)
-        self._state = LinkState(clear, clear, channel.feed_phase_rad)
+        if csi.delay_s > 0 or csi.period_s > 0:
+            pure = weather.model is None or weather.model.tags.pure
+            self._past = weather.copy() if pure else _FadeHistory(csi.period_s)
+            if csi.phase_drift_deg:
+                rate, feeds = math.radians(csi.phase_drift_deg), len(channel.feed_phase_rad)
+                self._walks = [_PhaseWalk(rate, feeds, stream(seed, "phase drift")) for _ in "ab"]
+        self._first_report_s, self._reported_s = self._measured_s(0.0), math.nan
+        self._true = self._reported = ChannelSnapshot(channel)
 
     def impose_fade(self, time_s: float, fade_db: Floats) -> None:
         """From `time_s` on, add `fade_db` to the model's fades, in place of any earlier one."""
-        for weather in {self._weather, self._past_weather}:
-            weather.pending.append((time_s, fade_db))
+        for weather in {self.weather, self._past}:
+            if isinstance(weather, Weather):
+                weather.imposed.append((time_s, fade_db))
 
     def at(self, time_s: float) -> LinkState:
-        """The state at a time no earlier than the last; the same object while nothing moves."""
-        last = self._state
-        true = self._faded(last.true, self._weather.fade_db(time_s))
-        measured_s = self._measured_s(time_s)
-        reported = self._report(measured_s) if self._late or self._estimator else true
+        """The state at a time no earlier than the last."""
+        fade, measured_s = self.weather.at(time_s), self._measured_s(time_s)
+        if fade.version != self._true.fade.version:
+            self._true = ChannelSnapshot(self.channel, fade, self._rain_noise)
+        if isinstance(self._past, _FadeHistory):
+            self._past.add(time_s, fade)
+        if self._past is self.weather and self._estimator is None:
+            self._reported = self._true
+        elif measured_s != self._reported_s:
+            self._reported_s, self._reported = measured_s, self._report(measured_s)
+        phase_rad, drift_rad = self.channel.feed_phase_rad, None
         if self._walks:
             now = self._walks[0].phase_rad(time_s - self._first_report_s)
             then = self._walks[1].phase_rad(measured_s - self._first_report_s)
-            self._state = LinkState(true, reported, self.channel.feed_phase_rad + then, now - then)
-        elif true is not last.true or reported is not last.reported:
-            self._state = LinkState(true, reported, last.feed_phase_rad)
-        return self._state
+            phase_rad, drift_rad = phase_rad + then, now - then
+        return LinkState(self._true, self._reported, phase_rad, drift_rad)
 
     def _measured_s(self, time_s: float) -> float:
         """When the newest report that has arrived by `time_s` was measured."""
-        latest, period = time_s - self.csi.delay_s, self.csi.period_s
+        latest, period = time_s - self._csi.delay_s, self._csi.period_s
         return min(math.floor(latest / period + _ROUNDING) * period, time_s) if period else latest
 
-    def _report(self, measured_s: float) -> ChannelState:
-        if measured_s == self._reported_s:
-            return self._state.reported
-        self._reported_s = measured_s
-        fade_db = self._past_weather.fade_db(measured_s)
-        if self._estimator is None:
-            return self._faded(self._state.reported, fade_db)
-        microseconds = round((measured_s - self._first_report_s) * 1e6)
-        return ChannelState(self.channel, fade_db, self._rain_noise, self._estimator, microseconds)
-
-    def _faded(self, last: ChannelState, fade_db: Floats | None) -> ChannelState:
-        if fade_db is last.fade_db:
-            return last
-        return ChannelState(self.channel, fade_db, self._rain_noise)
+    def _report(self, measured_s: float) -> ChannelSnapshot:
+        number = round((measured_s - self._first_report_s) * 1e6) if self._estimator else -1
+        fade = self._past.at(measured_s)
+        return ChannelSnapshot(self.channel, fade, self._rain_noise, self._estimator, number)

@@ -40,10 +40,10 @@ class MeasuredAntenna:
         for column, feed in enumerate(feeds):
             grid = self._grids[feed]
             lon = wrap_longitude(lon_deg, (grid.lon_deg[0] + grid.lon_deg[-1]) / 2)
-            places = _place(lat_deg, grid.lat_deg), _place(lon, grid.lon_deg)
-            field[:, column] = _bilinear(grid.amplitude, *places)
+            indexes = _grid_index(lat_deg, grid.lat_deg), _grid_index(lon, grid.lon_deg)
+            field[:, column] = _bilinear(grid.amplitude, *indexes)
             if grid.phasor is not None:
-                field[:, column] *= np.exp(1j * np.angle(_bilinear(grid.phasor, *places)))
+                field[:, column] *= np.exp(1j * np.angle(_bilinear(grid.phasor, *indexes)))
         return field
 
     def boxes_deg(self, edge_db: float) -> Floats:
@@ -60,7 +60,7 @@ class MeasuredAntenna:
         return np.array(boxes)
 
 
-def _place(values: Floats, axis: Floats) -> Floats:
+def _grid_index(values: Floats, axis: Floats) -> Floats:
     return (values - axis[0]) / (axis[-1] - axis[0]) * (len(axis) - 1)
 
 

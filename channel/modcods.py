@@ -1,4 +1,4 @@
-"""The DVB-S2X ModCods, and the ladder of those worth choosing."""
+"""The DVB-S2X ModCods, and the one rule by which an SINR selects one."""
 
 import csv
 from collections.abc import Collection
@@ -8,7 +8,7 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.channel.arrays import Floats, Ints, inner_kernel, kernel
 
 _BBHEADER_BITS = 80
 
@@ -45,34 +45,48 @@ def _load() -> tuple[ModCod, ...]:
 
 
 MODCODS = _load()
-OUTAGE = ModCod("outage", "", 0, 0, 0.0, -np.inf)
+OUTAGE = 0  # the ModCod index of a frame that no ModCod reaches
 
 
-class Ladder:
-    """The allowed ModCods that no other beats, from the most robust up. Rung 0 is the outage."""
+class ModCodTable:
+    """The allowed ModCods that no other beats, by ModCod index: OUTAGE, then the most robust up.
+
+    Attributes:
+        esn0_db: Each one's threshold, the least Es/N0 at which it decodes.
+        frame_bits: The data that a frame of each carries.
+    """
 
     def __init__(self, names: Collection[str] | None = None) -> None:
         allowed = [modcod for modcod in MODCODS if names is None or modcod.name in names]
-        self.rungs = [OUTAGE]
+        self.modcods = [ModCod("outage", "", 0, 0, 0.0, -np.inf)]
         for modcod in sorted(allowed, key=lambda m: (m.esn0_db, -m.spectral_efficiency)):
-            if modcod.spectral_efficiency > self.rungs[-1].spectral_efficiency:
-                self.rungs.append(modcod)
-        self.esn0_db: Floats = np.array([rung.esn0_db for rung in self.rungs])
-        self.frame_bits: Ints = np.array([rung.frame_bits for rung in self.rungs])
+            if modcod.spectral_efficiency > self.modcods[-1].spectral_efficiency:
+                self.modcods.append(modcod)
+        self.esn0_db: Floats = np.array([modcod.esn0_db for modcod in self.modcods])
+        self.frame_bits: Ints = np.array([modcod.frame_bits for modcod in self.modcods])
+        self.least_esn0_db = float(self.esn0_db[OUTAGE + 1])
 
-    def rung(self, sinr_db: ArrayLike) -> Ints:
-        """The highest rung whose threshold is at or below each SINR."""
+    def select(self, sinr_db: ArrayLike) -> Ints:
+        """`select_modcod` for an array of any shape."""
         values = np.array(sinr_db, float, order="C")
-        return _count_below(self.esn0_db[1:], values.ravel()).reshape(values.shape)
+        return _select_each(self.esn0_db, values.ravel()).reshape(values.shape)
+
+
+@inner_kernel
+def select_modcod(thresholds: Floats, sinr: float) -> int:
+    """The highest ModCod index whose threshold is at or below an SINR, taken after any margin.
+
+    Both are in dB, or both ratios. Counting beats a binary search on a table so short.
+    """
+    index = OUTAGE
+    for k in range(1, len(thresholds)):
+        index += thresholds[k] <= sinr
+    return index
 
 
 @kernel
-def _count_below(thresholds: Floats, values: Floats) -> Ints:
-    """Without branches, this beats a binary search on a table so short."""
-    counts = np.empty(len(values), np.int64)
-    for i, value in enumerate(values):
-        count = 0
-        for k in range(len(thresholds)):
-            count += thresholds[k] <= value
-        counts[i] = count
-    return counts
+def _select_each(thresholds: Floats, sinr: Floats) -> Ints:
+    indexes = np.empty(len(sinr), np.int64)
+    for i, value in enumerate(sinr):
+        indexes[i] = select_modcod(thresholds, value)
+    return indexes

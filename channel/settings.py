@@ -1,8 +1,11 @@
 """Settings of the physical system. Each is declared once, with its range and description."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from beamcast.channel.geometry import LIGHT_KM_PER_S
 
 
 def _refuse_booleans(value: Any) -> Any:
@@ -37,6 +40,10 @@ class SatelliteSettings(Settings):
         """Symbols a second over the whole band."""
         return self.bandwidth_mhz * 1e6 / (1 + self.roll_off)
 
+    @property
+    def wavelength_km(self) -> float:
+        return LIGHT_KM_PER_S / (self.frequency_ghz * 1e9)
+
 
 class BeamSettings(Settings):
     """The antenna and what counts as covered."""
@@ -63,6 +70,10 @@ class TerminalSettings(Settings):
     noise_temperature_k: Real = Field(
         250, ge=1, le=1e6, description="System noise temperature in clear sky"
     )
+
+    def dish_gain(self, satellite: SatelliteSettings) -> float:
+        """G_R = efficiency·(π·D/λ)², as a ratio, before the antenna's losses."""
+        return self.efficiency * (math.pi * self.dish_m / (1e3 * satellite.wavelength_km)) ** 2
 
 
 class FadingSettings(Settings):

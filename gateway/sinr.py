@@ -1,7 +1,9 @@
-"""What members receive under a precoder: the paper's equation (5).
+"""What members receive under a precoder, by the paper's equation (5):
 
-The functions take a stack of slots with the same feeds and streams. Members lie end to end, cluster
-after cluster between `bounds`, and member i's channel is `table[rows[i], feeds]`.
+    SINR = P·|h·w_b|² / (1 + Σ P·|h·w_l|²)
+
+for a member of beam b, where h is over √noise and l runs over the beams that disturb b. A *stream*
+is a column of W: the data of one active beam.
 """
 
 from typing import NamedTuple
@@ -9,16 +11,26 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix, kernel, summing_kernel
-from beamcast.gateway.prefetch import prefetch_row
 
-_LOOK_AHEAD = 4  # rows
+
+class MemberChannels(NamedTuple):
+    """The channels of one slot's members, or of several slots' end to end, without a copy.
+
+    Member i's channel is `table[rows[i], feeds]`. Each cluster's members lie between two `bounds`.
+    """
+
+    table: Matrix
+    rows: Ints
+    bounds: Ints
+    feeds: Ints
 
 
 class Reception(NamedTuple):
-    """P·|h·w|² for each member of a slot."""
+    """What each member of a slot receives. Powers are P·|h·w|², in units of the noise."""
 
-    wanted: Floats  # of its own stream
-    crosstalk: Floats  # of each stream that disturbs it, and else 0: (members, streams)
+    sinr: Floats  # (members,), as a ratio, while all streams send
+    wanted: Floats  # (members,), from its own stream
+    crosstalk: Floats  # (members, streams), from each stream that disturbs it, and else 0
 
 
 @kernel
@@ -31,7 +43,7 @@ def sinr_while(sending: Floats, reception: Reception, ratios: Floats) -> None:
 
 @kernel
 def mean_channels(table: Matrix, rows: Ints, bounds: Ints) -> Matrix:
-    """Each cluster's mean channel over all feeds, (clusters, feeds)."""
+    """Each cluster's mean channel over all feeds, (clusters, feeds): the rows of M."""
     means = np.zeros((len(bounds) - 1, table.shape[1]), table.dtype)
     for cluster in range(len(means)):
         share = 1 / (bounds[cluster + 1] - bounds[cluster])
@@ -43,24 +55,19 @@ def mean_channels(table: Matrix, rows: Ints, bounds: Ints) -> Matrix:
 
 
 def receive(
-    table: Matrix,
-    rows: Ints,
-    bounds: Ints,
-    feeds: Ints,
-    precoders: Matrix,
-    power_w: float,
-    interferes: Floats,
-) -> tuple[Floats, Reception]:
-    """Every member's SINR as a ratio, and what those of the last slot receive.
+    channels: MemberChannels, precoders: Matrix, power_w: float, interferes: Floats
+) -> Reception:
+    """The SINR of every slot's members, with the powers of the last slot's.
 
-    `interferes[b, l]` is 1 where stream l disturbs the members of stream b, and else 0.
+    Args:
+        precoders: Each slot's W, (slots, feeds, streams), within the power constraint.
+        interferes: (streams, streams): 1 where the column's stream disturbs the row's members.
     """
-    if table.dtype.kind == "c":
+    if channels.table.dtype.kind == "c":
         precoders = precoders.astype(complex, copy=False)
     else:
         precoders = precoders.view(float)  # a real channel takes a complex W's parts as two columns
-    ratios, *last = _receive(table, rows, bounds, feeds, precoders, power_w, interferes)
-    return ratios, Reception(*last)
+    return Reception(*_receive(*channels, precoders, power_w, interferes))
 
 
 @summing_kernel
@@ -95,7 +102,6 @@ def _receive(
         first = bounds[slot * streams]
         count = bounds[(slot + 1) * streams] - first
         for i in range(count):
-            prefetch_row(table, rows[min(first + i + _LOOK_AHEAD, len(rows) - 1)])
             row = rows[first + i]
             if len(feeds) == table.shape[1]:
                 for j in range(len(feeds)):

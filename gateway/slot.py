@@ -1,23 +1,24 @@
-"""One slot: who is served, under which precoder, and what each member receives."""
+"""A slot as it passes through the gateway: scheduled, then precoded, then sent.
 
-from dataclasses import dataclass, field
+Each stage makes a new value that holds the one before, and changes none.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, Records, inner_kernel, read_only
-from beamcast.channel.budget import decibels
-from beamcast.channel.csi import ChannelState
+from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, Records, inner_kernel
 from beamcast.channel.link import LinkState
 from beamcast.gateway.sinr import Reception
-from beamcast.scheduler.clusters import Clusters
-from beamcast.scheduler.rounds import Round
+from beamcast.scheduler.decision import Decision
+from beamcast.scheduler.forming import Clustering
 
-IDLE = -1  # in place of a rung of the ModCod ladder
+IDLE = -1  # in place of a ModCod index
 
-# What a sender notes of one beam in one frame. `trace/columns.py` makes the trace's columns of it.
+# The record of one beam in one frame. `trace/columns.py` makes the trace's columns of it.
 FRAME = np.dtype(
     [
-        ("rung", "i4"),
+        ("modcod", "i4"),
         ("failed_members", "i4"),
         ("unreached_members", "i4"),
         ("carried_bits", "i4"),
@@ -33,141 +34,67 @@ FRAME = np.dtype(
 
 
 @inner_kernel
-def note_idle(notes: Records) -> None:
-    """Start one frame's notes, with every beam idle."""
-    for note in notes:
-        note["rung"], note["sinr_db"], note["estimated_sinr_db"] = IDLE, np.nan, np.nan
-        note["sent_sinr_db"] = note["sent_estimate_db"] = np.nan
-        note["failed_members"] = note["unreached_members"] = note["carried_bits"] = 0
-        note["decoded_share"] = note["delivered_bits"] = note["fill"] = 0.0
+def mark_idle(records: Records) -> None:
+    """Start one frame's records, with every beam idle."""
+    for record in records:
+        record["modcod"], record["sinr_db"], record["estimated_sinr_db"] = IDLE, np.nan, np.nan
+        record["sent_sinr_db"] = record["sent_estimate_db"] = np.nan
+        record["failed_members"] = record["unreached_members"] = record["carried_bits"] = 0
+        record["decoded_share"] = record["delivered_bits"] = record["fill"] = 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class Generation:
-    """Clusters formed together. In the trace, their numbers follow those of earlier ones."""
+class ScheduledSlot(NamedTuple):
+    """When a slot is sent, to whom, and over which link."""
 
-    clusters: Clusters
-    squared_distance: Floats  # of each member to its cluster's mean
-    first_cluster: int
-    frame: int
-
-
-@dataclass(slots=True, eq=False)
-class Transmission:
-    """A slot on its way through the gateway: planned, then precoded, then sent."""
-
-    index: int
-    frame: int
+    number: int
+    frame: int  # its first
     frames: int
-    round: Round
-    generation: Generation
+    round: int
+    clustering: Clustering
     link: LinkState
-    choice: Ints  # a cluster, or SILENT, for each beam that has terminals
-    re_served: Bools
-    # With packets, nothing is radiated for terminals that noise alone puts out of range.
-    out_of_range: Bools | None = None  # of each terminal
-    muted: Bools | None = None  # of each beam: its cluster has no other data, and is not precoded
-
-    places: Ints = field(init=False)  # of the active beams, in `choice`
-    feeds: Ints = field(init=False)  # in use: the rows of `precoder`
-    members: Ints = field(init=False)  # of the active beams' clusters, end to end
-    bounds: Ints = field(init=False)  # of each active beam's members
-    precoder: Matrix = field(init=False)
-    sinr: Floats = field(init=False)  # of each member, as a ratio, with every active beam sending
-    estimated_sinr: Floats = field(init=False)
-    reception: Reception = field(init=False)  # not kept in a batch
-    estimated_reception: Reception = field(init=False)
-
-    notes: Records = field(init=False)  # FRAME, (frames, beams), or one row if all are alike
-    sent_bits: Floats = field(init=False)  # to each member
-    delivered_bits: Floats = field(init=False)
-    unreached: Bools = field(init=False)  # whether it had data in a frame, and no ModCod reached it
-
-    def begin_sending(self, rows: int) -> None:
-        """Make room for what a sender notes."""
-        self.notes = np.empty((rows, len(self.choice)), FRAME)
-        self.sent_bits, self.delivered_bits = np.zeros((2, len(self.members)))
-        self.unreached = np.zeros(len(self.members), bool)
-
-
-def turn_feeds(matrix: Matrix, rows: Ints, columns: Ints, phase_rad: Floats) -> Matrix:
-    """Put back the feeds' phases: m_ij·exp(−j(ϑ_columns[j] − ϑ_rows[i])).
-
-    A channel's rows are its members' beams, and its columns feeds. A precoder's are the reverse.
-    """
-    turn = np.exp(-1j * phase_rad)
-    return matrix * turn[columns] * turn.conj()[rows, None]
-
-
-class Slot:
-    """A slot as `on_slot` and users' processes see it. Lists have one item for each active beam."""
-
-    def __init__(self, sent: Transmission, power_w: float) -> None:
-        self._sent, self._power_w = sent, power_w
-
-    @property
-    def frame(self) -> int:
-        """The slot's first frame."""
-        return self._sent.frame
+    decision: Decision
+    re_served: Bools  # at each beam index: whether its cluster had no turn left in this round
 
     @property
     def beams(self) -> Ints:
-        """The active beams."""
-        return self._sent.round.beams[self._sent.places]
+        """The active beams' numbers: the columns of W."""
+        return self.clustering.clusters.beams[self.decision.active]
 
-    @property
-    def feeds(self) -> Ints:
-        """The feeds in use, ascending: the active beams' own, unless `precoding.feeds` is "all"."""
-        return read_only(self._sent.feeds)
 
-    @property
-    def clusters(self) -> Ints:
-        """Their clusters, numbered as in the trace."""
-        return self._sent.generation.first_cluster + self._sent.choice[self._sent.places]
+class Streams(NamedTuple):
+    """Whom the columns of W are for."""
 
-    @property
-    def members(self) -> list[Ints]:
-        """Each cluster's terminals."""
-        return self._split(self._sent.members)
+    beam_index: Ints  # (streams,)
+    members: Ints  # the terminals of their clusters, end to end
+    bounds: Ints  # (streams + 1,), of each stream's members
 
-    @property
-    def channels(self) -> list[Matrix]:
-        """Each cluster's true channels, members × feeds in use, over the root of the noise."""
-        link = self._sent.link
-        drift = 0 if link.drift_rad is None else link.drift_rad
-        return self._channels(link.true, link.feed_phase_rad + drift)
 
-    @property
-    def reported_channels(self) -> list[Matrix]:
-        """The same, as the gateway knows them."""
-        return self._channels(self._sent.link.reported, self._sent.link.feed_phase_rad)
+class PrecodedSlot(NamedTuple):
+    """W, and what it gives each member over the true channel and over the reported one."""
 
-    @property
-    def precoder(self) -> Matrix:
-        """W, feeds in use × active beams, scaled to the power constraint."""
-        turned = turn_feeds(
-            self._sent.precoder, self.feeds, self.beams, self._sent.link.feed_phase_rad
-        )
-        return turned * self._amplitudes()[:, None]
+    scheduled: ScheduledSlot
+    streams: Streams
+    feeds: Ints  # in use
+    precoder: Matrix  # W, (feeds, streams), within the power constraint, less the feeds' phases
+    true: Reception
+    estimated: Reception
 
-    @property
-    def power_w(self) -> float:
-        """P in SINR = P·|h·w|² / (1 + Σ P·|h·w'|²): the feed's power, times the colours if any."""
-        return self._power_w
 
-    @property
-    def sinr_db(self) -> list[Floats]:
-        """Each member's true SINR while all the active beams send."""
-        return self._split(decibels(self._sent.sinr))
+class Outcome(NamedTuple):
+    """What became of each member of a slot, (members,)."""
 
-    def _channels(self, state: ChannelState, phase_rad: Floats) -> list[Matrix]:
-        beams = np.repeat(self.beams, np.diff(self._sent.bounds))
-        rows = state.rows(self._sent.members)[:, self.feeds] / self._amplitudes()
-        return self._split(turn_feeds(rows, beams, self.feeds, phase_rad))
+    sent_bits: Floats
+    delivered_bits: Floats
+    unreached: Bools  # whether it had data in a frame, and no ModCod reached it
 
-    def _amplitudes(self) -> Floats:
-        """The feeds' own powers are kept in the channel, and shown in W."""
-        return np.sqrt(self._sent.link.true.channel.relative_power(self.feeds))
+    @classmethod
+    def empty(cls, members: int) -> "Outcome":
+        return cls(np.zeros(members), np.zeros(members), np.zeros(members, bool))
 
-    def _split(self, values: Matrix) -> list[Matrix]:
-        return np.split(read_only(values), self._sent.bounds[1:])[:-1]
+
+class SentSlot(NamedTuple):
+    """Each frame's ModCod and bits."""
+
+    precoded: PrecodedSlot
+    records: Records  # FRAME, (frames, beam indexes), or one row if all its frames are alike
+    outcome: Outcome

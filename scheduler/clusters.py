@@ -13,6 +13,7 @@ class Clusters:
     """Clusters numbered from 0, beam by beam.
 
     `sum`, `mean`, `min` and `max` turn a value for each terminal into one for each cluster.
+    A *beam index* counts along `beams`, which leaves out the beams that have no terminals.
     """
 
     def __init__(self, members: Ints, sizes: Ints, beam: Ints) -> None:
@@ -20,6 +21,9 @@ class Clusters:
         self.size = read_only(sizes)
         self.beam = read_only(beam)
         self.starts = read_only(np.concatenate([[0], np.cumsum(sizes)]))  # into `members`
+        beams, first = np.unique(beam, return_index=True)
+        self.beams = read_only(beams)
+        self.beam_bounds = read_only(np.append(first, len(sizes)))  # of each beam's clusters
         self._terminals = members.max() + 1
 
     def __len__(self) -> int:

@@ -1,26 +1,33 @@
 """Run a clustering algorithm over every beam, and hold it to its contract."""
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix, kernel, read_only
-from beamcast.channel.csi import ChannelState
+from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.geometry import ground_position
+from beamcast.channel.plugin import Plugin
 from beamcast.channel.randomness import stream
 from beamcast.scheduler.clusters import Clusters
-from beamcast.scheduler.plugin import Plugin
 from beamcast.scheduler.settings import ClusteringSettings
 
-Formed = tuple[Clusters, Floats]  # with each member's squared distance to its cluster's mean
+
+class Clustering(NamedTuple):
+    """All beams' clusters, formed at one time."""
+
+    clusters: Clusters
+    squared_distance: Floats  # of each member to its cluster's mean: the terms of equation (6)
+    first_cluster: int = 0  # in the trace, their numbers follow those of earlier clusterings
+    frame: int = 0  # when they were formed
 
 
 def group(
     algorithm: Plugin, features: Floats, size: int, rng: np.random.Generator, draws: int = 1
 ) -> tuple[Ints, Ints]:
     """One beam's clusters: their rows of `features` end to end, and their sizes."""
-    if algorithm.declares("draws_each_slot"):
+    if algorithm.tags.draws_each_slot:
         return _flatten(algorithm(read_only(features), size, rng, _draws=draws))
     answer = algorithm(read_only(features), size, rng)
     try:
@@ -71,7 +78,9 @@ class ClusterFormer:
         self._terminals = np.split(by_beam, np.cumsum(counts)[:-1])
         self._longest_queue = -(-int(counts.max()) // settings.size)
 
-    def form(self, report: ChannelState, generation: int, threads: int) -> Formed:
+    def form(self, report: ChannelSnapshot, generation: int, threads: int) -> Clustering:
+        """`generation` counts the run's clusterings, and picks their random streams."""
+
         def form_beam(beam: int, terminals: Ints) -> tuple[Ints, Ints, Floats]:
             features = self._features(report, terminals)
             rng = stream(self._seed, "clustering", generation, beam)
@@ -80,7 +89,7 @@ class ClusterFormer:
             )
             return terminals[rows], sizes, _squared_distances(features, rows, sizes)
 
-        if threads > 1 and self.algorithm.declares("pure"):
+        if threads > 1 and self.algorithm.tags.pure:
             with ThreadPoolExecutor(threads) as pool:
                 parts = list(pool.map(form_beam, self._beams, self._terminals))
         else:
@@ -88,9 +97,9 @@ class ClusterFormer:
         members, sizes, distances = zip(*parts, strict=True)
         beam = np.repeat(self._beams, [len(part) for part in sizes])
         clusters = Clusters(np.concatenate(members), np.concatenate(sizes), beam)
-        return clusters, np.concatenate(distances)
+        return Clustering(clusters, np.concatenate(distances))
 
-    def _features(self, report: ChannelState, terminals: Ints) -> Floats:
+    def _features(self, report: ChannelSnapshot, terminals: Ints) -> Floats:
         if self.settings.metric == "channel":
             return channel_features(report.rows(terminals))
         assert self._positions_deg is not None

@@ -6,11 +6,12 @@ from typing import Protocol
 import numpy as np
 
 from beamcast.channel.arrays import Bools, Floats, Ints, kernel
-from beamcast.channel.csi import ChannelState
-from beamcast.channel.modcods import Ladder
+from beamcast.channel.csi import ChannelSnapshot
+from beamcast.channel.modcods import ModCodTable
+from beamcast.scheduler.backoff import OutageBackoff
 from beamcast.scheduler.clusters import Clusters
-from beamcast.scheduler.reach import Reach
-from beamcast.scheduler.rounds import SILENT, Round
+from beamcast.scheduler.decision import SILENT, Decision
+from beamcast.scheduler.rounds import Round
 
 # A cluster has something to send; has only what is out of reach for now; or has nothing.
 READY, PAUSED, EMPTY = range(3)
@@ -24,12 +25,12 @@ class Backlog(Protocol):
 
     @property
     def queued_bytes(self) -> Ints:
-        """Of each terminal."""
+        """The bytes waiting for each terminal, (terminals,)."""
 
     def readiness(self, clusters: Clusters, paused: Bools) -> Ints:
         """READY, PAUSED or EMPTY for each cluster. Far cheaper than `queued_bytes`."""
 
-    def finish_fragments(self, choice: Ints, now: Round, paused: Bools) -> None:
+    def finish_fragments(self, choice: Ints, clusters: Clusters, paused: Bools) -> None:
         """Change `choice` where a beam has sent part of a packet, and must send the rest."""
 
     def oldest_arrival_s(self) -> Floats:
@@ -37,12 +38,12 @@ class Backlog(Protocol):
 
 
 @dataclass(frozen=True)
-class Contracts:
-    """What each terminal was promised."""
+class QosProfiles:
+    """Each terminal's quality of service, (terminals,)."""
 
-    weight: Floats
+    weight: Floats  # its share of a frame, and of airtime, against others'
     priority: Ints  # the lowest goes first
-    deadline_s: Floats
+    deadline_s: Floats  # from a packet's arrival until it falls due
 
 
 class RateEstimator:
@@ -52,29 +53,31 @@ class RateEstimator:
     interference have cost it. That cost starts at 0, so every cluster looks worth one try.
     """
 
-    def __init__(self, snr_db: Floats, ladder: Ladder, margin_db: float, frame_s: float) -> None:
-        self._snr_db, self._ladder, self._margin_db = snr_db, ladder, margin_db
-        self._rate_bps = ladder.frame_bits / frame_s
+    def __init__(
+        self, snr_db: Floats, table: ModCodTable, margin_db: float, frame_s: float
+    ) -> None:
+        self._snr_db, self._table, self._margin_db = snr_db, table, margin_db
+        self._rate_bps = table.frame_bits / frame_s
         self._cost_db = np.zeros(len(snr_db))
         self._samples = np.zeros(len(snr_db))
 
-    def learn(self, report: ChannelState, terminals: Ints, sinr_db: Floats) -> None:
-        if report.fade_db is not None:
+    def learn(self, report: ChannelSnapshot, terminals: Ints, sinr_db: Floats) -> None:
+        if report.fade.db is not None:
             sinr_db = sinr_db + report.loss_db(terminals)
         _learn(self._cost_db, self._samples, terminals, self._snr_db, sinr_db)
 
-    def sinr_db(self, report: ChannelState) -> Floats:
+    def sinr_db(self, report: ChannelSnapshot) -> Floats:
         sinr_db = self._snr_db - self._cost_db
-        if report.fade_db is not None:
+        if report.fade.db is not None:
             sinr_db -= report.loss_db(np.arange(len(sinr_db)))
         return sinr_db
 
     def reaches(self, sinr_db: Floats) -> Bools:
-        return sinr_db - self._margin_db >= self._ladder.esn0_db[1]
+        return sinr_db - self._margin_db >= self._table.least_esn0_db
 
     def rate_bps(self, sinr_db: Floats) -> Floats:
         """Never below the lowest ModCod's, so that one outage does not write a cluster off."""
-        return self._rate_bps[np.maximum(self._ladder.rung(sinr_db - self._margin_db), 1)]
+        return self._rate_bps[np.maximum(self._table.select(sinr_db - self._margin_db), 1)]
 
 
 @kernel
@@ -91,9 +94,9 @@ class Knowledge:
     """Everything that a `View` is made from."""
 
     beam: Ints  # of each terminal
-    contracts: Contracts
+    qos: QosProfiles
     rates: RateEstimator
-    reach: Reach
+    backoff: OutageBackoff
     backlog: Backlog | None  # None under full-buffer traffic
     positions_deg: Floats | None
     beam_offsets_deg: Floats | None
@@ -103,45 +106,53 @@ class Knowledge:
     rng: np.random.Generator
     sent_bits: Floats
     learning: bool  # whether `sent_bits` and `rates` are kept up
-    planning_ahead: bool  # if so, not even `reach` is
+    planning_ahead: bool  # if so, not even `backoff` is
     reviewing: bool  # unless this is so: then it is up to date at the start of each round
     precoded: bool  # whether a cluster's SINR depends on which clusters share its slot
     slot: int = 0
     frame: int = 0
     round: Round = field(init=False)
-    report: ChannelState = field(init=False)
+    report: ChannelSnapshot = field(init=False)
     set_aside: Bools = field(init=False)  # whether each terminal is paused or outranked
     readiness: Ints = field(init=False)  # of each cluster
     top_priority: Floats | None = None  # of each cluster's waiting members, if priorities differ
 
     def __post_init__(self) -> None:
-        self._ranked = bool(np.ptp(self.contracts.priority))
+        self._ranked = bool(np.ptp(self.qos.priority))
 
     def look_at_queues(self) -> None:
-        self.reach.look(self.slot, self.report)
-        clusters, paused = self.round.clusters, self.reach.paused
+        """Bring `readiness`, `set_aside` and `top_priority` up to the start of the slot."""
+        self.backoff.update(self.slot, self.report)
+        clusters, paused = self.round.clusters, self.backoff.paused
         self.set_aside = paused
         if self.backlog is None:
             self.readiness = _paused_by_any(paused, clusters.members, clusters.starts)
             return
         self.readiness = self.backlog.readiness(clusters, paused)
         if self._ranked:
-            priority, waiting = self.contracts.priority, (self.backlog.queued_bytes > 0) & ~paused
+            priority, waiting = self.qos.priority, (self.backlog.queued_bytes > 0) & ~paused
             self.top_priority = clusters.min(np.where(waiting, priority, np.inf))
-            of_beam = np.zeros(self.round.beams[-1] + 1)
-            of_beam[self.round.beams] = np.minimum.reduceat(
-                self.top_priority, self.round.bounds[:-1]
+            of_beam = np.zeros(clusters.beams[-1] + 1)
+            of_beam[clusters.beams] = np.minimum.reduceat(
+                self.top_priority, clusters.beam_bounds[:-1]
             )
             self.set_aside = paused | (priority > of_beam[self.beam])
 
-    def only_out_of_range(self, choice: Ints) -> Bools | None:
-        """Which chosen clusters have data only for terminals out of range, if others have more."""
-        assert self.backlog and self.reach.out_of_range is not None
-        futile = (choice != SILENT) & (self.readiness[choice] == PAUSED)
-        if futile.any():
-            in_range = (self.backlog.queued_bytes > 0) & ~self.reach.out_of_range
-            futile &= self.round.clusters.max(in_range)[choice] == 0
-        return futile if 0 < futile.sum() < (choice != SILENT).sum() else None
+    def decide(self, choice: Ints) -> Decision:
+        """Amend a valid choice for the queues: cut packets go on, and empty clusters idle."""
+        if self.backlog is None:
+            return Decision(choice, (choice != SILENT).nonzero()[0])
+        self.backlog.finish_fragments(choice, self.round.clusters, self.backoff.paused)
+        choice[self.readiness[choice] == EMPTY] = SILENT
+        served, out_of_range = choice != SILENT, self.backoff.out_of_range
+        if out_of_range is None:
+            return Decision(choice, served.nonzero()[0])
+        muted = served & (self.readiness[choice] == PAUSED)
+        if muted.any():
+            in_range = (self.backlog.queued_bytes > 0) & ~out_of_range
+            muted &= self.round.clusters.max(in_range)[choice] == 0
+            muted &= muted.sum() < served.sum()  # with no other beam to disturb, they may try
+        return Decision(choice, (served & ~muted).nonzero()[0], muted.nonzero()[0], out_of_range)
 
 
 @kernel

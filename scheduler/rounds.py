@@ -5,8 +5,8 @@ import numpy as np
 from beamcast.channel.arrays import Bools, Floats, Ints, kernel
 from beamcast.channel.errors import BeamcastError
 from beamcast.scheduler.clusters import Clusters
+from beamcast.scheduler.decision import SILENT
 
-SILENT = -1
 _LONGEST_ROUND = 1_000_000
 
 
@@ -21,8 +21,7 @@ class Round:
         self, index: int, first_slot: int, clusters: Clusters, weight: Floats | None
     ) -> None:
         self.index, self.first_slot, self.clusters = index, first_slot, clusters
-        self.beams, first, counts = np.unique(clusters.beam, return_index=True, return_counts=True)
-        self.bounds = np.append(first, len(clusters))  # of each beam's clusters
+        first, counts = clusters.beam_bounds[:-1], np.diff(clusters.beam_bounds)
         turns = np.ones(len(clusters))
         if weight is not None:
             mean = clusters.mean(weight)
@@ -37,29 +36,17 @@ class Round:
         self.served = np.zeros(len(clusters), np.int64)
         self.last_slot = np.full(len(clusters), -1)  # in which each cluster was served
 
-    def stray(self, choice: Ints) -> int:
-        """The place of the first choice that is neither SILENT nor its beam's cluster, or -1."""
-        return _stray(choice, self.bounds)
-
     def take_turns(self, choice: Ints, slot: int) -> Bools:
         """Count a service of each chosen cluster, and tell which had no turn left."""
         return _take_turns(choice, slot, self.turns, self.served, self.last_slot)
 
 
 @kernel
-def _stray(choice: Ints, bounds: Ints) -> int:
-    for place, cluster in enumerate(choice):
-        if cluster != SILENT and not bounds[place] <= cluster < bounds[place + 1]:
-            return place
-    return -1
-
-
-@kernel
 def _take_turns(choice: Ints, slot: int, turns: Ints, served: Ints, last_slot: Ints) -> Bools:
     again = np.zeros(len(choice), np.bool_)
-    for place, cluster in enumerate(choice):
+    for index, cluster in enumerate(choice):
         if cluster != SILENT:
-            again[place] = served[cluster] >= turns[cluster]
+            again[index] = served[cluster] >= turns[cluster]
             served[cluster] += 1
             last_slot[cluster] = slot
     return again

@@ -6,25 +6,26 @@ from numpy.typing import ArrayLike
 from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, read_only
 from beamcast.channel.errors import BeamcastError
 from beamcast.scheduler.clusters import Clusters
-from beamcast.scheduler.crowding import Crowding, unit_rows
+from beamcast.scheduler.coordination import Coordinator, unit_rows
+from beamcast.scheduler.decision import SILENT
 from beamcast.scheduler.knowledge import EMPTY, READY, Knowledge
-from beamcast.scheduler.rounds import SILENT
 
 _PEEKING = (
     "it reads the results of past slots, but declares that it does not. "
-    "Set plans_ahead = False in its class."
+    "Remove plans_ahead from its tags."
 )
 
 
 class View:
     """The gateway's knowledge at the start of a slot.
 
-    Arrays run over all terminals or over all of `clusters`, as each says.
+    Arrays run over all terminals or over all of `clusters`, as each says. The view moves on with
+    the gateway, and an array taken from it keeps its values.
     """
 
     def __init__(self, knowledge: Knowledge) -> None:
         self._known = knowledge
-        self._crowding: tuple[Clusters, Crowding] | None = None
+        self._coordinators: dict[Clusters, Coordinator] = {}  # that of the present clusters
 
     @property
     def time_s(self) -> float:
@@ -54,7 +55,7 @@ class View:
     @property
     def beams(self) -> Ints:
         """The beams that have terminals. A policy returns one cluster for each, or -1 for none."""
-        return read_only(self._known.round.beams)
+        return self.clusters.beams
 
     @property
     def clusters(self) -> Clusters:
@@ -69,7 +70,7 @@ class View:
     @property
     def served(self) -> Ints:
         """The slots that each cluster has had in this round."""
-        return read_only(self._known.round.served)
+        return read_only(self._known.round.served.copy())
 
     @property
     def rng(self) -> np.random.Generator:
@@ -84,7 +85,7 @@ class View:
     @property
     def weight(self) -> Floats:
         """Each terminal's weight."""
-        return read_only(self._known.contracts.weight)
+        return read_only(self._known.qos.weight)
 
     @property
     def positions_deg(self) -> Floats:
@@ -108,14 +109,14 @@ class View:
     @property
     def sent_bits(self) -> Floats:
         """The bits sent to each terminal so far, decoded or not."""
-        return read_only(self._results().sent_bits)
+        return read_only(self._results().sent_bits.copy())
 
     @property
     def missed(self) -> Bools:
         """Whether each terminal had data at its last try, and no ModCod reached it."""
         if self._known.planning_ahead and not (self._known.reviewing and self.slot_in_round == 0):
             raise BeamcastError(_PEEKING)
-        return self._known.reach.missed
+        return self._known.backoff.missed
 
     @property
     def full_buffer(self) -> bool:
@@ -149,7 +150,7 @@ class View:
     @property
     def deadline_s(self) -> Floats:
         """When that packet falls due."""
-        return self.arrival_s + self._known.contracts.deadline_s
+        return self.arrival_s + self._known.qos.deadline_s
 
     @property
     def terminal_rate_bps(self) -> Floats:
@@ -192,7 +193,8 @@ class View:
                 f"view.best takes one score, not NaN, for each of {len(self.clusters)} clusters."
             )
         score, ranks = np.ascontiguousarray(score), (known.readiness, known.top_priority)
-        choice = _best(known.round.bounds, *ranks, score, known.round.last_slot)
+        bounds = self.clusters.beam_bounds
+        choice = _best(bounds, *ranks, score, known.round.last_slot)
         if stake is not None:
             stake = np.ascontiguousarray(stake, float)
             if stake.shape != score.shape or not np.isfinite(stake).all():
@@ -201,17 +203,17 @@ class View:
                 # In every other slot, nobody makes way for a missed cluster. Where ρ misjudges
                 # it, they would else pick the same bad partners for good.
                 if known.slot % 2:
-                    stake = np.where(self.clusters.max(known.reach.missed), 0, stake)
-                rivals = _rivals(choice, known.round.bounds, *ranks)
-                self._crowding_now().coordinate(choice, score, stake, rivals)
+                    stake = np.where(self.clusters.max(known.backoff.missed), 0, stake)
+                rivals = _rivals(choice, bounds, *ranks)
+                self._coordinator().coordinate(choice, score, stake, rivals)
         return choice
 
-    def _crowding_now(self) -> Crowding:
-        if self._crowding is None or self._crowding[0] is not self.clusters:
+    def _coordinator(self) -> Coordinator:
+        if self.clusters not in self._coordinators:
             means = (self.mean_channels(self.clusters.of_beam(beam)) for beam in self.beams)
-            crowding = Crowding(list(map(unit_rows, means)), self._known.round.bounds)
-            self._crowding = self.clusters, crowding
-        return self._crowding[1]
+            directions, bounds = list(map(unit_rows, means)), self.clusters.beam_bounds
+            self._coordinators = {self.clusters: Coordinator(directions, bounds)}
+        return self._coordinators[self.clusters]
 
     def _results(self) -> Knowledge:
         if not self._known.learning:
@@ -237,15 +239,15 @@ def _best(
     last_slot: Ints,
 ) -> Ints:
     choice = np.full(len(bounds) - 1, SILENT)
-    for place in range(len(choice)):
+    for index in range(len(choice)):
         leader, to_match = (EMPTY, 0.0, 0.0, 0), -np.inf
-        for cluster in range(np.uint64(bounds[place]), np.uint64(bounds[place + 1])):
+        for cluster in range(np.uint64(bounds[index]), np.uint64(bounds[index + 1])):
             if score[cluster] < to_match or readiness[cluster] == EMPTY:
                 continue
             own_priority = 0.0 if priority is None else priority[cluster]
             rank = int(readiness[cluster]), own_priority, -score[cluster], last_slot[cluster]
             if rank < leader:
-                choice[place], leader = cluster, rank
+                choice[index], leader = cluster, rank
                 if priority is None and readiness[cluster] == READY:  # only a score can beat it
                     to_match = score[cluster]
     return choice
@@ -255,8 +257,8 @@ def _best(
 def _rivals(choice: Ints, bounds: Ints, readiness: Ints, priority: Floats | None) -> Bools:
     """The clusters that only their score keeps from being chosen."""
     rivals = np.zeros(len(readiness), np.bool_)
-    for place, chosen in enumerate(choice):
-        for cluster in range(np.uint64(bounds[place]), np.uint64(bounds[place + 1])):
+    for index, chosen in enumerate(choice):
+        for cluster in range(np.uint64(bounds[index]), np.uint64(bounds[index + 1])):
             outranked = priority is not None and priority[cluster] != priority[chosen]
             rivals[cluster] = (readiness[cluster] == readiness[chosen]) & (not outranked)
     return rivals

@@ -13,10 +13,11 @@ from beamcast.cli.options import Json, Overrides, ScenarioName
 def check(
     scenario: ScenarioName = "europe71", overrides: Overrides = None, json: Json = False
 ) -> None:
-    """Validate a scenario and its files, and print its coverage and size, without running it."""
+    """Validate a scenario and its files, and print its coverage, size and link budget."""
     import numpy as np
 
     from beamcast.gateway.trace.display import quantity
+    from beamcast.scenarios.building.link_budget import LABELS, link_budget
     from beamcast.scenarios.running.dry_run import dry_run
     from beamcast.scenarios.storage.files import to_json
     from beamcast.scenarios.sweeps.definition import read_definition
@@ -31,6 +32,7 @@ def check(
     counts = system.deployment.terminals_per_beam
     snr_db = np.percentile(system.snr_db[system.covered], [0, 50, 100], method="nearest")
     memory = size.working_bytes + system.channel.matrix.nbytes
+    budget = link_budget(system)
     if json:
         facts = {"terminals": len(system.covered), "covered_terminals": int(counts.sum())}
         sizes = {
@@ -39,7 +41,8 @@ def check(
             "memory_bytes": memory,
             "disk_bytes": size.disk_bytes,
         }
-        print(to_json(facts | {"terminals_per_beam": counts.tolist()} | sizes))
+        more = {"terminals_per_beam": counts.tolist(), "link_budget": budget.to_dict("index")}
+        print(to_json(facts | sizes | more))
         return
     spread = "least {:,.{n}f}, median {:,.{n}f}, most {:,.{n}f}"
     options.print_table(
@@ -58,6 +61,18 @@ def check(
                 "Memory",
                 f"about {quantity(memory, 'B')}, and "
                 f"{quantity(size.trace_bytes, 'B')} more to load the whole trace",
+            ),
+        ]
+    )
+    print()
+    options.print_table(
+        [
+            ("Clear-sky link budget", *budget.index.str.capitalize()),
+            ("Terminal", *map(str, budget.pop("terminal"))),
+            *(
+                (LABELS[name], *map("{:.2f}".format, budget[name]))
+                for name in LABELS
+                if name in budget
             ),
         ]
     )

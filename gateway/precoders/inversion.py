@@ -8,7 +8,7 @@ from beamcast.gateway.precoders.problem import MeanPrecoder
 
 
 class Mmse(MeanPrecoder):
-    """W = (MᴴM + I/P)⁻¹·Mᴴ, the paper's equation (3)."""
+    """MMSE, or regularised zero-forcing (RZF): W = (MᴴM + I/P)⁻¹·Mᴴ, the paper's equation (3)."""
 
     def from_means(self, means: Matrix, power_w: float) -> Matrix:
         if means.shape[-1] == means.shape[-2]:

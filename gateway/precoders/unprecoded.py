@@ -3,13 +3,14 @@
 import numpy as np
 
 from beamcast.channel.arrays import Matrix
+from beamcast.channel.plugin import Tags
 from beamcast.gateway.precoders.problem import MeanPrecoder
 
 
 class Unprecoded(MeanPrecoder):
     """Every beam on the whole band."""
 
-    own_feed_only = True
+    tags = Tags(pure=True, own_feed_only=True)
 
     def from_means(self, means: Matrix, power_w: float) -> Matrix:
         return np.broadcast_to(np.eye(means.shape[-1]), means.shape)
@@ -18,10 +19,10 @@ class Unprecoded(MeanPrecoder):
 class ThreeColour(Unprecoded):
     """Each beam puts its feed's whole power into a third of the band."""
 
-    colours = 3
+    tags = Tags(pure=True, own_feed_only=True, colours=3)
 
 
 class FourColour(Unprecoded):
     """Each beam puts its feed's whole power into a quarter of the band."""
 
-    colours = 4
+    tags = Tags(pure=True, own_feed_only=True, colours=4)

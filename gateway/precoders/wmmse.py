@@ -5,8 +5,10 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Matrix
+from beamcast.channel.plugin import Tags
+from beamcast.gateway.payload import constrain
 from beamcast.gateway.precoders.inversion import Mmse
-from beamcast.gateway.precoders.problem import PrecodingProblem, constrain
+from beamcast.gateway.precoders.problem import PrecodingProblem
 from beamcast.gateway.sinr import mean_channels
 
 _TINY = 1e-12
@@ -29,7 +31,7 @@ class Wmmse:
     iterate is returned, so the aim is never met worse than by MMSE.
     """
 
-    pure = True
+    tags = Tags(pure=True)
 
     iterations: int = Field(8, ge=1, le=1000, description="Updates of the precoder")
     fairness: float = Field(

@@ -8,7 +8,7 @@ import numpy as np
 
 from beamcast.channel.arrays import Bools, Floats, Ints, Records, join_records
 from beamcast.channel.modcods import ModCod
-from beamcast.gateway.slot import FRAME, IDLE, Transmission
+from beamcast.gateway.slot import FRAME, IDLE, SentSlot
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Carrier:
     """What is the same for every frame of a run."""
 
     beams: Ints  # those that have terminals
-    rungs: Sequence[ModCod]
+    modcods: Sequence[ModCod]
     frame_s: float
     colours: int
 
@@ -34,21 +34,21 @@ class Batch:
     cluster_size: Ints
     re_served: Bools
     queued_bytes: Ints
-    notes: Records
+    records: Records
 
     @cached_property
     def frame(self) -> Ints:
         """Every frame's number."""
         return np.arange(self.repeats.sum()) + self.first_frame[:1].sum()
 
-    def of_rung(self, values: Sequence[float]) -> Floats:
+    def of_modcod(self, values: Sequence[float]) -> Floats:
         """For each entry and beam, the value of its ModCod, and 0 if it is idle."""
-        return np.append(values, 0.0)[self.notes["rung"]]
+        return np.append(values, 0.0)[self.records["modcod"]]
 
     @property
     def spectral_efficiency(self) -> Floats:
-        sent = self.of_rung([rung.spectral_efficiency for rung in self.carrier.rungs])
-        return sent * self.notes["decoded_share"] / self.carrier.colours
+        sent = self.of_modcod([modcod.spectral_efficiency for modcod in self.carrier.modcods])
+        return sent * self.records["decoded_share"] / self.carrier.colours
 
 
 class BatchBuilder:
@@ -60,24 +60,24 @@ class BatchBuilder:
         self._choices: list[Ints] = []
         self._sizes: list[Ints] = []
         self._re_served: list[Bools] = []
-        self._notes: list[Records] = []
+        self._records: list[Records] = []
 
-    def add(self, slot: Transmission) -> None:
-        generation, entries = slot.generation, len(slot.notes)
-        header = slot.frames // entries, slot.frame, slot.index, slot.round.index
-        self._headers.append((entries, generation.first_cluster, *header))
-        self._choices.append(slot.choice)
-        self._sizes.append(generation.clusters.size[slot.choice])
+    def add(self, sent: SentSlot) -> None:
+        slot, entries = sent.precoded.scheduled, len(sent.records)
+        header = slot.frames // entries, slot.frame, slot.number, slot.round
+        self._headers.append((entries, slot.clustering.first_cluster, *header))
+        self._choices.append(slot.decision.clusters)
+        self._sizes.append(slot.clustering.clusters.size[slot.decision.clusters])
         self._re_served.append(slot.re_served)
-        self._notes.append(slot.notes)
+        self._records.append(sent.records)
 
     def build(self, queued_bytes: Ints | None) -> Batch:
         beams = len(self._carrier.beams)
         headers = np.array(self._headers, np.int64).reshape(-1, 6)
         owner = np.repeat(np.arange(len(headers)), headers[:, 0])
         _, first_cluster, repeats, first_frame, slot, round_ = headers[owner].T
-        notes = join_records(self._notes, FRAME).reshape(-1, beams)
-        active = notes["rung"] != IDLE
+        records = join_records(self._records, FRAME).reshape(-1, beams)
+        active = records["modcod"] != IDLE
 
         def spread(rows: Sequence[Ints | Bools], dtype: type) -> Ints:
             return np.array(rows, dtype).reshape(-1, beams)[owner]
@@ -91,6 +91,6 @@ class BatchBuilder:
             np.where(active, spread(self._choices, np.int64) + first_cluster[:, None], -1),
             spread(self._sizes, np.int32) * active,
             np.logical_and(spread(self._re_served, bool), active),
-            np.zeros((len(notes), 1), np.int64) if queued_bytes is None else queued_bytes,
-            notes,
+            np.zeros((len(records), 1), np.int64) if queued_bytes is None else queued_bytes,
+            records,
         )

@@ -27,17 +27,17 @@ class Column:
     values: Callable[[Batch], NDArray[Any]]
 
 
-def _noted(name: str, dtype: Any, description: str) -> Column:
-    return Column(dtype, description, lambda batch: batch.notes[name])
+def _recorded(name: str, dtype: Any, description: str) -> Column:
+    return Column(dtype, description, lambda batch: batch.records[name])
 
 
 def _modcod_codes(batch: Batch) -> NDArray[Any]:
-    return batch.of_rung([MODCOD_NAMES.categories.get_loc(r.name) for r in batch.carrier.rungs])
+    return batch.of_modcod([MODCOD_NAMES.categories.get_loc(r.name) for r in batch.carrier.modcods])
 
 
 def _rate_bps(batch: Batch) -> NDArray[Any]:
-    bits = batch.of_rung([rung.frame_bits for rung in batch.carrier.rungs])
-    return bits * batch.notes["decoded_share"] / batch.carrier.frame_s
+    bits = batch.of_modcod([modcod.frame_bits for modcod in batch.carrier.modcods])
+    return bits * batch.records["decoded_share"] / batch.carrier.frame_s
 
 
 FRAME_COLUMNS = {
@@ -52,15 +52,17 @@ FRAME_COLUMNS = {
     "re_served": Column(
         "?", "The cluster has already had its turn in this round", lambda b: b.re_served
     ),
-    "sinr_db": _noted(
+    "sinr_db": _recorded(
         "sinr_db", "f8", "Lowest true SINR of the members in it or unreached; NaN if idle"
     ),
-    "estimated_sinr_db": _noted(
+    "estimated_sinr_db": _recorded(
         "estimated_sinr_db", "f8", "The same from the reported channels, before the margin"
     ),
     "modcod": Column("i1", "The ModCod sent, or `outage`, or `idle`", _modcod_codes),
-    "failed_members": _noted("failed_members", "i4", "Members with data that could not decode it"),
-    "unreached_members": _noted(
+    "failed_members": _recorded(
+        "failed_members", "i4", "Members with data that could not decode it"
+    ),
+    "unreached_members": _recorded(
         "unreached_members", "i4", "Members with data whose estimated SINR allowed no ModCod"
     ),
     "spectral_efficiency": Column(
@@ -71,11 +73,11 @@ FRAME_COLUMNS = {
     "rate_bps": Column(
         "f8", "The ModCod's net rate, times that share, however full the frame is", _rate_bps
     ),
-    "carried_bits": _noted("carried_bits", "i8", "Payload sent, without GSE's overhead"),
-    "delivered_bits": _noted(
+    "carried_bits": _recorded("carried_bits", "i8", "Payload sent, without GSE's overhead"),
+    "delivered_bits": _recorded(
         "delivered_bits", "f8", "Payload delivered. A packet counts, whole, in its last frame"
     ),
-    "fill": _noted("fill", "f8", "Share of the data fields used, GSE's overhead included"),
+    "fill": _recorded("fill", "f8", "Share of the data fields used, GSE's overhead included"),
     "queued_bits": Column(
         "f8", "The beam's backlog after it; 0 if full-buffer", lambda b: 8 * b.queued_bytes
     ),
@@ -105,6 +107,6 @@ def _expand(column: Column, batches: Sequence[Batch]) -> NDArray[Any]:
         if len(values) in (1, len(own)):
             own[:] = values
         else:
-            entries = np.broadcast_to(values, batch.notes.shape).astype(column.dtype)
+            entries = np.broadcast_to(values, batch.records.shape).astype(column.dtype)
             entries.take(np.repeat(np.arange(len(entries)), batch.repeats), 0, own, "clip")
     return rows.ravel()

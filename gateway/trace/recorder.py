@@ -10,10 +10,11 @@ import pandas as pd
 from beamcast.channel.arrays import Records
 from beamcast.gateway.sender import Sender
 from beamcast.gateway.settings import RecordSettings
-from beamcast.gateway.slot import Generation, Transmission
+from beamcast.gateway.slot import SentSlot
 from beamcast.gateway.trace import tables
 from beamcast.gateway.trace.batch import Batch, BatchBuilder, Carrier
 from beamcast.gateway.trace.summary import Totals
+from beamcast.scheduler.forming import Clustering
 
 _ROWS_AT_ONCE = 400_000
 _LONGEST_WAIT_S = 2.0  # of the wall clock, so that a kill loses little
@@ -43,29 +44,30 @@ class Recorder:
     def __init__(
         self,
         carrier: Carrier,
-        roster: pd.DataFrame,
+        fixed_columns: pd.DataFrame,
         sender: Sender,
         settings: RecordSettings,
         sinks: Sequence[Sink],
     ) -> None:
-        self._carrier, self._roster, self._sender = carrier, roster, sender
+        self._carrier, self._fixed_columns, self._sender = carrier, fixed_columns, sender
         self._settings, self._sinks = settings, sinks
-        self._totals, self._frames = Totals(), 0
-        self._generation: Generation | None = None
-        self._most_rows = max(_ROWS_AT_ONCE, 4 * len(roster))  # `terminals` is written each time
+        self._totals, self.frames = Totals(), 0
+        self._most_rows = max(
+            _ROWS_AT_ONCE, 4 * len(fixed_columns)
+        )  # `terminals` is written each time
         self._begin(_LONGEST_WAIT_S)
 
-    def record(self, slot: Transmission) -> None:
-        self._builder.add(slot)
-        self._frames += slot.frames
-        self._rows += slot.frames * len(slot.choice)
-        if slot.generation is not self._generation:
-            self._generation = slot.generation
-            self._generations.append(slot.generation)
-            self._rows += len(slot.generation.squared_distance)
+    def record(self, sent: SentSlot) -> None:
+        slot = sent.precoded.scheduled
+        self._builder.add(sent)
+        self.frames += slot.frames
+        self._rows += slot.frames * len(slot.re_served)
+        if slot.clustering.frame == slot.frame:
+            self._clusterings.append(slot.clustering)
+            self._rows += len(slot.clustering.squared_distance)
         if self._settings.members:
-            self._members.append(tables.member_rows(slot))
-            self._rows += len(slot.members)
+            self._members.append(tables.member_rows(sent))
+            self._rows += len(self._members[-1])
         if self._settings.packets:
             self._packets.append(self._sender.take_packets())
             self._rows += len(self._packets[-1])
@@ -76,19 +78,19 @@ class Recorder:
         started, frame_s = time.monotonic(), self._carrier.frame_s
         batch = self._builder.build(self._sender.take_backlogs())
         self._totals.add(batch)
-        rows = {"clusters": tables.clusters_table(self._generations)}
+        rows = {"clusters": tables.clusters_table(self._clusterings)}
         if self._settings.members:
             rows["members"] = tables.members_table(self._members)
         if self._settings.packets:
             rows["packets"] = tables.packets_table(self._packets)
         delay_columns, delays = self._sender.delays()
         terminals = tables.terminals_table(
-            self._roster,
+            self._fixed_columns,
             self._sender.frames_served,
             self._sender.accounts() | delay_columns,
-            self._frames * frame_s,
+            self.frames * frame_s,
         )
-        summary = self._totals.summary(terminals, delays, self._frames, frame_s)
+        summary = self._totals.summary(terminals, delays, self.frames, frame_s)
         checkpoint = Checkpoint(batch, rows, terminals, summary, finished)
         for sink in self._sinks:
             sink.write(checkpoint)
@@ -98,6 +100,6 @@ class Recorder:
     def _begin(self, wait_s: float) -> None:
         self._builder, self._rows = BatchBuilder(self._carrier), 0
         self._due = time.monotonic() + wait_s
-        self._generations: list[Generation] = []
+        self._clusterings: list[Clustering] = []
         self._members: list[Records] = []
         self._packets: list[Records] = []

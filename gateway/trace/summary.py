@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from beamcast.channel.modcods import OUTAGE
 from beamcast.gateway.slot import IDLE
 from beamcast.gateway.trace.batch import Batch
 
@@ -83,18 +84,18 @@ class Totals:
         self._sums: Counter[str] = Counter()
 
     def add(self, batch: Batch) -> None:
-        idle = batch.notes["rung"] == IDLE
+        idle = batch.records["modcod"] == IDLE
         first = ~idle & ~batch.re_served
         efficiency = np.rint(batch.spectral_efficiency * self._EFFICIENCY_STEPS).astype(np.int64)
         for name, values in {
             "efficiency": efficiency,
             "first_efficiency": efficiency * first,
             "first": first,
-            "outage": batch.notes["rung"] == 0,
-            "unreached": batch.notes["unreached_members"] > 0,
+            "outage": batch.records["modcod"] == OUTAGE,
+            "unreached": batch.records["unreached_members"] > 0,
             "re_served": batch.re_served,
             "idle": idle,
-            "lost": batch.notes["failed_members"] > 0,
+            "lost": batch.records["failed_members"] > 0,
         }.items():
             self._sums[name] += int(batch.repeats @ values.sum(axis=1))
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from beamcast.channel.arrays import Floats, Ints, Records, join_records
 from beamcast.channel.budget import decibels
-from beamcast.gateway.slot import Generation, Transmission
+from beamcast.gateway.slot import SentSlot
 from beamcast.gateway.traffic.packet_log import FATES, PACKET_LOG
+from beamcast.scheduler.forming import Clustering
 
 _DELAYS = ("delay_mean_s", "delay_p95_s", "total_delay_mean_s", "total_delay_p95_s")
 _ACCOUNTS = ("offered_bits", "delivered_bits", "dropped_bits", "lost_bits", "queued_bits")
@@ -38,29 +39,31 @@ _MEMBERS = np.dtype(
 )
 
 
-def clusters_table(generations: Sequence[Generation]) -> pd.DataFrame:
+def clusters_table(clusterings: Sequence[Clustering]) -> pd.DataFrame:
     parts = []
-    for generation in generations:
-        clusters = generation.clusters
+    for clustering in clusterings:
+        clusters = clustering.clusters
         rows = np.empty(len(clusters.members), _CLUSTERS)
-        rows["cluster"] = generation.first_cluster + np.arange(len(clusters)).repeat(clusters.size)
+        rows["cluster"] = clustering.first_cluster + np.arange(len(clusters)).repeat(clusters.size)
         rows["beam"], rows["terminal"] = clusters.beam.repeat(clusters.size), clusters.members
         rows["formed_frame"], rows["squared_distance"] = (
-            generation.frame,
-            generation.squared_distance,
+            clustering.frame,
+            clustering.squared_distance,
         )
         parts.append(rows)
     return pd.DataFrame(join_records(parts, _CLUSTERS), copy=True)
 
 
-def member_rows(slot: Transmission) -> Records:
-    place = slot.places.repeat(np.diff(slot.bounds))
-    rows = np.empty(len(place), _MEMBERS)
-    rows["slot"], rows["frame"], rows["terminal"] = slot.index, slot.frame, slot.members
-    rows["beam"], rows["re_served"] = slot.round.beams[place], slot.re_served[place]
-    rows["cluster"] = slot.generation.first_cluster + slot.choice[place]
-    rows["sinr_db"], rows["estimated_sinr_db"] = decibels(slot.sinr), decibels(slot.estimated_sinr)
-    rows["delivered_bits"] = slot.delivered_bits
+def member_rows(sent: SentSlot) -> Records:
+    precoded, slot = sent.precoded, sent.precoded.scheduled
+    beam_index, members, bounds = precoded.streams
+    index, rows = beam_index.repeat(np.diff(bounds)), np.empty(len(members), _MEMBERS)
+    rows["slot"], rows["frame"], rows["terminal"] = slot.number, slot.frame, members
+    rows["beam"], rows["re_served"] = slot.clustering.clusters.beams[index], slot.re_served[index]
+    rows["cluster"] = slot.clustering.first_cluster + slot.decision.clusters[index]
+    rows["sinr_db"] = decibels(precoded.true.sinr)
+    rows["estimated_sinr_db"] = decibels(precoded.estimated.sinr)
+    rows["delivered_bits"] = sent.outcome.delivered_bits
     return rows
 
 
@@ -76,9 +79,9 @@ def packets_table(parts: Sequence[Records]) -> pd.DataFrame:
 
 
 def terminals_table(
-    roster: pd.DataFrame, frames_served: Ints, results: dict[str, Floats], duration_s: float
+    fixed_columns: pd.DataFrame, frames_served: Ints, results: dict[str, Floats], duration_s: float
 ) -> pd.DataFrame:
-    """The roster, which does not change, with each terminal's results so far."""
+    """The columns that do not change, with each terminal's results so far."""
     throughput = results["delivered_bits"] / (duration_s or 1)
     known = results | {"frames_served": frames_served.copy(), "throughput_bps": throughput}
-    return roster.assign(**{name: known.get(name, np.nan) for name in RESULT_COLUMNS})
+    return fixed_columns.assign(**{name: known.get(name, np.nan) for name in RESULT_COLUMNS})

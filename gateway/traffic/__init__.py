@@ -2,5 +2,5 @@
 
 A packet is drawn in `sources`, waits in one of `blocks`, and joins `queues`, which are kept in
 `pages`. `framing` orders a frame's packets, `gse` packs them, `fragments` keeps each one's pieces
-together, and `settling` takes them off their queues and tells `delay` and `packet_log`.
+together, and `delivery` takes them off their queues and tells `delay` and `packet_log`.
 """

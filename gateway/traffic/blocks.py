@@ -1,15 +1,16 @@
-"""A traffic model's packets, in the form in which the queues take them."""
+"""A traffic model's packets, checked, and in the form in which the queues take them."""
 
-import math
 from collections.abc import Iterator
-from itertools import chain
-from typing import NamedTuple
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Records, inner_kernel
+from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel
+from beamcast.channel.plugin import Plugin
+from beamcast.gateway.settings import LARGEST_PACKET_BYTES
 from beamcast.gateway.traffic.pages import PACKET, PAGE
-from beamcast.gateway.traffic.sources import Arrivals
+from beamcast.gateway.traffic.sources import Demand
 
 # A terminal's packets that have not yet been queued or dropped.
 _CURSOR = np.dtype(
@@ -22,7 +23,7 @@ _CURSOR = np.dtype(
 
 
 class Block(NamedTuple):
-    """The packets of a stretch of time, terminal by terminal.
+    """The packets of a span of time, terminal by terminal.
 
     A packet is due in the first frame to start at or after its arrival.
     """
@@ -33,17 +34,55 @@ class Block(NamedTuple):
     pages: int  # the most that queueing them can take
 
 
-def blocks(source: Iterator[Arrivals], terminals: int, frame_s: float) -> Iterator[Block]:
-    """The last block is empty, and never ends."""
-    nothing = Arrivals(np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64), math.inf)
-    for arrivals in chain(source, [nothing]):
-        packets, cursors = np.empty(len(arrivals.time_s), PACKET), np.empty(terminals, _CURSOR)
-        counts = np.bincount(arrivals.terminal, minlength=terminals)
+def blocks(model: Plugin, demand: Demand, frame_s: float) -> Iterator[Block]:
+    """A block for each span of time, without end."""
+    terminals, span_s = len(demand.covered), demand.span_s
+    for start_s, end_s in ((k * span_s, (k + 1) * span_s) for k in count()):
+        answer = model(start_s, end_s, demand)
+        try:
+            time_s, terminal, size = _checked(answer, start_s, end_s, demand.covered)
+        except ValueError as problem:
+            raise model.fault(
+                f"{problem} It was asked for {start_s:.9g} to {end_s:.9g} s."
+            ) from None
+        packets, cursors = np.empty(len(time_s), PACKET), np.empty(terminals, _CURSOR)
+        counts = np.bincount(terminal, minlength=terminals)
         cursors["next"] = cursors["end"] = counts.cumsum()
         cursors["due"] = np.inf
-        _sort(arrivals.terminal, arrivals.time_s, arrivals.size_bytes, frame_s, packets, cursors)
+        if not _group(terminal, time_s, size, frame_s, packets, cursors):
+            order, cursors["next"] = np.argsort(time_s, kind="stable"), cursors["end"]
+            _group(terminal[order], time_s[order], size[order], frame_s, packets, cursors)
         pages = int(((counts + PAGE - 1) // PAGE).sum())
-        yield Block(packets, cursors, float(np.ceil(in_frames(arrivals.until_s, frame_s))), pages)
+        yield Block(packets, cursors, float(np.ceil(in_frames(end_s, frame_s))), pages)
+
+
+def _checked(
+    answer: Any, start_s: float, end_s: float, covered: Bools
+) -> tuple[Floats, Ints, Ints]:
+    """Raises ValueError, with the fault and its cure, unless kernels can safely read the answer."""
+    try:
+        time_s, terminal, size = map(np.asarray, answer)
+        casting: Any = "same_kind" if time_s.size else "unsafe"  # an empty list is of floats
+        time_s = np.ascontiguousarray(time_s.astype(float, casting=casting, copy=False))
+        terminal, size = (
+            np.broadcast_to(column, time_s.shape).astype(np.int64, casting=casting)
+            for column in (terminal, size)
+        )
+        (packets,) = time_s.shape
+    except (TypeError, ValueError):
+        raise ValueError(
+            "must return three arrays of one length: times, terminals and bytes. The last two are "
+            "whole numbers, and each may be one number for all."
+        ) from None
+    if not packets:
+        return time_s, terminal, size
+    if not start_s <= time_s.min() <= time_s.max() <= end_s:
+        raise ValueError("gave a time outside its span. Keep times from start_s to end_s.")
+    if terminal.min() < 0 or terminal.max() >= len(covered) or not covered[terminal].all():
+        raise ValueError("gave a packet to no covered terminal. Choose among demand.covered.")
+    if size.min() < 1 or size.max() > LARGEST_PACKET_BYTES:
+        raise ValueError(f"gave a size out of range. Use 1 to {LARGEST_PACKET_BYTES:,} bytes.")
+    return time_s, terminal, size
 
 
 @inner_kernel
@@ -53,12 +92,15 @@ def in_frames(time_s: float, frame_s: float) -> float:
 
 
 @inner_kernel
-def _sort(
+def _group(
     terminal: Ints, time_s: Floats, size: Ints, frame_s: float, packets: Records, cursors: Records
-) -> None:
-    """Put each terminal's packets, in their order, before its cursor."""
+) -> bool:
+    """Put each terminal's packets before its cursor. False if they were not in order of time."""
+    in_order = True
     for i in range(len(terminal) - 1, -1, -1):
-        cursor = cursors[terminal[i]]
-        cursor["next"], cursor["due"] = cursor["next"] - 1, in_frames(time_s[i], frame_s)
+        cursor, due = cursors[terminal[i]], in_frames(time_s[i], frame_s)
+        in_order &= due <= cursor["due"]
+        cursor["next"], cursor["due"] = cursor["next"] - 1, due
         packet = packets[cursor["next"]]
         packet["arrival_s"], packet["size"] = time_s[i], size[i]
+    return in_order

@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Records, inner_kernel, kernel
-from beamcast.gateway.prefetch import prefetch
 
 _BINS_PER_OCTAVE = 16  # so a percentile is within 1/16 of the true one, and mostly far nearer
 _OCTAVES = 24  # from one frame up: 45 minutes at the default frame length
 BINS = _BINS_PER_OCTAVE * _OCTAVES
-_LOOK_AHEAD = 64  # packets
 _TALLY = np.dtype([("count", "i8"), ("total", "f8"), ("least", "f8"), ("most", "f8")])
 _RECENT = np.dtype([("terminal", "u8"), ("frames", "f8")])
 
@@ -37,11 +35,8 @@ def count_delay(delays: DelayArrays, terminal: int, frames: float) -> None:
 
 @kernel
 def _file_recent(delays: DelayArrays) -> None:
-    count = delays.recent_count[0]
-    for i in range(count):
-        soon = delays.recent[min(i + _LOOK_AHEAD, count - 1)]
-        prefetch(delays.tally, soon["terminal"])
-        prefetch(delays.histogram, soon["terminal"] * BINS + _bin_of(soon["frames"]))
+    """In one tight loop, the waits for memory overlap."""
+    for i in range(delays.recent_count[0]):
         terminal, frames = delays.recent[i]["terminal"], delays.recent[i]["frames"]
         own = delays.tally[terminal]
         own["count"] += 1
@@ -103,11 +98,11 @@ def _percentile(share: float, histogram: Ints, count: Ints, least: Floats, most:
     """Of each row, by linear interpolation within a bin; NaN for an empty row."""
     result = np.full(len(histogram), np.nan)
     for row in np.flatnonzero(count):
-        place, below, rank = _bin_of(most[row]) + 1, count[row], share * count[row]
-        while below >= rank and place:  # from the top, which is the nearer end
-            place -= 1
-            below -= histogram[row, place]
-        octave, step = divmod(place, _BINS_PER_OCTAVE)
-        steps = step + (rank - below) / histogram[row, place]
+        index, below, rank = _bin_of(most[row]) + 1, count[row], share * count[row]
+        while below >= rank and index:  # from the top, which is the nearer end
+            index -= 1
+            below -= histogram[row, index]
+        octave, step = divmod(index, _BINS_PER_OCTAVE)
+        steps = step + (rank - below) / histogram[row, index]
         result[row] = min(max(2.0**octave * (1 + steps / _BINS_PER_OCTAVE), least[row]), most[row])
     return result

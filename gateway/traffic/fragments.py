@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from beamcast.channel.arrays import Bools, Ints, Records, inner_kernel, kernel
-from beamcast.scheduler.rounds import SILENT
+from beamcast.scheduler.decision import SILENT
 
 NOBODY = -1
 # What a beam carries over from one frame to the next.
@@ -46,12 +46,12 @@ def hold_beams(
 
     `bounds` are of each beam's clusters, and `starts` of each cluster's `members`.
     """
-    for place, carry in enumerate(carries):
-        terminal, chosen = carry["open_terminal"], choice[place]
+    for index, carry in enumerate(carries):
+        terminal, chosen = carry["open_terminal"], choice[index]
         if terminal == NOBODY or chosen == SILENT:
             continue
         holder = chosen if terminal in members[starts[chosen] : starts[chosen + 1]] else NOBODY
-        for cluster in range(bounds[place], bounds[place + 1] if holder == NOBODY else 0):
+        for cluster in range(bounds[index], bounds[index + 1] if holder == NOBODY else 0):
             if terminal in members[starts[cluster] : starts[cluster + 1]]:
                 holder = cluster
                 break
@@ -59,4 +59,4 @@ def hold_beams(
             restart(queues[terminal])
             carry["open_terminal"] = NOBODY
         else:
-            choice[place] = holder
+            choice[index] = holder

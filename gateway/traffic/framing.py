@@ -1,8 +1,8 @@
-"""Fill one beam's frame from its cluster's queues, on paper.
+"""Plan one beam's frame from its cluster's queues.
 
 The rest of a cut packet goes first. Then members take turns a packet at a time: by priority, then
-by least service per weight. A frame is drafted at the ModCod of the weakest member that has data.
-If none of that member's data gets in, it is drafted again at the ModCod of the weakest whose data
+by least service per weight. A frame is planned at the ModCod of the weakest member that has data.
+If none of that member's data gets in, it is planned again at the ModCod of the weakest whose data
 did. A member that no ModCod reaches is left out, and the frame is an outage only if no other has
 data.
 """
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Records, inner_kernel
-from beamcast.channel.modcods import Ladder
+from beamcast.channel.modcods import OUTAGE, ModCodTable, select_modcod
 from beamcast.gateway.traffic.fragments import restart
 from beamcast.gateway.traffic.gse import pack
 from beamcast.gateway.traffic.pages import after
@@ -20,7 +20,7 @@ from beamcast.gateway.traffic.queues import QueueArrays
 
 _BEFORE_ALL = -1  # a priority
 # One member's part in a frame.
-DRAFT = np.dtype(
+MEMBER = np.dtype(
     [
         ("terminal", "u8"),
         ("priority", "i8"),
@@ -28,9 +28,9 @@ DRAFT = np.dtype(
         ("due", "f8"),  # of its next arrival, in frames
         ("sinr", "f8"),  # as a ratio, like the next
         ("estimate", "f8"),
-        ("next", "i8"),  # the place of its first packet that is not in the line
+        ("next", "i8"),  # the address of its first packet that is not in the send queue
+        ("modcod", "i2"),  # the index that its estimate allows
         ("waiting", "i2"),  # whether it had data when the frame began
-        ("unreached", "i2"),  # and no ModCod reaches it
         ("ever_unreached", "i2"),
         ("out_of_range", "i2"),
         ("payload", "i8"),
@@ -38,130 +38,129 @@ DRAFT = np.dtype(
         ("all_delivered", "i8"),
     ]
 )
-# A packet in the line for a frame.
-TURN = np.dtype(
+# A packet in the send queue, which merges the members' queues for one frame.
+ENTRY = np.dtype(
     [
         ("priority", "i8"),
         ("service", "f8"),  # of its member, before it
         ("member", "u8"),
-        ("place", "i8"),
+        ("address", "i8"),
         ("sent", "i8"),  # bytes, in earlier frames
         ("left", "i8"),
     ]
 )
 
 
-class Drafted(NamedTuple):
-    """A frame on paper."""
+class FramePlan(NamedTuple):
+    """What a frame is to carry."""
 
-    rung: int
-    threshold: float  # the SINR that decodes it
-    least_estimate: float  # of a member that may be in it
-    whole: int  # how many packets of the line end in it
+    modcod: int
+    threshold: float  # the SINR that decodes it, as a ratio
+    whole: int  # how many packets of the send queue end in it
     part: int  # bytes of the next
     fill: float
     ends_turn: bool  # whether the next packet has to wait for another slot
 
 
 class Framing(NamedTuple):
-    """The ladder, as kernels take it, and room for a frame's line."""
+    """The ModCod table, as kernels take it, and room for the send queue."""
 
     thresholds: Floats  # as ratios
     codewords: Ints
     codeword_bytes: Ints
     label_bytes: int
-    line: Records
+    send_queue: Records
 
     @classmethod
-    def of(cls, ladder: Ladder, label_bytes: int, terminals: int) -> "Framing":
+    def of(cls, table: ModCodTable, label_bytes: int, terminals: int) -> "Framing":
         return cls(
-            10 ** (ladder.esn0_db / 10),
-            np.array([rung.codewords for rung in ladder.rungs]),
-            np.array([rung.codeword_bits // 8 for rung in ladder.rungs]),
+            10 ** (table.esn0_db / 10),
+            np.array([modcod.codewords for modcod in table.modcods]),
+            np.array([modcod.codeword_bits // 8 for modcod in table.modcods]),
             label_bytes,
-            # The line holds a frame of one-byte packets, and behind them one for each member.
-            np.empty(ladder.frame_bits.max() // 8 + terminals, TURN),
+            # It holds a frame of one-byte packets, and behind them one for each member.
+            np.empty(table.frame_bits.max() // 8 + terminals, ENTRY),
         )
 
 
 @inner_kernel
-def draft_frame(
-    drafts: Records, margin: float, later_frames: float, framing: Framing, queues: QueueArrays
-) -> Drafted:
-    """Choose the rung, put the packets in `framing.line`, and give each draft its payload.
+def plan_frame(
+    members: Records, margin: float, later_frames: float, framing: Framing, queues: QueueArrays
+) -> FramePlan:
+    """Choose the ModCod, fill `framing.send_queue`, and give each member its payload.
 
-    The cluster is sure of `later_frames` more frames after this one.
+    `margin` is a ratio. The cluster is sure of `later_frames` more frames after this one.
     """
-    thresholds, line, weakest = framing.thresholds, framing.line, np.inf
-    for draft in drafts:
-        draft["payload"], draft["waiting"] = 0, queues.queued[draft["terminal"]] > 0
-        draft["unreached"] = draft["waiting"] & (draft["estimate"] < margin * thresholds[1])
-        if draft["unreached"]:
-            restart(queues.state[draft["terminal"]])
-        elif draft["waiting"]:
-            weakest = min(weakest, draft["estimate"])
-    if weakest == np.inf:
-        return Drafted(0, 0.0, 0.0, 0, 0, 0.0, False)
+    entries, none = framing.send_queue, len(framing.thresholds)
+    weakest = none
+    for member in members:
+        member["payload"], member["waiting"] = 0, queues.queued[member["terminal"]] > 0
+        member["modcod"] = select_modcod(framing.thresholds, member["estimate"] / margin)
+        if member["waiting"] and member["modcod"] == OUTAGE:
+            restart(queues.state[member["terminal"]])
+        elif member["waiting"]:
+            weakest = min(weakest, member["modcod"])
+    if weakest == none:
+        return FramePlan(OUTAGE, 0.0, 0, 0, 0.0, False)
     while True:
-        rung = -1
-        for k in range(len(thresholds)):
-            rung += weakest >= margin * thresholds[k]
-        codewords, room = framing.codewords[rung], framing.codeword_bytes[rung]
-        least = margin * thresholds[rung]
-        count = _line_up(drafts, least, codewords * room, line, queues)
-        label = framing.label_bytes
-        whole, part, used, held = pack(line, count, codewords, room, label, later_frames)
-        weakest = np.inf
+        modcod, weakest, label = weakest, none, framing.label_bytes
+        codewords, room = framing.codewords[modcod], framing.codeword_bytes[modcod]
+        count = _merge_queues(members, modcod, codewords * room, entries, queues)
+        whole, part, used, held = pack(entries, count, codewords, room, label, later_frames)
         for k in range(whole + (part > 0)):
-            draft = drafts[line[k]["member"]]
-            draft["payload"] += line[k]["left"] if k < whole else part
-            weakest = min(weakest, draft["estimate"])
-        if rung + 1 == len(thresholds) or weakest < margin * thresholds[rung + 1]:
+            member = members[entries[k]["member"]]
+            member["payload"] += entries[k]["left"] if k < whole else part
+            weakest = min(weakest, member["modcod"])
+        if weakest == modcod:
             fill = used / (codewords * room)
-            return Drafted(rung, thresholds[rung], least, whole, part, fill, held)
+            return FramePlan(modcod, framing.thresholds[modcod], whole, part, fill, held)
 
 
 @inner_kernel
-def _line_up(drafts: Records, least: float, room: int, line: Records, queues: QueueArrays) -> int:
-    """Order the packets of members estimated at `least` or more, until they would fill the room.
+def _merge_queues(
+    members: Records, modcod: int, room: int, entries: Records, queues: QueueArrays
+) -> int:
+    """Order the packets of the members that a ModCod reaches, until they would fill the room.
 
-    Behind those that it has counted, the line holds the next packet of each member, in order.
+    Behind those that it has counted, `entries` holds the next packet of each member, in order.
     """
     count, end = 0, 0
-    for member, draft in enumerate(drafts):
-        queue = queues.state[draft["terminal"]]
-        draft["next"], draft["payload"] = queue["head"], 0
-        if draft["waiting"] & (draft["estimate"] >= least):
-            priority = _BEFORE_ALL if queue["head_sent"] else draft["priority"]
-            _join(line, count, end, priority, queue["service"], np.uint64(member))
+    for number, member in enumerate(members):
+        queue = queues.state[member["terminal"]]
+        member["next"], member["payload"] = queue["head"], 0
+        if member["waiting"] & (member["modcod"] >= modcod):
+            priority = _BEFORE_ALL if queue["head_sent"] else member["priority"]
+            _insert(entries, count, end, priority, queue["service"], np.uint64(number))
             end += 1
     while room > 0 and count < end:
-        turn = line[np.uint64(count)]
-        draft = drafts[turn["member"]]
-        queue, place = queues.state[draft["terminal"]], draft["next"]
-        sent = queue["head_sent"] * (place == queue["head"])
-        left = queues.pages.packets[np.uint64(place)]["size"] - sent
-        turn["place"], turn["sent"], turn["left"] = place, sent, left
-        count, room, draft["next"] = count + 1, room - left, after(queues.pages, place)
-        if draft["next"] != queue["tail"]:
-            service = turn["service"] + left * draft["cost"]
-            _join(line, count, end, draft["priority"], service, turn["member"])
+        entry = entries[np.uint64(count)]
+        member = members[entry["member"]]
+        queue, address = queues.state[member["terminal"]], member["next"]
+        sent = queue["head_sent"] * (address == queue["head"])
+        left = queues.pages.packets[np.uint64(address)]["size"] - sent
+        entry["address"], entry["sent"], entry["left"] = address, sent, left
+        count, room, member["next"] = count + 1, room - left, after(queues.pages, address)
+        if member["next"] != queue["tail"]:
+            service = entry["service"] + left * member["cost"]
+            _insert(entries, count, end, member["priority"], service, entry["member"])
             end += 1
     return count
 
 
 @inner_kernel
-def _join(line: Records, first: int, end: int, priority: int, service: float, member: Any) -> None:
-    """Insert a turn into the line from the back, where it mostly belongs."""
+def _insert(
+    entries: Records, first: int, end: int, priority: int, service: float, member: Any
+) -> None:
+    """Insert a packet into the send queue from the back, where it mostly belongs."""
     while end > first:
-        ahead = line[np.uint64(end - 1)]
+        ahead = entries[np.uint64(end - 1)]
         tied = (ahead["service"] == service) & (ahead["member"] < member)
         sooner = (ahead["priority"] == priority) & ((ahead["service"] < service) | tied)
         if sooner | (ahead["priority"] < priority):
             break
-        turn = line[np.uint64(end)]
-        turn["priority"], turn["service"] = ahead["priority"], ahead["service"]
-        turn["member"] = ahead["member"]
+        entry = entries[np.uint64(end)]
+        entry["priority"], entry["service"] = ahead["priority"], ahead["service"]
+        entry["member"] = ahead["member"]
         end -= 1
-    turn = line[np.uint64(end)]
-    turn["priority"], turn["service"], turn["member"] = priority, service, member
+    entry = entries[np.uint64(end)]
+    entry["priority"], entry["service"], entry["member"] = priority, service, member

@@ -1,111 +1,89 @@
 """The paper's traffic: every terminal always has data, and members share a frame by weight."""
 
+from collections.abc import Generator
+from itertools import repeat
+
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel
+from beamcast.channel.arrays import Floats, Ints, Records, inner_kernel
+from beamcast.channel.modcods import OUTAGE, select_modcod
 from beamcast.gateway.acm import Acm
-from beamcast.gateway.slot import Transmission, note_idle
-from beamcast.gateway.traffic.packet_log import PACKET_LOG
+from beamcast.gateway.sender import Sender
+from beamcast.gateway.slot import FRAME, Outcome, PrecodedSlot, SentSlot, Streams, mark_idle
 
 
-class FullBufferSender:
+class FullBufferSender(Sender):
     """The frames of a slot are all alike, so the first is worked out and stands for the rest."""
 
     def __init__(self, acm: Acm, weight: Floats) -> None:
-        self._acm, self._weight = acm, weight
-        self.frames_served: Ints = np.zeros(len(weight), np.int64)
+        self.frames_served = np.zeros(len(weight), np.int64)
         self._delivered, self._lost = np.zeros((2, len(weight)))
+        self._terminals = weight, self.frames_served, self._delivered, self._lost
+        self._acm = acm.table.esn0_db, acm.table.frame_bits, acm.margin_db
 
-    def send(self, slot: Transmission, frame: int) -> None:
-        if frame != slot.frame:
-            return
-        slot.begin_sending(1)
-        _send(
-            slot.notes,
-            slot.frames,
-            slot.places,
-            slot.members,
-            slot.bounds,
-            slot.sinr,
-            slot.estimated_sinr,
-            slot.sent_bits,
-            slot.delivered_bits,
-            slot.unreached,
-            self._acm.margin_db,
-            self._acm.ladder.esn0_db,
-            self._acm.ladder.frame_bits,
-            self._weight,
-            self.frames_served,
-            self._delivered,
-            self._lost,
-        )
+    def send(self, slot: PrecodedSlot) -> Generator[None, None, SentSlot]:
+        frames, sinr = slot.scheduled.frames, (slot.true.sinr, slot.estimated.sinr)
+        records = np.empty((1, len(slot.scheduled.decision.clusters)), FRAME)
+        outcome = Outcome.empty(len(slot.streams.members))
+        _send(records, outcome, frames, slot.streams, *sinr, self._acm, self._terminals)
+        yield from repeat(None, frames - 1)
+        return SentSlot(slot, records, outcome)
 
     def accounts(self) -> dict[str, Floats]:
         return {
             "offered_bits": self._delivered + self._lost,
             "delivered_bits": self._delivered.copy(),
-            "dropped_bits": np.zeros(len(self._weight)),
+            "dropped_bits": np.zeros(len(self._lost)),
             "lost_bits": self._lost.copy(),
-            "queued_bits": np.zeros(len(self._weight)),
+            "queued_bits": np.zeros(len(self._lost)),
         }
-
-    def delays(self) -> tuple[dict[str, Floats], dict[str, float]]:
-        return {}, {}
-
-    def take_backlogs(self) -> Ints | None:
-        return None
-
-    def take_packets(self) -> Records:
-        return np.empty(0, PACKET_LOG)
 
 
 @inner_kernel
 def _send(
-    notes: Records,
+    records: Records,
+    outcome: Outcome,
     frames: int,
-    places: Ints,
-    members: Ints,
-    bounds: Ints,
+    streams: Streams,
     sinr: Floats,
     estimated: Floats,
-    sent: Floats,
-    decoded: Floats,
-    unreached: Bools,
-    margin_db: Floats,
-    esn0_db: Floats,
-    frame_bits: Ints,
-    weight: Floats,
-    frames_served: Ints,
-    delivered: Floats,
-    lost: Floats,
+    acm: tuple[Floats, Ints, Floats],
+    terminals: tuple[Floats, Ints, Floats, Floats],
 ) -> None:
-    note_idle(notes[0])
-    for stream, place in enumerate(places):
-        note, cluster = notes[0, place], range(bounds[stream], bounds[stream + 1])
+    """A cluster gets the ModCod of its weakest member's estimate: the paper's equation (7)."""
+    (esn0_db, frame_bits, margin_db), (weight, frames_served, delivered, lost) = acm, terminals
+    mark_idle(records[0])
+    for stream, beam in enumerate(streams.beam_index):
+        record, cluster = (
+            records[0, beam],
+            range(streams.bounds[stream], streams.bounds[stream + 1]),
+        )
         lowest, estimate, all_weight, decoded_weight = np.inf, np.inf, 0.0, 0.0
         for i in cluster:
             lowest, estimate = min(lowest, sinr[i]), min(estimate, estimated[i])
-            all_weight += weight[members[i]]
-        lowest, estimate, rung = 10 * np.log10(lowest), 10 * np.log10(estimate), -1
-        for threshold in esn0_db:
-            rung += threshold <= estimate - margin_db[place]
+            all_weight += weight[streams.members[i]]
+        lowest, estimate = 10 * np.log10(lowest), 10 * np.log10(estimate)
+        modcod = select_modcod(esn0_db, estimate - margin_db[beam])
         for i in cluster:
-            terminal = members[i]
+            terminal = streams.members[i]
             frames_served[terminal] += frames
-            if rung == 0 and 10 * np.log10(estimated[i]) - margin_db[place] < esn0_db[1]:
-                unreached[i] = True
-                note["unreached_members"] += 1
-            sent[i] = frames * frame_bits[rung] * weight[terminal] / all_weight
-            if lowest >= esn0_db[rung] or 10 * np.log10(sinr[i]) >= esn0_db[rung]:
-                decoded[i] = sent[i]
-                delivered[terminal] += sent[i]
+            if modcod == OUTAGE:
+                alone = select_modcod(esn0_db, 10 * np.log10(estimated[i]) - margin_db[beam])
+                outcome.unreached[i] = alone == OUTAGE
+                record["unreached_members"] += alone == OUTAGE
+            bits = outcome.sent_bits[i] = (
+                frames * frame_bits[modcod] * weight[terminal] / all_weight
+            )
+            if lowest >= esn0_db[modcod] or 10 * np.log10(sinr[i]) >= esn0_db[modcod]:
+                outcome.delivered_bits[i] = bits
+                delivered[terminal] += bits
                 decoded_weight += weight[terminal]
             else:
-                lost[terminal] += sent[i]
-                note["failed_members"] += 1
-        note["rung"], note["sinr_db"], note["estimated_sinr_db"] = rung, lowest, estimate
-        note["sent_sinr_db"], note["sent_estimate_db"] = lowest, estimate
-        note["decoded_share"] = decoded_weight / all_weight
-        note["carried_bits"] = frame_bits[rung]
-        note["delivered_bits"] = frame_bits[rung] * note["decoded_share"]
-        note["fill"] = 1.0 if rung else 0.0
+                lost[terminal] += bits
+                record["failed_members"] += 1
+        record["modcod"], record["fill"] = modcod, 0.0 if modcod == OUTAGE else 1.0
+        record["sinr_db"] = record["sent_sinr_db"] = lowest
+        record["estimated_sinr_db"] = record["sent_estimate_db"] = estimate
+        record["decoded_share"] = decoded_weight / all_weight
+        record["carried_bits"] = frame_bits[modcod]
+        record["delivered_bits"] = frame_bits[modcod] * record["decoded_share"]

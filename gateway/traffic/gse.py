@@ -9,9 +9,14 @@ _MOST_PER_BBFRAME = 2 * _LAST  # of one packet's later fragments: a BBFRAME hold
 
 @inner_kernel
 def pack(
-    line: Records, count: int, codewords: int, codeword_bytes: int, label: int, later_frames: float
+    entries: Records,
+    count: int,
+    codewords: int,
+    codeword_bytes: int,
+    label: int,
+    later_frames: float,
 ) -> tuple[int, int, int, bool]:
-    """Fill a frame from the first `count` packets of a line, which have bytes `sent` and `left`.
+    """Fill a frame from the first `count` packets of a send queue, with bytes `sent` and `left`.
 
     The frame's end cuts a packet only if the rest fits in `later_frames` frames like this one, or
     if no packet is before it. Else the frame is padded.
@@ -22,7 +27,7 @@ def pack(
     used, room = 0, codeword_bytes
     later_bytes = later_frames * codewords * (codeword_bytes - _MOST_PER_BBFRAME)
     for k in range(count):
-        left, begun, used_before = line[k]["left"], line[k]["sent"] > 0, used
+        left, begun, used_before = entries[k]["left"], entries[k]["sent"] > 0, used
         while left:
             payload, overhead = _next_piece(left, begun, room, label)
             if payload:
@@ -33,7 +38,7 @@ def pack(
             elif k and left > later_bytes:
                 return k, 0, used_before, True
             else:
-                return k, line[k]["left"] - left, used, False
+                return k, entries[k]["left"] - left, used, False
     return count, 0, used, False
 
 

@@ -1,89 +1,115 @@
 """Send packets, frame by frame, with no Python object or SimPy event for any one of them."""
 
+from collections.abc import Generator
+from itertools import repeat
+from typing import NamedTuple
+
 import numpy as np
 
 from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel
+from beamcast.channel.modcods import OUTAGE, select_modcod
 from beamcast.gateway.acm import Acm
-from beamcast.gateway.prefetch import prefetch
+from beamcast.gateway.sender import Sender
 from beamcast.gateway.sinr import Reception, sinr_while
-from beamcast.gateway.slot import IDLE, Transmission, note_idle
+from beamcast.gateway.slot import FRAME, IDLE, Outcome, PrecodedSlot, SentSlot, Streams, mark_idle
 from beamcast.gateway.traffic.delay import DelayArrays, Delays
+from beamcast.gateway.traffic.delivery import deliver, record_frame
 from beamcast.gateway.traffic.fragments import NOBODY
-from beamcast.gateway.traffic.framing import DRAFT, Framing, draft_frame
-from beamcast.gateway.traffic.pages import prefetch_ahead
+from beamcast.gateway.traffic.framing import MEMBER, Framing, plan_frame
 from beamcast.gateway.traffic.queues import QueueArrays, Queues, admit
-from beamcast.gateway.traffic.settling import note_frame, settle
-from beamcast.scheduler.knowledge import Contracts
+from beamcast.scheduler.knowledge import QosProfiles
 
 
-class PacketSender:
-    """A beam whose cluster runs out of data mid-slot falls silent, and the others hear it stop."""
+class _OnAir(NamedTuple):
+    """A precoded slot as kernels take it, with room to work in."""
+
+    streams: Streams
+    true: Reception
+    estimated: Reception
+    is_known: bool  # whether those two are the same
+    end_frame: int
+    beam_bounds: Ints  # of each beam's clusters
+    margin: Floats  # at each beam index, as a ratio
+    out_of_range: Bools  # (terminals,)
+    members: Records  # MEMBER
+    ratios: Floats  # (members,)
+    has_data: Bools  # (streams,), in the present frame
+    sending: Floats  # (streams,): 1 if any of that data is for a member in range, and else 0
+
+
+class PacketSender(Sender):
+    """A beam whose cluster runs out of data mid-slot falls silent, and stops interfering."""
 
     def __init__(
         self,
         queues: Queues,
         delays: Delays,
         acm: Acm,
-        contracts: Contracts,
+        qos: QosProfiles,
         snr_db: Floats,
         label_bytes: int,
         watched: bool,
     ) -> None:
         """Unless `watched` by a user's process, a slot's frames are worked out together."""
         self._queues, self._delays, self._acm, self._watched = queues, delays, acm, watched
-        self.frames_served: Ints = np.zeros(len(contracts.weight), np.int64)
-        self._framing = Framing.of(acm.ladder, label_bytes, len(contracts.weight))
-        self._terms = (contracts.weight, contracts.priority, self.frames_served)
+        self.frames_served = np.zeros(len(snr_db), np.int64)
+        self._framing = Framing.of(acm.table, label_bytes, len(snr_db))
+        self._terminals = qos.weight, qos.priority, self.frames_served
         self._snr_db, self._nobody = snr_db, np.zeros(len(snr_db), bool)
-        self._next_frame, self._frames_ready = 0, queues.advance(0)
+        self._frames_ready = queues.advance(0)
 
-    def send(self, slot: Transmission, frame: int) -> None:
-        if frame < self._next_frame:
-            return
-        if frame == slot.frame:
-            slot.begin_sending(slot.frames)
-        notes = slot.notes[frame - slot.frame :][: 1 if self._watched else self._frames_ready]
-        _send(
-            frame,
-            notes,
-            np.empty(len(slot.members), DRAFT),
-            (
-                np.empty(len(slot.places), bool),
-                np.empty(len(slot.places)),
-                np.empty(len(slot.members)),
-            ),
-            (slot.places, slot.members, slot.bounds, slot.round.bounds, slot.frame + slot.frames),
-            (slot.sent_bits, slot.delivered_bits, slot.unreached),
-            (slot.reception, slot.estimated_reception, slot.reception is slot.estimated_reception),
+    def send(self, slot: PrecodedSlot) -> Generator[None, None, SentSlot]:
+        scheduled, queues, done = slot.scheduled, self._queues, 0
+        records = np.empty((scheduled.frames, len(scheduled.decision.clusters)), FRAME)
+        on_air, outcome = self._on_air(slot), Outcome.empty(len(slot.streams.members))
+        muted = scheduled.decision.muted
+        if len(muted):
+            muted_members, muted_records = self._muted(slot)
+        while done < len(records):
+            part = records[done:][: 1 if self._watched else self._frames_ready]
+            state = self._framing, queues.arrays, self._delays.arrays, self._terminals
+            _send(scheduled.frame + done, part, outcome, on_air, *state)
+            if len(muted):
+                part[:, muted] = muted_records
+                self.frames_served[muted_members] += len(part)
+            done += len(part)
+            self._frames_ready = queues.advance(scheduled.frame + done)
+            yield from repeat(None, len(part) - (done == len(records)))
+        return SentSlot(slot, records, outcome)
+
+    def _on_air(self, slot: PrecodedSlot) -> _OnAir:
+        scheduled, out_of_range = slot.scheduled, slot.scheduled.decision.out_of_range
+        members, streams = len(slot.streams.members), len(slot.streams.beam_index)
+        return _OnAir(
+            *(slot.streams, slot.true, slot.estimated, scheduled.link.is_known),
+            scheduled.frame + scheduled.frames,
+            scheduled.clustering.clusters.beam_bounds,
             10 ** (self._acm.margin_db / 10),
-            self._framing,
-            self._queues.arrays,
-            self._delays.arrays,
-            (*self._terms, self._nobody if slot.out_of_range is None else slot.out_of_range),
+            self._nobody if out_of_range is None else out_of_range,
+            *(np.empty(members, MEMBER), np.empty(members)),
+            *(np.empty(streams, bool), np.empty(streams)),
         )
-        if slot.muted is not None:
-            self._note_muted(slot, notes, np.flatnonzero(slot.muted))
-        self._next_frame = frame + len(notes)
-        self._frames_ready = self._queues.advance(self._next_frame)
 
-    def _note_muted(self, slot: Transmission, notes: Records, places: Ints) -> None:
-        """A muted beam's frames are outages, and its members' SNR stands for their SINR."""
-        members, bounds = slot.round.clusters.gather(slot.choice[places])
-        if slot.frame == self._next_frame:
-            self._muted_waiting = self._queues.queued_bytes[members] > 0
-        self.frames_served[members] += len(notes)
-        notes["rung"][:, places] = 0
-        notes["unreached_members"][:, places] = np.add.reduceat(self._muted_waiting, bounds[:-1])
-        for name, state in ("sinr_db", slot.link.true), ("estimated_sinr_db", slot.link.reported):
-            snr_db = np.where(
-                self._muted_waiting, self._snr_db[members] - state.loss_db(members), np.inf
-            )
-            notes[name][:, places] = np.minimum.reduceat(snr_db, bounds[:-1])
+    def _muted(self, slot: PrecodedSlot) -> tuple[Ints, Records]:
+        """The muted beams' members, and their record of outage, in which SNR stands for SINR."""
+        decision, link = slot.scheduled.decision, slot.scheduled.link
+        clusters = slot.scheduled.clustering.clusters
+        members, bounds = clusters.gather(decision.clusters[decision.muted])
+        waiting, records = self._queues.queued_bytes[members] > 0, np.empty(len(bounds) - 1, FRAME)
+        mark_idle(records)
+        records["modcod"], records["unreached_members"] = (
+            OUTAGE,
+            np.add.reduceat(waiting, bounds[:-1]),
+        )
+        for name, snapshot in ("sinr_db", link.true), ("estimated_sinr_db", link.reported):
+            snr_db = np.where(waiting, self._snr_db[members] - snapshot.loss_db(members), np.inf)
+            records[name] = np.minimum.reduceat(snr_db, bounds[:-1])
+        return members, records
 
     def accounts(self) -> dict[str, Floats]:
         names = ("offered", "delivered", "dropped", "lost")
-        settled = {f"{name}_bits": 8.0 * self._queues.totals(name) for name in names}
-        return settled | {"queued_bits": 8.0 * self._queues.queued_bytes}
+        totals = {f"{name}_bits": 8.0 * self._queues.totals(name) for name in names}
+        return totals | {"queued_bits": 8.0 * self._queues.queued_bytes}
 
     def delays(self) -> tuple[dict[str, Floats], dict[str, float]]:
         return self._delays.figures()
@@ -98,115 +124,87 @@ class PacketSender:
 @inner_kernel
 def _send(
     first_frame: int,
-    notes: Records,
-    drafts: Records,
-    scratch: tuple[Bools, Floats, Floats],
-    slot: tuple[Ints, Ints, Ints, Ints, int],
-    results: tuple[Floats, Floats, Bools],
-    receptions: tuple[Reception, Reception, bool],
-    margin: Floats,
+    records: Records,
+    outcome: Outcome,
+    slot: _OnAir,
     framing: Framing,
     queues: QueueArrays,
     delays: DelayArrays,
-    terms: tuple[Floats, Ints, Ints, Bools],
+    terminals: tuple[Floats, Ints, Ints],
 ) -> None:
-    """Send a frame for each row of `notes`."""
-    places, members, bounds, beam_bounds, end_frame = slot
-    sent, delivered, unreached = results
-    weight, priority, frames_served, out_of_range = terms
-    has_data, sending, ratios = scratch
-    _start_drafts(drafts, members, weight, priority, queues)
-    for stream, place in enumerate(places):
+    """Send a frame for each row of `records`."""
+    (beam_index, terminal_of, bounds), (weight, priority, frames_served) = slot.streams, terminals
+    for stream, beam in enumerate(beam_index):
         for i in range(bounds[stream], bounds[stream + 1]):
-            alone = receptions[1].wanted[i] >= margin[place] * framing.thresholds[1]
-            drafts[i]["out_of_range"] = not alone and out_of_range[members[i]]
-    for row in range(len(notes)):
+            member, terminal = slot.members[i], terminal_of[i]
+            member["terminal"], member["priority"] = terminal, priority[terminal]
+            member["cost"], member["due"] = (
+                1 / weight[terminal],
+                queues.block.cursors[terminal]["due"],
+            )
+            member["all_sent"] = member["all_delivered"] = member["ever_unreached"] = 0
+            member["out_of_range"] = (
+                slot.out_of_range[terminal]
+                and select_modcod(framing.thresholds, slot.estimated.wanted[i] / slot.margin[beam])
+                == OUTAGE
+            )
+    for row in range(len(records)):
         frame = first_frame + row
-        note_idle(notes[row])
-        _find_senders(has_data, sending, drafts, places, bounds, frame, queues)
-        _hear(drafts, sending, receptions, ratios)
-        for stream, place in enumerate(places):
-            if has_data[stream]:
-                own = slice(bounds[stream], bounds[stream + 1])
-                only_cluster = beam_bounds[place + 1] - beam_bounds[place] == 1
-                later = np.inf if only_cluster else end_frame - frame - 1.0
-                drafted = draft_frame(drafts[own], margin[place], later, framing, queues)
-                carry = queues.carries[place]
-                carry["silent_until"] = end_frame if drafted.ends_turn else 0
+        mark_idle(records[row])
+        _find_senders(slot, frame, queues)
+        _update_sinr(slot)
+        for stream, beam in enumerate(beam_index):
+            if slot.has_data[stream]:
+                members, entries = (
+                    slot.members[bounds[stream] : bounds[stream + 1]],
+                    framing.send_queue,
+                )
+                only_cluster = slot.beam_bounds[beam + 1] - slot.beam_bounds[beam] == 1
+                later = np.inf if only_cluster else slot.end_frame - frame - 1.0
+                plan = plan_frame(members, slot.margin[beam], later, framing, queues)
+                carry = queues.carries[beam]
+                carry["silent_until"] = slot.end_frame if plan.ends_turn else 0
                 carry["open_terminal"] = NOBODY
-                if drafted.part:
-                    cut = framing.line[drafted.whole]
-                    carry["open_terminal"] = drafts[own][cut["member"]]["terminal"]
-                arrived = settle(drafts[own], drafted, frame, framing.line, queues, delays)
-                note_frame(notes[row, place], drafts[own], drafted, arrived)
-    for stream, place in enumerate(places):
+                if plan.part:
+                    carry["open_terminal"] = members[entries[plan.whole]["member"]]["terminal"]
+                arrived = deliver(members, plan, frame, entries, queues, delays)
+                record_frame(records[row, beam], members, plan, arrived)
+    for stream, beam in enumerate(beam_index):
         frames = 0
-        for row in range(len(notes)):
-            frames += notes[row, place]["rung"] != IDLE
+        for row in range(len(records)):
+            frames += records[row, beam]["modcod"] != IDLE
         for i in range(bounds[stream], bounds[stream + 1]):
-            frames_served[members[i]] += frames
-            sent[i] += 8 * drafts[i]["all_sent"]
-            delivered[i] += 8 * drafts[i]["all_delivered"]
-            unreached[i] |= drafts[i]["ever_unreached"] > 0
+            frames_served[terminal_of[i]] += frames
+            outcome.sent_bits[i] += 8 * slot.members[i]["all_sent"]
+            outcome.delivered_bits[i] += 8 * slot.members[i]["all_delivered"]
+            outcome.unreached[i] |= slot.members[i]["ever_unreached"] > 0
 
 
 @inner_kernel
-def _start_drafts(
-    drafts: Records, members: Ints, weight: Floats, priority: Ints, queues: QueueArrays
-) -> None:
-    for i, terminal in enumerate(members):
-        draft, cursor = drafts[i], queues.block.cursors[terminal]
-        draft["terminal"], draft["priority"] = terminal, priority[terminal]
-        draft["cost"], draft["due"] = 1 / weight[terminal], cursor["due"]
-        draft["all_sent"] = draft["all_delivered"] = draft["ever_unreached"] = 0
-        prefetch(queues.block.packets, cursor["next"])
-        prefetch(queues.state, terminal)
-        prefetch(queues.queued, terminal)
-    for terminal in members:
-        queue = queues.state[terminal]
-        prefetch(queues.pages.packets, queue["head"])
-        prefetch(queues.pages.packets, queue["tail"])
-        prefetch_ahead(queues.pages, queue["head"])
-
-
-@inner_kernel
-def _find_senders(
-    has_data: Bools,
-    sending: Floats,
-    drafts: Records,
-    places: Ints,
-    bounds: Ints,
-    frame: int,
-    queues: QueueArrays,
-) -> None:
-    """Admit the members' arrivals, and see which streams then have data.
-
-    `sending` becomes 1 for those that have any for a member in range, and 0 for the others.
-    """
-    for draft in drafts:
-        if draft["due"] <= frame:
-            draft["due"] = admit(queues, int(draft["terminal"]), frame)
-    for stream in range(len(sending)):
-        has_data[stream], sending[stream] = False, 0
-        if frame < queues.carries[places[stream]]["silent_until"]:
+def _find_senders(slot: _OnAir, frame: int, queues: QueueArrays) -> None:
+    """Admit the members' arrivals, and set `has_data` and `sending` for a frame."""
+    for member in slot.members:
+        if member["due"] <= frame:
+            member["due"] = admit(queues, int(member["terminal"]), frame)
+    for stream, beam in enumerate(slot.streams.beam_index):
+        slot.has_data[stream], slot.sending[stream] = False, 0
+        if frame < queues.carries[beam]["silent_until"]:
             continue
-        for i in range(bounds[stream], bounds[stream + 1]):
-            if queues.queued[drafts[i]["terminal"]]:
-                has_data[stream] = True
-                if not drafts[i]["out_of_range"]:
-                    sending[stream] = 1
+        for i in range(slot.streams.bounds[stream], slot.streams.bounds[stream + 1]):
+            if queues.queued[slot.members[i]["terminal"]]:
+                slot.has_data[stream] = True
+                if not slot.members[i]["out_of_range"]:
+                    slot.sending[stream] = 1
                     break
 
 
 @inner_kernel
-def _hear(
-    drafts: Records, sending: Floats, receptions: tuple[Reception, Reception, bool], ratios: Floats
-) -> None:
-    true, estimated, exact = receptions
-    sinr_while(sending, true, ratios)
-    for i, draft in enumerate(drafts):
-        draft["sinr"] = draft["estimate"] = ratios[i]
-    if not exact:
-        sinr_while(sending, estimated, ratios)
-        for i, draft in enumerate(drafts):
-            draft["estimate"] = ratios[i]
+def _update_sinr(slot: _OnAir) -> None:
+    """Set each member's true and estimated SINR among the streams that are `sending`."""
+    sinr_while(slot.sending, slot.true, slot.ratios)
+    for i, member in enumerate(slot.members):
+        member["sinr"] = member["estimate"] = slot.ratios[i]
+    if not slot.is_known:
+        sinr_while(slot.sending, slot.estimated, slot.ratios)
+        for i, member in enumerate(slot.members):
+            member["estimate"] = slot.ratios[i]

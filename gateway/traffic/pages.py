@@ -1,6 +1,6 @@
 """Where queued packets are kept: one pool of small pages, of which each queue holds a chain.
 
-A place is an index among all the packets. The pool grows only with the backlog, so memory is
+An address is an index among all the packets. The pool grows only with the backlog, so memory is
 bounded however long the run.
 """
 
@@ -9,12 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.channel.arrays import Ints, Records, inner_kernel
-from beamcast.gateway.prefetch import LINE_BYTES, prefetch
 
 _FIRST, _COUNT = range(2)  # of the free pages
 PAGE = 16  # packets
 PACKET = np.dtype([("arrival_s", "f8"), ("size", "i4")])
-PER_LINE = LINE_BYTES // PACKET.itemsize
 
 
 class Pages(NamedTuple):
@@ -28,7 +26,7 @@ def first_pages(queues: int) -> Pages:
     return Pages(np.empty(queues * PAGE, PACKET), np.zeros(queues, np.int32), np.zeros(2, np.int64))
 
 
-def places_in_use(pages: Pages) -> int:
+def addresses_in_use(pages: Pages) -> int:
     return PAGE * (len(pages.following) - pages.free[_COUNT])
 
 
@@ -47,24 +45,16 @@ def with_free(pages: Pages, wanted: int) -> Pages:
 
 
 @inner_kernel
-def after(pages: Pages, place: int) -> int:
-    """The place of the next packet in the same queue."""
-    return place + 1 if (place + 1) % PAGE else pages.following[np.uint64(place // PAGE)] * PAGE
-
-
-@inner_kernel
-def prefetch_ahead(pages: Pages, place: int) -> None:
-    """The line of cache after a place's. It does no harm if the queue ends sooner."""
-    page, turns = place // PAGE, (place % PAGE + PER_LINE) // PAGE  # 1 if it is on the next page
-    prefetch(pages.following, page)
-    # Multiplying by `turns` stands for an `if`, which the processor would often guess wrong.
-    skipped = (pages.following[np.uint64(page * turns)] - page - 1) * turns
-    prefetch(pages.packets, place + PER_LINE + skipped * PAGE)
+def after(pages: Pages, address: int) -> int:
+    """The address of the next packet in the same queue."""
+    return (
+        address + 1 if (address + 1) % PAGE else pages.following[np.uint64(address // PAGE)] * PAGE
+    )
 
 
 @inner_kernel
 def extend(pages: Pages, last: int) -> int:
-    """The place after one that has just been filled, on a new page if need be."""
+    """The address after one that has just been filled, on a new page if need be."""
     if (last + 1) % PAGE == 0:
         page = pages.following[last // PAGE] = pages.free[_FIRST]
         pages.free[_FIRST], pages.free[_COUNT] = pages.following[page], pages.free[_COUNT] - 1
@@ -73,7 +63,7 @@ def extend(pages: Pages, last: int) -> int:
 
 @inner_kernel
 def release(pages: Pages, first: int) -> None:
-    """Give up a queue's first place, and its page if it was the last there."""
+    """Give up a queue's first address, and its page if it was the last there."""
     if (first + 1) % PAGE == 0:
         pages.following[first // PAGE] = pages.free[_FIRST]
         pages.free[_FIRST], pages.free[_COUNT] = first // PAGE, pages.free[_COUNT] + 1

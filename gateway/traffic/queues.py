@@ -11,31 +11,27 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel, kernel
-from beamcast.gateway.prefetch import prefetch
 from beamcast.gateway.traffic.blocks import Block, in_frames
 from beamcast.gateway.traffic.fragments import CARRY, NOBODY, hold_beams
 from beamcast.gateway.traffic.packet_log import DROPPED, PacketLog, log_packet
 from beamcast.gateway.traffic.pages import (
     PAGE,
-    PER_LINE,
     Pages,
+    addresses_in_use,
     extend,
     first_pages,
-    places_in_use,
     with_free,
 )
 from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.knowledge import EMPTY, PAUSED, READY
-from beamcast.scheduler.rounds import Round
 
-_LOOK_AHEAD = 12  # terminals
 _LEAST_FRAMES = 64  # that `growth` is lengthened by
 
 QUEUE = np.dtype(
     [
-        ("head", "i8"),  # the place of its first packet
+        ("head", "i8"),  # the address of its first packet
         ("tail", "i8"),  # and of the next to come
-        ("beam_row", "i2"),  # in `growth`
+        ("beam_index", "i2"),  # in `growth`
         ("head_broken", "i2"),  # whether a piece of the first packet failed to decode
         ("head_sent", "i4"),  # bytes of that packet that earlier frames carried
         ("service", "f8"),  # bytes per weight, ahead of the cluster's other members
@@ -78,7 +74,7 @@ class Queues:
     ) -> None:
         """`beam` is each terminal's, and `beams` are those that have terminals."""
         state = np.zeros(len(beam), QUEUE)
-        state["beam_row"] = beams.searchsorted(beam)
+        state["beam_index"] = beams.searchsorted(beam)
         state["head"] = state["tail"] = PAGE * np.arange(len(beam))
         self.arrays = QueueArrays(
             state=state,
@@ -115,8 +111,8 @@ class Queues:
         layout = clusters.members, clusters.starts, self._witness
         return _readiness(self.arrays, *layout, paused, self._frame)
 
-    def finish_fragments(self, choice: Ints, now: Round, paused: Bools) -> None:
-        layout = now.bounds, now.clusters.members, now.clusters.starts
+    def finish_fragments(self, choice: Ints, clusters: Clusters, paused: Bools) -> None:
+        layout = clusters.beam_bounds, clusters.members, clusters.starts
         hold_beams(choice, self.arrays.carries, self.arrays.state, paused, *layout)
 
     @property
@@ -151,7 +147,7 @@ class Queues:
 
     def _take(self, block: Block) -> None:
         pages, log = self.arrays.pages, self.arrays.log
-        most_packets = places_in_use(pages) + len(block.packets)
+        most_packets = addresses_in_use(pages) + len(block.packets)
         self.arrays = self.arrays._replace(
             block=block, pages=with_free(pages, block.pages), log=log.with_room(most_packets)
         )
@@ -162,7 +158,7 @@ class Queues:
 def admit(queues: QueueArrays, terminal: int, frame: int) -> float:
     """Queue or drop a terminal's arrivals up to a frame's start. Returns when the next is due."""
     block, queue, queued = queues.block, queues.state[terminal], queues.queued[terminal]
-    growth, tail, offered = queues.growth[queue["beam_row"]], queue["tail"], 0
+    growth, tail, offered = queues.growth[queue["beam_index"]], queue["tail"], 0
     cursor = block.cursors[terminal]
     i, end, next_due = cursor["next"], cursor["end"], np.inf
     while i < end:
@@ -187,12 +183,8 @@ def admit(queues: QueueArrays, terminal: int, frame: int) -> float:
 
 @inner_kernel
 def _admit_everyone(queues: QueueArrays, frame: int) -> None:
-    last = len(queues.state) - 1
-    for terminal in range(last + 1):
+    for terminal in range(len(queues.state)):
         if queues.block.cursors[terminal]["due"] <= frame:
-            tail = queues.state[min(terminal + _LOOK_AHEAD, last)]["tail"]
-            prefetch(queues.pages.packets, tail)
-            prefetch(queues.pages.packets, tail + PER_LINE)
             admit(queues, terminal, frame)
 
 

@@ -1,66 +1,81 @@
-"""Traffic models. To add one, write a generator of `Arrivals` and list it in `TRAFFIC_MODELS`."""
+"""Traffic models. To add one, write its class and list it in `TRAFFIC_MODELS`.
 
-from collections.abc import Callable, Iterator
+A model is called as `arrivals(start_s, end_s, demand)` for one span of time after another, from
+time 0, where it sets itself up. It returns that span's packets: their times, terminals and bytes.
+"""
+
 from dataclasses import dataclass
-from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.channel.plugin import Tags
 from beamcast.gateway.settings import TrafficSettings
 
 _PACKETS_AT_ONCE = 200_000
-_LONGEST_BLOCK_S = 1.0
+_LONGEST_SPAN_S = 1.0
 
 
-@dataclass(frozen=True)
-class Arrivals:
-    """The packets of a stretch of time. Each terminal's are in order of time."""
+class Arrivals(NamedTuple):
+    """Packets, (packets,)."""
 
     time_s: Floats
     terminal: Ints
-    size_bytes: Ints
-    until_s: float  # no later block holds a packet from before this
+    size_bytes: Ints | int  # one size may stand for all
 
 
 @dataclass(frozen=True)
 class Demand:
     """What a traffic model may depend on."""
 
-    settings: TrafficSettings
-    rate_bps: Floats  # of each terminal; 0 outside the coverage
-    table: Arrivals | None  # from the user's file, in order of time
+    rate_bps: Floats  # (terminals,), the mean that the scenario asks for; 0 outside the coverage
+    covered: Bools  # (terminals,)
     rng: np.random.Generator
+    settings: TrafficSettings  # this and the next are for the built-in models
+    table: Arrivals | None  # from the user's file, in order of time
+
+    @property
+    def packet_bytes(self) -> int:
+        return self.settings.packet_bytes
 
     @property
     def packets_per_s(self) -> Floats:
-        return self.rate_bps / (8 * self.settings.packet_bytes)
+        return self.rate_bps / (8 * self.packet_bytes)
 
-    def stretches(self) -> Iterator[tuple[float, float]]:
-        """Spans of time that depend on the demand alone, so that the traffic does too."""
-        length = min(_PACKETS_AT_ONCE / max(float(self.packets_per_s.sum()), 1), _LONGEST_BLOCK_S)
-        return ((number * length, (number + 1) * length) for number in count())
-
-    def arrivals(self, time_s: Floats, terminal: Ints, until_s: float) -> Arrivals:
-        return Arrivals(time_s, terminal, np.full(len(time_s), self.settings.packet_bytes), until_s)
+    @property
+    def span_s(self) -> float:
+        """It depends on the demand alone, so that the traffic does too."""
+        packets_per_s = 0 if self.table else float(self.packets_per_s.sum())
+        return min(_PACKETS_AT_ONCE / max(packets_per_s, 1), _LONGEST_SPAN_S)
 
 
-def poisson(demand: Demand) -> Iterator[Arrivals]:
+class Poisson:
     """Given their number, a Poisson process's times are uniform."""
-    rng, rates = demand.rng, demand.packets_per_s
-    for start, end in demand.stretches():
-        terminal = np.repeat(np.arange(len(rates)), rng.poisson(rates * (end - start)))
+
+    tags = Tags(pure=True)
+
+    def arrivals(self, start_s: float, end_s: float, demand: Demand) -> Arrivals:
+        rng, rates, span_s = demand.rng, demand.packets_per_s, end_s - start_s
+        terminal = np.repeat(np.arange(len(rates)), rng.poisson(rates * span_s))
         share = np.sort(terminal + rng.random(len(terminal))) - terminal  # sorts each one's own
-        yield demand.arrivals(np.minimum(start + share * (end - start), end), terminal, end)
+        return Arrivals(np.minimum(start_s + share * span_s, end_s), terminal, demand.packet_bytes)
 
 
-class _Metronomes:
-    """Evenly spaced packets for each terminal, from a random phase that pauses carry over."""
+class ConstantRate:
+    """Evenly spaced packets for each terminal, from a random phase."""
 
-    def __init__(self, packets_per_s: Floats, rng: np.random.Generator) -> None:
-        self._rates, self._credit = packets_per_s, rng.random(len(packets_per_s))
+    tags = Tags(pure=True)
 
-    def run(self, terminals: Ints, start_s: Floats, end_s: Floats) -> tuple[Floats, Ints]:
+    def arrivals(self, start_s: float, end_s: float, demand: Demand) -> Arrivals:
+        count = len(demand.rate_bps)
+        if start_s == 0:
+            self._rates, self._credit = demand.packets_per_s, demand.rng.random(count)
+        span = np.full(count, start_s), np.full(count, end_s)
+        return Arrivals(*self._emit(np.arange(count), *span), demand.packet_bytes)
+
+    def _emit(self, terminals: Ints, start_s: Floats, end_s: Floats) -> tuple[Floats, Ints]:
+        """The times and terminals of packets, with each one's phase carried over from before."""
         rates, credit = self._rates[terminals], self._credit[terminals]
         whole, self._credit[terminals] = np.divmod(credit + (end_s - start_s) * rates, 1)
         counts = whole.astype(np.int64)
@@ -70,32 +85,25 @@ class _Metronomes:
         return np.minimum(time_s, end_s[owner]), terminals[owner]
 
 
-def constant_rate(demand: Demand) -> Iterator[Arrivals]:
-    metronomes = _Metronomes(demand.packets_per_s, demand.rng)
-    everyone = np.arange(len(demand.rate_bps))
-    for start, end in demand.stretches():
-        span = np.full(len(everyone), start), np.full(len(everyone), end)
-        yield demand.arrivals(*metronomes.run(everyone, *span), end)
-
-
-def on_off(demand: Demand) -> Iterator[Arrivals]:
+class OnOff(ConstantRate):
     """Bursts at a constant peak rate. The run starts in the steady state, mid-period."""
-    settings, rng = demand.settings, demand.rng
-    duty = settings.on_s / (settings.on_s + settings.off_s)
-    metronomes = _Metronomes(demand.packets_per_s / duty, rng)
-    on = rng.random(len(demand.rate_bps)) < duty
-    switch_s = _periods(settings, on, rng, begun=True)
-    for start, end in demand.stretches():
-        terminals, since = np.arange(len(on)), np.full(len(on), start)
-        pieces = []
+
+    def arrivals(self, start_s: float, end_s: float, demand: Demand) -> Arrivals:
+        settings, rng, count = demand.settings, demand.rng, len(demand.rate_bps)
+        if start_s == 0:
+            duty = settings.on_s / (settings.on_s + settings.off_s)
+            self._rates, self._credit = demand.packets_per_s / duty, rng.random(count)
+            self._on = rng.random(count) < duty
+            self._switch_s = _periods(settings, self._on, rng, begun=True)
+        terminals, since, pieces = np.arange(count), np.full(count, start_s), []
         while len(terminals):
-            sending, until = on[terminals], np.minimum(switch_s[terminals], end)
-            pieces.append(metronomes.run(terminals[sending], since[sending], until[sending]))
-            terminals, since = terminals[until < end], until[until < end]
-            on[terminals] ^= True
-            switch_s[terminals] += _periods(settings, on[terminals], rng, begun=False)
+            sending, until = self._on[terminals], np.minimum(self._switch_s[terminals], end_s)
+            pieces.append(self._emit(terminals[sending], since[sending], until[sending]))
+            terminals, since = terminals[until < end_s], until[until < end_s]
+            self._on[terminals] ^= True
+            self._switch_s[terminals] += _periods(settings, self._on[terminals], rng, begun=False)
         times, owners = zip(*pieces, strict=True)
-        yield demand.arrivals(np.concatenate(times), np.concatenate(owners), end)
+        return Arrivals(np.concatenate(times), np.concatenate(owners), demand.packet_bytes)
 
 
 def _periods(settings: TrafficSettings, on: Bools, rng: np.random.Generator, begun: bool) -> Floats:
@@ -109,19 +117,21 @@ def _periods(settings: TrafficSettings, on: Bools, rng: np.random.Generator, beg
     return shortest_s * (1 + rng.pareto(shape, len(on)))
 
 
-def tabulated(demand: Demand) -> Iterator[Arrivals]:
-    table = demand.table
-    assert table is not None
-    for first in range(0, len(table.time_s), _PACKETS_AT_ONCE):
-        part = slice(first, first + _PACKETS_AT_ONCE)
-        time_s = table.time_s[part]
-        yield Arrivals(time_s, table.terminal[part], table.size_bytes[part], time_s[-1])
+class Tabulated:
+    """The rows of the user's file."""
+
+    tags = Tags(pure=True)
+
+    def arrivals(self, start_s: float, end_s: float, demand: Demand) -> tuple[Any, ...]:
+        assert demand.table is not None
+        rows = slice(*demand.table.time_s.searchsorted([start_s, end_s]))
+        return tuple(np.asarray(column)[rows] for column in demand.table)
 
 
-TRAFFIC_MODELS: dict[str, Callable[[Demand], Iterator[Arrivals]] | None] = {
+TRAFFIC_MODELS: dict[str, Any] = {
     "full-buffer": None,
-    "poisson": poisson,
-    "cbr": constant_rate,
-    "on-off": on_off,
-    "file": tabulated,
+    "poisson": Poisson,
+    "cbr": ConstantRate,
+    "on-off": OnOff,
+    "file": Tabulated,
 }

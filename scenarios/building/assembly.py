@@ -1,127 +1,95 @@
-"""Wire a system's parts into a gateway."""
+"""Wire a system's parts into an engine."""
 
-from collections.abc import Generator
-from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from beamcast.channel.budget import decibels
-from beamcast.channel.csi import ChannelState
+from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.randomness import stream
-from beamcast.gateway import pipeline
 from beamcast.gateway.acm import Acm
-from beamcast.gateway.planner import Planner
+from beamcast.gateway.batching import BatchingEngine, one_ahead
+from beamcast.gateway.engine import Engine
 from beamcast.gateway.precoding import Precoding
+from beamcast.gateway.scheduling import Scheduling
 from beamcast.gateway.sender import Sender
-from beamcast.gateway.slot import Transmission
-from beamcast.gateway.trace.batch import Carrier
 from beamcast.gateway.traffic.blocks import blocks
 from beamcast.gateway.traffic.delay import Delays
 from beamcast.gateway.traffic.full_buffer import FullBufferSender
 from beamcast.gateway.traffic.packets import PacketSender
 from beamcast.gateway.traffic.queues import Queues
-from beamcast.gateway.traffic.sources import TRAFFIC_MODELS
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.building.system import System
-from beamcast.scheduler.forming import ClusterFormer, Formed
+from beamcast.scheduler.backoff import OutageBackoff
+from beamcast.scheduler.forming import ClusterFormer, Clustering
 from beamcast.scheduler.knowledge import Knowledge, RateEstimator
-from beamcast.scheduler.reach import Reach
+
+# Who else has a hand in a run: nobody, users' SimPy processes, or a user who steps it.
+Mode = Literal["alone", "watched", "stepped"]
 
 
-@dataclass(frozen=True)
-class Parts:
-    """The stages that a slot passes through."""
-
-    planner: Planner
-    slots: Generator[Transmission]
-    acm: Acm
-    sender: Sender
-    carrier: Carrier
-
-
-def assemble(system: System, memo: Memo, threads: int, interactive: bool) -> Parts:
-    """`interactive` says that users' processes may change the link, so nothing is planned ahead."""
-    scenario = system.scenario
-    precoding = Precoding(
-        system.precoder,
-        scenario.precoding.constraint,
-        system.power_w,
-        system.colour,
-        system.all_feeds,
-    )
+def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
+    scenario, tags = system.scenario, system.policy.tags
     acm = Acm(scenario.acm, len(system.beams), scenario.csi.delay_s)
-    sender, queues = _sender(system, acm, threads, interactive)
-    ahead = (
-        system.policy.declares("plans_ahead")
-        and system.precoder.declares("pure")
-        and queues is None
-        and not interactive
-    )
+    sender, queues = _sender(system, acm, threads, mode)
+    ahead = mode == "alone" and tags.plans_ahead and system.precoder.tags.pure and queues is None
     knowledge = Knowledge(
         beam=system.channel.beam,
-        contracts=system.contracts,
-        rates=RateEstimator(system.snr_db, acm.ladder, scenario.acm.margin_db, system.frame_s),
-        reach=_reach(system, acm),
+        qos=system.qos,
+        rates=RateEstimator(system.snr_db, acm.table, scenario.acm.margin_db, system.frame_s),
+        backoff=_backoff(system, acm),
         backlog=queues,
         positions_deg=system.deployment.positions_deg,
         beam_offsets_deg=system.deployment.beam_offsets_deg,
-        power_w=system.power_w,
+        power_w=system.payload.power_w,
         frame_s=system.frame_s,
         period_frames=scenario.precoding.period_frames,
         rng=stream(scenario.seed, "scheduling"),
         sent_bits=np.zeros(len(system.covered)),
-        learning=not system.policy.declares("plans_ahead"),
+        learning=mode == "stepped" or not tags.plans_ahead,
         planning_ahead=ahead,
-        reviewing=system.policy.declares("reviews_rounds"),
+        reviewing=tags.reviews_rounds,
         precoded=system.precoded,
     )
-    planner = _planner(system, knowledge, memo, threads)
-    if ahead:
-        slots = pipeline.ahead(planner.stretches(), precoding, len(system.beams), threads)
-    else:
-        slots = pipeline.one_by_one(planner, precoding)
-    carrier = Carrier(system.beams, acm.ladder.rungs, system.frame_s, system.colours)
-    return Parts(planner, slots, acm, sender, carrier)
+    scheduling = _scheduling(system, knowledge, memo, threads)
+    stages = scheduling, Precoding(system.precoder, system.payload), sender, acm
+    return BatchingEngine(*stages, threads) if ahead else Engine(*stages)
 
 
-def _reach(system: System, acm: Acm) -> Reach:
-    settings = system.scenario.acm
+def _backoff(system: System, acm: Acm) -> OutageBackoff:
+    settings, payload = system.scenario.acm, system.payload
     least_margin_db = min(settings.margin_db, 0) if settings.target_loss else settings.margin_db
     most_gain_db = np.zeros(len(system.snr_db))
     if system.precoded:
+        feeds = payload.feeds_for(system.beams)
+        most_snr = payload.power_w * system.channel.most_gain(feeds, payload.feed_power[feeds])
         with np.errstate(invalid="ignore"):  # a terminal may hear nothing at all
-            most_gain_db = (
-                decibels(system.power_w * system.channel.most_gain(system.feeds)) - system.snr_db
-            )
-    spare_db = system.snr_db - least_margin_db - acm.ladder.esn0_db[1]
-    return Reach(
-        system.channel.beam, spare_db, most_gain_db, stream(system.scenario.seed, "retries")
-    )
+            most_gain_db = decibels(most_snr) - system.snr_db
+    spare_db = system.snr_db - least_margin_db - acm.table.least_esn0_db
+    rng = stream(system.scenario.seed, "retries")
+    return OutageBackoff(system.channel.beam, spare_db, most_gain_db, rng)
 
 
-def _sender(
-    system: System, acm: Acm, threads: int, interactive: bool
-) -> tuple[Sender, Queues | None]:
+def _sender(system: System, acm: Acm, threads: int, mode: Mode) -> tuple[Sender, Queues | None]:
     traffic, frame_s = system.scenario.traffic, system.frame_s
-    model = TRAFFIC_MODELS[traffic.model]
-    if model is None or system.demand is None:
-        return FullBufferSender(acm, system.contracts.weight), None
-    arrivals = blocks(model(system.demand), len(system.covered), frame_s)
-    if threads > 1:
-        arrivals = pipeline.one_ahead(arrivals)
+    if system.traffic is None or system.demand is None:
+        return FullBufferSender(acm, system.qos.weight), None
+    arrivals = blocks(system.traffic, system.demand, frame_s)
+    if threads > 1 and system.traffic.tags.pure:
+        arrivals = one_ahead(arrivals)
     keep_log = system.scenario.record.packets
     queues = Queues(
         arrivals, system.channel.beam, system.beams, traffic.buffer_bytes, frame_s, keep_log
     )
-    delays = Delays(system.propagation_s, frame_s)
+    delays, watched = Delays(system.propagation_s, frame_s), mode == "watched"
     sender = PacketSender(
-        queues, delays, acm, system.contracts, system.snr_db, traffic.label_bytes, interactive
+        queues, delays, acm, system.qos, system.snr_db, traffic.label_bytes, watched
     )
     return sender, queues
 
 
-def _planner(system: System, knowledge: Knowledge, memo: Memo, threads: int) -> Planner:
-    scenario = system.scenario
+def _scheduling(system: System, knowledge: Knowledge, memo: Memo, threads: int) -> Scheduling:
+    scenario, tags = system.scenario, system.algorithm.tags
     former = ClusterFormer(
         system.algorithm,
         scenario.clustering,
@@ -130,19 +98,12 @@ def _planner(system: System, knowledge: Knowledge, memo: Memo, threads: int) -> 
         scenario.seed,
     )
 
-    def form(report: ChannelState, generation: int) -> Formed:
+    def form(report: ChannelSnapshot, generation: int) -> Clustering:
         # An algorithm with state must see every call, if it is to be called again.
-        if generation or (scenario.clustering.period_s and not system.algorithm.declares("pure")):
+        if generation or (scenario.clustering.period_s and not tags.pure):
             return former.form(report, generation, threads)
         return memo.get("clustering", lambda: former.form(report, 0, threads))
 
-    draws = system.algorithm.declares("draws_each_slot")
-    return Planner(
-        system.policy,
-        knowledge,
-        system.link,
-        form,
-        0 if draws else scenario.clustering.period_s,
-        system.weighted and not draws,
-        scenario.run,
-    )
+    period_s = 0 if tags.draws_each_slot else scenario.clustering.period_s
+    weighted = system.weighted and not tags.draws_each_slot
+    return Scheduling(system.policy, knowledge, system.link, form, period_s, weighted, scenario.run)

@@ -11,7 +11,7 @@ from beamcast.gateway.settings import ClassSettings
 from beamcast.scenarios.describing.schema import Traffic
 from beamcast.scenarios.readers.headers import squash
 from beamcast.scenarios.readers.numbers import EITHER_WAY
-from beamcast.scheduler.knowledge import Contracts
+from beamcast.scheduler.knowledge import QosProfiles
 
 _IN_OTHER_UNITS = re.compile("demand(in)?([kmg]b|bytes)")
 
@@ -52,7 +52,7 @@ def _numbers(column: pd.Series) -> Floats:
     return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
-def contracts(traffic: Traffic, columns: pd.DataFrame) -> Contracts:
+def qos_profiles(traffic: Traffic, columns: pd.DataFrame) -> QosProfiles:
     """Classes rank packets, so they have no effect on full-buffer traffic."""
     weight, priority = np.ones(len(columns)), np.zeros(len(columns), np.int64)
     deadline_s = np.full(len(columns), traffic.deadline_s)
@@ -69,7 +69,7 @@ def contracts(traffic: Traffic, columns: pd.DataFrame) -> Contracts:
             priority = np.array([own.priority for own in classes])[codes]
         else:
             weight *= np.array([own.weight for own in classes])[codes]
-    return Contracts(weight, priority, deadline_s)
+    return QosProfiles(weight, priority, deadline_s)
 
 
 def _class(label: str, traffic: Traffic) -> ClassSettings:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from beamcast.channel import colouring
-from beamcast.channel.antenna import Antenna, BesselAntenna
+from beamcast.channel.antenna import Antenna, PointedAntenna
 from beamcast.channel.arrays import Bools, Floats, Ints
 from beamcast.channel.budget import Channel, clear_sky_channel, reference_to_own_feed
 from beamcast.channel.coverage import NOT_COVERED, Coverage
@@ -15,6 +15,7 @@ from beamcast.channel.errors import BeamcastError
 from beamcast.channel.geometry import Viewpoint
 from beamcast.channel.measured import MeasuredAntenna
 from beamcast.scenarios import limits
+from beamcast.scenarios.describing.plugins import plugin_of
 from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
 from beamcast.scenarios.events import log, noting_warnings
 from beamcast.scenarios.readers.beams import BeamTable, read_beams
@@ -53,17 +54,12 @@ class Deployment:
     ids: dict[str, list[str]] = field(default_factory=dict)  # of the terminals, in their own file
     named: bool = False  # whether `names` can stand for their ids
     beam_table: BeamTable | None = None  # if the beams came from one
+    antenna: Antenna | None = None
     warnings: tuple[str, ...] = ()  # that making it gave
 
     @property
     def terminals(self) -> Labels:
         return Labels(self.names.tolist(), self.ids, self.named, self.columns)
-
-    @property
-    def power_w(self) -> float | None:
-        """The mean power of a feed, if the beams have their own."""
-        power_w = self.beam_table.power_w if self.beam_table else None
-        return None if power_w is None else float(power_w.mean())
 
     @cached_property
     def beam_offsets_deg(self) -> Floats | None:
@@ -115,7 +111,8 @@ def _deploy(scenario: Scenario) -> Deployment:
         return _from_matrix(scenario, viewpoint, own_feed)
 
     coverage, beams, table = _coverage(scenario, viewpoint)
-    maybe_complex = not own_feed or scenario.beams.patterns is not None
+    own_antenna = scenario.beams.patterns is not None or scenario.beams.antenna != "bessel"
+    maybe_complex = not own_feed or own_antenna
     sites = None
     if scenario.terminals.file is None:
         density = scenario.terminals.density_per_km2
@@ -142,9 +139,7 @@ def _deploy(scenario: Scenario) -> Deployment:
         coverage, lat, lon, scenario.satellite, scenario.terminals, own_feed, scenario.seed, given
     )
     if table and table.power_w is not None:
-        feed_power = table.power_w / table.power_w.mean()
-        channel = replace(channel, feed_power=feed_power)
-        channel.matrix[:] *= np.sqrt(feed_power)
+        channel.matrix[:] *= np.sqrt(table.power_w / table.power_w.mean())
     if sites and given is None:
         warn_of_beam_columns(sites, beams, channel.beam)
     if sites:
@@ -157,7 +152,17 @@ def _deploy(scenario: Scenario) -> Deployment:
     # Terminals that beamcast deploys can go by no other numbers than its own.
     ids, named = (sites.ids, sites.names is not None) if sites else ({}, True)
     return Deployment(
-        channel, names, columns, beams, viewpoint, positions, centres, ids, named, table
+        channel,
+        names,
+        columns,
+        beams,
+        viewpoint,
+        positions,
+        centres,
+        ids,
+        named,
+        table,
+        coverage.antenna,
     )
 
 
@@ -174,7 +179,10 @@ def _coverage(
     table = None
     if scenario.beams.patterns is None:
         table = read_beams(scenario.beams.file, scenario.tables, viewpoint)
-        antenna = BesselAntenna(viewpoint, table.centres_deg, scenario.beams, **table.antenna)
+        pattern = plugin_of(scenario, "beams.antenna")
+        antenna = PointedAntenna(
+            pattern, viewpoint, table.centres_deg, scenario.beams, **table.antenna
+        )
         beams = table.labels
     else:
         grids, names = read_patterns(scenario.beams.patterns)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beamcast.channel.colouring import clashes
-from beamcast.channel.modcods import Ladder
+from beamcast.channel.modcods import ModCodTable
 from beamcast.gateway.precoders import PRECODERS
 from beamcast.scenarios.building import purity
 from beamcast.scenarios.building.system import System
@@ -23,7 +23,7 @@ def check(system: System) -> None:
     if system.scenario.channel.file is not None:
         _check_spare_feeds(system)
     _check_snr(system)
-    if system.colours > 1:
+    if system.payload.colours > 1:
         _check_colours(system)
     built_in = type(system.precoder.target) in PRECODERS.values()
     if not built_in and (problem := purity.phase_fault(system)):
@@ -40,10 +40,11 @@ def _check_patterns(system: System) -> None:
 
 
 def _check_spare_feeds(system: System) -> None:
-    spare = len(system.colour) - len(system.beams)
-    if spare and system.precoded and not system.all_feeds:
+    feeds = len(system.payload.feed_power)
+    spare = feeds - len(system.beams)
+    if spare and system.precoded and not system.payload.shared_feeds:
         log.warning(
-            f"{spare:,} of channel.file's {len(system.colour):,} feeds are no terminal's beam, and "
+            f"{spare:,} of channel.file's {feeds:,} feeds are no terminal's beam, and "
             "stay off. To precode over them too, set precoding.feeds = 'all'"
         )
 
@@ -57,7 +58,7 @@ def _check_snr(system: System) -> None:
             "channel.file must hold amplitudes, not dB, divided by the root of the noise power, so "
             "that SNR = satellite.feed_power_w × |h|²"
         )
-    if snr_db.max() < (lowest_db := Ladder(system.scenario.acm.allowed).esn0_db[1]):
+    if snr_db.max() < (lowest_db := ModCodTable(system.scenario.acm.allowed).least_esn0_db):
         log.warning(
             f"The best SNR is {snr_db.max():.1f} dB, and the lowest ModCod needs {lowest_db:g} dB. "
             + cure
@@ -68,11 +69,23 @@ def _check_snr(system: System) -> None:
 
 def _check_colours(system: System) -> None:
     adjacent, table = system.deployment.adjacent, system.deployment.beam_table
-    if len(pairs := clashes(system.colour, adjacent)):
+    if len(pairs := clashes(system.payload.colour, adjacent)):
         given = table is not None and table.colour is not None
-        plan = "beams.file's plan" if given else f"the best plan found for {system.colours} colours"
+        plan = (
+            "beams.file's plan"
+            if given
+            else f"the best plan found for {system.payload.colours} colours"
+        )
         log.warning(
             f"In {plan}, {len(pairs):,} of {adjacent.sum() // 2:,} pairs of adjacent beams share a "
             f"colour, such as beams {pairs[0, 0]} and {pairs[0, 1]}. That lowers the rate. Use "
             "more colours, or choose each beam's `colour` in beams.file"
+        )
+
+
+def after_run(system: System) -> None:
+    if system.link.weather.least_db < 0 and system.scenario.fading.rain_temperature_k:
+        log.warning(
+            "Some fades were below 0 dB, as multipath gives and rain does not. Those above it "
+            "still added rain's noise. Unless they are rain, set fading.rain_temperature_k = 0"
         )

@@ -1,6 +1,7 @@
 """Test what a plug-in promises by declaring `pure`. Each test returns the fault, or None."""
 
 import copy
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -8,14 +9,13 @@ import cloudpickle
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints
+from beamcast.channel.plugin import Plugin
 from beamcast.channel.randomness import stream
-from beamcast.gateway.precoders.problem import PrecodingProblem, constrain
-from beamcast.gateway.precoding import ask_precoder
-from beamcast.gateway.sinr import mean_channels
-from beamcast.gateway.slot import turn_feeds
+from beamcast.gateway.payload import rotate_phases
+from beamcast.gateway.precoding import Precoding
+from beamcast.gateway.sinr import MemberChannels
 from beamcast.scenarios.building.system import System
 from beamcast.scheduler.forming import channel_features, group
-from beamcast.scheduler.plugin import Plugin
 
 _CURE = "Remove pure = True."
 _TOLERANCE = 1e-2  # of a rate, in nats: single precision and iterations stay far within it
@@ -24,18 +24,16 @@ _MOST_MEMBERS, _MOST_TERMINALS = 3, 200
 
 def phase_fault(system: System) -> str | None:
     """A pure precoder is not shown the feeds' phases, so they must not change its SINR."""
-    if not system.precoder.declares("pure"):
+    if not system.precoder.tags.pure:
         return None
-    phase_rad = stream(0, "promises").uniform(0, 2 * np.pi, len(system.colour))
+    phase_rad = stream(0, "promises").uniform(0, 2 * np.pi, len(system.payload.feed_power))
     if np.allclose(_rates(system, 0, None), _rates(system, 0, phase_rad), 0, _TOLERANCE):
         return None
-    return f"is declared pure, but its W does not turn with the feeds' phases. {_CURE}"
+    return f"is declared pure, but its W does not rotate with the feeds' phases. {_CURE}"
 
 
-def state_fault(system: System, plugin: Plugin) -> str | None:
-    """A pure plug-in is called in any order, and from several threads at once."""
-    if not plugin.declares("pure"):
-        return None
+def _state_fault(system: System, plugin: Plugin) -> str | None:
+    """A pure precoder or clustering is called in any order, and from several threads at once."""
 
     def answer(sample: int) -> Floats | Ints:
         if plugin is system.precoder:
@@ -59,19 +57,32 @@ def _state(plugin: Plugin) -> Any:
     return None
 
 
+def _replay_fault(system: System) -> str | None:
+    """A late report asks a copy of a pure fading model again, and at other times."""
+    often, seldom = system.link.weather.copy(), system.link.weather.copy()
+    times_s = system.frame_s * np.arange(1, 100)
+    fades_db = np.array([often.at(time_s).db for time_s in times_s])
+    if np.allclose(fades_db[::7], np.array([seldom.at(time_s).db for time_s in times_s[::7]])):
+        return None
+    return f"is declared pure, but its fade at a time depends on its earlier calls. {_CURE}"
+
+
 def _rates(system: System, sample: int, phase_rad: Floats | None) -> Floats:
     """log(1 + SINR) of a few terminals of each beam, under the precoder's W for them."""
-    channel, beams, feeds = system.channel, system.beams, system.feeds
+    channel, beams, payload = system.channel, system.beams, system.payload
     clusters = [np.roll(np.flatnonzero(channel.beam == b), sample)[:_MOST_MEMBERS] for b in beams]
-    bounds = np.cumsum([0, *map(len, clusters)])
-    members, own = np.arange(bounds[-1]), np.repeat(np.arange(len(beams)), np.diff(bounds))
-    rows = channel.matrix[np.concatenate(clusters)].take(feeds, axis=1)
+    members, feeds = np.concatenate(clusters), np.arange(len(payload.feed_power))
+    rows = channel.matrix[members]
     if phase_rad is not None:
-        rows = turn_feeds(rows, beams[own], feeds, phase_rad)
-    constraint, means = system.scenario.precoding.constraint, mean_channels(rows, members, bounds)
-    problem = PrecodingProblem(rows.copy(), own, means, system.power_w, constraint)
-    received = rows @ constrain(ask_precoder(system.precoder, problem), constraint)
-    power = system.power_w * np.abs(received) ** 2
-    wanted = power[members, own]
-    power[members, own] = 0
-    return np.log1p(wanted / (1 + power.sum(axis=1)))
+        rows = rotate_phases(rows, payload.own_feed[channel.beam[members]], feeds, phase_rad)
+    bounds, precoding = np.cumsum([0, *map(len, clusters)]), Precoding(system.precoder, payload)
+    given = MemberChannels(rows, np.arange(len(rows)), bounds, payload.feeds_for(beams))
+    precoder = precoding.weights(given, beams, np.zeros(len(feeds)))
+    return np.log1p(precoding.receive(given, precoder[None], beams).sinr)
+
+
+TESTS: dict[str, Callable[[System], str | None]] = {
+    "precoding.method": lambda system: _state_fault(system, system.precoder) or phase_fault(system),
+    "clustering.algorithm": lambda system: _state_fault(system, system.algorithm),
+    "fading.model": _replay_fault,
+}

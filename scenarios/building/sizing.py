@@ -39,10 +39,13 @@ def estimate(system: System, frames: int | None = None) -> Size:
 
     # A slot's channels and gains on each of a few threads, and one beam's features.
     working = 200.0 * (slot_members + len(counts)) * len(counts)
-    working += 64.0 * counts.max() * len(system.colour)
-    if system.algorithm.declares("draws_each_slot"):
+    working += 64.0 * counts.max() * len(system.payload.feed_power)
+    if system.algorithm.tags.draws_each_slot:
         working += 100.0 * round_slots * slot_members
         others += frames / period * slot_members
+    if system.fading and not system.fading.tags.pure:  # its fades are kept until they are reported
+        kept = scenario.csi.delay_s / max(scenario.csi.period_s, period * system.frame_s)
+        working += 8.0 * len(system.covered) * min(kept, frames / period)
     if scenario.record.members:
         others += frames / period * slot_members
     if demand := system.demand:

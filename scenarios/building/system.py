@@ -5,18 +5,20 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Floats
+from beamcast.channel.arrays import Floats, read_only
 from beamcast.channel.budget import decibels
 from beamcast.channel.errors import BeamcastError
-from beamcast.channel.fading import FADING_MODELS, FadeTable, Fading, Sites
+from beamcast.channel.fading import Sites
 from beamcast.channel.geometry import LIGHT_KM_PER_S
 from beamcast.channel.link import Link
 from beamcast.channel.randomness import stream
+from beamcast.channel.weather import Weather
 from beamcast.gateway.clock import frame_duration_s
+from beamcast.gateway.payload import Payload
 from beamcast.gateway.traffic.sources import Demand
-from beamcast.scenarios.building.demand import contracts, demand_bps
+from beamcast.scenarios.building.demand import demand_bps, qos_profiles
 from beamcast.scenarios.building.deployment import Deployment
-from beamcast.scenarios.describing.plugins import plugin_of
+from beamcast.scenarios.describing.plugins import plugin_if_any, plugin_of
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.readers.series import read_fades, read_packets
 
@@ -37,29 +39,22 @@ class System:
                 "Use the metric 'channel'."
             )
 
-        self.precoded = not self.precoder.declares("own_feed_only")
-        self.all_feeds = self.precoded and scenario.precoding.feeds == "all"
+        self.precoded = not self.precoder.tags.own_feed_only
+        self.payload = self._payload()
         # A beam on 1/C of the band sends symbols C times as slowly, over 1/C of the noise.
-        self.colours: int = self.precoder.declares("colours", 1)
-        if self.colours not in range(1, _MOST_COLOURS + 1):
-            raise self.precoder.fault(
-                f"declares colours = {self.colours!r}. Use 1 to {_MOST_COLOURS}."
-            )
-        self.colour = deployment.colours(self.colours)
-        self.frame_s = frame_duration_s(scenario.satellite.symbol_rate / self.colours)
-        self.power_w = (deployment.power_w or scenario.satellite.feed_power_w) * self.colours
-        self.snr_db = decibels(self.power_w * self.channel.own_gain())
+        self.frame_s = frame_duration_s(scenario.satellite.symbol_rate / self.payload.colours)
+        self.snr_db = decibels(self.payload.power_w * self.channel.own_gain())
 
         self.covered = self.channel.beam >= 0
         self.beams = np.flatnonzero(deployment.terminals_per_beam)
-        self.feeds = np.arange(len(self.colour)) if self.all_feeds else self.beams  # ever in use
-        self.contracts = contracts(scenario.traffic, deployment.columns)
-        self.weighted = bool(np.ptp(self.contracts.weight[self.covered]))
-        self.demand = None if scenario.traffic.model == "full-buffer" else self._demand()
-        self.fade_table = self._fade_table() if scenario.fading.model == "file" else None
-        self.fading = self._fading()
+        self.qos = qos_profiles(scenario.traffic, deployment.columns)
+        self.weighted = bool(np.ptp(self.qos.weight[self.covered]))
+        self.traffic = plugin_if_any(scenario, "traffic.model")
+        self.demand = self._demand() if self.traffic else None
+        self.fading, self.sites = plugin_if_any(scenario, "fading.model"), self._sites()
         rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
-        self.link = Link(self.channel, self.fading, rain_noise, scenario.csi, scenario.seed)
+        weather = Weather(self.fading, self.sites)
+        self.link = Link(self.channel, weather, rain_noise, scenario.csi, scenario.seed)
 
     @cached_property
     def propagation_s(self) -> Floats:
@@ -69,7 +64,7 @@ class System:
             return np.full(len(self.covered), 2 * up_km / LIGHT_KM_PER_S)
         return (up_km + self.deployment.viewpoint.range_km(*positions.T)) / LIGHT_KM_PER_S
 
-    def roster(self) -> pd.DataFrame:
+    def fixed_columns(self) -> pd.DataFrame:
         """The columns of `terminals` that are known before the run."""
         deployment = self.deployment
         lat, lon = _or_nan(deployment.positions_deg)
@@ -81,7 +76,7 @@ class System:
             "beam": pd.arrays.IntegerArray(self.channel.beam.astype(np.int32), ~self.covered),
             "snr_db": self.snr_db,
             "propagation_s": self.propagation_s,
-            "weight": self.contracts.weight,
+            "weight": self.qos.weight,
         }
         if self.demand and self.demand.table is None:
             ours["demand_bps"] = self.demand.rate_bps
@@ -92,13 +87,36 @@ class System:
         lat, lon = _or_nan(self.deployment.centres_deg)
         return pd.DataFrame(
             {
-                "beam": np.arange(len(self.colour), dtype=np.int32),
+                "beam": np.arange(len(self.payload.colour), dtype=np.int32),
                 "name": self.deployment.beams.names,
                 "lat_deg": lat,
                 "lon_deg": lon,
-                "colour": self.colour,
+                "colour": self.payload.colour,
                 "terminals": self.deployment.terminals_per_beam,
             }
+        )
+
+    def _payload(self) -> Payload:
+        scenario, table, colours = (
+            self.scenario,
+            self.deployment.beam_table,
+            self.precoder.tags.colours,
+        )
+        if colours not in range(1, _MOST_COLOURS + 1):
+            raise self.precoder.fault(f"declares colours = {colours!r}. Use 1 to {_MOST_COLOURS}.")
+        power_w = scenario.satellite.feed_power_w
+        feed_power: Floats = np.ones(self.channel.matrix.shape[1])
+        if table and table.power_w is not None:
+            power_w = float(table.power_w.mean())
+            feed_power = table.power_w / power_w
+        return Payload(
+            own_feed=np.arange(len(feed_power)),
+            shared_feeds=self.precoded and scenario.precoding.feeds == "all",
+            power_w=power_w * colours,
+            feed_power=feed_power,
+            constraint=scenario.precoding.constraint,
+            colours=colours,
+            colour=self.deployment.colours(colours),
         )
 
     def _demand(self) -> Demand:
@@ -107,25 +125,23 @@ class System:
             terminals = self.deployment.terminals
             table = read_packets(traffic.file, scenario.tables, terminals, self.channel.beam)
         rate_bps = demand_bps(traffic, self.deployment.columns, self.covered)
-        return Demand(traffic, rate_bps, table, stream(scenario.seed, "traffic"))
+        rng = stream(scenario.seed, "traffic")
+        return Demand(read_only(rate_bps), read_only(self.covered), rng, traffic, table)
 
-    def _fade_table(self) -> FadeTable:
-        labels = self.deployment.terminals, self.deployment.beams
-        return read_fades(
-            self.scenario.fading.file, self.scenario.tables, *labels, self.channel.beam
-        )
-
-    def _fading(self) -> Fading | None:
-        scenario, deployment = self.scenario, self.deployment
-        sites = Sites(
-            self.channel.beam,
+    def _sites(self) -> Sites:
+        scenario, deployment, table = self.scenario, self.deployment, None
+        if scenario.fading.model == "file":
+            labels = deployment.terminals, deployment.beams
+            table = read_fades(scenario.fading.file, scenario.tables, *labels, self.channel.beam)
+        return Sites(
+            read_only(self.channel.beam),
             len(deployment.beams.names),
-            deployment.positions_deg,
+            None if deployment.positions_deg is None else read_only(deployment.positions_deg),
             scenario.satellite,
-            self.fade_table,
             stream(scenario.seed, "fading"),
+            scenario.fading,
+            table,
         )
-        return FADING_MODELS[scenario.fading.model](scenario.fading, sites)
 
 
 def _or_nan(positions_deg: Floats | None) -> tuple[Floats | float, Floats | float]:

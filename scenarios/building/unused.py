@@ -5,10 +5,12 @@ import numpy as np
 from beamcast.channel.fading import Tabulated
 from beamcast.scenarios.building import plausibility
 from beamcast.scenarios.building.system import System
+from beamcast.scenarios.describing.plugins import KINDS
 from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
 from beamcast.scenarios.events import log
 
-_GENERATED = ("poisson", "cbr", "on-off")
+_OWN = "a plug-in"
+_GENERATED = ("poisson", "cbr", "on-off", _OWN)
 # Settings that only some models read. Every model but the default reads the rest of its section.
 _READ_BY = {
     **dict.fromkeys(
@@ -21,6 +23,7 @@ _READ_BY = {
         ("traffic.on_s", "traffic.off_s", "traffic.periods", "traffic.pareto_shape"), ("on-off",)
     ),
     **dict.fromkeys(("fading.file", "traffic.file"), ("file",)),
+    **dict.fromkeys(("fading.options", "traffic.options"), (_OWN,)),
     "fading.ramp_s": ("ramp",),
     "fading.sample_s": ("itu",),
     "fading.interpolate": ("file",),
@@ -35,9 +38,12 @@ _NEEDS = {
 }
 # Inputs, and the beginnings of the settings that they stand in for.
 _REPLACED_BY: dict[str, tuple[str, ...]] = {
-    "beams.patterns": ("beams.peak_gain", "beams.width"),
+    "beams.patterns": tuple(
+        f"beams.{name}" for name in ("peak_gain", "width", "antenna", "options")
+    ),
     "channel.file": (
-        *(f"beams.{name}" for name in ("peak_gain", "width", "edge", "min_elevation")),
+        *(f"beams.{name}" for name in ("peak_gain", "width", "antenna", "options")),
+        *(f"beams.{name}" for name in ("edge", "min_elevation")),
         *(f"terminals.{name}" for name in ("dish", "efficiency", "losses")),
         *(f"satellite.{name}" for name in ("longitude", "frequency")),
     ),
@@ -50,7 +56,8 @@ def before_run(system: System) -> None:
     for key in filter(lambda key: _is_changed(scenario, key), SETTINGS):
         section = key.partition(".")[0]
         if section in ("traffic", "fading") and not _is_read(scenario, key, f"{section}.model"):
-            log.warning(f"{key} has no effect while {section}.model = {scenario[section].model!r}")
+            model = plain(scenario[section].model)
+            log.warning(f"{key} has no effect while {section}.model = {model!r}")
         for source, replaced in _REPLACED_BY.items():
             if scenario[source] is not None and key.startswith(replaced):
                 log.warning(f"{key} has no effect beside {source}")
@@ -67,7 +74,7 @@ def _check_columns(system: System) -> None:
     scenario, table = system.scenario, system.deployment.beam_table
     unread = {"full-buffer": ("demand_bps", "class"), "file": ("demand_bps",)}
     for name in filter(
-        system.deployment.columns.__contains__, unread.get(scenario.traffic.model, ())
+        system.deployment.columns.__contains__, unread.get(plain(scenario.traffic.model), ())
     ):
         log.warning(
             f"The terminals' {name} has no effect while traffic.model = {scenario.traffic.model!r}"
@@ -78,20 +85,21 @@ def _check_columns(system: System) -> None:
     for key in whole + ["satellite.feed_power_w"] * (table.power_w is not None):
         if _is_changed(scenario, key):
             log.warning(f"{key} has no effect, for beams.file gives each beam its own")
-    if table.colour is not None and system.colours == 1:
+    if table.colour is not None and system.payload.colours == 1:
         log.warning(
             f"beams.file's colours have no effect under the {system.precoder.title}, which gives "
             "every beam the whole band. Set precoding.method to 'three-colour' or 'four-colour'"
         )
-    elif table.colour is not None and (own := table.colour.max() + 1) < system.colours:
-        log.warning(f"beams.file uses only {own} of the {system.colours} colours of the band")
+    elif table.colour is not None and (own := table.colour.max() + 1) < system.payload.colours:
+        log.warning(
+            f"beams.file uses only {own} of the {system.payload.colours} colours of the band"
+        )
 
 
 def _is_read(scenario: Scenario, key: str, model: str) -> bool:
-    """A model that `_READ_BY` does not know is taken to read everything."""
-    known = any(scenario[model] in models for models in _READ_BY.values())
-    if key in _READ_BY and known:
-        return scenario[model] in _READ_BY[key]
+    name = plain(scenario[model])
+    if key in _READ_BY:
+        return (name if name in KINDS[model].built_in else _OWN) in _READ_BY[key]
     return _is_changed(scenario, model)
 
 
@@ -102,13 +110,13 @@ def _is_changed(scenario: Scenario, key: str) -> bool:
 def after_run(system: System, duration_s: float) -> None:
     fading, cure = system.scenario.fading, "Lengthen it with run.seconds"
     first_fade_s = fading.start_s if fading.model in _READ_BY["fading.start_s"] else 0
-    if isinstance(system.fading, Tabulated):
-        first_fade_s = system.fading.first_fade_s()
-        if not fading.interpolate and system.fade_table and not system.fade_table.fade_db[0]:
+    if system.fading and isinstance(system.fading.target, Tabulated):
+        first_fade_s = system.fading.target.first_fade_s()
+        if not fading.interpolate and system.sites.table and not system.sites.table.fade_db[0]:
             cure += ", or set fading.interpolate if the rows are the corners of ramps"
     if first_fade_s == np.inf:
         log.warning("fading.file has no effect, for all its fades are 0 dB")
-    elif first_fade_s >= duration_s:
+    elif first_fade_s >= duration_s and first_fade_s:
         log.warning(f"The run ended at {duration_s:.4g} s, before its first fade. {cure}")
     if system.demand and system.demand.table:
         late = int((system.demand.table.time_s > duration_s).sum())

@@ -176,7 +176,7 @@ class _Layers:
             raise BeamcastError(self._explain(error.errors()[0])) from None
         for key in plugins.KINDS:
             try:
-                plugins.plugin_of(scenario, key)
+                plugins.plugin_if_any(scenario, key)
             except BeamcastError as error:
                 raise BeamcastError(f"{self._origins.get(key, '')}{error}") from error.__cause__
         return scenario

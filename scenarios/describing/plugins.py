@@ -1,4 +1,4 @@
-"""Find the policy, clustering algorithm and precoder that a scenario names."""
+"""Find the plug-ins that a scenario names."""
 
 import hashlib
 import importlib
@@ -11,10 +11,14 @@ from types import ModuleType
 from typing import Any
 
 from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.channel.fading import FADING_MODELS
+from beamcast.channel.patterns import PATTERNS
+from beamcast.channel.plugin import Plugin, describe
 from beamcast.gateway.precoders import PRECODERS
+from beamcast.gateway.traffic.sources import TRAFFIC_MODELS
+from beamcast.scenarios.describing.options import make_plugin
 from beamcast.scenarios.describing.schema import Scenario, plain
 from beamcast.scheduler.clustering import ALGORITHMS
-from beamcast.scheduler.plugin import Plugin, describe, make_plugin
 from beamcast.scheduler.policies import POLICIES
 
 
@@ -35,6 +39,9 @@ KINDS = {
     ),
     "scheduler.policy": Kind("policy", POLICIES, "next_clusters", 1, "scheduler.options"),
     "precoding.method": Kind("precoder", PRECODERS, "precode", 1, "precoding.options"),
+    "fading.model": Kind("fading model", FADING_MODELS, "fade_db", 2, "fading.options"),
+    "traffic.model": Kind("traffic model", TRAFFIC_MODELS, "arrivals", 3, "traffic.options"),
+    "beams.antenna": Kind("antenna pattern", PATTERNS, "amplitude", 1, "beams.options"),
 }
 
 
@@ -58,6 +65,13 @@ def plugin_of(scenario: Scenario, key: str) -> Plugin:
     kind, value = KINDS[key], scenario[key]
     title = f"{kind.noun} {Path(str(plain(value))).name.strip('<>')!r}"
     return make_plugin(title, find(key, value), kind.method, kind.arguments, scenario[kind.options])
+
+
+def plugin_if_any(scenario: Scenario, key: str) -> Plugin | None:
+    """The same, or None for a built-in that needs no code: no fading, or full buffers."""
+    value = scenario[key]
+    needs_none = isinstance(value, str) and KINDS[key].built_in.get(value, ...) is None
+    return None if needs_none else plugin_of(scenario, key)
 
 
 def find(key: str, value: Any) -> Any:

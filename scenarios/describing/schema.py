@@ -9,8 +9,9 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
-from beamcast.channel.errors import listed, suggest
+from beamcast.channel.errors import listed
 from beamcast.channel.fading import FADING_MODELS
+from beamcast.channel.patterns import PATTERNS
 from beamcast.channel.settings import (
     BeamSettings,
     CsiSettings,
@@ -45,9 +46,7 @@ INPUTS = (
 )  # each is a path, or from Python the data itself
 
 
-def _check_model(section: Any, known: Mapping[str, Any]) -> None:
-    if section.model not in known:
-        raise ValueError(f"has no model {section.model!r}. {suggest(section.model, known)}")
+def _check_file(section: Any) -> None:
     if section.model == "file" and section.file is None:
         raise ValueError("has model = 'file' but no file. Give its `file` too.")
 
@@ -61,6 +60,10 @@ class Beams(BeamSettings):
     patterns: Any = Field(
         None, description="A folder of measured gain grids; replaces the centres, gain and width"
     )
+    antenna: Any = Field(
+        "bessel", description=f"The pattern about each centre: {listed([*PATTERNS, 'module:Name'])}"
+    )
+    options: dict[str, Any] = Field({}, description="The settings of a pattern of your own")
 
 
 class Terminals(TerminalSettings):
@@ -87,15 +90,16 @@ class ChannelInput(Settings):
 class Traffic(TrafficSettings):
     """What the terminals ask for, and how it is queued."""
 
-    model: str = Field("full-buffer", description=listed(TRAFFIC_MODELS))
+    model: Any = Field("full-buffer", description=listed([*TRAFFIC_MODELS, "module:Name"]))
     file: Any = Field(None, description="A table of packets: `time_s`, `terminal`, `bytes`")
     demand_column: str | None = Field(
         None, description="Share the demand in proportion to this column of the terminals file"
     )
+    options: dict[str, Any] = Field({}, description="The settings of a model of your own")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _check_model(self, TRAFFIC_MODELS)
+        _check_file(self)
         if self.model not in ("full-buffer", "file") and self.buffer_bytes < self.packet_bytes:
             raise ValueError("would drop every packet. Raise buffer_bytes to packet_bytes or more.")
         return self
@@ -104,14 +108,15 @@ class Traffic(TrafficSettings):
 class Fading(FadingSettings):
     """Attenuation that changes with time."""
 
-    model: str = Field("none", description=listed(FADING_MODELS))
+    model: Any = Field("none", description=listed([*FADING_MODELS, "module:Name"]))
     file: Any = Field(
         None, description="A table of `time_s`, `fade_db` and, if wanted, `beam` or `terminal`"
     )
+    options: dict[str, Any] = Field({}, description="The settings of a model of your own")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _check_model(self, FADING_MODELS)
+        _check_file(self)
         if self.end_s is not None and self.end_s <= self.start_s:
             raise ValueError("clears before it begins. Make end_s later than start_s.")
         return self

@@ -74,4 +74,4 @@ def read_packets(source: Any, settings: Tables, terminals: Labels, beam: Ints) -
             first=table.where(int(covered.argmin())),
         )
     order = np.flatnonzero(covered)[np.argsort(time_s[covered], kind="stable")]
-    return Arrivals(time_s[order], terminal[order], size[order], np.inf)
+    return Arrivals(time_s[order], terminal[order], size[order])

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from beamcast.channel.errors import BeamcastError
+from beamcast.channel.plugin import describe
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.describing.loading import flatten, load
 from beamcast.scenarios.events import noting_warnings
@@ -18,7 +19,6 @@ from beamcast.scenarios.running.runner import run_scenario
 from beamcast.scenarios.storage.files import write_json
 from beamcast.scenarios.sweeps.plan import Job
 from beamcast.scenarios.sweeps.shipping import Files, Parcel
-from beamcast.scheduler.plugin import describe
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, inner_kernel, summing_kernel
+from beamcast.channel.plugin import Tags
 
 _AXES = 3
 _SLACK = 1e-9  # of the features' extent: keeps rounding from making a bound too tight
@@ -22,7 +23,7 @@ _SCANS_PER_ANCHOR = 3  # re-anchor once the scans have cost about as much as a n
 class MaxDist:
     """The reference is the terminal farthest from the barycentre of those left (algorithm 3)."""
 
-    pure = True
+    tags = Tags(pure=True)
 
     def cluster(self, features: Floats, size: int, rng: np.random.Generator) -> Ints:
         return _partition(features, size, None)
@@ -31,7 +32,7 @@ class MaxDist:
 class Random:
     """The reference is drawn uniformly from the terminals left (algorithm 2)."""
 
-    pure = True
+    tags = Tags(pure=True)
 
     def cluster(self, features: Floats, size: int, rng: np.random.Generator) -> Ints:
         return _partition(features, size, rng.permutation(len(features)))
@@ -44,7 +45,7 @@ def _partition(features: Floats, size: int, references: Ints | None) -> Ints:
         return np.arange(n) // size
     projected = _principal_coordinates(features)
     rows = np.argsort(projected[:, 0], kind="stable")
-    places, points, slack = np.argsort(rows), features[rows], _SLACK * np.abs(projected).max()
+    rank, points, slack = np.argsort(rows), features[rows], _SLACK * np.abs(projected).max()
     labels, total = np.full(n, -1), points.sum(axis=0)
     links = np.arange(-1, n - 1), np.arange(1, n + 1)  # to the free points before and after each
     space = points, projected[rows], rows, *links, slack
@@ -57,9 +58,9 @@ def _partition(features: Floats, size: int, references: Ints | None) -> Ints:
             order = np.argsort(-radii)
             ranking = free[order], radii[order], anchor
         else:
-            ranking = places[references], np.empty(0), anchor
+            ranking = rank[references], np.empty(0), anchor
         _grow(labels, total, len(free), space, ranking, scratch)
-    return labels[places]
+    return labels[rank]
 
 
 def _principal_coordinates(features: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints
+from beamcast.channel.plugin import Tags
 
 _DISTANCES_AT_ONCE = 2**21
 
@@ -13,8 +14,7 @@ class UpperBound:
     Clusters overlap, and some terminals are never served.
     """
 
-    pure = True
-    draws_each_slot = True
+    tags = Tags(pure=True, draws_each_slot=True)
 
     def cluster(
         self, features: Floats, size: int, rng: np.random.Generator, *, _draws: int = 1

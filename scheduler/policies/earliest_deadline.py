@@ -3,8 +3,8 @@
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints
+from beamcast.scheduler.decision import SILENT
 from beamcast.scheduler.policies.slot_by_slot import RecentBits, SlotBySlot, fills_slot
-from beamcast.scheduler.rounds import SILENT
 from beamcast.scheduler.view import View
 
 _MEMORY_ROUNDS = 30
@@ -23,7 +23,7 @@ class EarliestDeadline(SlotBySlot):
         if view.full_buffer:
             return view.best(-due_s)
         backlog = view.backlog_bits
-        if view.time_s == 0:
+        if view.time_s == 0 or not hasattr(self, "_recent"):
             self._recent = RecentBits() if np.ptp(view.weight) else None
         if self._recent:
             service = self._recent.update(view, _MEMORY_ROUNDS) / view.weight

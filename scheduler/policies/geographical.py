@@ -5,6 +5,7 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Floats, Ints
+from beamcast.channel.plugin import Tags
 from beamcast.scheduler.policies.timetable import Timetabled, shuffled_queue
 from beamcast.scheduler.view import View
 
@@ -17,7 +18,7 @@ class Geographical(Timetabled):
     round is as long as round-robin's. A beam that finishes early re-serves within the slot's zone.
     """
 
-    reviews_rounds = True
+    tags = Tags(plans_ahead=True, reviews_rounds=True)
 
     rings: int = Field(3, ge=1, le=100, description="Rings in a beam")
     sectors: int = Field(6, ge=1, le=360, description="Sectors in a ring")
@@ -30,11 +31,11 @@ class Geographical(Timetabled):
         queue, zones = shuffled_queue(view, beam), self.rings * self.sectors
         east, north = offsets[queue].T
         zone_of_slot = np.arange(view.round_slots) % zones
-        places = np.sort(zone_of_slot[: len(queue)])
+        zones_in_order = np.sort(zone_of_slot[: len(queue)])
         ring = np.empty(len(queue), int)
-        ring[np.argsort(np.hypot(east, north), kind="stable")] = places // self.sectors
+        ring[np.argsort(np.hypot(east, north), kind="stable")] = zones_in_order // self.sectors
         zone = np.empty(len(queue), int)
-        zone[np.lexsort((np.arctan2(north, east), ring))] = places
+        zone[np.lexsort((np.arctan2(north, east), ring))] = zones_in_order
 
         column = np.empty(view.round_slots, np.int64)
         for number in range(min(zones, view.round_slots)):

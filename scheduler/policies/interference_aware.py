@@ -6,7 +6,8 @@ from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Ints, Matrix
 from beamcast.channel.colouring import outward
-from beamcast.scheduler.crowding import beam_likeness, most_alike, unit_rows
+from beamcast.channel.plugin import Tags
+from beamcast.scheduler.coordination import beam_likeness, most_alike, unit_rows
 from beamcast.scheduler.policies.timetable import Timetabled, shuffled_queue
 from beamcast.scheduler.view import View
 
@@ -24,7 +25,7 @@ class InterferenceAware(Timetabled):
     the number of clusters.
     """
 
-    reviews_rounds = True
+    tags = Tags(plans_ahead=True, reviews_rounds=True)
 
     neighbours: int = Field(8, ge=1, le=100, description="Beams that each beam is matched against")
     sweeps: int = Field(4, ge=1, le=1000, description="Times that each beam is reordered")
@@ -34,27 +35,27 @@ class InterferenceAware(Timetabled):
         table = np.empty((view.round_slots, len(view.beams)), np.int64)
         windows: list[list[Ints]] = []
         directions = []
-        for place, beam in enumerate(view.beams):
+        for index, beam in enumerate(view.beams):
             windows.append([])
             start = 0
             while start < len(table):
                 queue = shuffled_queue(view, beam)[: len(table) - start]
                 span = start + np.arange(len(queue))
-                table[span, place] = queue
-                windows[place] += np.array_split(span, -(-len(span) // self.window))
+                table[span, index] = queue
+                windows[index] += np.array_split(span, -(-len(span) // self.window))
                 start += len(queue)
             directions.append(unit_rows(view.mean_channels(view.clusters.of_beam(beam))))
 
         likeness = beam_likeness(directions)
         neighbours = most_alike(likeness, self.neighbours)
         direction, placed = np.concatenate(directions), np.zeros(len(likeness), bool)
-        for place in outward(likeness.clip(min=0)) * self.sweeps:
-            others = neighbours[place][placed[neighbours[place]]]
-            placed[place] = True
-            for slots in windows[place]:
-                own = table[slots, place]
+        for index in outward(likeness.clip(min=0)) * self.sweeps:
+            others = neighbours[index][placed[neighbours[index]]]
+            placed[index] = True
+            for slots in windows[index]:
+                own = table[slots, index]
                 order = _assign(direction[own], direction[table[np.ix_(slots, others)]])
-                table[slots, place] = own[order]
+                table[slots, index] = own[order]
         return table
 
 

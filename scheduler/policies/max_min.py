@@ -5,8 +5,8 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.scheduler.decision import SILENT
 from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
-from beamcast.scheduler.rounds import SILENT
 from beamcast.scheduler.view import View
 
 
@@ -35,7 +35,7 @@ class MaxMin(SlotBySlot):
         stake = np.maximum(share, np.sqrt(share * lowest) / 2)
         if view.full_buffer:
             return self.best(view, -lowest, stake)
-        if view.time_s == 0:
+        if view.time_s == 0 or not hasattr(self, "_waited"):
             self._waited = np.zeros(len(service))  # slots
         backlog = view.backlog_bits
         self._waited = (self._waited + 1) * (backlog > 0)

@@ -37,11 +37,15 @@ def fills_slot(view: View) -> tuple[Floats, Floats]:
 class RecentBits:
     """The bits sent to each terminal, as a sum that forgets exponentially."""
 
+    _time_s = np.inf  # of the last update
+
     def update(self, view: View, memory_rounds: float) -> Floats:
-        """Call it in every slot."""
-        if view.time_s == 0:
+        """The sums at the start of a slot, (terminals,). An earlier time starts a new run."""
+        if view.time_s == 0 or view.time_s < self._time_s:
             self._counted, self._recent = np.zeros((2, len(view.weight)))
-        kept = np.exp(-1 / (memory_rounds * view.round_slots))
+            self._time_s = 0.0
+        slots, self._time_s = round((view.time_s - self._time_s) / view.slot_s), view.time_s
+        kept = np.exp(-slots / (memory_rounds * view.round_slots))
         _add_new_bits(self._recent, kept, view.sent_bits, self._counted)
         return self._recent
 

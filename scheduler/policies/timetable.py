@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.channel.plugin import Tags
 from beamcast.scheduler.view import View
 
 
@@ -17,24 +18,24 @@ def shuffled_queue(view: View, beam: int) -> Ints:
 class Timetabled(ABC):
     """Follows a timetable, and passes over clusters that have nothing to send."""
 
-    plans_ahead = True
-    reviews_rounds = False  # whether a table is changed for those that the last one failed
+    tags = Tags(plans_ahead=True)
+    _round = -1  # of the table. Under an `Emulator`, a policy may miss a round's first slots
 
     @abstractmethod
     def timetable(self, view: View) -> Ints:
         """The cluster of each beam in each slot of the round, (slots, beams)."""
 
     def next_clusters(self, view: View) -> Ints:
-        if view.slot_in_round == 0:
-            self._table = np.ascontiguousarray(self.timetable(view))
-            if self.reviews_rounds:
+        if new := view.slot_in_round == 0 or view.round != self._round:
+            self._round, self._table = view.round, np.ascontiguousarray(self.timetable(view))
+            if self.tags.reviews_rounds:
                 _move_missed(self._table, view)
         planned = self._table[view.slot_in_round]
         if view.full_buffer:
             return planned
         # Clusters that are owed a turn go first: the planned one, else the earliest in the table.
         # With none owed, the planned one is served again, else the one that has waited longest.
-        if view.slot_in_round == 0:
+        if new:
             self._claim = np.zeros(len(view.clusters))
             earliness = np.linspace(4, 3, self._table.size, endpoint=False)
             np.maximum.at(self._claim, self._table.ravel(), earliness)
@@ -47,10 +48,10 @@ def _move_missed(table: Ints, view: View) -> None:
     An order that is worked out from the channel would else pair it with the same ones for good.
     """
     queue_length = np.bincount(view.clusters.beam, view.turns)[view.beams].astype(int)
-    for slot, place in np.argwhere(view.clusters.max(view.missed)[table]):
-        first = slot - slot % queue_length[place]  # it stays in its own pass through the queue
-        other = view.rng.integers(first, min(first + queue_length[place], len(table)))
-        table[[slot, other], place] = table[[other, slot], place]
+    for slot, index in np.argwhere(view.clusters.max(view.missed)[table]):
+        first = slot - slot % queue_length[index]  # it stays in its own pass through the queue
+        other = view.rng.integers(first, min(first + queue_length[index], len(table)))
+        table[[slot, other], index] = table[[other, slot], index]
 
 
 @kernel

@@ -6,12 +6,14 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist, squareform
 
 import beamcast
-from beamcast.channel.antenna import BesselAntenna
+from beamcast import load
+from beamcast.channel.antenna import PointedAntenna
 from beamcast.channel.coverage import Coverage
 from beamcast.channel.geometry import Viewpoint
-from beamcast.channel.modcods import MODCODS, Ladder
+from beamcast.channel.modcods import MODCODS, ModCodTable
 from beamcast.channel.settings import BeamSettings
 from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.describing.plugins import plugin_of
 from tests import paper
 from tests.cases import CHARTRES, KENT, LONDON, PARIS, ROOT, places, run
 
@@ -92,7 +94,8 @@ def test_a_deployment_is_uniform_in_area_with_the_right_count_in_each_beam():
 
 def test_a_lone_beam_under_the_satellite_has_the_area_of_its_spherical_cap():
     settings, viewpoint = BeamSettings(edge_db=3.0103), Viewpoint(30)
-    antenna = BesselAntenna(viewpoint, np.array([[0.0, 30.0]]), settings)
+    pattern = plugin_of(load(), "beams.antenna")
+    antenna = PointedAntenna(pattern, viewpoint, np.array([[0.0, 30.0]]), settings)
     half = np.radians(0.47 / 2)
     central = np.arcsin(42_164 / 6371 * np.sin(half)) - half
     cap = 2 * np.pi * 6371**2 * (1 - np.cos(central))
@@ -113,11 +116,11 @@ def best_by_search(sinr_db):
 
 
 def test_modcods_are_right_at_and_around_every_threshold():
-    ladder = Ladder()
+    table = ModCodTable()
     assert len(MODCODS) == 67
-    assert {rung.name for rung in ladder.rungs[1:]} == set(map(best_by_search, TABLE.esn0_db))
+    assert {rung.name for rung in table.modcods[1:]} == set(map(best_by_search, TABLE.esn0_db))
     for sinr in np.add.outer(TABLE.esn0_db.to_numpy(), [-1e-9, 0, 1e-9]).ravel():
-        assert ladder.rungs[ladder.rung(sinr)].name == best_by_search(sinr)
+        assert table.modcods[table.select(sinr)].name == best_by_search(sinr)
 
 
 @pytest.mark.parametrize("traffic", ["full-buffer", "cbr"])

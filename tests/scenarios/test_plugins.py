@@ -15,11 +15,15 @@ CHECKS = {
     "scheduler.policy": beamcast.check_policy,
     "clustering.algorithm": beamcast.check_clustering,
     "precoding.method": beamcast.check_precoder,
+    "fading.model": beamcast.check_fading,
+    "traffic.model": beamcast.check_traffic,
+    "beams.antenna": beamcast.check_antenna,
 }
 
 
 @pytest.mark.parametrize(
-    ("key", "name"), [(key, name) for key in KINDS for name in KINDS[key].built_in]
+    ("key", "name"),
+    [(key, name) for key in KINDS for name in KINDS[key].built_in if name != "file"],
 )
 def test_built_in_plugins_pass_their_own_check(key, name):
     assert CHECKS[key](name) is None
@@ -172,7 +176,7 @@ class Rainbow(FixedBeamformer):
 @pytest.mark.parametrize(
     ("key", "plugin", "message"),
     [
-        ("precoding.method", FixedBeamformer, "does not turn with the feeds' phases"),
+        ("precoding.method", FixedBeamformer, "does not rotate with the feeds' phases"),
         ("precoding.method", WarmStart, "keeps state"),
         ("precoding.method", Rainbow, "colours = 2.5"),
         ("clustering.algorithm", counting_clusterer(), "keeps state"),

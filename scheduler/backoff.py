@@ -1,4 +1,4 @@
-"""Pause the claims of terminals that no ModCod reaches.
+"""Outage back-off: pause the claims of terminals that no ModCod reaches.
 
 Such a terminal stays the least served and the most overdue, and would else hold its beam for good.
 """
@@ -6,7 +6,7 @@ Such a terminal stays the least served and the most overdue, and would else hold
 import numpy as np
 
 from beamcast.channel.arrays import Bools, Floats, Ints, kernel
-from beamcast.channel.csi import ChannelState
+from beamcast.channel.csi import ChannelSnapshot
 from beamcast.scheduler.clusters import Clusters
 
 _LONGEST_PAUSE = 50  # slots for each cluster that the beam misses, so that retries cost it 2%
@@ -14,7 +14,7 @@ _GRACE, _MOST_GRACE = 8, 32  # misses that each success earns, in which the paus
 _RECOVERY_DB = 0.5  # a reported fade that has lifted this much since a miss ends the pause
 
 
-class Reach:
+class OutageBackoff:
     """A pause is one slot, and grows fourfold with each miss once they go on.
 
     Half of the pauses, at random, are a slot shorter, or two clusters that jam each other would
@@ -40,7 +40,7 @@ class Reach:
         self._pause, self._retry_slot, self._grace = np.zeros((3, len(beam)), np.int64)
         self._rng, self._beams = rng, beam.max() + 1
         self._fade_at_miss_db = np.zeros(len(beam))
-        self._report: ChannelState | None = None
+        self._fade_version = -1
         self.paused: Bools = np.zeros(len(beam), bool)
         self.out_of_range: Bools | None = None
 
@@ -48,7 +48,7 @@ class Reach:
     def missed(self) -> Bools:
         return self._pause > 0
 
-    def look(self, slot: int, report: ChannelState) -> None:
+    def update(self, slot: int, report: ChannelSnapshot) -> None:
         """Bring `paused` and `out_of_range` up to the start of a slot."""
         self._read(report)
         self.paused, self.out_of_range = self._retry_slot > slot, None
@@ -59,7 +59,7 @@ class Reach:
     def learn(
         self,
         slot: int,
-        report: ChannelState,
+        report: ChannelSnapshot,
         clusters: Clusters,
         members: Ints,
         unreached: Bools,
@@ -67,28 +67,25 @@ class Reach:
     ) -> None:
         """Take note of which of a slot's `members` were sent bits, and which were `unreached`."""
         self._read(report)
-        state = (
-            self._grace,
-            self._pause,
-            self._retry_slot,
-            self._weak,
-            self._beam,
+        terminals = self._grace, self._pause, self._retry_slot, self._weak, self._beam
+        layout, luck = (
+            (clusters.beam, clusters.members, clusters.starts),
             self._rng.random(self._beams),
         )
-        layout = clusters.beam, clusters.members, clusters.starts
-        _learn(*state, layout, slot, members, unreached, sent_bits)
-        if report.fade_db is not None:
-            self._fade_at_miss_db[members[unreached]] = report.fade_db[members[unreached]]
+        _learn(terminals, layout, luck, slot, members, unreached, sent_bits)
+        if report.fade.db is not None:
+            self._fade_at_miss_db[members[unreached]] = report.fade.db[members[unreached]]
 
-    def _read(self, report: ChannelState) -> None:
-        if self._report is not None and report.fade_db is self._report.fade_db:
+    def _read(self, report: ChannelSnapshot) -> None:
+        if report.fade.version == self._fade_version:
             return
-        self._report, spare_db = report, self._spare_db.copy()
-        if report.fade_db is not None:
-            lifted = report.fade_db < self._fade_at_miss_db - _RECOVERY_DB
+        (self._fade_version, fade_db), spare_db = report.fade, self._spare_db.copy()
+        if fade_db is not None:
+            lifted = fade_db < self._fade_at_miss_db - _RECOVERY_DB
             self._pause[lifted] = self._retry_slot[lifted] = self._fade_at_miss_db[lifted] = 0
             # A fade costs at most this, with its noise. The exact loss is dearer to work out.
-            near = np.flatnonzero(spare_db < report.fade_db + 10 * np.log10(1 + report.rain_noise))
+            most_loss_db = np.maximum(fade_db, 0) + 10 * np.log10(1 + report.rain_noise)
+            near = np.flatnonzero(spare_db < most_loss_db)
             spare_db[near] -= report.loss_db(near)
         self._weak, self._hopeless = spare_db < 0, spare_db < -self._most_gain_db
         self._any_weak = self._weak.any()
@@ -96,18 +93,15 @@ class Reach:
 
 @kernel
 def _learn(
-    grace: Ints,
-    pause: Ints,
-    retry_slot: Ints,
-    weak: Bools,
-    beam: Ints,
-    luck: Floats,
+    terminals: tuple[Ints, Ints, Ints, Bools, Ints],
     layout: tuple[Ints, Ints, Ints],
+    luck: Floats,
     slot: int,
     members: Ints,
     unreached: Bools,
     sent_bits: Floats,
 ) -> None:
+    grace, pause, retry_slot, weak, beam = terminals
     for i, terminal in enumerate(members):
         if sent_bits[i]:
             pause[terminal] = retry_slot[terminal] = 0

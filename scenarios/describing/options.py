@@ -1,48 +1,15 @@
-"""Make a policy, clustering algorithm or precoder ready to call, be it built in or a user's."""
+"""Apply a plug-in's own options, and say what is wrong with them."""
 
 import functools
 import inspect
-import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
+from pydantic import ValidationError
+
 from beamcast.channel.errors import BeamcastError, suggest
-
-
-@dataclass(frozen=True)
-class Plugin:
-    """A plug-in with its settings applied."""
-
-    title: str  # such as "policy 'round-robin'"
-    target: Any  # the instance or function, which may declare traits
-    call: Callable[..., Any]
-
-    def declares(self, trait: str, default: Any = False) -> Any:
-        return getattr(self.target, trait, default)
-
-    def fault(self, problem: str) -> BeamcastError:
-        return BeamcastError(f"The {self.title} {problem}")
-
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        try:
-            return self.call(*arguments, **keywords)
-        except Exception as error:
-            raise self.fault(f"failed: {describe(error)}") from error
-
-
-def describe(error: BaseException) -> str:
-    """An exception in one line, with the place in the plug-in's own code that raised it."""
-    if isinstance(error, BeamcastError):
-        return str(error)
-    places = [
-        place
-        for place in traceback.extract_tb(error.__traceback__)[1:]
-        if "site-packages" not in place.filename and not place.filename.startswith("<frozen")
-    ]
-    where = f" ({places[-1].filename}, line {places[-1].lineno})" if places else ""
-    return f"{type(error).__name__}: {error}{where}"
+from beamcast.channel.plugin import Plugin, Tags, describe
 
 
 def make_plugin(
@@ -61,13 +28,12 @@ def make_plugin(
         if not callable(call):
             raise BeamcastError(f"it must be a function, or have a method {method}().")
         _check_options(call, arguments, options)
-    return Plugin(title, source, functools.partial(call, **options) if options else call)
+    call = functools.partial(call, **options) if options else call
+    return Plugin(title, source, call, Tags.of(source))
 
 
 @contextmanager
 def _reporting(title: str) -> Iterator[None]:
-    from pydantic import ValidationError
-
     try:
         yield
     except ValidationError as error:

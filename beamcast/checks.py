@@ -14,7 +14,7 @@ from beamcast.scenarios.building import purity
 from beamcast.scenarios.building.deployment import deploy
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.describing.loading import load
-from beamcast.scenarios.describing.plugins import KINDS, plugin_of
+from beamcast.scenarios.describing.plugins import KINDS, plugin_if_any, plugin_of
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.events import noting_warnings
 from beamcast.scheduler.forming import channel_features, group
@@ -62,6 +62,21 @@ def check_precoder(precoder: Any, **options: Any) -> None:
     _check("precoding.method", precoder, options)
 
 
+def check_fading(model: Any, **options: Any) -> None:
+    """Raise `BeamcastError` unless a fading model gives valid, repeatable fades likewise."""
+    _check("fading.model", model, options)
+
+
+def check_traffic(model: Any, **options: Any) -> None:
+    """Raise `BeamcastError` unless a traffic model gives valid, repeatable packets likewise."""
+    _check("traffic.model", model, options)
+
+
+def check_antenna(pattern: Any, **options: Any) -> None:
+    """Raise `BeamcastError` unless an antenna pattern gives a valid, repeatable field likewise."""
+    _check("beams.antenna", pattern, options)
+
+
 def _cases() -> Iterator[tuple[str, dict[str, Any]]]:
     import pandas as pd
 
@@ -82,19 +97,20 @@ def _cases() -> Iterator[tuple[str, dict[str, Any]]]:
         {"clustering.period_s": 1e-4, "clustering.metric": "euclidean"},
     )
     yield "light traffic, with idle beams", {"traffic.model": "poisson", "traffic.rate_bps": 1e5}
+    yield "a run of several seconds", {"satellite.bandwidth_mhz": 0.5, "traffic.rate_bps": 1e4}
     yield "every frame an outage", {"satellite.feed_power_w": 1e-3}
 
 
 def _check(key: str, plugin: Any, options: Mapping[str, Any]) -> None:
     for case, overrides in _cases():
         settings = {KINDS[key].options: options, "run.rounds": 2, **overrides}
-        twins = [load("small", {key: copy.deepcopy(plugin), **settings}) for _ in range(2)]
+        scenarios = [load("small", settings | {key: copy.deepcopy(plugin)}) for _ in range(3)]
         try:
             with noting_warnings(hold=True):  # the cases are awkward on purpose
-                _check_promises(key, load("small", {key: copy.deepcopy(plugin), **settings}))
-                first, second = (run(scenario, threads=1).frames for scenario in twins)
-            if not first.equals(second):
-                raise plugin_of(twins[0], key).fault(
+                _check_purity(key, scenarios[0])
+                first, second = (run(scenarios[threads], threads=threads) for threads in (1, 2))
+            if not all(first.table(t).equals(second.table(t)) for t in ("frames", "terminals")):
+                raise plugin_of(scenarios[0], key).fault(
                     "gave two traces for one seed. Draw random numbers only from the generator "
                     "that it is given, and keep state only on the instance."
                 )
@@ -102,11 +118,10 @@ def _check(key: str, plugin: Any, options: Mapping[str, Any]) -> None:
             raise BeamcastError(f"{error}\nThe case was: {case}.") from error.__cause__
 
 
-def _check_promises(key: str, scenario: Scenario) -> None:
+def _check_purity(key: str, scenario: Scenario) -> None:
     """A policy's `plans_ahead` needs no test here, since the view refuses what would break it."""
-    if key == "scheduler.policy" or not plugin_of(scenario, key).declares("pure"):
-        return
-    system = System(scenario, deploy(scenario))
-    plugin = system.precoder if key == "precoding.method" else system.algorithm
-    if problem := purity.state_fault(system, plugin) or purity.phase_fault(system):
-        raise plugin.fault(problem)
+    plugin = plugin_if_any(scenario, key)
+    if plugin and plugin.tags.pure and key in purity.TESTS:
+        system = System(scenario, deploy(scenario))
+        if problem := purity.TESTS[key](system):
+            raise plugin.fault(problem)

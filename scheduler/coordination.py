@@ -8,7 +8,7 @@ the presets, sixth powers fit about as well as any, with a factor from 0.5 to 0.
 import numpy as np
 
 from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
-from beamcast.scheduler.rounds import SILENT
+from beamcast.scheduler.decision import SILENT
 
 _LOSS, _MOST_LOSS = 0.7, 0.8  # the cap leaves even the most crowded cluster a claim
 _NEIGHBOURS = 6
@@ -36,7 +36,7 @@ def most_alike(likeness: Floats, count: int) -> Ints:
     return np.argsort(-likeness, kind="stable")[:, :-1][:, :count]
 
 
-class Crowding:
+class Coordinator:
     """Improves a choice of clusters, one beam at a time, for what they cost each other."""
 
     def __init__(self, directions: list[Matrix], bounds: Ints) -> None:
@@ -75,36 +75,36 @@ def _sweep(
     """
     most = np.diff(bounds).max()
     theirs, correlation = np.zeros(_FEEDS, local.dtype), np.empty(most, local.dtype)
-    worth, crowding = np.empty(most), np.empty(most)
-    for place in range(len(choice)):
+    worth, overlap = np.empty(most), np.empty(most)
+    for beam in range(len(choice)):
         moved = False
-        for k, neighbour in enumerate(neighbours[place]):
-            moved |= met[place, k] != choice[neighbour]
-            met[place, k] = choice[neighbour]
-        if choice[place] == SILENT or not moved:
+        for k, neighbour in enumerate(neighbours[beam]):
+            moved |= met[beam, k] != choice[neighbour]
+            met[beam, k] = choice[neighbour]
+        if choice[beam] == SILENT or not moved:
             continue
-        first, count = bounds[place], bounds[place + 1] - bounds[place]
+        first, count = bounds[beam], bounds[beam + 1] - bounds[beam]
         own_score, own_stake = score[first : first + count], stake[first : first + count]
         for i in range(count):
-            worth[i], crowding[i] = own_score[i], 0
-        for neighbour in neighbours[place]:
+            worth[i], overlap[i] = own_score[i], 0
+        for neighbour in neighbours[beam]:
             other = choice[neighbour]
             if other == SILENT:
                 continue
-            for k, feed in enumerate(feeds[place]):
+            for k, feed in enumerate(feeds[beam]):
                 theirs[k] = direction[other, feed]
             _correlate(local, first, theirs, correlation[:count])
             their_loss = _LOSS * stake[other]
             for i in range(count):
                 power = np.float64(correlation[i].real) ** 2 + np.float64(correlation[i].imag) ** 2
-                crowding[i] += power * power * power
+                overlap[i] += power * power * power
                 worth[i] -= their_loss * power * power * power
         for i in range(count):
-            worth[i] -= own_stake[i] * min(_LOSS * crowding[i], _MOST_LOSS)
-        own_rivals, best = rivals[first : first + count], worth[choice[place] - first]
+            worth[i] -= own_stake[i] * min(_LOSS * overlap[i], _MOST_LOSS)
+        own_rivals, best = rivals[first : first + count], worth[choice[beam] - first]
         for i in range(count):
             if worth[i] > best and own_rivals[i]:
-                choice[place], best = first + i, worth[i]
+                choice[beam], best = first + i, worth[i]
 
 
 @summing_kernel

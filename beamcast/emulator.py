@@ -1,0 +1,113 @@
+"""Step the gateway from a loop of your own."""
+
+from typing import Self
+
+from numpy.typing import ArrayLike
+
+from beamcast.channel.errors import BeamcastError
+from beamcast.channel.plugin import describe
+from beamcast.gateway.slot import PrecodedSlot
+from beamcast.gateway.slot_view import Slot
+from beamcast.gateway.trace.trace import Trace
+from beamcast.running import Place, as_path
+from beamcast.scenarios.describing.loading import DEFAULT_PRESET, Source, load
+from beamcast.scenarios.running.guards import deferring_interrupt, one_blas_thread
+from beamcast.scenarios.running.outputs import Outputs
+from beamcast.scenarios.running.recording import Recording
+from beamcast.scheduler.view import View
+
+
+class Emulator:
+    """A run that advances one slot at each `step`. Use it in a `with` block, or call `finish`.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes. It sets the run's length.
+        out: A folder to stream the trace to.
+        force: Replace beamcast's own files in `out`.
+    """
+
+    def __init__(
+        self, scenario: Source = DEFAULT_PRESET, out: Place | None = None, *, force: bool = False
+    ) -> None:
+        with one_blas_thread():
+            self._recording = Recording(
+                load(scenario), Outputs(as_path(out), force=force), "stepped"
+            )
+            self._engine, self._view = self._recording.engine, self._recording.engine.observe()
+        self._trace: Trace | None = None
+        self._failure: BaseException | None = None
+        self._recording.start()
+
+    @property
+    def done(self) -> bool:
+        """Whether there is no slot left to send."""
+        return self._engine.done
+
+    @property
+    def view(self) -> View:
+        """What a policy would see now, at the start of the next slot or the end of the last."""
+        return self._view
+
+    def step(self, choice: ArrayLike | None = None) -> Slot:
+        """Send the next slot, and return it.
+
+        Args:
+            choice: A cluster for each of `view.beams`, or -1 for silence. Without one, the
+                scenario's policy chooses. An invalid one raises, and the slot is still to be sent.
+        """
+        engine, scheduling = self._engine, self._engine.scheduling
+        if self._failure:
+            raise self._failed()
+        if self.done:
+            raise BeamcastError("The run has ended. Step only while not `done`, then `finish`.")
+        with one_blas_thread():
+            answer, fault = choice, _your_fault
+            if choice is None:
+                answer, fault = scheduling.policy(self._view), scheduling.policy.fault
+            with deferring_interrupt() as interrupted:
+                decision = scheduling.decide(answer, fault)
+                try:
+                    for _ in engine.step(decision):
+                        pass
+                    engine.observe()
+                except BaseException as error:
+                    self._failure = error
+                    raise
+        if interrupted:
+            raise KeyboardInterrupt
+        assert engine.on_air is not None
+        return Slot(engine.on_air, engine.precoding.payload)
+
+    def finish(self) -> Trace:
+        """End the run where it is, and return its trace. One cut short is marked unfinished."""
+        self._close()
+        if self._trace is None:
+            raise self._failed()
+        return self._trace
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._close()
+
+    def _close(self) -> None:
+        engine, failure = self._engine, self._failure
+        if engine.stopped:
+            return
+        finished, engine.stopped = engine.done and not failure, True
+        between_slots = isinstance(failure, BeamcastError) and not isinstance(
+            engine.on_air, PrecodedSlot
+        )
+        if failure and not between_slots:
+            self._recording.abandon()
+        else:
+            self._trace = self._recording.close(finished)
+
+    def _failed(self) -> BeamcastError:
+        cause = f": {describe(self._failure)}" if self._failure else "."
+        return BeamcastError(f"Make a new Emulator, for this one has failed{cause}")
+
+
+def _your_fault(problem: str) -> BeamcastError:
+    return BeamcastError(f"Your loop {problem}")

@@ -1,0 +1,68 @@
+"""A plug-in of any kind, built in or a user's, and what it declares of itself."""
+
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from beamcast.channel.errors import BeamcastError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tags:
+    """What a plug-in promises, in its attribute `tags`. docs/plugins.md has each one's reward.
+
+    Attributes:
+        pure: Its answers do not depend on when, how often or from which thread it is called.
+        plans_ahead: A policy that reads no result of past slots.
+        reviews_rounds: Except `view.missed`, at the start of each round.
+        draws_each_slot: A clustering whose clusters overlap, and serve for one slot each.
+        own_feed_only: A precoder that sends each beam from its own feed alone.
+        colours: A precoder that splits the band into this many sub-bands.
+    """
+
+    pure: bool = False
+    plans_ahead: bool = False
+    reviews_rounds: bool = False
+    draws_each_slot: bool = False
+    own_feed_only: bool = False
+    colours: int = 1
+
+    @classmethod
+    def of(cls, target: Any) -> "Tags":
+        """A plug-in's tags. A plain attribute, such as `pure = True`, overrides its tag."""
+        tags = getattr(target, "tags", None)
+        plain = {f.name: getattr(target, f.name) for f in fields(cls) if hasattr(target, f.name)}
+        return replace(tags if isinstance(tags, cls) else cls(), **plain)
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A plug-in with its options applied. Whatever a call raises becomes an error that names it."""
+
+    title: str  # such as "policy 'round-robin'"
+    target: Any  # the instance or function
+    call: Callable[..., Any]
+    tags: Tags
+
+    def fault(self, problem: str) -> BeamcastError:
+        return BeamcastError(f"The {self.title} {problem}")
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return self.call(*arguments, **keywords)
+        except Exception as error:
+            raise self.fault(f"failed: {describe(error)}") from error
+
+
+def describe(error: BaseException) -> str:
+    """An exception in one line, with the place in the plug-in's own code that raised it."""
+    if isinstance(error, BeamcastError):
+        return str(error)
+    places = [
+        place
+        for place in traceback.extract_tb(error.__traceback__)[1:]
+        if "site-packages" not in place.filename and not place.filename.startswith("<frozen")
+    ]
+    where = f" ({places[-1].filename}, line {places[-1].lineno})" if places else ""
+    return f"{type(error).__name__}: {error}{where}"

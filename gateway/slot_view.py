@@ -1,0 +1,91 @@
+"""A slot as users see it, with the feeds' phases and powers put back where a textbook has them."""
+
+import numpy as np
+
+from beamcast.channel.arrays import Floats, Ints, Matrix, read_only
+from beamcast.channel.budget import decibels
+from beamcast.channel.csi import ChannelSnapshot
+from beamcast.gateway.payload import Payload, rotate_phases
+from beamcast.gateway.slot import PrecodedSlot, SentSlot
+
+
+class Slot:
+    """One slot, as `on_slot` and `Emulator.step` give it. Lists run over the active beams."""
+
+    def __init__(self, slot: PrecodedSlot | SentSlot, payload: Payload) -> None:
+        self._outcome = slot.outcome if isinstance(slot, SentSlot) else None
+        self._slot = slot.precoded if isinstance(slot, SentSlot) else slot
+        self._scheduled, self._payload = self._slot.scheduled, payload
+
+    @property
+    def frame(self) -> int:
+        """The slot's first frame."""
+        return self._scheduled.frame
+
+    @property
+    def beams(self) -> Ints:
+        """The active beams."""
+        return self._scheduled.beams
+
+    @property
+    def feeds(self) -> Ints:
+        """The feeds in use, ascending: the active beams' own, unless `precoding.feeds` is "all"."""
+        return read_only(self._slot.feeds)
+
+    @property
+    def clusters(self) -> Ints:
+        """The active beams' clusters, numbered as in the trace."""
+        decision = self._scheduled.decision
+        return self._scheduled.clustering.first_cluster + decision.clusters[decision.active]
+
+    @property
+    def members(self) -> list[Ints]:
+        """Each cluster's terminals."""
+        return self._split(self._slot.streams.members)
+
+    @property
+    def channels(self) -> list[Matrix]:
+        """Each cluster's true channels, members × feeds in use, over the root of the noise."""
+        link = self._scheduled.link
+        drift = 0 if link.drift_rad is None else link.drift_rad
+        return self._channels(link.true, link.feed_phase_rad + drift)
+
+    @property
+    def reported_channels(self) -> list[Matrix]:
+        """The same, as the gateway knows them."""
+        return self._channels(self._scheduled.link.reported, self._scheduled.link.feed_phase_rad)
+
+    @property
+    def precoder(self) -> Matrix:
+        """W, feeds in use × active beams, scaled to the power constraint."""
+        own, phase_rad = self._payload.own_feed[self.beams], self._scheduled.link.feed_phase_rad
+        rotated = rotate_phases(self._slot.precoder, self.feeds, own, phase_rad)
+        return rotated * self._amplitudes()[:, None]
+
+    @property
+    def power_w(self) -> float:
+        """P in SINR = P·|h·w|² / (1 + Σ P·|h·w'|²): the feed's power, times the colours if any."""
+        return self._payload.power_w
+
+    @property
+    def sinr_db(self) -> list[Floats]:
+        """Each member's true SINR while all the active beams send."""
+        return self._split(decibels(self._slot.true.sinr))
+
+    @property
+    def delivered_bits(self) -> list[Floats] | None:
+        """The payload delivered to each member; None until the slot's last frame is sent."""
+        return None if self._outcome is None else self._split(self._outcome.delivered_bits)
+
+    def _channels(self, snapshot: ChannelSnapshot, phase_rad: Floats) -> list[Matrix]:
+        _, members, bounds = self._slot.streams
+        own = np.repeat(self._payload.own_feed[self.beams], np.diff(bounds))
+        rows = snapshot.rows(members)[:, self.feeds] / self._amplitudes()
+        return self._split(rotate_phases(rows, own, self.feeds, phase_rad))
+
+    def _amplitudes(self) -> Floats:
+        """The feeds' own powers are kept in the channel, and shown in W."""
+        return np.sqrt(self._payload.feed_power[self.feeds])
+
+    def _split(self, values: Matrix) -> list[Matrix]:
+        return np.split(read_only(values), self._slot.streams.bounds[1:])[:-1]

@@ -1,0 +1,47 @@
+"""A system's clear-sky link budget, in the terms that a link engineer checks it in."""
+
+import numpy as np
+import pandas as pd
+
+from beamcast.channel.budget import BOLTZMANN_J_PER_K, decibels
+from beamcast.scenarios.building.system import System
+
+LABELS = {
+    "feed_power_dbw": "Feed power, dBW",
+    "antenna_gain_dbi": "Gain toward it, dBi",
+    "eirp_dbw": "EIRP, dBW",
+    "free_space_loss_db": "Free-space loss, dB",
+    "g_over_t_db_per_k": "G/T, dB/K",
+    "c_over_n0_dbhz": "C/N0, dBHz",
+    "symbol_rate_dbhz": "Symbol rate, dBHz",
+    "esn0_db": "Es/N0 (SNR), dB",
+}
+
+
+def link_budget(system: System) -> pd.DataFrame:
+    """A row each for the worst, median and best covered terminal, from its own feed alone.
+
+    C/N0 = EIRP − free-space loss + G/T − k, and Es/N0 = C/N0 − symbol rate, all in dB. G/T includes
+    the terminal's losses. A user's own channel matrix gives only Es/N0.
+    """
+    ranked = np.flatnonzero(system.covered)[np.argsort(system.snr_db[system.covered])]
+    terminals = ranked[[0, round((len(ranked) - 1) / 2), -1]]
+    table = pd.DataFrame({"terminal": terminals}, ["worst", "median", "best"])
+    deployment, payload = system.deployment, system.payload
+    if deployment.antenna is None or deployment.positions_deg is None:
+        return table.assign(esn0_db=system.snr_db[terminals])
+
+    satellite, receiver = system.scenario.satellite, system.scenario.terminals
+    lat, lon = deployment.positions_deg[terminals].T.copy()
+    feeds = payload.own_feed[system.channel.beam[terminals]]
+    power = decibels(payload.power_w / payload.colours * payload.feed_power[feeds])
+    gain = decibels(np.abs(deployment.antenna.field(lat, lon, feeds).diagonal()) ** 2)
+    loss = decibels(
+        (4 * np.pi * deployment.viewpoint.range_km(lat, lon) / satellite.wavelength_km) ** 2
+    )
+    g_over_t = 10 * np.log10(receiver.dish_gain(satellite) / receiver.noise_temperature_k)
+    g_over_t -= receiver.losses_db
+    c_over_n0 = power + gain - loss + g_over_t - 10 * np.log10(BOLTZMANN_J_PER_K)
+    rate = 10 * np.log10(satellite.symbol_rate / payload.colours)
+    values = power, gain, power + gain, loss, g_over_t, c_over_n0, rate, c_over_n0 - rate
+    return table.assign(**dict(zip(LABELS, values, strict=True)))

@@ -1,0 +1,91 @@
+"""An engine with its outputs open: from set-up until it gives its trace."""
+
+import time
+from contextlib import ExitStack
+
+import joblib
+
+from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.trace.batch import Carrier
+from beamcast.gateway.trace.memory import MemoryTables
+from beamcast.gateway.trace.recorder import Recorder
+from beamcast.gateway.trace.trace import Trace
+from beamcast.scenarios.building import plausibility, unused
+from beamcast.scenarios.building.assembly import Mode, assemble
+from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.building.memo import Memo
+from beamcast.scenarios.building.sizing import check_size, check_trace_size, estimate
+from beamcast.scenarios.building.system import System
+from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.events import issue, log, noting_warnings
+from beamcast.scenarios.running.outputs import Outputs
+from beamcast.scenarios.storage.folder import read_trace
+
+_MOST_THREADS = 4  # by default: beyond this, the gateway's own thread is the bottleneck
+
+
+class Recording:
+    """Call `start`, drive `engine`, and end with one call of `close`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        outputs: Outputs,
+        mode: Mode,
+        threads: int | None = None,
+        memo: Memo | None = None,
+    ) -> None:
+        """Does all that can refuse a scenario, and writes nothing."""
+        if threads is not None and not 1 <= threads <= 256:
+            raise BeamcastError(f"threads = {threads} is out of range. Use 1 to 256.")
+        threads, memo = threads or min(joblib.cpu_count(), _MOST_THREADS), memo or Memo()
+        outputs.check(scenario)
+        with noting_warnings() as warnings:
+            system = System(scenario, memo.get("deployment", lambda: deploy(scenario)))
+            warnings[:] = dict.fromkeys([*system.deployment.warnings, *warnings])  # if it was kept
+            check_size(system, outputs.in_memory)
+            unused.before_run(system)
+            log.info("deployed", terminals=int(system.covered.sum()), beams=len(system.beams))
+            self.engine = assemble(system, memo, threads, mode)
+        if outputs.in_memory:
+            check_trace_size(estimate(system, self.engine.scheduling.expected_frames))
+        self._system, self._outputs, self._open = system, outputs, ExitStack()
+        self._info = outputs.describe(system) | {"warnings": warnings}
+        self._memory = MemoryTables(system.beams_table(), threads)
+
+    def start(self) -> None:
+        """Open the outputs. A folder holds a readable trace from then on."""
+        system, engine, self._started = self._system, self.engine, time.perf_counter()
+        sinks = self._open.enter_context(self._outputs.opened(system, self._info, self._memory))
+        self._open.callback(engine.close)
+        modcods, colours = engine.acm.table.modcods, system.payload.colours
+        carrier = Carrier(system.beams, modcods, system.frame_s, colours)
+        self._recorder = Recorder(
+            carrier, system.fixed_columns(), engine.sender, system.scenario.record, sinks
+        )
+        engine.listeners.insert(0, self._recorder.record)
+        if self._outputs.folder:
+            self._recorder.flush(finished=False)
+        log.info("transmitting", frames=engine.scheduling.expected_frames)
+
+    def close(self, finished: bool) -> Trace:
+        """Write out every slot that was sent, and return the trace."""
+        system = self._system
+        with self._open:
+            with noting_warnings(hold=True) as late:  # raised as errors, they would cut it short
+                plausibility.after_run(system)
+                if finished:
+                    unused.after_run(system, self._recorder.frames * system.frame_s)
+            self._info["warnings"] += late
+            summary = self._recorder.flush(finished).summary
+        if finished:
+            wall_s = round(time.perf_counter() - self._started, 2)
+            log.info("finished", frames=summary["frames"], wall_s=wall_s)
+        issue(late)
+        if self._outputs.folder:
+            return read_trace(self._outputs.folder)
+        return Trace(self._info | {"summary": summary, "finished": finished}, self._memory)
+
+    def abandon(self) -> None:
+        """After a failure, which may have come mid-slot: the trace ends at its last checkpoint."""
+        self._open.close()
