@@ -10,7 +10,7 @@ _ADJACENT_DB = 10  # a terminal that hears a second feed this well is near that 
 
 
 def outward(coupling: Floats) -> list[int]:
-    """The beams from the most crowded one outward: each is the most coupled to those before it."""
+    """The beams from the most coupled one outward: each is the most coupled to those before it."""
     order = [int(coupling.sum(axis=1).argmax())]
     pull = np.zeros(len(coupling))
     while len(order) < len(coupling):

@@ -85,7 +85,7 @@ class ChannelSnapshot:
     estimator: Estimator | None = None
     report: int = -1  # which report the estimator's errors are those of
 
-    @property
+    @cached_property
     def version(self) -> tuple[int, int]:
         """For caches: two snapshots of one run with equal versions have equal rows."""
         return self.fade.version, self.report

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class LinkState:
     feed_phase_rad: Floats  # (feeds,), when the report was measured
     drift_rad: Floats | None = None  # (feeds,), since then
 
-    @property
+    @cached_property
     def is_known(self) -> bool:
         """Whether the gateway's CSI is ideal in this slot."""
         return self.drift_rad is None and self.reported.version == self.true.version
@@ -93,8 +94,10 @@ class Link:
             if csi.phase_drift_deg:
                 rate, feeds = math.radians(csi.phase_drift_deg), len(channel.feed_phase_rad)
                 self._walks = [_PhaseWalk(rate, feeds, stream(seed, "phase drift")) for _ in "ab"]
+        self._is_ideal = self._past is weather and not blurred
         self._first_report_s, self._reported_s = self._measured_s(0.0), math.nan
-        self._true = self._reported = ChannelSnapshot(channel)
+        clear = ChannelSnapshot(channel)
+        self._state = LinkState(clear, clear, channel.feed_phase_rad)
 
     def impose_fade(self, time_s: float, fade_db: Floats) -> None:
         """From `time_s` on, add `fade_db` to the model's fades, in place of any earlier one."""
@@ -104,21 +107,22 @@ class Link:
 
     def at(self, time_s: float) -> LinkState:
         """The state at a time no earlier than the last."""
-        fade, measured_s = self.weather.at(time_s), self._measured_s(time_s)
-        if fade.version != self._true.fade.version:
-            self._true = ChannelSnapshot(self.channel, fade, self._rain_noise)
+        fade, last = self.weather.at(time_s), self._state
+        if fade.version == last.true.fade.version and self._is_ideal:
+            return last
+        true = reported = ChannelSnapshot(self.channel, fade, self._rain_noise)
+        measured_s = self._measured_s(time_s)
         if isinstance(self._past, _FadeHistory):
             self._past.add(time_s, fade)
-        if self._past is self.weather and self._estimator is None:
-            self._reported = self._true
-        elif measured_s != self._reported_s:
-            self._reported_s, self._reported = measured_s, self._report(measured_s)
+        if not self._is_ideal:
+            reported = last.reported if measured_s == self._reported_s else self._report(measured_s)
         phase_rad, drift_rad = self.channel.feed_phase_rad, None
         if self._walks:
             now = self._walks[0].phase_rad(time_s - self._first_report_s)
             then = self._walks[1].phase_rad(measured_s - self._first_report_s)
             phase_rad, drift_rad = phase_rad + then, now - then
-        return LinkState(self._true, self._reported, phase_rad, drift_rad)
+        self._state, self._reported_s = LinkState(true, reported, phase_rad, drift_rad), measured_s
+        return self._state
 
     def _measured_s(self, time_s: float) -> float:
         """When the newest report that has arrived by `time_s` was measured."""

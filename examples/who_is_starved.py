@@ -20,7 +20,7 @@ print("Who is starved? One town from each of the worst clusters:")
 worst = towns.sort_values("throughput_kbps").drop_duplicates("cluster").head(8)
 print(worst[["name", "beam", "throughput_kbps", "snr_db", "sinr_db", "outage"]].round(2))
 
-# If SNR is ordinary but SINR is low, interference is the cause. If airtime is low, crowding is.
+# If SNR is ordinary but SINR is low, interference is the cause. If airtime is low, a full beam is.
 print("\nWhy? The median of the worst-served 5%, and of the rest:")
 starved = towns["throughput_kbps"] <= towns["throughput_kbps"].quantile(0.05)
 causes = ["snr_db", "sinr_db", "rate_mbps", "airtime_percent", "towns_in_beam"]

@@ -6,7 +6,7 @@ Nothing else depends on this file.
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import groupby
+from itertools import groupby, pairwise, starmap
 
 import numpy as np
 
@@ -85,11 +85,14 @@ class BatchingEngine(Engine):
         channels = MemberChannels(table, members, bounds, feeds)
         sinr = precoding.receive(channels, precoders, beams).sinr
 
-        precoded = []
-        for number, (slot, precoder) in enumerate(zip(slots, precoders, strict=True)):
-            own = bounds[number * len(beams) : (number + 1) * len(beams) + 1]
-            streams = Streams(slot.decision.active, members[own[0] : own[-1]], own - own[0])
-            reception = Reception(sinr[own[0] : own[-1]], *_NO_POWERS)
+        edges = bounds[:: len(beams)]
+        own_bounds = (
+            np.hstack([bounds[:-1].reshape(chosen.shape), edges[1:, None]]) - edges[:-1, None]
+        )
+        spans, precoded = starmap(slice, pairwise(edges.tolist())), []
+        for slot, span, own, precoder in zip(slots, spans, own_bounds, precoders, strict=True):
+            streams = Streams(slot.decision.active, members[span], own)
+            reception = Reception(sinr[span], *_NO_POWERS)
             precoded.append(PrecodedSlot(slot, streams, feeds, precoder, reception, reception))
         return precoded
 

@@ -47,10 +47,8 @@ class Precoding:
         if self.needs_only_means:
             return self.from_means(means[None], feeds)[0]
         given, means = table[rows].take(feeds, axis=1), means.take(feeds, axis=1)
-        own, stream = (
-            self.payload.own_feed[beams],
-            np.repeat(np.arange(len(beams)), np.diff(bounds)),
-        )
+        own = self.payload.own_feed[beams]
+        stream = np.repeat(np.arange(len(beams)), np.diff(bounds))
         # Only a pure precoder is known to rotate with the feeds' phases. Any other is shown them.
         if self.precoder.tags.pure:
             precoder = self._ask(given, stream, means)

@@ -68,10 +68,8 @@ class OutageBackoff:
         """Take note of which of a slot's `members` were sent bits, and which were `unreached`."""
         self._read(report)
         terminals = self._grace, self._pause, self._retry_slot, self._weak, self._beam
-        layout, luck = (
-            (clusters.beam, clusters.members, clusters.starts),
-            self._rng.random(self._beams),
-        )
+        layout = clusters.beam, clusters.members, clusters.starts
+        luck = self._rng.random(self._beams)
         _learn(terminals, layout, luck, slot, members, unreached, sent_bits)
         if report.fade.db is not None:
             self._fade_at_miss_db[members[unreached]] = report.fade.db[members[unreached]]

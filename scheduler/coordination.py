@@ -10,7 +10,7 @@ import numpy as np
 from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
 from beamcast.scheduler.decision import SILENT
 
-_LOSS, _MOST_LOSS = 0.7, 0.8  # the cap leaves even the most crowded cluster a claim
+_LOSS, _MOST_LOSS = 0.7, 0.8  # the cap leaves even the most disturbed cluster a claim
 _NEIGHBOURS = 6
 _FEEDS = 12  # the strongest in a beam, over which its clusters are compared with others
 _SWEEPS = 3

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+import beamcast
 from tests.cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -34,10 +35,28 @@ def test_a_pages_examples_run_in_order(page, cli):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_an_example_runs_and_prints_its_answers(script, capsys):
-    runpy.run_path(str(script), run_name="__main__")
-    assert len(capsys.readouterr().out.splitlines()) > 3
+def printed_by(example, capsys):
+    runpy.run_path(str(ROOT / "examples" / example), run_name="__main__")
+    return capsys.readouterr().out
+
+
+def test_the_monitor_in_the_example_sees_the_storm(capsys):
+    rows = [line.split() for line in printed_by("own_process.py", capsys).splitlines()]
+    rate = {float(row[0]): float(row[2]) for row in rows}
+    raining = [gbps for ms, gbps in rate.items() if 41 < ms < 60]
+    clear = [gbps for ms, gbps in rate.items() if ms < 30 or ms > 71]
+    assert 0 < max(raining) < 0.7 * min(clear)
+
+
+def test_the_example_finds_the_starved_and_the_cost_of_re_serving(capsys):
+    text = printed_by("who_is_starved.py", capsys)
+    starved, rest = (
+        [float(cell) for cell in re.search(rf"^{row} +([-\d. ]+)$", text, re.MULTILINE)[1].split()]
+        for row in ("starved", "the rest")
+    )
+    assert starved[2] * starved[3] < 0.5 * rest[2] * rest[3]  # rate × airtime
+    queues = -(-beamcast.run("europe-towns").beams.query("terminals > 0").terminals // 6)
+    assert f"{1 - queues.mean() / queues.max():.0%} of all frames" in text
 
 
 def test_generated_tables_are_current():

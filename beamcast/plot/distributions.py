@@ -82,7 +82,7 @@ def modcod_shares(trace: Trace, *, ax: Axes | None = None) -> Axes:
     special = {"outage": style.OUTAGE, "idle": style.PALETTE[-1]}
     names = list(map(str, shares.index))
     ax.bar(names, shares, color=[special.get(name, style.PALETTE[0]) for name in names])
-    ax.set(ylabel="Share of frames (%)", xlim=(-0.7, max(len(names), 6) - 0.3))
+    ax.set(xlabel="ModCod", ylabel="Share of frames (%)", xlim=(-0.7, max(len(names), 6) - 0.3))
     ax.tick_params("x", rotation=90, labelsize=7 if len(names) > 20 else 9)
     ax.xaxis.grid(False)
     return ax

@@ -1,4 +1,4 @@
-"""A stretch of the run in compact form, with one entry for frames that are alike."""
+"""Consecutive slots of the run in compact form, with one entry for frames that are alike."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -52,9 +52,7 @@ class Recorder:
         self._carrier, self._fixed_columns, self._sender = carrier, fixed_columns, sender
         self._settings, self._sinks = settings, sinks
         self._totals, self.frames = Totals(), 0
-        self._most_rows = max(
-            _ROWS_AT_ONCE, 4 * len(fixed_columns)
-        )  # `terminals` is written each time
+        self._most_rows = max(_ROWS_AT_ONCE, 4 * len(fixed_columns))  # each writes `terminals`
         self._begin(_LONGEST_WAIT_S)
 
     def record(self, sent: SentSlot) -> None:

@@ -5,11 +5,11 @@ from itertools import repeat
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Records, inner_kernel
+from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel
 from beamcast.channel.modcods import OUTAGE, select_modcod
 from beamcast.gateway.acm import Acm
 from beamcast.gateway.sender import Sender
-from beamcast.gateway.slot import FRAME, Outcome, PrecodedSlot, SentSlot, Streams, mark_idle
+from beamcast.gateway.slot import FRAME, Outcome, PrecodedSlot, SentSlot, mark_idle
 
 
 class FullBufferSender(Sender):
@@ -25,7 +25,8 @@ class FullBufferSender(Sender):
         frames, sinr = slot.scheduled.frames, (slot.true.sinr, slot.estimated.sinr)
         records = np.empty((1, len(slot.scheduled.decision.clusters)), FRAME)
         outcome = Outcome.empty(len(slot.streams.members))
-        _send(records, outcome, frames, slot.streams, *sinr, self._acm, self._terminals)
+        # Numba takes plain tuples in half the time of named ones.
+        _send(records, outcome[:], frames, slot.streams[:], *sinr, self._acm, self._terminals)
         yield from repeat(None, frames - 1)
         return SentSlot(slot, records, outcome)
 
@@ -42,9 +43,9 @@ class FullBufferSender(Sender):
 @inner_kernel
 def _send(
     records: Records,
-    outcome: Outcome,
+    outcome: tuple[Floats, Floats, Bools],
     frames: int,
-    streams: Streams,
+    streams: tuple[Ints, Ints, Ints],
     sinr: Floats,
     estimated: Floats,
     acm: tuple[Floats, Ints, Floats],
@@ -52,30 +53,26 @@ def _send(
 ) -> None:
     """A cluster gets the ModCod of its weakest member's estimate: the paper's equation (7)."""
     (esn0_db, frame_bits, margin_db), (weight, frames_served, delivered, lost) = acm, terminals
+    (sent_bits, delivered_bits, unreached), (beam_index, members, bounds) = outcome, streams
     mark_idle(records[0])
-    for stream, beam in enumerate(streams.beam_index):
-        record, cluster = (
-            records[0, beam],
-            range(streams.bounds[stream], streams.bounds[stream + 1]),
-        )
+    for stream, beam in enumerate(beam_index):
+        record, cluster = records[0, beam], range(bounds[stream], bounds[stream + 1])
         lowest, estimate, all_weight, decoded_weight = np.inf, np.inf, 0.0, 0.0
         for i in cluster:
             lowest, estimate = min(lowest, sinr[i]), min(estimate, estimated[i])
-            all_weight += weight[streams.members[i]]
+            all_weight += weight[members[i]]
         lowest, estimate = 10 * np.log10(lowest), 10 * np.log10(estimate)
         modcod = select_modcod(esn0_db, estimate - margin_db[beam])
         for i in cluster:
-            terminal = streams.members[i]
+            terminal = members[i]
             frames_served[terminal] += frames
             if modcod == OUTAGE:
                 alone = select_modcod(esn0_db, 10 * np.log10(estimated[i]) - margin_db[beam])
-                outcome.unreached[i] = alone == OUTAGE
+                unreached[i] = alone == OUTAGE
                 record["unreached_members"] += alone == OUTAGE
-            bits = outcome.sent_bits[i] = (
-                frames * frame_bits[modcod] * weight[terminal] / all_weight
-            )
+            bits = sent_bits[i] = frames * frame_bits[modcod] * weight[terminal] / all_weight
             if lowest >= esn0_db[modcod] or 10 * np.log10(sinr[i]) >= esn0_db[modcod]:
-                outcome.delivered_bits[i] = bits
+                delivered_bits[i] = bits
                 delivered[terminal] += bits
                 decoded_weight += weight[terminal]
             else:

@@ -97,10 +97,8 @@ class PacketSender(Sender):
         members, bounds = clusters.gather(decision.clusters[decision.muted])
         waiting, records = self._queues.queued_bytes[members] > 0, np.empty(len(bounds) - 1, FRAME)
         mark_idle(records)
-        records["modcod"], records["unreached_members"] = (
-            OUTAGE,
-            np.add.reduceat(waiting, bounds[:-1]),
-        )
+        records["modcod"] = OUTAGE
+        records["unreached_members"] = np.add.reduceat(waiting, bounds[:-1])
         for name, snapshot in ("sinr_db", link.true), ("estimated_sinr_db", link.reported):
             snr_db = np.where(waiting, self._snr_db[members] - snapshot.loss_db(members), np.inf)
             records[name] = np.minimum.reduceat(snr_db, bounds[:-1])
@@ -138,10 +136,8 @@ def _send(
         for i in range(bounds[stream], bounds[stream + 1]):
             member, terminal = slot.members[i], terminal_of[i]
             member["terminal"], member["priority"] = terminal, priority[terminal]
-            member["cost"], member["due"] = (
-                1 / weight[terminal],
-                queues.block.cursors[terminal]["due"],
-            )
+            member["cost"] = 1 / weight[terminal]
+            member["due"] = queues.block.cursors[terminal]["due"]
             member["all_sent"] = member["all_delivered"] = member["ever_unreached"] = 0
             member["out_of_range"] = (
                 slot.out_of_range[terminal]
@@ -155,10 +151,8 @@ def _send(
         _update_sinr(slot)
         for stream, beam in enumerate(beam_index):
             if slot.has_data[stream]:
-                members, entries = (
-                    slot.members[bounds[stream] : bounds[stream + 1]],
-                    framing.send_queue,
-                )
+                members = slot.members[bounds[stream] : bounds[stream + 1]]
+                entries = framing.send_queue
                 only_cluster = slot.beam_bounds[beam + 1] - slot.beam_bounds[beam] == 1
                 later = np.inf if only_cluster else slot.end_frame - frame - 1.0
                 plan = plan_frame(members, slot.margin[beam], later, framing, queues)

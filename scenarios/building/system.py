@@ -97,11 +97,8 @@ class System:
         )
 
     def _payload(self) -> Payload:
-        scenario, table, colours = (
-            self.scenario,
-            self.deployment.beam_table,
-            self.precoder.tags.colours,
-        )
+        scenario, table = self.scenario, self.deployment.beam_table
+        colours = self.precoder.tags.colours
         if colours not in range(1, _MOST_COLOURS + 1):
             raise self.precoder.fault(f"declares colours = {colours!r}. Use 1 to {_MOST_COLOURS}.")
         power_w = scenario.satellite.feed_power_w

@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import unicodedata
 from pathlib import Path
 
 from beamcast.channel.errors import BeamcastError
@@ -19,7 +18,10 @@ _MARKS = (
 _CODE_PAGES = [
     f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 936, 949, 950, 874)
 ]
-_SIGNS = "°º’‘“”–—€…·«»\xa0"  # not letters, but at home in a table
+# A sign that no table has, four accented letters in a row, or a word of nothing else.
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž°º’‘“”–—€…·«»\xa0]|[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{2,}(?![A-Za-zÀ-ÿ])"
+)
 _MEMORY_PER_BYTE = 25  # of a table, while its cells are Python strings
 
 
@@ -62,48 +64,20 @@ def _undecodable(path: Path, content: bytes, place: int, problem: str) -> Beamca
 
 
 def _guess(path: Path, content: bytes, first_bad: int) -> str:
-    """Western European if that reads as words, and else the likeliest code page that does."""
+    """Western European if it could be, since detectors miss that in a few names; else theirs."""
     from charset_normalizer import from_bytes
 
     lines = [line for line in content.splitlines() if not line.isascii()][:2000]
-    sample = b"\n".join(lines)
-    oddness = {page: _oddness(sample, page) for page in _CODE_PAGES}
-    likely = [page for page in _CODE_PAGES if oddness[page] <= min(*oddness.values(), 0.5)]
-    if not likely or b"\0" in content:
-        raise _undecodable(path, content, first_bad, "is in no encoding that can be recognised")
-    page = likely[0]
-    if page != "cp1252" and len(likely) > 1:
+    sample, page = b"\n".join(lines), "cp1252"
+    if _NOT_WESTERN.search(sample.decode(page, "replace")):
         words = re.sub(rb"[\x00-\x2f\x3a-\x3f]+|(?<![\x80-\xff])\d+", b" ", sample)
-        best = from_bytes(words, cp_isolation=likely).best()
-        page = next((p for p in likely if best and str(best) == words.decode(p, "replace")), page)
+        best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+        page = best.encoding if best else page
+    if b"\0" in content or "\ufffd" in sample.decode(page, "replace"):
+        raise _undecodable(path, content, first_bad, "is in no encoding that can be recognised")
     log.warning(
         f"{path} is not Unicode, and was read as {page}. "
         "If its names look wrong, set tables.encoding",
         sample=lines[0].decode(page)[:60],
     )
     return page
-
-
-def _oddness(sample: bytes, code_page: str) -> float:
-    """The share of words with accents or other scripts that no language would spell so."""
-    try:
-        text = sample.decode(code_page)
-    except UnicodeDecodeError:
-        return 1.0
-    words = re.findall(r"[A-Za-z\x80-\U0010ffff]+", re.sub(f"[{_SIGNS}]", " ", text))
-    odd = [_is_odd(word) for word in words if not word.isascii()]
-    odd += [True for _ in re.finditer(r"\d[.,]\d+[^\W\dA-Za-z_º]", text)]  # such as a misread °
-    return sum(odd) / max(len(odd), 1)
-
-
-def _is_odd(word: str) -> bool:
-    scripts = {unicodedata.name(letter, "?").split()[0] for letter in word}
-    if scripts <= {"CJK", "HIRAGANA", "KATAKANA", "KATAKANA-HIRAGANA"}:
-        return False
-    return (
-        len(scripts) > 1
-        or "HALFWIDTH" in scripts
-        or any(unicodedata.category(letter)[0] not in "LM" for letter in word)
-        or not (word.isupper() or word[1:] == word[1:].lower())
-        or (scripts == {"LATIN"} and bool(re.search(r"[^A-Za-z]{4}|^[^A-Za-z]{2,}$", word)))
-    )

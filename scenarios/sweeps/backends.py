@@ -9,9 +9,11 @@ import threading
 import time
 import uuid
 from collections.abc import Hashable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from typing import Any, Protocol
+
+import psutil
 
 from beamcast.channel.errors import BeamcastError, import_extra
 from beamcast.scenarios.events import log
@@ -49,46 +51,50 @@ class InProcess:
 
 
 class LocalCores:
-    """One of joblib's executors for each lane, so that a worker that dies takes no other's run."""
+    """An executor for each lane, so that a worker that dies takes no other's run.
+
+    Workers start by loky's method, which does not run the caller's script again. Loky's own
+    executor would take the deployment that a worker keeps for a leak, and restart it.
+    """
 
     def __init__(self, count: int) -> None:
         self._count, self._sweep = count, uuid.uuid4().hex
         self._scratch = tempfile.TemporaryDirectory(prefix="beamcast-")
-        self._pools: dict[int, Any] = {}
+        self._pools: dict[int, ProcessPoolExecutor] = {}
+        self._pids: dict[int, Future[int]] = {}
         self._last: dict[int, Future[Outcome]] = {}
 
     def lanes(self) -> Sequence[Hashable]:
         return range(self._count)
 
     def submit(self, lane: Any, job: Job, parcels: dict[str, bytes]) -> Future[Outcome]:
-        from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+        from joblib.externals.loky.backend import get_context
 
         if lane not in self._pools:
             self._pools[lane] = ProcessPoolExecutor(
-                1, initializer=_follow, initargs=(os.getpid(), self._scratch.name)
+                1, get_context("loky"), _follow, (os.getpid(), self._scratch.name)
             )
+            self._pids[lane] = self._pools[lane].submit(os.getpid)
         try:
             self._last[lane] = self._pools[lane].submit(
                 work, self._sweep, versions()["beamcast"], job, parcels
             )
-        except BrokenProcessPool:
-            self._pools.pop(lane).shutdown(kill_workers=True)
+        except BrokenExecutor:
+            self._pools.pop(lane).shutdown()
             return self.submit(lane, job, parcels)
         return self._last[lane]
 
     def close(self) -> None:
         for lane, pool in self._pools.items():
-            pool.shutdown(wait=True, kill_workers=not self._last[lane].done())
+            if not self._last[lane].done():
+                with suppress(BrokenExecutor, psutil.NoSuchProcess):
+                    psutil.Process(self._pids[lane].result()).kill()
+            pool.shutdown()
         self._scratch.cleanup()
 
 
 def _follow(parent: int, scratch: str) -> None:
     """Leave Ctrl-C and temporary files to the caller, and end if the caller is killed."""
-    import psutil
-    from joblib.externals.loky import process_executor
-
-    # The executor would take the deployment that is kept for a leak, and restart the worker.
-    process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
 
     def watch() -> None:
         while os.getppid() == parent or (os.name == "nt" and psutil.pid_exists(parent)):

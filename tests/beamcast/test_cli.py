@@ -135,3 +135,29 @@ def test_version_presets_and_public_names(cli):
     listed = {line.split()[0] for line in cli("presets").out.splitlines()}
     assert listed == {"europe71", "europe-towns", "europe-demand", "small"}
     assert all(getattr(beamcast, name) for name in beamcast.__all__)
+
+
+def test_check_gives_the_link_budget_of_a_terminal_under_the_satellite(cli):
+    Path("one.csv").write_text("lat,lon\n0,30\n")
+    files = ["--set", "terminals.file=one.csv", "--set", "beams.file=one.csv"]
+    budget = json.loads(cli("check", "small", *files, "--json").out)["link_budget"]["median"]
+    loss_db = 92.448 + 20 * np.log10(19.5 * 35_793)
+    g_over_t = 10 * np.log10(0.6 * (np.pi * 0.6 / 0.015374) ** 2 / 250) - 2.55
+    esn0_db = 71.042 - loss_db + g_over_t + 228.599 - 86.198
+    names = ["eirp_dbw", "free_space_loss_db", "g_over_t_db_per_k", "esn0_db"]
+    expected = [71.042, loss_db, g_over_t, esn0_db]
+    assert [budget[name] for name in names] == pytest.approx(expected, abs=0.005)
+    assert "EIRP" in cli("check", "small", *files).out
+
+
+def test_a_users_modules_may_have_the_names_of_our_folders():
+    for name in ("channel", "gateway", "scenarios"):
+        Path(f"{name}.py").write_text("raise SystemExit('not ours to import')")
+    Path("scheduler.py").write_text("def first(view): return view.best(0 * view.served)")
+    Path("study.py").write_text(
+        "import beamcast, scheduler\n"
+        "for policy in scheduler.first, 'scheduler:first':\n"
+        "    print(beamcast.run('small', policy=policy).summary()['beams'])"
+    )
+    ended = subprocess.run([sys.executable, "study.py"], capture_output=True, text=True)
+    assert ended.stdout.split() == ["7", "7"], ended.stderr

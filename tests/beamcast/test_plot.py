@@ -25,23 +25,24 @@ def trace():
 
 
 @pytest.mark.parametrize(
-    "draw",
+    ("draw", "x_unit", "y_unit"),
     [
-        plot.beam_map,
-        lambda trace, **ax: plot.beam_clusters(trace, 3, **ax),
-        plot.timeline,
-        plot.modcod_shares,
-        plot.sinr_cdf,
-        plot.throughput_cdf,
-        plot.delay_cdf,
-        plot.fairness_over_time,
-        plot.backlog_over_time,
+        (plot.beam_map, "(°E)", "(°N)"),
+        (lambda trace, **ax: plot.beam_clusters(trace, 3, **ax), "(°E)", "(°N)"),
+        (plot.timeline, "(ms)", "Beam"),
+        (plot.modcod_shares, "ModCod", "(%)"),
+        (plot.sinr_cdf, "(dB)", "share"),
+        (plot.throughput_cdf, "(Mbit/s)", "share"),
+        (plot.delay_cdf, "(ms)", "share"),
+        (plot.fairness_over_time, "(ms)", "Jain's index"),
+        (plot.backlog_over_time, "(ms)", "(Mbit)"),
     ],
 )
-def test_each_plot_has_units_takes_axes_and_saves_for_print(draw, trace):
+def test_each_plot_has_units_takes_axes_and_saves_for_print(draw, x_unit, y_unit, trace):
     own = pyplot.subplots()[1]
     assert draw(trace, ax=own) is own
-    assert "(" in own.get_xlabel() + own.get_ylabel()
+    assert x_unit in own.get_xlabel()
+    assert y_unit in own.get_ylabel()
     draw(trace).figure.savefig("figure.pdf")
     assert b"/Type3" not in Path("figure.pdf").read_bytes()
 

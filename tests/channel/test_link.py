@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from beamcast import BeamcastError
-from tests.cases import CHARTRES, KENT, LONDON, PARIS, one_beam, places, run, same_tables, slots
+from tests.cases import CHARTRES, KENT, LONDON, PARIS, one_beam, places, run, slots
 from tests.paper import FRAME_S, sinr_db
 
 SLOT_S = 9 * FRAME_S
@@ -107,8 +107,14 @@ def test_phases_drift_with_the_root_of_the_delay():
     assert errors.std() == pytest.approx(50 * np.sqrt(2 * 0.01), rel=0.08)  # two feeds each drift
 
 
-def test_drift_that_is_known_at_once_changes_nothing():
-    same_tables(run({"csi.phase_drift_deg": 50}), run())
+def test_drift_does_no_harm_in_the_slot_that_measures_it():
+    link = {"csi.period_s": 4 * SLOT_S, "run.superframes": 40}
+    still, drifting = (slots(run(link | {"csi.phase_drift_deg": rate})) for rate in (0, 500))
+    harm_db = (still.sinr_db - drifting.sinr_db).abs().groupby(still.slot).max()
+    fresh = harm_db.index % 4 == 0
+    assert harm_db[fresh].max() < 1e-9
+    assert harm_db[~fresh].min() > 0.1
+    np.testing.assert_allclose(drifting.estimated_sinr_db, still.sinr_db)
 
 
 def test_decoding_uses_the_true_channel_and_acm_the_reported_one():

@@ -179,10 +179,12 @@ def test_zero_forcing_leaves_no_interference():
     received = []
     settings = {"precoding.method": "zf", "precoding.constraint": "spc", "clustering.size": 1}
     run(
-        settings | {"run.rounds": 1},
+        settings | {"run.superframes": 20},
         on_slot=lambda s: received.append(np.vstack(s.channels) @ s.precoder),
     )
+    assert len(received) == 20
     for matrix in received:
+        assert abs(matrix[0, 0]) > 0.01
         np.testing.assert_allclose(matrix, matrix[0, 0] * np.eye(7), atol=1e-9)
 
 

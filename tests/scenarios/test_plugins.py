@@ -196,3 +196,8 @@ def test_a_run_warns_of_a_false_claim_to_turn_with_the_phases_and_not_of_a_true_
     assert run(precoder=matched).info["warnings"] == []
     with pytest.warns(beamcast.BeamcastWarning, match="Remove pure = True"):
         run(precoder=FixedBeamformer)
+
+
+def test_a_built_in_class_is_found_under_its_folders_name():
+    named = run(policy="scheduler.policies.max_rate:MaxRate")
+    assert named.frames.equals(run(policy="max-rate").frames)
