@@ -12,6 +12,7 @@ import numpy as np
 import simpy
 
 import beamcast
+from beamcast.scenarios.building.deployment import built_in_coverage
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.running.outputs import Outputs
 from beamcast.scenarios.running.runner import run_scenario
@@ -70,7 +71,12 @@ def methods() -> Iterator[Result]:
 
 def setup() -> Iterator[Result]:
     scenario = beamcast.load("europe71", {"run.superframes": 1})
-    yield _against_algebra("Set-up", lambda: seconds(lambda: beamcast.run(scenario)), 1500)
+
+    def timer() -> float:
+        built_in_coverage.cache_clear()
+        return seconds(lambda: beamcast.run(scenario))
+
+    yield _against_algebra("Set-up", timer, 1500)
 
 
 def _simpy_packet_s(packets: int = 200_000) -> float:

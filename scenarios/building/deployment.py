@@ -1,7 +1,8 @@
 """From a scenario to its beams, its terminals and their clear-sky channel."""
 
+import pickle
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from beamcast.channel.geometry import Viewpoint
 from beamcast.channel.measured import MeasuredAntenna
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing.plugins import plugin_of
-from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
+from beamcast.scenarios.describing.schema import DATA, SETTINGS, Scenario, plain
 from beamcast.scenarios.events import log, noting_warnings
 from beamcast.scenarios.readers.beams import BeamTable, read_beams
 from beamcast.scenarios.readers.labels import Labels
@@ -110,8 +111,12 @@ def _deploy(scenario: Scenario) -> Deployment:
     if scenario.channel.file is not None:
         return _from_matrix(scenario, viewpoint, own_feed)
 
-    coverage, beams, table = _coverage(scenario, viewpoint)
     own_antenna = scenario.beams.patterns is not None or scenario.beams.antenna != "bessel"
+    if own_antenna or getattr(scenario.beams.file, "parent", None) != DATA:
+        coverage, beams, table = _coverage(scenario, viewpoint)
+    else:
+        settings = {name: getattr(scenario, name) for name in ("satellite", "beams", "tables")}
+        coverage, beams, table = built_in_coverage(pickle.dumps(settings))
     maybe_complex = not own_feed or own_antenna
     sites = None
     if scenario.terminals.file is None:
@@ -170,6 +175,13 @@ def _numbered(count: int) -> pd.Series:
     import pyarrow as pa
 
     return pa.array(np.arange(count)).cast(pa.string()).to_pandas()
+
+
+@lru_cache(2)
+def built_in_coverage(settings: bytes) -> tuple[Coverage, Labels, BeamTable | None]:
+    """Kept for the next run, since a built-in layout cannot change, and its areas are dear."""
+    scenario = Scenario().model_copy(update=pickle.loads(settings))
+    return _coverage(scenario, Viewpoint(scenario.satellite.longitude_deg))
 
 
 def _coverage(

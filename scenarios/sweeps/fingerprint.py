@@ -1,7 +1,8 @@
 """A digest of what decides how a value behaves, alike in every process.
 
-A plain pickle will not do: it holds code by name, or with numbers that differ between processes.
-So this one follows the user's code into all that it refers to, and holds libraries' code by name.
+Pickle, cloudpickle, `joblib.hash` and Dask's `tokenize` will not do: they hold code by name, or
+with numbers that differ between processes. A digest of source files would miss a notebook's code.
+So this follows the user's code into all that it refers to, and holds libraries' code by name.
 """
 
 import dis

@@ -3,6 +3,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import beamcast
 from beamcast.scenarios.studies import paper, scheduling
 from beamcast.scenarios.studies.findings import judge
 from beamcast.studies.paper import measure
@@ -31,7 +32,11 @@ def test_the_papers_rate_counts_each_cluster_once():
 
 
 def test_the_paper_study_draws_every_figure_and_judges_every_finding(cli, monkeypatch):
-    monkeypatch.setattr(paper, "QUICK", paper.Design(1, 2, (1, 2, 6, 12), (15, 90), (40, 80)))
+    class SmallBeam(paper.Design):
+        def scenario(self):
+            return beamcast.load(super().scenario(), {"beams.edge_db": 0.7})
+
+    monkeypatch.setattr(paper, "QUICK", SmallBeam(1, 2, (1, 2, 6, 12), (15, 90), (40, 80)))
     ended = cli("study", "paper", "--quick", "--jobs", 1, "--out", "s")
     assert ended.status == 0
     figures = {path.stem for path in Path("s").glob("*.pdf")}
