@@ -56,8 +56,11 @@ class Design:
         """Each method with ideal knowledge, and with realistic knowledge under several margins."""
         methods = grid({POLICY: "round-robin", METHOD: ["none", "three-colour"]})
         methods += grid({POLICY: _POLICIES[:3], METHOD: ["mmse", "wmmse"]})
-        ideal = {key: None if key.endswith("_db") else 0 for key in REALISTIC_CSI} | {MARGIN: 0}
-        links = [ideal, *(REALISTIC_CSI | {MARGIN: margin} for margin in self.margins_db)]
+        ideal: dict[str, Any] = {key: None if key.endswith("_db") else 0 for key in REALISTIC_CSI}
+        links = [
+            ideal | {MARGIN: 0},
+            *(REALISTIC_CSI | {MARGIN: margin} for margin in self.margins_db),
+        ]
         return [method | link for method in methods for link in links]
 
 
