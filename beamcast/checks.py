@@ -62,17 +62,17 @@ def check_precoder(precoder: Any, **options: Any) -> None:
     _check("precoding.method", precoder, options)
 
 
-def check_fading(model: Any, **options: Any) -> None:
+def check_fading(model: Any, /, **options: Any) -> None:
     """Raise `BeamcastError` unless a fading model gives valid, repeatable fades likewise."""
     _check("fading.model", model, options)
 
 
-def check_traffic(model: Any, **options: Any) -> None:
+def check_traffic(model: Any, /, **options: Any) -> None:
     """Raise `BeamcastError` unless a traffic model gives valid, repeatable packets likewise."""
     _check("traffic.model", model, options)
 
 
-def check_antenna(pattern: Any, **options: Any) -> None:
+def check_antenna(pattern: Any, /, **options: Any) -> None:
     """Raise `BeamcastError` unless an antenna pattern gives a valid, repeatable field likewise."""
     _check("beams.antenna", pattern, options)
 
@@ -83,12 +83,13 @@ def _cases() -> Iterator[tuple[str, dict[str, Any]]]:
     def terminals(*places: tuple[float, float]) -> dict[str, Any]:
         return {"terminals.file": pd.DataFrame(places, columns=["lat_deg", "lon_deg"])}
 
-    paris, london, sydney = (48.86, 2.35), (51.51, -0.13), (-33.87, 151.21)
+    centres = pd.read_csv(load("small").beams.file)[["lat_deg", "lon_deg"]].to_numpy()
+    (here, there), sydney = centres[:2], (-33.87, 151.21)  # however narrow the beams are
     yield "the preset `small`", {}
-    yield "one terminal", terminals(paris)
+    yield "one terminal", terminals(here)
     yield (
         "empty beams, many terminals at one place, one not covered",
-        terminals(*[paris] * 14, london, sydney),
+        terminals(*[here] * 14, there, sydney),
     )
     yield "clusters of one, under SPC", {"clustering.size": 1, "precoding.constraint": "spc"}
     yield "complex channels", {"csi.error_db": -20, "csi.delay_s": 0.002}
@@ -104,7 +105,7 @@ def _cases() -> Iterator[tuple[str, dict[str, Any]]]:
 def _check(key: str, plugin: Any, options: Mapping[str, Any]) -> None:
     for case, overrides in _cases():
         settings = {KINDS[key].options: options, "run.rounds": 2, **overrides}
-        scenarios = [load("small", settings | {key: copy.deepcopy(plugin)}) for _ in range(3)]
+        scenarios = [load("small", settings | {key: _copy(plugin)}) for _ in range(3)]
         try:
             with noting_warnings(hold=True):  # the cases are awkward on purpose
                 _check_purity(key, scenarios[0])
@@ -116,6 +117,13 @@ def _check(key: str, plugin: Any, options: Mapping[str, Any]) -> None:
                 )
         except BeamcastError as error:
             raise BeamcastError(f"{error}\nThe case was: {case}.") from error.__cause__
+
+
+def _copy(plugin: Any) -> Any:
+    try:
+        return copy.deepcopy(plugin)
+    except Exception as error:  # copying raises whatever the object's own methods do
+        raise BeamcastError(f"The plug-in cannot be copied ({error}). Give its class.") from None
 
 
 def _check_purity(key: str, scenario: Scenario) -> None:

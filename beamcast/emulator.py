@@ -69,7 +69,10 @@ class Emulator:
                 try:
                     for _ in engine.step(decision):
                         pass
-                    engine.observe()
+                    if engine.done:  # no model is asked about a time beyond the run
+                        scheduling.known.look_at_queues()
+                    else:
+                        engine.observe()
                 except BaseException as error:
                     self._failure = error
                     raise

@@ -58,6 +58,16 @@ class PointedAntenna:
                 f"returned {on_axis[wrong][0]:.4g} on feed {wrong.argmax()}'s axis. Return "
                 "amplitudes, not dB, that are 1 there. beams.peak_gain_dbi gives the gain."
             )
+        feeds, rays = (
+            np.arange(len(centres_deg)),
+            _cone(self._axes[-1:], np.array([[0.002]]), 4)[:, 0],
+        )
+        alone, together = self._amplitude(rays, feeds[-1:]), self._amplitude(rays, feeds)[:, -1:]
+        if not np.allclose(alone, together, atol=1e-5):
+            raise pattern.fault(
+                "gave one feed two patterns. It is asked for a few feeds at a time, so look up "
+                "each one's values by rays.feeds, and draw no random numbers as it is called."
+            )
 
     def field(self, lat_deg: Floats, lon_deg: Floats, feeds: Ints) -> Matrix:
         amplitude = self._amplitude(self._viewpoint.direction(lat_deg, lon_deg), feeds)

@@ -58,6 +58,8 @@ class Scheduling:
             self._start_round()
         if not known.planning_ahead:
             known.look_at_queues()
+        elif known.reviewing and known.slot == known.round.first_slot:
+            known.backoff.update(known.slot, known.report)
         return self._view
 
     def ask_policy(self, view: View) -> Decision:

@@ -62,6 +62,8 @@ def _checked(
     """Raises ValueError, with the fault and its cure, unless kernels can safely read the answer."""
     try:
         time_s, terminal, size = map(np.asarray, answer)
+        if terminal.dtype.kind == "b":
+            raise TypeError("a mask would name terminals 0 and 1")
         casting: Any = "same_kind" if time_s.size else "unsafe"  # an empty list is of floats
         time_s = np.ascontiguousarray(time_s.astype(float, casting=casting, copy=False))
         terminal, size = (
@@ -72,14 +74,14 @@ def _checked(
     except (TypeError, ValueError):
         raise ValueError(
             "must return three arrays of one length: times, terminals and bytes. The last two are "
-            "whole numbers, and each may be one number for all."
+            "whole numbers, not true or false, and each may be one number for all."
         ) from None
     if not packets:
         return time_s, terminal, size
     if not start_s <= time_s.min() <= time_s.max() <= end_s:
         raise ValueError("gave a time outside its span. Keep times from start_s to end_s.")
     if terminal.min() < 0 or terminal.max() >= len(covered) or not covered[terminal].all():
-        raise ValueError("gave a packet to no covered terminal. Choose among demand.covered.")
+        raise ValueError("gave a packet to no covered terminal. Use flatnonzero(demand.covered).")
     if size.min() < 1 or size.max() > LARGEST_PACKET_BYTES:
         raise ValueError(f"gave a size out of range. Use 1 to {LARGEST_PACKET_BYTES:,} bytes.")
     return time_s, terminal, size

@@ -90,3 +90,15 @@ def test_a_failed_plugin_ends_the_run_and_keeps_its_slots():
         stepped.step()
     trace = stepped.finish()
     assert (trace.finished, trace.summary()["frames"]) == (False, 27)
+
+
+def test_a_timetable_sees_a_fade_lift_whether_or_not_it_is_planned_ahead():
+    fade = {"fading": {"model": "step", "depth_db": 15, "end_s": 0.013}}
+    settings = fade | {"scheduler.policy": "interference-aware", "seed": 2}
+    same_tables(to_the_end(emulator(settings)), run(settings))
+
+
+def test_no_model_is_asked_about_a_time_beyond_the_run():
+    series = iter([0, 1, 2])
+    settings = {"fading.model": lambda time_s, sites: next(series), "run.superframes": 3}
+    assert to_the_end(emulator(settings)).finished

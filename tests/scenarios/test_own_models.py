@@ -62,6 +62,7 @@ def tapered(rays, half_power_u=1.9944):
 
 
 def test_the_formula_of_the_default_pattern_gives_its_trace():
+    beamcast.check_antenna(tapered, half_power_u=4)
     sites = places(PARIS, CHARTRES, KENT)
     own, default = run(sites, antenna=tapered), run(sites)
     np.testing.assert_allclose(own.frames.sinr_db, default.frames.sinr_db, atol=1e-4)
@@ -110,12 +111,14 @@ class Flicker:
         ("traffic", lambda start, end, demand: None, "three arrays"),
         ("traffic", lambda start, end, demand: ([start], [0.5], [9]), "whole numbers"),
         ("traffic", lambda start, end, demand: ([start] * 2, [0] * 3, 9), "one length"),
+        ("traffic", lambda start, end, demand: ([start], [True], 9), "not true or false"),
         ("traffic", lambda start, end, demand: ([end + 1], 0, 9), "outside its span"),
         ("traffic", lambda start, end, demand: ([np.nan], 0, 9), "outside its span"),
         ("traffic", lambda start, end, demand: ([start], 10**9, 9), "no covered terminal"),
         ("traffic", lambda start, end, demand: ([start], -1, 9), "no covered terminal"),
         ("traffic", lambda start, end, demand: ([start], 0, 0), "size out of range"),
         ("antenna", lambda rays: -12 * (rays.off_axis_deg / 47) ** 2, "not dB"),
+        ("antenna", lambda rays: tapered(rays) ** len(rays.feeds), "rays.feeds"),
         ("antenna", lambda rays: tapered(rays)[:, 0], "points × feeds"),
         ("antenna", lambda rays: np.where(rays.off_axis_deg > 1, np.nan, 1), "not NaN"),
     ],
