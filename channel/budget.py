@@ -99,3 +99,13 @@ def reference_to_own_feed(matrix: Matrix, beam: Ints) -> Matrix:
     """Turn each row so that its own feed's coefficient is real and positive."""
     own = matrix[np.arange(len(beam)), beam]
     return matrix * np.where(own == 0, 1, np.sign(own).conj())[:, None]
+
+
+def rotate_phases(matrix: Matrix, rows: Ints, columns: Ints, phase_rad: Floats) -> Matrix:
+    """Put back the feeds' phases ϑ: m_ij·exp(−j(ϑ[columns[j]] − ϑ[rows[i]])).
+
+    A channel's `rows` are its members' own feeds, and its `columns` the feeds in use. A precoder's
+    are the reverse.
+    """
+    phasor = np.exp(-1j * phase_rad)
+    return matrix * phasor[columns] * phasor.conj()[rows, None]

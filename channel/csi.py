@@ -1,72 +1,14 @@
-"""The channel at one moment, as it is or as the terminals report it."""
+"""The channel at one moment: as it is, as terminals report it, or as the gateway tracks it."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.channel.arrays import Floats, Ints, Matrix
 from beamcast.channel.budget import Channel
-from beamcast.channel.randomness import stream
-from beamcast.channel.settings import CsiSettings
+from beamcast.channel.reports import Estimator
 from beamcast.channel.weather import NO_FADE, Fade
-
-_POOL_SIZE = 2**20
-
-
-class Estimator:
-    """How a terminal measures: ĥ = h·(1 + e) with e ~ CN(0, σ²), and 0 for feeds under the floor.
-
-    A report would need millions of normal deviates, of which few are ever read. So each terminal
-    takes its errors from a random offset in one long pool, and takes a new one for each report.
-    """
-
-    def __init__(self, settings: CsiSettings, channel: Channel, seed: int) -> None:
-        self._channel, self._seed = channel, seed
-        self._locked = settings.phase_reference == "own-feed"
-        self._floor = 0.0 if settings.floor_db is None else 10 ** (-settings.floor_db / 10)
-        self._pool: Matrix = np.ones(channel.matrix.shape[1])
-        if settings.error_db is not None:
-            pairs = stream(seed, "csi errors").standard_normal(2 * (_POOL_SIZE + len(self._pool)))
-            self._pool = 1 + np.sqrt(10 ** (settings.error_db / 10) / 2) * pairs.view(complex)
-
-    def offsets(self, report: int) -> Ints:
-        """Where in the pool each terminal's errors start, for one report."""
-        terminals, feeds = self._channel.matrix.shape
-        return stream(self._seed, "csi report", report).integers(
-            len(self._pool) - feeds + 1, size=terminals
-        )
-
-    def rows(self, terminals: Ints, offsets: Ints, gain: Floats) -> Matrix:
-        """The measured channels of `terminals`, each scaled by its `gain`."""
-        matrix, beam = self._channel.matrix, self._channel.beam
-        rows = np.empty((len(terminals), matrix.shape[1]), np.result_type(matrix, self._pool))
-        _measure(
-            rows, matrix, terminals, beam, gain, self._pool, offsets, self._floor, self._locked
-        )
-        return rows
-
-
-@kernel
-def _measure(
-    rows: Matrix,
-    matrix: Matrix,
-    terminals: Ints,
-    beam: Ints,
-    gain: Floats,
-    pool: Matrix,
-    offsets: Ints,
-    floor: float,
-    locked: bool,
-) -> None:
-    for i, terminal in enumerate(terminals):
-        true, own, errors = matrix[terminal], beam[terminal], pool[offsets[terminal] :]
-        weakest = floor * abs(true[own]) ** 2
-        for j in range(len(true)):
-            heard = true[j].real ** 2 + true[j].imag ** 2 >= weakest
-            rows[i, j] = gain[i] * true[j] * errors[j] if heard else 0
-        if locked:
-            rows[i, own] = abs(rows[i, own])
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +26,7 @@ class ChannelSnapshot:
     rain_noise: float = 0.0  # the rain's temperature over the clear-sky noise temperature
     estimator: Estimator | None = None
     report: int = -1  # which report the estimator's errors are those of
+    phase_rad: Floats | None = None  # of the feeds, when that was measured
 
     @cached_property
     def version(self) -> tuple[int, int]:
@@ -98,7 +41,9 @@ class ChannelSnapshot:
     def rows(self, terminals: Ints) -> Matrix:
         """The channels of `terminals`, (terminals, feeds), over the root of their present noise."""
         if self.estimator:
-            return self.estimator.rows(terminals, self._offsets, self._gain(terminals))
+            assert self.phase_rad is not None
+            gain = self._gain(terminals)
+            return self.estimator.rows(terminals, self._offsets, gain, self.phase_rad)
         rows = self.channel.matrix[terminals]
         if self.fade.db is not None:
             rows *= self._gain(terminals)[:, None]
@@ -124,3 +69,16 @@ class ChannelSnapshot:
     def _offsets(self) -> Ints:
         assert self.estimator
         return self.estimator.offsets(self.report)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrackedSnapshot(ChannelSnapshot):
+    """A report, with the gateway's estimate from all reports so far in place of its rows."""
+
+    estimate: Matrix  # (terminals, feeds)
+
+    def rows(self, terminals: Ints) -> Matrix:
+        return self.estimate[terminals]
+
+    def lookup(self, terminals: Ints) -> tuple[Matrix, Ints]:
+        return self.estimate, terminals

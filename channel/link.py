@@ -2,16 +2,18 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from beamcast.channel.arrays import Floats
-from beamcast.channel.budget import Channel
-from beamcast.channel.csi import ChannelSnapshot, Estimator
+from beamcast.channel.budget import Channel, rotate_phases
+from beamcast.channel.csi import ChannelSnapshot, TrackedSnapshot
 from beamcast.channel.randomness import stream
-from beamcast.channel.settings import CsiSettings
+from beamcast.channel.reports import ROUNDING_VARIANCE, Estimator
+from beamcast.channel.settings import CsiSettings, power_ratio
+from beamcast.channel.tracking import Tracker
 from beamcast.channel.weather import Fade, Weather
 
 _DRIFT_STEP_S = 1e-3
@@ -21,12 +23,15 @@ _ROUNDING = 1e-9  # so that a report due exactly at a slot's start is not missed
 
 @dataclass(frozen=True, eq=False)
 class LinkState:
-    """The link during one slot."""
+    """The link during one slot, and how far off the gateway expects its knowledge to be."""
 
     true: ChannelSnapshot
     reported: ChannelSnapshot
-    feed_phase_rad: Floats  # (feeds,), when the report was measured
-    drift_rad: Floats | None = None  # (feeds,), since then
+    feed_phase_rad: Floats  # (feeds,), as the gateway knows them
+    drift_rad: Floats | None = None  # (feeds,), the true phases less those
+    drift_variance: float = 0.0  # of each feed's phase since the report, in rad²
+    variance: Floats | float = 0.0  # (terminals,), the relative error of each coefficient
+    gain_variance: Floats | float = 0.0  # (terminals,), and of a factor common to a terminal's
 
     @cached_property
     def is_known(self) -> bool:
@@ -80,11 +85,17 @@ class Link:
     """
 
     def __init__(
-        self, channel: Channel, weather: Weather, rain_noise: float, csi: CsiSettings, seed: int
+        self,
+        channel: Channel,
+        weather: Weather,
+        rain_noise: float,
+        csi: CsiSettings,
+        power_w: float,
+        seed: int,
     ) -> None:
         self.channel, self.weather, self._csi, self._rain_noise = channel, weather, csi, rain_noise
-        blurred = csi.error_db is not None or csi.floor_db is not None
-        self._estimator = Estimator(csi, channel, seed) if blurred else None
+        blurred = {csi.error_db, csi.bias_db, csi.floor_db} != {None} or csi.format != "exact"
+        self._estimator = Estimator(csi, channel, power_w, seed) if blurred else None
         weather.at(0.0)  # the model sets itself up, or refuses
         self._past: Weather | _FadeHistory = weather
         self._walks: list[_PhaseWalk] = []
@@ -96,6 +107,11 @@ class Link:
                 self._walks = [_PhaseWalk(rate, feeds, stream(seed, "phase drift")) for _ in "ab"]
         self._is_ideal = self._past is weather and not blurred
         self._first_report_s, self._reported_s = self._measured_s(0.0), math.nan
+        self._rounding = ROUNDING_VARIANCE * (csi.format == "annex-e4")
+        self._tracker: Tracker | None = None
+        if csi.is_tracked:
+            noise = power_ratio(csi.error_db) + self._rounding
+            self._tracker = Tracker(channel.beam, channel.matrix.shape[1], noise, csi.memory_s)
         clear = ChannelSnapshot(channel)
         self._state = LinkState(clear, clear, channel.feed_phase_rad)
 
@@ -107,21 +123,22 @@ class Link:
 
     def at(self, time_s: float) -> LinkState:
         """The state at a time no earlier than the last."""
-        fade, last = self.weather.at(time_s), self._state
-        if fade.version == last.true.fade.version and self._is_ideal:
-            return last
-        true = reported = ChannelSnapshot(self.channel, fade, self._rain_noise)
-        measured_s = self._measured_s(time_s)
+        fade, state = self.weather.at(time_s), self._state
+        if fade.version == state.true.fade.version and self._is_ideal:
+            return state
+        true = ChannelSnapshot(self.channel, fade, self._rain_noise)
+        if self._is_ideal:
+            self._state = LinkState(true, true, state.feed_phase_rad)
+            return self._state
         if isinstance(self._past, _FadeHistory):
             self._past.add(time_s, fade)
-        if not self._is_ideal:
-            reported = last.reported if measured_s == self._reported_s else self._report(measured_s)
-        phase_rad, drift_rad = self.channel.feed_phase_rad, None
-        if self._walks:
-            now = self._walks[0].phase_rad(time_s - self._first_report_s)
-            then = self._walks[1].phase_rad(measured_s - self._first_report_s)
-            phase_rad, drift_rad = phase_rad + then, now - then
-        self._state, self._reported_s = LinkState(true, reported, phase_rad, drift_rad), measured_s
+        if (measured_s := self._measured_s(time_s)) != self._reported_s:
+            state, self._reported_s = self._report(measured_s), measured_s
+        drift_rad, age_s = None, time_s - measured_s
+        if self._walks or self._tracker:
+            drift_rad = self._phase_rad(0, time_s) - state.feed_phase_rad
+        drift_variance = math.radians(self._csi.phase_drift_deg) ** 2 * age_s
+        self._state = replace(state, true=true, drift_rad=drift_rad, drift_variance=drift_variance)
         return self._state
 
     def _measured_s(self, time_s: float) -> float:
@@ -129,7 +146,27 @@ class Link:
         latest, period = time_s - self._csi.delay_s, self._csi.period_s
         return min(math.floor(latest / period + _ROUNDING) * period, time_s) if period else latest
 
-    def _report(self, measured_s: float) -> ChannelSnapshot:
+    def _phase_rad(self, reader: int, time_s: float) -> Floats:
+        """The feeds' true phases. Each of the two readers goes forward in time."""
+        drift = self._walks[reader].phase_rad(time_s - self._first_report_s) if self._walks else 0
+        return self.channel.feed_phase_rad + drift
+
+    def _report(self, measured_s: float) -> LinkState:
+        """What the gateway knows once a report has arrived."""
         number = round((measured_s - self._first_report_s) * 1e6) if self._estimator else -1
-        fade = self._past.at(measured_s)
-        return ChannelSnapshot(self.channel, fade, self._rain_noise, self._estimator, number)
+        fade, phase_rad = self._past.at(measured_s), self._phase_rad(1, measured_s)
+        fields = self.channel, fade, self._rain_noise, self._estimator, number, phase_rad
+        report, beam = ChannelSnapshot(*fields), self.channel.beam
+        lasting = power_ratio(self._csi.bias_db)
+        if not self._tracker:
+            variance = power_ratio(self._csi.error_db) + self._rounding + lasting
+            return LinkState(report, report, phase_rad, variance=variance)
+        rows, feeds = report.rows(np.arange(len(beam))), np.arange(len(phase_rad))
+        known = self._tracker.update(measured_s, rotate_phases(rows, beam, feeds, phase_rad))
+        return LinkState(
+            report,
+            TrackedSnapshot(*fields, estimate=known.rows),
+            known.phase_rad,
+            variance=known.variance + lasting,
+            gain_variance=known.gain_variance,
+        )

@@ -1,9 +1,9 @@
 """Settings of the physical system. Each is declared once, with its range and description."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from beamcast.channel.geometry import LIGHT_KM_PER_S
 
@@ -22,6 +22,11 @@ class Settings(BaseModel):
     """An immutable group of settings that refuses unknown names, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def power_ratio(level_db: float | None) -> float:
+    """A setting in dB as a ratio, and 0 if it is unset."""
+    return 0.0 if level_db is None else 10 ** (level_db / 10)
 
 
 class SatelliteSettings(Settings):
@@ -108,6 +113,9 @@ class CsiSettings(Settings):
     error_db: Real | None = Field(
         None, ge=-200, le=0, description="Power of the estimation error, relative to a coefficient"
     )
+    bias_db: Real | None = Field(
+        None, ge=-200, le=0, description="The same, of an error that stays for a terminal and feed"
+    )
     floor_db: Real | None = Field(
         None,
         gt=0,
@@ -117,3 +125,24 @@ class CsiSettings(Settings):
     phase_drift_deg: Real = Field(
         0, ge=0, le=1e4, description="RMS random walk of each feed's phase over one second"
     )
+    format: Literal["exact", "annex-e4"] = Field(
+        "exact", description="`annex-e4` reports at most 31 interferers, in steps of 0.1 dB, 0.35°"
+    )
+    estimate: Literal["latest", "tracked"] = Field(
+        "latest", description="Use each terminal's latest report, or track its channel over many"
+    )
+    memory_s: Real = Field(5, gt=0, description="How long tracking averages a steady channel")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.format == "annex-e4" and self.phase_reference == "none":
+            raise ValueError(
+                "has format = 'annex-e4', whose phases are against the terminal's own feed. "
+                "Use phase_reference = 'own-feed'."
+            )
+        return self
+
+    @property
+    def is_tracked(self) -> bool:
+        """Without an error that is new in each report, there is nothing to average."""
+        return self.estimate == "tracked" and self.error_db is not None

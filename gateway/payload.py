@@ -60,16 +60,6 @@ class Payload:
         return (self.colour[:, None] == self.colour) - np.eye(len(self.colour))
 
 
-def rotate_phases(matrix: Matrix, rows: Ints, columns: Ints, phase_rad: Floats) -> Matrix:
-    """Put back the feeds' phases ϑ: m_ij·exp(−j(ϑ[columns[j]] − ϑ[rows[i]])).
-
-    A channel's `rows` are its members' own feeds, and its `columns` the feeds in use. A precoder's
-    are the reverse.
-    """
-    phasor = np.exp(-1j * phase_rad)
-    return matrix * phasor[columns] * phasor.conj()[rows, None]
-
-
 def constrain(precoders: Matrix, constraint: str) -> Matrix:
     """Scale each W of (..., feeds, beams): PAC to rows of unit norm, SPC to tr(W·Wᴴ) = feeds.
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix
+from beamcast.channel.budget import rotate_phases
 from beamcast.channel.plugin import Plugin
-from beamcast.gateway.payload import Payload, rotate_phases
+from beamcast.gateway.payload import Payload
 from beamcast.gateway.precoders.problem import MeanPrecoder, PrecodingProblem
 from beamcast.gateway.sinr import MemberChannels, Reception, mean_channels, receive
 from beamcast.gateway.slot import PrecodedSlot, ScheduledSlot, Streams

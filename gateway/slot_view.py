@@ -3,9 +3,9 @@
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix, read_only
-from beamcast.channel.budget import decibels
+from beamcast.channel.budget import decibels, rotate_phases
 from beamcast.channel.csi import ChannelSnapshot
-from beamcast.gateway.payload import Payload, rotate_phases
+from beamcast.gateway.payload import Payload
 from beamcast.gateway.slot import PrecodedSlot, SentSlot
 
 

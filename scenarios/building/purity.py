@@ -9,9 +9,9 @@ import cloudpickle
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints
+from beamcast.channel.budget import rotate_phases
 from beamcast.channel.plugin import Plugin
 from beamcast.channel.randomness import stream
-from beamcast.gateway.payload import rotate_phases
 from beamcast.gateway.precoding import Precoding
 from beamcast.gateway.sinr import MemberChannels
 from beamcast.scenarios.building.system import System

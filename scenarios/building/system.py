@@ -54,7 +54,8 @@ class System:
         self.fading, self.sites = plugin_if_any(scenario, "fading.model"), self._sites()
         rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
         weather = Weather(self.fading, self.sites)
-        self.link = Link(self.channel, weather, rain_noise, scenario.csi, scenario.seed)
+        power_w = self.payload.power_w
+        self.link = Link(self.channel, weather, rain_noise, scenario.csi, power_w, scenario.seed)
 
     @cached_property
     def propagation_s(self) -> Floats:
