@@ -1,4 +1,7 @@
-"""Fairness and homogeneity, as DataFrames from a trace. Long traces are read a part at a time."""
+"""Fairness and homogeneity, as DataFrames from a trace. Long traces are read a part at a time.
+
+All but `jain_over_time` leave out the warm-up.
+"""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -23,7 +26,8 @@ _MOST_WINDOWS = 400
 
 
 def _covered(trace: Trace) -> pd.DataFrame:
-    return trace.terminals[trace.terminals["beam"].notna()]
+    terminals = trace.steady.terminals
+    return terminals[terminals["beam"].notna()]
 
 
 def fairness(
@@ -78,9 +82,10 @@ def service(trace: Trace) -> pd.DataFrame:
     Members of a cluster each count all of its frames. The waits from the run's start and to its end
     count too, so a terminal that is never served waits the whole run.
     """
-    frames = trace.summary()["frames"]
-    free_since, longest = np.zeros((2, len(trace.terminals)), np.int64)
-    for served in _services(trace):
+    summary = trace.summary()
+    first, end = round(summary.get("warmup_s", 0) / trace.info["frame_s"]), summary["frames"]
+    free_since, longest = np.full(len(trace.terminals), first), np.zeros(len(trace.terminals), int)
+    for served in _services(trace.steady):
         terminal, ends = served["terminal"].to_numpy(), served["last"] + 1
         before = ends.groupby(terminal).shift().fillna(pd.Series(free_since[terminal]))
         np.maximum.at(longest, terminal, (served["frame"] - before).to_numpy(np.int64))
@@ -88,9 +93,10 @@ def service(trace: Trace) -> pd.DataFrame:
     table = _covered(trace)[
         ["terminal", "name", "beam", "snr_db", "throughput_bps", "frames_served"]
     ]
-    waits_s = np.maximum(longest, frames - free_since) * trace.info["frame_s"]
+    waits_s = np.maximum(longest, end - free_since) * trace.info["frame_s"]
     return table.assign(
-        airtime_share=table["frames_served"] / frames, longest_wait_s=waits_s[table["terminal"]]
+        airtime_share=table["frames_served"] / (end - first),
+        longest_wait_s=waits_s[table["terminal"]],
     )
 
 
@@ -99,7 +105,7 @@ def _deliveries(trace: Trace) -> Iterator[pd.DataFrame]:
     scenario = trace.info["scenario"]
     if scenario["record"]["members"]:
         yield from trace.parts("members", ["frame", "terminal", "delivered_bits"])
-    elif scenario["traffic"]["model"] == "full-buffer" and not trace.summary()["lost_share"] > 0:
+    elif scenario["traffic"]["model"] == "full-buffer" and not trace.terminals["lost_bits"].any():
         for served in _services(trace):
             yield served.assign(delivered_bits=served["bits"] * served["share"])
     else:
@@ -151,7 +157,7 @@ def _bits_before(trace: Trace, frames: np.ndarray) -> Iterator[np.ndarray]:
 
 def sinr_loss(trace: Trace) -> pd.DataFrame:
     """The `members` table, with `loss_db`: each member's SINR above its cluster's lowest."""
-    members = trace.members
+    members = trace.steady.members
     lowest = members.groupby(["slot", "cluster"])["sinr_db"].transform("min")
     return members.assign(loss_db=members["sinr_db"] - lowest)
 

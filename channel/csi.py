@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,27 @@ from beamcast.channel.arrays import Floats, Ints, Matrix
 from beamcast.channel.budget import Channel
 from beamcast.channel.reports import Estimator
 from beamcast.channel.weather import NO_FADE, Fade
+
+
+class Errors(NamedTuple):
+    """How far off the gateway expects its CSI to be, from its settings and its tracker."""
+
+    coefficient: Floats  # (terminals,): the relative variance of each of a terminal's coefficients
+    gain: Floats  # (terminals,): and of an amplitude that is common to them
+    drift: float  # the variance of each feed's phase since the report, in rad²
+    floor: float  # the power below which a feed is not reported, over the own feed's
+
+    def of(self, terminals: Ints) -> "Errors":
+        return self._replace(coefficient=self.coefficient[terminals], gain=self.gain[terminals])
+
+    def power(self, rows: Matrix) -> Floats:
+        """Σ|h_j − ĥ_j|² over the feeds, as expected of each reported row.
+
+        The feeds under the floor are taken to add up to the floor.
+        """
+        power = rows.real**2 + rows.imag**2
+        unreported = self.floor * power.max(axis=1) * (power == 0).any(axis=1)
+        return (self.coefficient + self.drift) * power.sum(axis=1) + unreported
 
 
 @dataclass(frozen=True, eq=False)

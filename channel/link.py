@@ -2,14 +2,14 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from beamcast.channel.arrays import Floats
 from beamcast.channel.budget import Channel, rotate_phases
-from beamcast.channel.csi import ChannelSnapshot, TrackedSnapshot
+from beamcast.channel.csi import ChannelSnapshot, Errors, TrackedSnapshot
 from beamcast.channel.randomness import stream
 from beamcast.channel.reports import ROUNDING_VARIANCE, Estimator
 from beamcast.channel.settings import CsiSettings, power_ratio
@@ -23,15 +23,13 @@ _ROUNDING = 1e-9  # so that a report due exactly at a slot's start is not missed
 
 @dataclass(frozen=True, eq=False)
 class LinkState:
-    """The link during one slot, and how far off the gateway expects its knowledge to be."""
+    """The link during one slot."""
 
     true: ChannelSnapshot
     reported: ChannelSnapshot
+    errors: Errors
     feed_phase_rad: Floats  # (feeds,), as the gateway knows them
     drift_rad: Floats | None = None  # (feeds,), the true phases less those
-    drift_variance: float = 0.0  # of each feed's phase since the report, in rad²
-    variance: Floats | float = 0.0  # (terminals,), the relative error of each coefficient
-    gain_variance: Floats | float = 0.0  # (terminals,), and of a factor common to a terminal's
 
     @cached_property
     def is_known(self) -> bool:
@@ -107,13 +105,14 @@ class Link:
                 self._walks = [_PhaseWalk(rate, feeds, stream(seed, "phase drift")) for _ in "ab"]
         self._is_ideal = self._past is weather and not blurred
         self._first_report_s, self._reported_s = self._measured_s(0.0), math.nan
-        self._rounding = ROUNDING_VARIANCE * (csi.format == "annex-e4")
+        noise = power_ratio(csi.error_db) + ROUNDING_VARIANCE * (csi.format == "annex-e4")
         self._tracker: Tracker | None = None
         if csi.is_tracked:
-            noise = power_ratio(csi.error_db) + self._rounding
             self._tracker = Tracker(channel.beam, channel.matrix.shape[1], noise, csi.memory_s)
-        clear = ChannelSnapshot(channel)
-        self._state = LinkState(clear, clear, channel.feed_phase_rad)
+        clear, none = ChannelSnapshot(channel), np.zeros(len(channel.beam))
+        floor = power_ratio(csi.floor_db and -csi.floor_db)
+        errors = Errors(none + noise + power_ratio(csi.bias_db), none, 0.0, floor)
+        self._state = LinkState(clear, clear, errors, channel.feed_phase_rad)
 
     def impose_fade(self, time_s: float, fade_db: Floats) -> None:
         """From `time_s` on, add `fade_db` to the model's fades, in place of any earlier one."""
@@ -128,7 +127,7 @@ class Link:
             return state
         true = ChannelSnapshot(self.channel, fade, self._rain_noise)
         if self._is_ideal:
-            self._state = LinkState(true, true, state.feed_phase_rad)
+            self._state = LinkState(true, true, state.errors, state.feed_phase_rad)
             return self._state
         if isinstance(self._past, _FadeHistory):
             self._past.add(time_s, fade)
@@ -137,8 +136,8 @@ class Link:
         drift_rad, age_s = None, time_s - measured_s
         if self._walks or self._tracker:
             drift_rad = self._phase_rad(0, time_s) - state.feed_phase_rad
-        drift_variance = math.radians(self._csi.phase_drift_deg) ** 2 * age_s
-        self._state = replace(state, true=true, drift_rad=drift_rad, drift_variance=drift_variance)
+        errors = state.errors._replace(drift=math.radians(self._csi.phase_drift_deg) ** 2 * age_s)
+        self._state = LinkState(true, state.reported, errors, state.feed_phase_rad, drift_rad)
         return self._state
 
     def _measured_s(self, time_s: float) -> float:
@@ -156,17 +155,12 @@ class Link:
         number = round((measured_s - self._first_report_s) * 1e6) if self._estimator else -1
         fade, phase_rad = self._past.at(measured_s), self._phase_rad(1, measured_s)
         fields = self.channel, fade, self._rain_noise, self._estimator, number, phase_rad
-        report, beam = ChannelSnapshot(*fields), self.channel.beam
-        lasting = power_ratio(self._csi.bias_db)
+        report, errors, beam = ChannelSnapshot(*fields), self._state.errors, self.channel.beam
         if not self._tracker:
-            variance = power_ratio(self._csi.error_db) + self._rounding + lasting
-            return LinkState(report, report, phase_rad, variance=variance)
+            return LinkState(report, report, errors, phase_rad)
         rows, feeds = report.rows(np.arange(len(beam))), np.arange(len(phase_rad))
         known = self._tracker.update(measured_s, rotate_phases(rows, beam, feeds, phase_rad))
-        return LinkState(
-            report,
-            TrackedSnapshot(*fields, estimate=known.rows),
-            known.phase_rad,
-            variance=known.variance + lasting,
-            gain_variance=known.gain_variance,
-        )
+        variance = known.variance + power_ratio(self._csi.bias_db)
+        errors = errors._replace(coefficient=variance, gain=known.gain_variance)
+        tracked = TrackedSnapshot(*fields, estimate=known.rows)
+        return LinkState(report, tracked, errors, known.phase_rad)

@@ -11,15 +11,16 @@ from numpy.typing import ArrayLike
 from beamcast.channel.arrays import Floats, Ints, inner_kernel, kernel
 
 _BBHEADER_BITS = 80
+VL_SNR = "VL-SNR"  # in place of a standard
 
 
 @dataclass(frozen=True)
 class ModCod:
-    """A modulation and code rate on normal frames."""
+    """A modulation and code rate. All but the very-low-SNR ones are on normal frames."""
 
     name: str
     standard: str
-    codewords: int  # in one bundled frame: as many as there are bits in a symbol
+    codewords: int  # in one bundled frame
     codeword_bits: int  # the BBFRAME's data field
     spectral_efficiency: float
     esn0_db: float
@@ -35,7 +36,7 @@ def _load() -> tuple[ModCod, ...]:
         ModCod(
             row["name"],
             row["standard"],
-            int(row["bits_per_symbol"]),
+            int(row["codewords"]),
             int(row["k_bch"]) - _BBHEADER_BITS,
             float(row["spectral_efficiency"]),
             float(row["esn0_db"]),
@@ -56,8 +57,8 @@ class ModCodTable:
         frame_bits: The data that a frame of each carries.
     """
 
-    def __init__(self, names: Collection[str] | None = None) -> None:
-        allowed = [modcod for modcod in MODCODS if names is None or modcod.name in names]
+    def __init__(self, names: Collection[str]) -> None:
+        allowed = [modcod for modcod in MODCODS if modcod.name in names]
         self.modcods = [ModCod("outage", "", 0, 0, 0.0, -np.inf)]
         for modcod in sorted(allowed, key=lambda m: (m.esn0_db, -m.spectral_efficiency)):
             if modcod.spectral_efficiency > self.modcods[-1].spectral_efficiency:

@@ -18,3 +18,8 @@ def frames_in(run: RunSettings, frame_s: float) -> int | None:
     if run.seconds is not None:
         return max(1, math.ceil(run.seconds / frame_s - 1e-9))
     return None if run.superframes is None else run.superframes * FRAMES_PER_SUPERFRAME
+
+
+def warmup_frames(run: RunSettings, frame_s: float, period_frames: int) -> int:
+    """The warm-up, rounded up to whole slots."""
+    return period_frames * math.ceil(run.warmup_s / frame_s / period_frames - 1e-9)

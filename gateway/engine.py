@@ -47,8 +47,8 @@ class Engine:
         self.on_air = slot
         self.on_air = sent = yield from self.sender.send(slot)
         end_s = (slot.scheduled.frame + slot.scheduled.frames) * self.scheduling.known.frame_s
-        self.scheduling.learn(sent)
-        self.acm.update_outer_loop(sent.records, end_s)
+        self.scheduling.learn(sent, self.acm.per_terminal)
+        self.acm.update_outer_loop(sent, end_s)
         for listener in self.listeners:
             listener(sent)
         yield

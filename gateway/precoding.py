@@ -4,11 +4,13 @@ import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix
 from beamcast.channel.budget import rotate_phases
+from beamcast.channel.csi import Errors
 from beamcast.channel.plugin import Plugin
 from beamcast.gateway.payload import Payload
 from beamcast.gateway.precoders.problem import MeanPrecoder, PrecodingProblem
 from beamcast.gateway.sinr import MemberChannels, Reception, mean_channels, receive
 from beamcast.gateway.slot import PrecodedSlot, ScheduledSlot, Streams
+from beamcast.gateway.uncertainty import uncertainty
 
 _NOTHING = Reception(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
 
@@ -16,8 +18,8 @@ _NOTHING = Reception(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
 class Precoding:
     """A precoder on a payload. It keeps no state, so several threads may call it."""
 
-    def __init__(self, precoder: Plugin, payload: Payload) -> None:
-        self.precoder, self.payload = precoder, payload
+    def __init__(self, precoder: Plugin, payload: Payload, with_uncertainty: bool = False) -> None:
+        self.precoder, self.payload, self._with_uncertainty = precoder, payload, with_uncertainty
         self.needs_only_means = (
             getattr(type(precoder.target), "precode", None) is MeanPrecoder.precode
         )
@@ -31,17 +33,25 @@ class Precoding:
             return PrecodedSlot(slot, streams, feeds, np.zeros((0, 0)), _NOTHING, _NOTHING)
 
         reported = MemberChannels(*link.reported.lookup(members), bounds, feeds)
-        precoder = self.weights(reported, beams, link.feed_phase_rad)
+        errors = None if link.is_known else link.errors.of(members)
+        precoder = self.weights(reported, beams, link.feed_phase_rad, errors)
         true = estimated = self.receive(reported, precoder[None], beams)
-        if not link.is_known:
-            sent = precoder
-            if link.drift_rad is not None:
-                sent = precoder * np.exp(-1j * link.drift_rad[feeds, None])
-            actual = MemberChannels(*link.true.lookup(members), bounds, feeds)
-            true = self.receive(actual, sent[None], beams)
-        return PrecodedSlot(slot, streams, feeds, precoder, true, estimated)
+        if errors is None:
+            return PrecodedSlot(slot, streams, feeds, precoder, true, estimated)
+        sent, doubt = precoder, None
+        if link.drift_rad is not None:
+            sent = precoder * np.exp(-1j * link.drift_rad[feeds, None])
+        actual = MemberChannels(*link.true.lookup(members), bounds, feeds)
+        true = self.receive(actual, sent[None], beams)
+        if self._with_uncertainty:
+            rows = np.sqrt(self.payload.power_w) * reported.table[reported.rows].take(feeds, axis=1)
+            interferes = self.payload.interferers(beams)
+            doubt = uncertainty(rows, precoder, bounds, interferes, errors)
+        return PrecodedSlot(slot, streams, feeds, precoder, true, estimated, doubt)
 
-    def weights(self, channels: MemberChannels, beams: Ints, phase_rad: Floats) -> Matrix:
+    def weights(
+        self, channels: MemberChannels, beams: Ints, phase_rad: Floats, errors: Errors | None = None
+    ) -> Matrix:
         """W, (feeds, beams), within the power constraint. `phase_rad` is each feed's phase."""
         table, rows, bounds, feeds = channels
         means = mean_channels(table, rows, bounds)
@@ -50,13 +60,16 @@ class Precoding:
         given, means = table[rows].take(feeds, axis=1), means.take(feeds, axis=1)
         own = self.payload.own_feed[beams]
         stream = np.repeat(np.arange(len(beams)), np.diff(bounds))
+        unknown = np.zeros(len(given)) if errors is None else errors.power(given)
         # Only a pure precoder is known to rotate with the feeds' phases. Any other is shown them.
         if self.precoder.tags.pure:
-            precoder = self._ask(given, stream, means)
+            precoder = self._ask(given, stream, means, unknown)
         else:
             given = rotate_phases(given, own[stream], feeds, phase_rad)
-            precoder = self._ask(given, stream, rotate_phases(means, own, feeds, phase_rad))
-            precoder = rotate_phases(precoder, feeds, own, -phase_rad)
+            means = rotate_phases(means, own, feeds, phase_rad)
+            precoder = rotate_phases(
+                self._ask(given, stream, means, unknown), feeds, own, -phase_rad
+            )
         return self.payload.limit_power(precoder[None], feeds)[0]
 
     def from_means(self, means: Matrix, feeds: Ints) -> Matrix:
@@ -70,10 +83,11 @@ class Precoding:
         """`sinr.receive` at the payload's power, with its colours."""
         return receive(channels, precoders, self.payload.power_w, self.payload.interferers(beams))
 
-    def _ask(self, channels: Matrix, stream: Ints, means: Matrix) -> Matrix:
+    def _ask(self, channels: Matrix, stream: Ints, means: Matrix, unknown: Floats) -> Matrix:
         """The precoder's W, held to its contract but not yet scaled."""
         power_w, constraint = self.payload.power_w, self.payload.constraint
-        answer = self.precoder(PrecodingProblem(channels, stream, means, power_w, constraint))
+        problem = PrecodingProblem(channels, stream, means, power_w, constraint, power_w * unknown)
+        answer = self.precoder(problem)
         beams, feeds = means.shape
         try:
             matrix = np.asarray(answer)

@@ -82,13 +82,19 @@ class Scheduling:
         time = number, frame, frames, known.round.index
         return ScheduledSlot(*time, self._clustering, self._link_state, decision, re_served)
 
-    def learn(self, sent: SentSlot) -> None:
-        """Update the bits sent, the expected rates and the back-off, as far as they are in use."""
+    def learn(self, sent: SentSlot, own_margins: bool) -> None:
+        """Update the bits sent, the expected rates and the back-off, as far as they are in use.
+
+        Where terminals have `own_margins`, those count among what a slot costs them.
+        """
         known, slot, outcome = self.known, sent.precoded.scheduled, sent.outcome
         members, report = sent.precoded.streams.members, slot.link.reported
         if known.learning:
             known.sent_bits[members] += outcome.sent_bits
-            known.rates.learn(report, members, decibels(sent.precoded.estimated.sinr))
+            sinr = sent.precoded.estimated.sinr
+            known.rates.learn(
+                report, members, decibels(sinr / sent.margins if own_margins else sinr)
+            )
         if not known.planning_ahead or known.reviewing:
             served = slot.clustering.clusters, members, outcome.unreached, outcome.sent_bits
             known.backoff.learn(slot.number, report, *served)

@@ -7,6 +7,7 @@ import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Records
 from beamcast.gateway.slot import PrecodedSlot, SentSlot
+from beamcast.gateway.traffic.delay import Delays
 from beamcast.gateway.traffic.packet_log import PACKET_LOG
 
 
@@ -14,6 +15,7 @@ class Sender(ABC):
     """Full-buffer traffic and packets each have one. The defaults are those without queues."""
 
     frames_served: Ints  # (terminals,): the frames that each one's cluster has had
+    delays: Delays | None = None
 
     @abstractmethod
     def send(self, slot: PrecodedSlot) -> Generator[None, None, SentSlot]:
@@ -22,10 +24,6 @@ class Sender(ABC):
     @abstractmethod
     def accounts(self) -> dict[str, Floats]:
         """Each terminal's offered, delivered, dropped, lost and queued bits, by column name."""
-
-    def delays(self) -> tuple[dict[str, Floats], dict[str, float]]:
-        """The columns of delay for each terminal, and the figures over all packets."""
-        return {}, {}
 
     def take_backlogs(self) -> Ints | None:
         """Each beam's queued bytes after each frame since the last call, (frames, beams)."""

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from beamcast.channel.errors import listed, suggest
-from beamcast.channel.modcods import MODCODS
+from beamcast.channel.modcods import MODCODS, VL_SNR
 from beamcast.channel.settings import Real, Settings, Whole
 from beamcast.gateway.precoders import PRECODERS
 
@@ -33,17 +33,24 @@ class AcmSettings(Settings):
 
     margin_db: Real = Field(0, ge=-30, le=30, description="Taken off the estimated SINR")
     target_loss: Real | None = Field(
-        None, gt=0, lt=1, description="Steer each beam's margin to lose this share of its frames"
+        None, gt=0, lt=1, description="Steer the margins to lose this share of the frames"
     )
-    step_db: Real = Field(0.2, gt=0, le=10, description="How far a lost slot raises that margin")
+    loop: Literal["beam", "terminal"] = Field(
+        "beam", description="Keep one margin for each beam, or predict one for each terminal"
+    )
+    step_db: Real = Field(
+        0.2, gt=0, le=10, description="How far a lost slot raises a beam's margin"
+    )
     modcods: tuple[str, ...] = Field(
-        ("S2X",), min_length=1, description="`S2X` (all 67), `S2`, or a list of ModCods' names"
+        ("S2X",),
+        min_length=1,
+        description="A list of `S2X` (67), `S2`, `VL-SNR` (5) or ModCods' names",
     )
 
     @field_validator("modcods", mode="before")
     @classmethod
     def _spell_modcods(cls, value: Any) -> Any:
-        known = {name.lower(): name for name in ("S2", "S2X", *(m.name for m in MODCODS))}
+        known = {name.lower(): name for name in ("S2", "S2X", VL_SNR, *(m.name for m in MODCODS))}
         known["all"] = "S2X"
         names = value.split(",") if isinstance(value, str) else value
         if not isinstance(names, list | tuple):
@@ -54,10 +61,17 @@ class AcmSettings(Settings):
                 raise ValueError(f"has no ModCod {name!r}. {suggest(name, known.values())}")
         return [known[name.lower()] for name in names]
 
+    @model_validator(mode="after")
+    def _has_target(self) -> Self:
+        if self.loop == "terminal" and self.target_loss is None:
+            raise ValueError("has loop = 'terminal' but no target. Set target_loss, such as 0.001.")
+        return self
+
     @property
     def allowed(self) -> set[str]:
         """The names of the ModCods in use."""
-        return {m.name for m in MODCODS if {m.name, m.standard, "S2X"} & set(self.modcods)}
+        named = {*self.modcods, *["S2"] * ("S2X" in self.modcods)}
+        return {m.name for m in MODCODS if {m.name, m.standard} & named}
 
 
 class ClassSettings(Settings):
@@ -103,12 +117,15 @@ class TrafficSettings(Settings):
 
 
 class RunSettings(Settings):
-    """How long the run lasts. Giving one of these replaces the others."""
+    """How long the run lasts. Giving one of the three lengths replaces the others."""
 
     rounds: Whole | None = Field(5, ge=1, le=10**12, description="Length in rounds")
     superframes: Whole | None = Field(None, ge=1, le=10**12, description="Length in superframes")
     seconds: Real | None = Field(
         None, gt=0, le=1e9, description="Length in link time, rounded up to a whole frame"
+    )
+    warmup_s: Real = Field(
+        0, ge=0, le=1e9, description="The start of that length, which summaries leave out"
     )
 
     @model_validator(mode="before")
@@ -120,7 +137,7 @@ class RunSettings(Settings):
 
     @model_validator(mode="after")
     def _only_one(self) -> Self:
-        if sum(value is not None for _, value in self) != 1:
+        if sum(length is not None for length in (self.rounds, self.superframes, self.seconds)) != 1:
             raise ValueError("takes exactly one of run.rounds, run.superframes and run.seconds")
         return self
 

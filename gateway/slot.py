@@ -10,6 +10,7 @@ import numpy as np
 from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, Records, inner_kernel
 from beamcast.channel.link import LinkState
 from beamcast.gateway.sinr import Reception
+from beamcast.gateway.uncertainty import Uncertainty
 from beamcast.scheduler.decision import Decision
 from beamcast.scheduler.forming import Clustering
 
@@ -26,6 +27,7 @@ FRAME = np.dtype(
         ("estimated_sinr_db", "f8"),
         ("sent_sinr_db", "f8"),  # this and the next leave out members that were not in the frame
         ("sent_estimate_db", "f8"),
+        ("margin_db", "f8"),  # from that estimate down to the SINR that chose the ModCod
         ("decoded_share", "f8"),
         ("delivered_bits", "f8"),
         ("fill", "f8"),
@@ -38,9 +40,16 @@ def mark_idle(records: Records) -> None:
     """Start one frame's records, with every beam idle."""
     for record in records:
         record["modcod"], record["sinr_db"], record["estimated_sinr_db"] = IDLE, np.nan, np.nan
-        record["sent_sinr_db"] = record["sent_estimate_db"] = np.nan
+        record["sent_sinr_db"] = record["sent_estimate_db"] = record["margin_db"] = np.nan
         record["failed_members"] = record["unreached_members"] = record["carried_bits"] = 0
         record["decoded_share"] = record["delivered_bits"] = record["fill"] = 0.0
+
+
+@inner_kernel
+def frame_margin_db(estimate: float, backed_off: float, otherwise: float) -> float:
+    """From the members' least estimated SINR, and their least over its own margin, as ratios."""
+    margin = estimate / backed_off if backed_off > 0 else otherwise
+    return 0.0 if margin == 1 else 10 * np.log10(margin)
 
 
 class ScheduledSlot(NamedTuple):
@@ -78,6 +87,7 @@ class PrecodedSlot(NamedTuple):
     precoder: Matrix  # W, (feeds, streams), within the power constraint, less the feeds' phases
     true: Reception
     estimated: Reception
+    uncertainty: Uncertainty | None = None  # if ACM needs it, and the CSI is not ideal
 
 
 class Outcome(NamedTuple):
@@ -98,3 +108,4 @@ class SentSlot(NamedTuple):
     precoded: PrecodedSlot
     records: Records  # FRAME, (frames, beam indexes), or one row if all its frames are alike
     outcome: Outcome
+    margins: Floats  # (members,), as ratios

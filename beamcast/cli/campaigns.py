@@ -101,11 +101,12 @@ def _print_means(results: "pd.DataFrame") -> None:
 class Study(enum.StrEnum):
     paper = "paper"
     scheduling = "scheduling"
+    service = "service"
 
 
 def study(
     name: Annotated[
-        Study, typer.Argument(help="The paper's results, or our policies and precoders.")
+        Study, typer.Argument(help="The paper's results, our methods, or realistic CSI.")
     ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For figures, their data, and the runs.")
@@ -118,10 +119,11 @@ def study(
     force: Force = False,
 ) -> None:
     """Run a whole study, draw its figures, and print its findings. The same command resumes."""
-    from beamcast.studies import paper, scheduling
+    from beamcast.studies import paper, scheduling, service
     from beamcast.studies.folder import StudyFolder
 
     options.report_events(quiet=True, once=True)
     folder = StudyFolder(out, name.value, jobs, dask, force, progress=sys.stderr.isatty())
-    print({Study.paper: paper, Study.scheduling: scheduling}[name].study(folder, quick))
+    studies = {Study.paper: paper, Study.scheduling: scheduling, Study.service: service}
+    print(studies[name].study(folder, quick))
     print(f"Figures and their data: {out}")

@@ -1,4 +1,7 @@
-"""Shares and cumulative distributions. Call one again with the same `ax` to compare runs."""
+"""Shares and cumulative distributions. Call one again with the same `ax` to compare runs.
+
+They leave out the warm-up.
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +11,7 @@ from numpy.typing import ArrayLike
 from beamcast.channel.errors import BeamcastError
 from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
+from beamcast.plot.over_time import EFFICIENCY_OF_CODE
 
 _MOST_STEPS = 2_000
 _PACKETS_DELAY, _TERMINALS_DELAY = "Delay of a packet (ms)", "Mean delay of a terminal (ms)"
@@ -36,13 +40,13 @@ def cdf(
 def sinr_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """Of the lowest member's SINR, over frames that are not idle. Unreached members count."""
     return cdf(
-        trace.table("frames", ["sinr_db"]), "Lowest SINR in a frame (dB)", label=label, ax=ax
+        trace.steady.table("frames", ["sinr_db"]), "Lowest SINR in a frame (dB)", label=label, ax=ax
     )
 
 
 def throughput_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """Over covered terminals."""
-    mbps = trace.terminals.dropna(subset="beam")["throughput_bps"] / 1e6
+    mbps = trace.steady.terminals.dropna(subset="beam")["throughput_bps"] / 1e6
     ax = cdf(mbps, "Throughput of a terminal (Mbit/s)", label=label, ax=ax)
     if any(not np.any(line.get_xdata()) for line in ax.lines):
         ax.set_xscale("linear")  # a logarithmic one would hide that curve
@@ -63,8 +67,10 @@ def delay_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None)
                 "These axes show each packet's delay, and this run kept only terminals' means. "
                 "Draw it first, or run it with record.packets = true."
             )
-        return cdf(1e3 * trace.terminals["delay_mean_s"], _TERMINALS_DELAY, label=label, ax=ax)
-    packets = trace.table("packets", ["arrival_s", "departure_s", "fate"]).query(
+        return cdf(
+            1e3 * trace.steady.terminals["delay_mean_s"], _TERMINALS_DELAY, label=label, ax=ax
+        )
+    packets = trace.steady.table("packets", ["arrival_s", "departure_s", "fate"]).query(
         "fate == 'delivered'"
     )
     delay_ms = 1e3 * (packets["departure_s"] - packets["arrival_s"])
@@ -73,10 +79,13 @@ def delay_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None)
 
 def modcod_shares(trace: Trace, *, ax: Axes | None = None) -> Axes:
     """The share of frames that took each ModCod, from the most robust up."""
-    counts = [part["modcod"].value_counts(sort=False) for part in trace.parts("frames", ["modcod"])]
+    counts = [
+        part["modcod"].value_counts(sort=False) for part in trace.steady.parts("frames", ["modcod"])
+    ]
     if not counts:
         raise BeamcastError("This trace has no frames yet. Let the run go on, or run it again.")
     totals = pd.concat(counts, axis=1).sum(axis=1)
+    totals = totals.iloc[np.argsort(np.nan_to_num(EFFICIENCY_OF_CODE), kind="stable")]
     shares = 100 * totals[totals > 0] / totals.sum()
     ax = style.axes(ax, (7, 3.6))
     special = {"outage": style.OUTAGE, "idle": style.PALETTE[-1]}

@@ -35,7 +35,8 @@ def _ground(ax: Axes | None, window: Window) -> Axes:
 
 def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = None) -> Axes:
     """Terminals coloured by any of their columns, and beam centres, over coastlines."""
-    terminals, window = trace.terminals, Window.of_coverage(trace)
+    steady = trace.steady.terminals
+    terminals, window = steady if column in steady else trace.terminals, Window.of_coverage(trace)
     if column not in terminals:
         raise BeamcastError(
             f"terminals has no column {column!r}. {suggest(column, terminals.columns)}"

@@ -154,8 +154,9 @@ def _boundaries(ax: Axes, frames: range, frame_s: float, rounds_ms: np.ndarray) 
 
 def _modcod_bar(ax: Axes, scale: ScalarMappable, used: np.ndarray) -> None:
     if len(used):
+        used = used[np.argsort(EFFICIENCY_OF_CODE[used], kind="stable")]
         targets = np.linspace(EFFICIENCY_OF_CODE[used[0]], EFFICIENCY_OF_CODE[used[-1]], 7)
-        named = np.unique(used[np.abs(EFFICIENCY_OF_CODE[used] - targets[:, None]).argmin(axis=1)])
+        named = used[np.unique(np.abs(EFFICIENCY_OF_CODE[used] - targets[:, None]).argmin(axis=1))]
         named = named[
             np.diff(EFFICIENCY_OF_CODE[named], prepend=-9) > 0.06 * EFFICIENCY_OF_CODE[used[-1]]
         ]

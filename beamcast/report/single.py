@@ -19,7 +19,7 @@ _WORST = 10
 def run_page(name: str, trace: Trace, first_slot: int, slots: int | None) -> str:
     summary = trace.summary()
     results: dict[str, Any] | None = None
-    if summary["frames"]:
+    if summary["duration_s"] > summary.get("warmup_s", 0):
         from plotly.offline import get_plotlyjs
 
         data, notes = explorer_data(trace, first_slot, slots)
@@ -53,7 +53,7 @@ def run_page(name: str, trace: Trace, first_slot: int, slots: int | None) -> str
 
 
 def _starvation(trace: Trace) -> list[str]:
-    covered = trace.terminals.dropna(subset="beam")
+    covered = trace.steady.terminals.dropna(subset="beam")
     starved = is_starved(covered, "offered_bps" not in trace.summary()).sum()
     message = (
         f"{starved:,} of {len(covered):,} covered terminals had data and got no bit. Delay and "

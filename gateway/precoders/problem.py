@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from beamcast.channel.arrays import Ints, Matrix
+from beamcast.channel.arrays import Floats, Ints, Matrix
 from beamcast.channel.plugin import Tags
 
 
@@ -17,6 +17,8 @@ class PrecodingProblem:
         mean_channels: (beams, feeds), each cluster's mean row.
         power_w: P, the power of one feed.
         constraint: "pac" or "spc".
+        error_power: (members,), the interference over noise that each can expect from what is not
+            known of its channel, while every feed sends P. It is 0 under ideal CSI.
     """
 
     channels: Matrix
@@ -24,6 +26,7 @@ class PrecodingProblem:
     mean_channels: Matrix
     power_w: float
     constraint: str
+    error_power: Floats | float = 0.0
 
 
 class MeanPrecoder(ABC):

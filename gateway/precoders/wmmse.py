@@ -37,9 +37,13 @@ class Wmmse:
     fairness: float = Field(
         1, ge=0, le=4, description="Clusters weigh 1/rate to this power; 0 seeks the sum rate"
     )
+    caution: float = Field(
+        0, ge=0, le=100, description="Add this many times the CSI's error power to the noise"
+    )
 
     def precode(self, problem: PrecodingProblem) -> Matrix:
-        channels, stream = np.sqrt(problem.power_w) * problem.channels, problem.stream
+        more_noise = np.reshape(1 + self.caution * problem.error_power, (-1, 1))
+        channels, stream = np.sqrt(problem.power_w / more_noise) * problem.channels, problem.stream
         members, feeds = np.arange(len(stream)), channels.shape[1]
         bounds = np.searchsorted(stream, np.arange(len(problem.mean_channels) + 1))
         starts, sizes = bounds[:-1], np.diff(bounds)

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from beamcast.channel.modcods import MODCODS
+from beamcast.channel.modcods import MODCODS, VL_SNR
 from beamcast.gateway.clock import FRAMES_PER_SUPERFRAME
 from beamcast.gateway.trace.batch import Batch
 
-MODCOD_NAMES = pd.CategoricalDtype(
-    ["idle", "outage", *(m.name for m in sorted(MODCODS, key=lambda m: m.spectral_efficiency))]
-)
+# The very-low-SNR ModCods come last, so that the others keep their released codes.
+_BY_CODE = sorted(MODCODS, key=lambda m: (m.standard == VL_SNR, m.spectral_efficiency))
+MODCOD_NAMES = pd.CategoricalDtype(["idle", "outage", *(m.name for m in _BY_CODE)])
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,11 @@ FRAME_COLUMNS = {
     "fill": _recorded("fill", "f8", "Share of the data fields used, GSE's overhead included"),
     "queued_bits": Column(
         "f8", "The beam's backlog after it; 0 if full-buffer", lambda b: 8 * b.queued_bytes
+    ),
+    "margin_db": Column(
+        "f8",
+        "What ACM took off the lowest estimate among the members in it; NaN if idle",
+        lambda b: b.records["margin_db"].round(10),
     ),
 }
 

@@ -32,7 +32,7 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     return [
         (figure.label, quantity(summary[name], figure.unit), figure.meaning)
         for name, figure in FIGURES.items()
-        if name in summary
+        if name in summary and (summary[name] or name != "warmup_s")
     ]
 
 

@@ -12,6 +12,7 @@ from beamcast.gateway.sender import Sender
 from beamcast.gateway.settings import RecordSettings
 from beamcast.gateway.slot import SentSlot
 from beamcast.gateway.trace import tables
+from beamcast.gateway.trace.accounts import Accounts, steady_terminals
 from beamcast.gateway.trace.batch import Batch, BatchBuilder, Carrier
 from beamcast.gateway.trace.summary import Totals
 from beamcast.scheduler.forming import Clustering
@@ -47,9 +48,11 @@ class Recorder:
         fixed_columns: pd.DataFrame,
         sender: Sender,
         settings: RecordSettings,
+        warmup_frames: int,
         sinks: Sequence[Sink],
     ) -> None:
-        self._carrier, self._fixed_columns, self._sender = carrier, fixed_columns, sender
+        self._carrier, self._sender, self._warmup_frames = carrier, sender, warmup_frames
+        self._accounts = Accounts(fixed_columns, sender, warmup_frames > 0)
         self._settings, self._sinks = settings, sinks
         self._totals, self.frames = Totals(), 0
         self._most_rows = max(_ROWS_AT_ONCE, 4 * len(fixed_columns))  # each writes `terminals`
@@ -69,26 +72,26 @@ class Recorder:
         if self._settings.packets:
             self._packets.append(self._sender.take_packets())
             self._rows += len(self._packets[-1])
-        if self._rows >= self._most_rows or time.monotonic() > self._due:
+        if self.frames == self._warmup_frames:
+            self._accounts.end_warmup()
+            self.flush(finished=False)  # so that no batch lies on both sides
+        elif self._rows >= self._most_rows or time.monotonic() > self._due:
             self.flush(finished=False)
 
     def flush(self, finished: bool) -> Checkpoint:
         started, frame_s = time.monotonic(), self._carrier.frame_s
         batch = self._builder.build(self._sender.take_backlogs())
-        self._totals.add(batch)
+        steady_frames = max(self.frames - self._warmup_frames, 0)
+        if steady_frames:
+            self._totals.add(batch)
         rows = {"clusters": tables.clusters_table(self._clusterings)}
         if self._settings.members:
             rows["members"] = tables.members_table(self._members)
         if self._settings.packets:
             rows["packets"] = tables.packets_table(self._packets)
-        delay_columns, delays = self._sender.delays()
-        terminals = tables.terminals_table(
-            self._fixed_columns,
-            self._sender.frames_served,
-            self._sender.accounts() | delay_columns,
-            self.frames * frame_s,
-        )
-        summary = self._totals.summary(terminals, delays, self.frames, frame_s)
+        terminals, delays = self._accounts.table(self.frames * frame_s, steady_frames * frame_s)
+        steady = steady_terminals(terminals) if self._warmup_frames else terminals
+        summary = self._totals.summary(steady, delays, self.frames, steady_frames, frame_s)
         checkpoint = Checkpoint(batch, rows, terminals, summary, finished)
         for sink in self._sinks:
             sink.write(checkpoint)

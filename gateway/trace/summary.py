@@ -36,9 +36,7 @@ FIGURES = {
     ),
     "jain": Figure("Jain's index", "", "Of covered terminals' throughput; 1 when all get the same"),
     "starved_terminals": Figure("Starved terminals", "", "Those that had data, and got no bit"),
-    "outage_share": Figure(
-        "Outage", "%", "Frames whose estimated SINR allowed no normal-frame ModCod"
-    ),
+    "outage_share": Figure("Outage", "%", "Frames whose estimated SINR allowed no ModCod"),
     "unreached_share": Figure(
         "Out of reach", "%", "Frames with a member that had data, and whom no ModCod reached"
     ),
@@ -53,7 +51,8 @@ FIGURES = {
     ),
     "total_delay_mean_s": Figure("Mean total delay", "s", "The mean delay with propagation"),
     "duration_s": Figure("Link time", "s", "The time that was emulated"),
-    "frames": Figure("Frames", "", "In each beam"),
+    "warmup_s": Figure("Warm-up", "s", "The start of that time, which the figures above leave out"),
+    "frames": Figure("Frames", "", "In each beam, with those of the warm-up"),
     "beams": Figure("Beams", "", "Those that have terminals"),
     "terminals": Figure("Terminals", "", "All that were given or deployed"),
     "covered_terminals": Figure("Covered terminals", "", "Those that a beam serves"),
@@ -68,7 +67,8 @@ def jain(values: ArrayLike) -> float:
 
 def is_starved(covered: pd.DataFrame, full_buffer: bool) -> pd.Series:
     """Which rows of covered `terminals` had data, and got no bit."""
-    return (covered["delivered_bits"] == 0) & ((covered["offered_bits"] > 0) | full_buffer)
+    had_data = covered["offered_bits"] + covered["queued_bits"] > 0
+    return (covered["delivered_bits"] == 0) & (had_data | full_buffer)
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -100,11 +100,17 @@ class Totals:
             self._sums[name] += int(batch.repeats @ values.sum(axis=1))
 
     def summary(
-        self, terminals: pd.DataFrame, delays: dict[str, float], frames: int, frame_s: float
+        self,
+        terminals: pd.DataFrame,
+        delays: dict[str, float],
+        frames: int,
+        steady_frames: int,
+        frame_s: float,
     ) -> dict[str, float]:
+        """`terminals`, `delays` and the batches added so far are those of the `steady_frames`."""
         sums, covered = self._sums, terminals[terminals["beam"].notna()]
         beams, steps = int(covered["beam"].nunique()), self._EFFICIENCY_STEPS
-        rows, throughput = frames * beams, covered["throughput_bps"].to_numpy()
+        rows, throughput = steady_frames * beams, covered["throughput_bps"].to_numpy()
         figures = {
             "spectral_efficiency": _ratio(sums["efficiency"], rows * steps),
             "cluster_spectral_efficiency": _ratio(sums["first_efficiency"], sums["first"] * steps),
@@ -117,13 +123,14 @@ class Totals:
             figures[f"{name}_share"] = _ratio(sums[name], rows)
         if delays:
             offered = covered["offered_bits"].sum()
-            figures["offered_bps"] = _ratio(offered, frames * frame_s)
+            figures["offered_bps"] = _ratio(offered, steady_frames * frame_s)
             figures["dropped_share"] = _ratio(covered["dropped_bits"].sum(), offered)
         return (
             figures
             | delays
             | {
                 "duration_s": frames * frame_s,
+                "warmup_s": (frames - steady_frames) * frame_s,
                 "frames": frames,
                 "beams": beams,
                 "terminals": len(terminals),

@@ -1,19 +1,15 @@
-"""The trace's other tables: `clusters`, `members`, `packets` and `terminals`."""
+"""The trace's other tables: `clusters`, `members` and `packets`."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Floats, Ints, Records, join_records
+from beamcast.channel.arrays import Records, join_records
 from beamcast.channel.budget import decibels
 from beamcast.gateway.slot import SentSlot
 from beamcast.gateway.traffic.packet_log import FATES, PACKET_LOG
 from beamcast.scheduler.forming import Clustering
-
-_DELAYS = ("delay_mean_s", "delay_p95_s", "total_delay_mean_s", "total_delay_p95_s")
-_ACCOUNTS = ("offered_bits", "delivered_bits", "dropped_bits", "lost_bits", "queued_bits")
-RESULT_COLUMNS = ("frames_served", "throughput_bps", *_ACCOUNTS, *_DELAYS)
 
 _CLUSTERS = np.dtype(
     [
@@ -35,6 +31,7 @@ _MEMBERS = np.dtype(
         ("sinr_db", "f8"),
         ("estimated_sinr_db", "f8"),
         ("delivered_bits", "f8"),
+        ("margin_db", "f8"),
     ]
 )
 
@@ -46,10 +43,8 @@ def clusters_table(clusterings: Sequence[Clustering]) -> pd.DataFrame:
         rows = np.empty(len(clusters.members), _CLUSTERS)
         rows["cluster"] = clustering.first_cluster + np.arange(len(clusters)).repeat(clusters.size)
         rows["beam"], rows["terminal"] = clusters.beam.repeat(clusters.size), clusters.members
-        rows["formed_frame"], rows["squared_distance"] = (
-            clustering.frame,
-            clustering.squared_distance,
-        )
+        rows["formed_frame"] = clustering.frame
+        rows["squared_distance"] = clustering.squared_distance
         parts.append(rows)
     return pd.DataFrame(join_records(parts, _CLUSTERS), copy=True)
 
@@ -64,6 +59,7 @@ def member_rows(sent: SentSlot) -> Records:
     rows["sinr_db"] = decibels(precoded.true.sinr)
     rows["estimated_sinr_db"] = decibels(precoded.estimated.sinr)
     rows["delivered_bits"] = sent.outcome.delivered_bits
+    rows["margin_db"] = decibels(sent.margins).round(10)
     return rows
 
 
@@ -76,12 +72,3 @@ def packets_table(parts: Sequence[Records]) -> pd.DataFrame:
     table = pd.DataFrame(log, copy=True)
     table["fate"] = pd.Categorical.from_codes(log["fate"], pd.Index(FATES))
     return table
-
-
-def terminals_table(
-    fixed_columns: pd.DataFrame, frames_served: Ints, results: dict[str, Floats], duration_s: float
-) -> pd.DataFrame:
-    """The columns that do not change, with each terminal's results so far."""
-    throughput = results["delivered_bits"] / (duration_s or 1)
-    known = results | {"frames_served": frames_served.copy(), "throughput_bps": throughput}
-    return fixed_columns.assign(**{name: known.get(name, np.nan) for name in RESULT_COLUMNS})

@@ -8,6 +8,7 @@ import pandas as pd
 
 from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.gateway.trace.display import summary_html
+from beamcast.gateway.trace.steady import SteadyTables
 
 
 class Tables(Protocol):
@@ -41,6 +42,18 @@ class Trace:
         """The headline figures. One that is undefined, such as 0/0, is NaN."""
         figures = self.info["summary"].items()
         return {name: float("nan") if value is None else value for name, value in figures}
+
+    @property
+    def steady(self) -> "Trace":
+        """The same trace without its warm-up: the part that the summary measures."""
+        if not self.summary().get("warmup_s") or isinstance(self._tables, SteadyTables):
+            return self
+        return self._steady
+
+    @cached_property
+    def _steady(self) -> "Trace":
+        warmup_s = self.summary()["warmup_s"]
+        return Trace(self.info, SteadyTables(self._tables, warmup_s, self.info["frame_s"]))
 
     @cached_property
     def frames(self) -> pd.DataFrame:

@@ -67,12 +67,21 @@ class Delays:
             np.zeros(1, np.int64),
         )
         self.arrays.tally["least"] = np.inf
+        self._warmup: list[Records] = []
 
-    def figures(self) -> tuple[dict[str, Floats], dict[str, float]]:
-        """Columns for each terminal, and figures over all delivered packets."""
+    def end_warmup(self) -> None:
+        _file_recent(self.arrays)
+        self._warmup = [array.copy() for array in self.arrays[:3]]
+
+    def figures(self, steady: bool) -> tuple[dict[str, Floats], dict[str, float]]:
+        """Columns for each terminal, and figures over all: of the run, or since its warm-up."""
         _file_recent(self.arrays)
         tally, histogram, everyone = self.arrays[:3]
         count, total, least, most = (tally[name] for name in ("count", "total", "least", "most"))
+        if steady:  # `least` and `most` only bound a percentile, and still do
+            before, *counts = self._warmup or self.arrays[:3]
+            count, total = count - before["count"], total - before["total"]
+            histogram, everyone = histogram - counts[0], everyone - counts[1]
         with np.errstate(invalid="ignore"):
             mean_s = self._frame_s * total / count
             overall_s = self._frame_s * total.sum() / count.sum()

@@ -6,6 +6,7 @@ import numpy as np
 
 from beamcast.channel.arrays import Records, inner_kernel
 from beamcast.channel.modcods import OUTAGE
+from beamcast.gateway.slot import frame_margin_db
 from beamcast.gateway.traffic.delay import DelayArrays, count_delay
 from beamcast.gateway.traffic.framing import FramePlan
 from beamcast.gateway.traffic.packet_log import DELIVERED, LOST, log_packet
@@ -81,12 +82,13 @@ def _charge(members: Records, last: Any, modcod: int, queues: QueueArrays) -> No
 @inner_kernel
 def record_frame(record: Any, members: Records, plan: FramePlan, delivered_bytes: int) -> None:
     """Fill in a beam's FRAME record."""
-    lowest = estimate = lowest_unreached = estimate_unreached = np.inf
+    lowest = estimate = backed_off = lowest_unreached = estimate_unreached = np.inf
     carried, understood, failed, unreached = 0, 0, 0, 0
     for member in members:
         payload, decodes = member["payload"], member["sinr"] >= plan.threshold
         if member["waiting"] if plan.modcod == OUTAGE else payload:
             lowest, estimate = min(lowest, member["sinr"]), min(estimate, member["estimate"])
+            backed_off = min(backed_off, member["estimate"] / member["margin"])
         if member["waiting"] and member["modcod"] == OUTAGE:
             unreached, member["ever_unreached"] = unreached + 1, True
             lowest_unreached = min(lowest_unreached, member["sinr"])
@@ -96,6 +98,7 @@ def record_frame(record: Any, members: Records, plan: FramePlan, delivered_bytes
     record["modcod"], record["failed_members"], record["fill"] = plan.modcod, failed, plan.fill
     record["unreached_members"] = unreached
     record["carried_bits"], record["delivered_bits"] = 8 * carried, 8 * delivered_bytes
+    record["margin_db"] = frame_margin_db(estimate, backed_off, members[0]["margin"])
     lowest_db = 10 * np.log10(lowest)
     estimate_db = lowest_db if estimate == lowest else 10 * np.log10(estimate)
     record["sent_sinr_db"], record["sent_estimate_db"] = lowest_db, estimate_db

@@ -26,8 +26,9 @@ MEMBER = np.dtype(
         ("priority", "i8"),
         ("cost", "f8"),  # of a byte, in service: 1/weight
         ("due", "f8"),  # of its next arrival, in frames
-        ("sinr", "f8"),  # as a ratio, like the next
+        ("sinr", "f8"),  # as a ratio, like the next two
         ("estimate", "f8"),
+        ("margin", "f8"),
         ("next", "i8"),  # the address of its first packet that is not in the send queue
         ("modcod", "i2"),  # the index that its estimate allows
         ("waiting", "i2"),  # whether it had data when the frame began
@@ -85,17 +86,17 @@ class Framing(NamedTuple):
 
 @inner_kernel
 def plan_frame(
-    members: Records, margin: float, later_frames: float, framing: Framing, queues: QueueArrays
+    members: Records, later_frames: float, framing: Framing, queues: QueueArrays
 ) -> FramePlan:
     """Choose the ModCod, fill `framing.send_queue`, and give each member its payload.
 
-    `margin` is a ratio. The cluster is sure of `later_frames` more frames after this one.
+    The cluster is sure of `later_frames` more frames after this one.
     """
     entries, none = framing.send_queue, len(framing.thresholds)
     weakest = none
     for member in members:
         member["payload"], member["waiting"] = 0, queues.queued[member["terminal"]] > 0
-        member["modcod"] = select_modcod(framing.thresholds, member["estimate"] / margin)
+        member["modcod"] = select_modcod(framing.thresholds, member["estimate"] / member["margin"])
         if member["waiting"] and member["modcod"] == OUTAGE:
             restart(queues.state[member["terminal"]])
         elif member["waiting"]:

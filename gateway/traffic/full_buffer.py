@@ -9,7 +9,7 @@ from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel
 from beamcast.channel.modcods import OUTAGE, select_modcod
 from beamcast.gateway.acm import Acm
 from beamcast.gateway.sender import Sender
-from beamcast.gateway.slot import FRAME, Outcome, PrecodedSlot, SentSlot, mark_idle
+from beamcast.gateway.slot import FRAME, Outcome, PrecodedSlot, SentSlot, frame_margin_db, mark_idle
 
 
 class FullBufferSender(Sender):
@@ -19,16 +19,17 @@ class FullBufferSender(Sender):
         self.frames_served = np.zeros(len(weight), np.int64)
         self._delivered, self._lost = np.zeros((2, len(weight)))
         self._terminals = weight, self.frames_served, self._delivered, self._lost
-        self._acm = acm.table.esn0_db, acm.table.frame_bits, acm.margin_db
+        self._acm, self._table = acm, (acm.table.esn0_db, acm.table.frame_bits)
 
     def send(self, slot: PrecodedSlot) -> Generator[None, None, SentSlot]:
-        frames, sinr = slot.scheduled.frames, (slot.true.sinr, slot.estimated.sinr)
+        frames, margins = slot.scheduled.frames, self._acm.margins(slot)
+        link = slot.true.sinr, slot.estimated.sinr, margins
         records = np.empty((1, len(slot.scheduled.decision.clusters)), FRAME)
         outcome = Outcome.empty(len(slot.streams.members))
         # Numba takes plain tuples in half the time of named ones.
-        _send(records, outcome[:], frames, slot.streams[:], *sinr, self._acm, self._terminals)
+        _send(records, outcome[:], frames, slot.streams[:], link, self._table, self._terminals)
         yield from repeat(None, frames - 1)
-        return SentSlot(slot, records, outcome)
+        return SentSlot(slot, records, outcome, margins)
 
     def accounts(self) -> dict[str, Floats]:
         return {
@@ -46,28 +47,30 @@ def _send(
     outcome: tuple[Floats, Floats, Bools],
     frames: int,
     streams: tuple[Ints, Ints, Ints],
-    sinr: Floats,
-    estimated: Floats,
-    acm: tuple[Floats, Ints, Floats],
+    link: tuple[Floats, Floats, Floats],
+    table: tuple[Floats, Ints],
     terminals: tuple[Floats, Ints, Floats, Floats],
 ) -> None:
     """A cluster gets the ModCod of its weakest member's estimate: the paper's equation (7)."""
-    (esn0_db, frame_bits, margin_db), (weight, frames_served, delivered, lost) = acm, terminals
+    (esn0_db, frame_bits), (weight, frames_served, delivered, lost) = table, terminals
+    sinr, estimated, margin = link
     (sent_bits, delivered_bits, unreached), (beam_index, members, bounds) = outcome, streams
     mark_idle(records[0])
     for stream, beam in enumerate(beam_index):
         record, cluster = records[0, beam], range(bounds[stream], bounds[stream + 1])
-        lowest, estimate, all_weight, decoded_weight = np.inf, np.inf, 0.0, 0.0
+        lowest, estimate, backed_off, all_weight, decoded_weight = np.inf, np.inf, np.inf, 0.0, 0.0
         for i in cluster:
             lowest, estimate = min(lowest, sinr[i]), min(estimate, estimated[i])
+            backed_off = min(backed_off, estimated[i] / margin[i])
             all_weight += weight[members[i]]
+        margin_db = frame_margin_db(estimate, backed_off, margin[bounds[stream]])
         lowest, estimate = 10 * np.log10(lowest), 10 * np.log10(estimate)
-        modcod = select_modcod(esn0_db, estimate - margin_db[beam])
+        modcod, record["margin_db"] = select_modcod(esn0_db, estimate - margin_db), margin_db
         for i in cluster:
             terminal = members[i]
             frames_served[terminal] += frames
             if modcod == OUTAGE:
-                alone = select_modcod(esn0_db, 10 * np.log10(estimated[i]) - margin_db[beam])
+                alone = select_modcod(esn0_db, 10 * np.log10(estimated[i] / margin[i]))
                 unreached[i] = alone == OUTAGE
                 record["unreached_members"] += alone == OUTAGE
             bits = sent_bits[i] = frames * frame_bits[modcod] * weight[terminal] / all_weight

@@ -29,7 +29,7 @@ class _OnAir(NamedTuple):
     is_known: bool  # whether those two are the same
     end_frame: int
     beam_bounds: Ints  # of each beam's clusters
-    margin: Floats  # at each beam index, as a ratio
+    margin: Floats  # (members,), as ratios
     out_of_range: Bools  # (terminals,)
     members: Records  # MEMBER
     ratios: Floats  # (members,)
@@ -39,6 +39,8 @@ class _OnAir(NamedTuple):
 
 class PacketSender(Sender):
     """A beam whose cluster runs out of data mid-slot falls silent, and stops interfering."""
+
+    delays: Delays
 
     def __init__(
         self,
@@ -51,7 +53,7 @@ class PacketSender(Sender):
         watched: bool,
     ) -> None:
         """Unless `watched` by a user's process, a slot's frames are worked out together."""
-        self._queues, self._delays, self._acm, self._watched = queues, delays, acm, watched
+        self._queues, self.delays, self._acm, self._watched = queues, delays, acm, watched
         self.frames_served = np.zeros(len(snr_db), np.int64)
         self._framing = Framing.of(acm.table, label_bytes, len(snr_db))
         self._terminals = qos.weight, qos.priority, self.frames_served
@@ -67,7 +69,7 @@ class PacketSender(Sender):
             muted_members, muted_records = self._muted(slot)
         while done < len(records):
             part = records[done:][: 1 if self._watched else self._frames_ready]
-            state = self._framing, queues.arrays, self._delays.arrays, self._terminals
+            state = self._framing, queues.arrays, self.delays.arrays, self._terminals
             _send(scheduled.frame + done, part, outcome, on_air, *state)
             if len(muted):
                 part[:, muted] = muted_records
@@ -75,7 +77,7 @@ class PacketSender(Sender):
             done += len(part)
             self._frames_ready = queues.advance(scheduled.frame + done)
             yield from repeat(None, len(part) - (done == len(records)))
-        return SentSlot(slot, records, outcome)
+        return SentSlot(slot, records, outcome, on_air.margin)
 
     def _on_air(self, slot: PrecodedSlot) -> _OnAir:
         scheduled, out_of_range = slot.scheduled, slot.scheduled.decision.out_of_range
@@ -84,7 +86,7 @@ class PacketSender(Sender):
             *(slot.streams, slot.true, slot.estimated, scheduled.link.is_known),
             scheduled.frame + scheduled.frames,
             scheduled.clustering.clusters.beam_bounds,
-            10 ** (self._acm.margin_db / 10),
+            self._acm.margins(slot),
             self._nobody if out_of_range is None else out_of_range,
             *(np.empty(members, MEMBER), np.empty(members)),
             *(np.empty(streams, bool), np.empty(streams)),
@@ -109,9 +111,6 @@ class PacketSender(Sender):
         totals = {f"{name}_bits": 8.0 * self._queues.totals(name) for name in names}
         return totals | {"queued_bits": 8.0 * self._queues.queued_bytes}
 
-    def delays(self) -> tuple[dict[str, Floats], dict[str, float]]:
-        return self._delays.figures()
-
     def take_backlogs(self) -> Ints | None:
         return self._queues.take_backlogs()
 
@@ -132,18 +131,17 @@ def _send(
 ) -> None:
     """Send a frame for each row of `records`."""
     (beam_index, terminal_of, bounds), (weight, priority, frames_served) = slot.streams, terminals
-    for stream, beam in enumerate(beam_index):
-        for i in range(bounds[stream], bounds[stream + 1]):
-            member, terminal = slot.members[i], terminal_of[i]
-            member["terminal"], member["priority"] = terminal, priority[terminal]
-            member["cost"] = 1 / weight[terminal]
-            member["due"] = queues.block.cursors[terminal]["due"]
-            member["all_sent"] = member["all_delivered"] = member["ever_unreached"] = 0
-            member["out_of_range"] = (
-                slot.out_of_range[terminal]
-                and select_modcod(framing.thresholds, slot.estimated.wanted[i] / slot.margin[beam])
-                == OUTAGE
-            )
+    for i in range(len(terminal_of)):
+        member, terminal = slot.members[i], terminal_of[i]
+        member["terminal"], member["priority"] = terminal, priority[terminal]
+        member["cost"], member["margin"] = 1 / weight[terminal], slot.margin[i]
+        member["due"] = queues.block.cursors[terminal]["due"]
+        member["all_sent"] = member["all_delivered"] = member["ever_unreached"] = 0
+        member["out_of_range"] = (
+            slot.out_of_range[terminal]
+            and select_modcod(framing.thresholds, slot.estimated.wanted[i] / slot.margin[i])
+            == OUTAGE
+        )
     for row in range(len(records)):
         frame = first_frame + row
         mark_idle(records[row])
@@ -155,7 +153,7 @@ def _send(
                 entries = framing.send_queue
                 only_cluster = slot.beam_bounds[beam + 1] - slot.beam_bounds[beam] == 1
                 later = np.inf if only_cluster else slot.end_frame - frame - 1.0
-                plan = plan_frame(members, slot.margin[beam], later, framing, queues)
+                plan = plan_frame(members, later, framing, queues)
                 carry = queues.carries[beam]
                 carry["silent_until"] = slot.end_frame if plan.ends_turn else 0
                 carry["open_terminal"] = NOBODY

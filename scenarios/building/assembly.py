@@ -7,18 +7,20 @@ import numpy as np
 from beamcast.channel.budget import decibels
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.randomness import stream
-from beamcast.gateway.acm import Acm
+from beamcast.gateway.acm import Acm, BeamAcm
 from beamcast.gateway.batching import BatchingEngine, one_ahead
 from beamcast.gateway.engine import Engine
 from beamcast.gateway.precoding import Precoding
 from beamcast.gateway.scheduling import Scheduling
 from beamcast.gateway.sender import Sender
+from beamcast.gateway.terminal_acm import TerminalAcm
 from beamcast.gateway.traffic.blocks import blocks
 from beamcast.gateway.traffic.delay import Delays
 from beamcast.gateway.traffic.full_buffer import FullBufferSender
 from beamcast.gateway.traffic.packets import PacketSender
 from beamcast.gateway.traffic.queues import Queues
 from beamcast.scenarios.building.memo import Memo
+from beamcast.scenarios.building.sizing import check_warmup
 from beamcast.scenarios.building.system import System
 from beamcast.scheduler.backoff import OutageBackoff
 from beamcast.scheduler.forming import ClusterFormer, Clustering
@@ -30,13 +32,16 @@ Mode = Literal["alone", "watched", "stepped"]
 
 def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
     scenario, tags = system.scenario, system.policy.tags
-    acm = Acm(scenario.acm, len(system.beams), scenario.csi.delay_s)
+    acm = _acm(system)
     sender, queues = _sender(system, acm, threads, mode)
     ahead = mode == "alone" and tags.plans_ahead and system.precoder.tags.pure and queues is None
+    if scenario.csi.is_tracked:  # each slot that waits would hold a whole estimate of its own
+        ahead &= scenario.csi.period_s >= 30 * scenario.precoding.period_frames * system.frame_s
+    common_margin_db = 0 if acm.per_terminal else scenario.acm.margin_db
     knowledge = Knowledge(
         beam=system.channel.beam,
         qos=system.qos,
-        rates=RateEstimator(system.snr_db, acm.table, scenario.acm.margin_db, system.frame_s),
+        rates=RateEstimator(system.snr_db, acm.table, common_margin_db, system.frame_s),
         backoff=_backoff(system, acm),
         backlog=queues,
         positions_deg=system.deployment.positions_deg,
@@ -52,8 +57,19 @@ def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
         precoded=system.precoded,
     )
     scheduling = _scheduling(system, knowledge, memo, threads)
-    stages = scheduling, Precoding(system.precoder, system.payload), sender, acm
+    check_warmup(system, scheduling.expected_frames)
+    precoding = Precoding(system.precoder, system.payload, acm.per_terminal)
+    stages = scheduling, precoding, sender, acm
     return BatchingEngine(*stages, threads) if ahead else Engine(*stages)
+
+
+def _acm(system: System) -> Acm:
+    settings, delay_s = system.scenario.acm, system.scenario.csi.delay_s
+    if settings.target_loss is None:
+        return Acm(settings, len(system.covered))
+    if settings.loop == "beam":
+        return BeamAcm(settings, len(system.beams), delay_s)
+    return TerminalAcm(settings, len(system.covered), len(system.beams), delay_s)
 
 
 def _backoff(system: System, acm: Acm) -> OutageBackoff:

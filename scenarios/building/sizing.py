@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from beamcast.channel.errors import BeamcastError
 from beamcast.gateway.clock import frames_in
 from beamcast.gateway.traffic.delay import BINS
 from beamcast.gateway.traffic.packet_log import PACKET_LOG
@@ -11,8 +12,8 @@ from beamcast.gateway.traffic.pages import PACKET, PAGE
 from beamcast.scenarios import limits
 from beamcast.scenarios.building.system import System
 
-_ROW_BYTES = 130  # of `frames` in pandas
-_ENTRY_BYTES = 180  # of the compact form, which is copied once on the way there
+_ROW_BYTES = 140  # of `frames` in pandas
+_ENTRY_BYTES = 200  # of the compact form, which is copied once on the way there
 _STORED_ROW_BYTES, _STORED_ENTRY_BYTES = 7, 35
 
 
@@ -46,6 +47,11 @@ def estimate(system: System, frames: int | None = None) -> Size:
     if system.fading and not system.fading.tags.pure:  # its fades are kept until they are reported
         kept = scenario.csi.delay_s / max(scenario.csi.period_s, period * system.frame_s)
         working += 8.0 * len(system.covered) * min(kept, frames / period)
+    if scenario.csi.is_tracked:  # its average, a report on its way in, and the estimates in use
+        working += 10 * 16.0 * system.channel.matrix.size
+    if scenario.acm.loop == "terminal":  # the feedback that is on its way
+        in_flight = min(scenario.csi.delay_s / system.frame_s, frames) / period
+        working += in_flight * (40.0 * slot_members + 5_000)
     if scenario.record.members:
         others += frames / period * slot_members
     if demand := system.demand:
@@ -53,8 +59,9 @@ def estimate(system: System, frames: int | None = None) -> Size:
         held = np.minimum(offered, scenario.traffic.buffer_bytes / scenario.traffic.packet_bytes)
         packets = offered.sum() if demand.table is None else len(demand.table.time_s)
         queued = held.sum() if demand.table is None else packets
+        histograms = 4 * BINS * (3 if system.warmup_frames else 1)
         working += (
-            3 * PACKET.itemsize * (queued + 2 * PAGE * len(offered)) + len(offered) * 4 * BINS
+            3 * PACKET.itemsize * (queued + 2 * PAGE * len(offered)) + len(offered) * histograms
         )
         if scenario.record.packets:
             others += float(packets)
@@ -74,9 +81,19 @@ def check_size(system: System, in_memory: bool) -> Size:
     size = estimate(system)
     cure = "Use fewer terminals, or lower clustering.size, traffic.buffer_bytes or the demand."
     limits.must_fit(size.working_bytes, "The run's clusters and queues", cure)
+    if system.scenario.run.rounds is None:  # a round's length is known only once it has clusters
+        check_warmup(system, size.frames)
     if in_memory:
         check_trace_size(size)
     return size
+
+
+def check_warmup(system: System, frames: int) -> None:
+    if system.warmup_frames >= frames:
+        raise BeamcastError(
+            f"run.warmup_s = {system.scenario.run.warmup_s:g} leaves nothing to measure of a run "
+            f"of {frames * system.frame_s:.4g} s. Raise run.seconds, or set run.warmup_s = 0."
+        )
 
 
 def check_trace_size(size: Size) -> None:

@@ -13,7 +13,7 @@ from beamcast.channel.geometry import LIGHT_KM_PER_S
 from beamcast.channel.link import Link
 from beamcast.channel.randomness import stream
 from beamcast.channel.weather import Weather
-from beamcast.gateway.clock import frame_duration_s
+from beamcast.gateway.clock import frame_duration_s, warmup_frames
 from beamcast.gateway.payload import Payload
 from beamcast.gateway.traffic.sources import Demand
 from beamcast.scenarios.building.demand import demand_bps, qos_profiles
@@ -43,6 +43,8 @@ class System:
         self.payload = self._payload()
         # A beam on 1/C of the band sends symbols C times as slowly, over 1/C of the noise.
         self.frame_s = frame_duration_s(scenario.satellite.symbol_rate / self.payload.colours)
+        period = scenario.precoding.period_frames
+        self.warmup_frames = warmup_frames(scenario.run, self.frame_s, period)
         self.snr_db = decibels(self.payload.power_w * self.channel.own_gain())
 
         self.covered = self.channel.beam >= 0

@@ -33,6 +33,8 @@ _NEEDS = {
     "csi.phase_drift_deg": ("csi.delay_s", "csi.period_s"),
     "traffic.pareto_shape": ("traffic.periods",),
     "acm.step_db": ("acm.target_loss",),
+    "csi.estimate": ("csi.error_db",),
+    "csi.memory_s": ("csi.estimate",),
     "terminals.beam_column": ("terminals.file",),
     "channel.first_beam": ("channel.file",),
 }
@@ -63,6 +65,8 @@ def before_run(system: System) -> None:
                 log.warning(f"{key} has no effect beside {source}")
         if key in _NEEDS and not any(_is_changed(scenario, other) for other in _NEEDS[key]):
             log.warning(f"{key} has no effect without a change of {' or '.join(_NEEDS[key])}")
+    if scenario.acm.loop == "terminal" and _is_changed(scenario, "acm.step_db"):
+        log.warning("acm.step_db has no effect while acm.loop = 'terminal'")
     if scenario.traffic.classes and "class" not in system.deployment.columns:
         log.warning("traffic.classes has no effect, for the terminals have no column `class`")
     if scenario.precoding.feeds == "all" and not system.precoded:

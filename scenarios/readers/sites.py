@@ -10,7 +10,7 @@ import pandas as pd
 
 from beamcast.channel.arrays import Floats, Ints
 from beamcast.channel.errors import BeamcastError, suggest
-from beamcast.gateway.trace.tables import RESULT_COLUMNS
+from beamcast.gateway.trace.accounts import RESULT_COLUMNS
 from beamcast.scenarios.describing.schema import Tables
 from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.headers import (

@@ -60,9 +60,8 @@ class Recording:
         self._open.callback(engine.close)
         modcods, colours = engine.acm.table.modcods, system.payload.colours
         carrier = Carrier(system.beams, modcods, system.frame_s, colours)
-        self._recorder = Recorder(
-            carrier, system.fixed_columns(), engine.sender, system.scenario.record, sinks
-        )
+        kept = system.scenario.record, system.warmup_frames
+        self._recorder = Recorder(carrier, system.fixed_columns(), engine.sender, *kept, sinks)
         engine.listeners.insert(0, self._recorder.record)
         if self._outputs.folder:
             self._recorder.flush(finished=False)

@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 
 import beamcast
-from beamcast.scenarios.studies import paper, scheduling
+from beamcast.scenarios.studies import paper, scheduling, service
 from beamcast.scenarios.studies.findings import judge
 from beamcast.studies.paper import measure
-from beamcast.studies.scheduling import at_equal_loss
-from tests.cases import run
+from beamcast.studies.service import at_usable_loss, break_even, gathering
+from tests.cases import one_beam, run
 
 
 @pytest.mark.parametrize(
@@ -49,24 +49,50 @@ def test_the_paper_study_draws_every_figure_and_judges_every_finding(cli, monkey
 
 
 def test_the_scheduling_study(cli, monkeypatch):
-    monkeypatch.setattr(
-        scheduling, "QUICK", scheduling.Design(("small",), 2, 1, (4e6, 9e6), 0.02, (0, 1))
-    )
+    monkeypatch.setattr(scheduling, "QUICK", scheduling.Design(("small",), 2, 1, (4e6, 9e6), 0.02))
     assert cli("study", "scheduling", "--quick", "--jobs", 1, "--out", "s").status == 0
-    assert len(list(Path("s").glob("*.pdf"))) == 3
+    assert len(list(Path("s").glob("*.pdf"))) == 2
     rates = pd.read_csv("s/throughput-against-fairness-small.csv").query(
         "figure == 'spectral_efficiency'"
     )
     assert rates.loc[rates["mean"].idxmax(), "scheduler.policy"] == "max-rate"
 
 
+def test_the_service_study(cli, monkeypatch):
+    system = {"beams.file": "builtin:small_beams.csv", "terminals.density_per_km2": 1e-4}
+    system |= {"satellite.bandwidth_mhz": 10, "satellite.feed_power_w": 1.8, "run.seconds": 3}
+    design = service.Design(system, 1, (2e-4, 0.2), {"csi.phase_drift_deg": (90,)}, 1, 0.5)
+    monkeypatch.setattr(service, "QUICK", design)
+    ended = cli("study", "service", "--quick", "--jobs", 1, "--out", "s")
+    assert (ended.status, ended.err) == (0, "")
+    curves = pd.read_csv("s/rate-against-loss.csv").pivot(index="target", columns="gateway")
+    assert (curves.lost_share.diff().iloc[1] > 0).all()
+    limits = pd.read_csv("s/where-precoding-pays.csv")
+    rate = limits.pivot(index=["weather", "value"], columns="gateway", values="mean")
+    assert rate.idxmax(axis=1).tolist() == ["Our best", "Three colours"] * 2
+    assert (rate.loc["Rain", 5] < rate.loc["Clear sky", 5]).all()
+
+
+def test_the_study_runs_the_preset_itself():
+    best = beamcast.load(service.FULL.scenario(), service.GATEWAYS[service.BEST])
+    assert best == beamcast.load("europe-service")
+
+
 def test_methods_are_compared_at_a_loss_that_a_service_could_bear():
-    rows = [(0, 0, 3, 0), (0.5, 0, 2.5, 0.2), (0.5, 3, 1.5, 0.0009), (0.5, 4, 1, 0)]
-    means = pd.DataFrame(rows, columns=["csi.delay_s", "acm.margin_db", "mean", "lost"])
-    means = means.assign(method="m", high=float("nan"), outage=0.1)
-    assert at_equal_loss(means)[1] == (
-        *("m", "3.000"),
-        *("1.500", "3 dB", "10.0%"),
-        *("2.500", "0 dB", "20.0%"),
-    )
-    assert at_equal_loss(means[:2])[1][2] == "not reached"
+    rows = [("a", 2.5, 0.2), ("a", 1.5, 0.0009), ("a", 1, 0), ("b", 3, 0.1), ("b", 2, 0.01)]
+    chosen = at_usable_loss(pd.DataFrame(rows, columns=["gateway", "mean", "lost_share"]))
+    assert chosen[["mean", "usable"]].to_numpy().tolist() == [[1.5, True], [2, False]]
+
+
+@pytest.mark.parametrize(
+    ("lead", "text"), [([3, 1, -3], "12"), ([3, 2, 1], "beyond 18"), ([-1, 1, 1], "before 5")]
+)
+def test_where_a_lead_ends(lead, text):
+    assert break_even(pd.Series(lead, [5, 10, 18])) == text
+
+
+def test_losses_on_one_of_four_terminals_gather_four_times_as_much_as_by_chance():
+    fades = pd.DataFrame({"time_s": [0.001], "terminal": 0, "fade_db": 9})
+    late = {"fading.file": fades, "csi.delay_s": 1, "record.members": True, "run.superframes": 10}
+    figures = gathering(run(one_beam(9, 9, 9, 9, size=4) | late))
+    assert figures == {"pairs": 36, "pairs_by_chance": 9, "most_losses": 9}

@@ -10,15 +10,16 @@ from beamcast import load
 from beamcast.channel.antenna import PointedAntenna
 from beamcast.channel.coverage import Coverage
 from beamcast.channel.geometry import Viewpoint
-from beamcast.channel.modcods import MODCODS, ModCodTable
+from beamcast.channel.modcods import ModCodTable
 from beamcast.channel.settings import BeamSettings
+from beamcast.gateway.settings import AcmSettings
 from beamcast.scenarios.building.deployment import deploy
 from beamcast.scenarios.describing.plugins import plugin_of
 from tests import paper
 from tests.cases import CHARTRES, KENT, LONDON, PARIS, ROOT, places, run
 
 CENTRES = pd.read_csv(ROOT / "scenarios/data/europe71_beams.csv")[["lat_deg", "lon_deg"]].to_numpy()
-TABLE = pd.read_csv(ROOT / "channel/data/dvbs2x_modcods.csv")
+TABLE = pd.read_csv(ROOT / "channel/data/dvbs2x_modcods.csv").query("standard != 'VL-SNR'")
 FOUR = places(PARIS, CHARTRES, LONDON, KENT) | {"clustering.size": 2, "record.members": True}
 
 
@@ -116,9 +117,9 @@ def best_by_search(sinr_db):
 
 
 def test_modcods_are_right_at_and_around_every_threshold():
-    table = ModCodTable()
-    assert len(MODCODS) == 67
-    assert {rung.name for rung in table.modcods[1:]} == set(map(best_by_search, TABLE.esn0_db))
+    table = ModCodTable(AcmSettings().allowed)
+    assert len(AcmSettings().allowed) == 67
+    assert {modcod.name for modcod in table.modcods[1:]} == set(map(best_by_search, TABLE.esn0_db))
     for sinr in np.add.outer(TABLE.esn0_db.to_numpy(), [-1e-9, 0, 1e-9]).ravel():
         assert table.modcods[table.select(sinr)].name == best_by_search(sinr)
 

@@ -9,7 +9,7 @@ from tests.cases import QPSK_1_2_DB, ROOT, one_beam, packets, run, served_termin
 from tests.paper import FRAME_S
 
 MODCODS = pd.read_csv(ROOT / "channel/data/dvbs2x_modcods.csv")
-BBFRAMES = dict(zip(MODCODS.name, MODCODS.bits_per_symbol, strict=True))
+BBFRAMES = dict(zip(MODCODS.name, MODCODS.codewords, strict=True))
 
 
 def reassemble(trace, size):

@@ -65,9 +65,8 @@ def test_a_pinned_trace_is_reproduced(name):
         pinned = pd.read_parquet(HERE / name / f"{table}.parquet")
         # Later releases may add columns. On another processor, a path of 2.5e9 wavelengths rounds
         # to a phase that differs by 1e-6.
-        pd.testing.assert_frame_equal(
-            trace.table(table, list(pinned)), pinned, rtol=1e-7, atol=5e-5, check_dtype=False
-        )
+        loosely = {"check_dtype": False, "check_categorical": False, "rtol": 1e-7, "atol": 5e-5}
+        pd.testing.assert_frame_equal(trace.table(table, list(pinned)), pinned, **loosely)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,153 @@
+"""ACM with a margin for each terminal in each slot: margin = expected shortfall + z·spread.
+
+The *shortfall* is the estimated SINR less the true one, in dB. `uncertainty.py` predicts its mean
+and variance from the precoder and the errors of the CSI. Each terminal feeds back its true SINR and
+SNR, and from those the gateway learns what the prediction leaves out:
+
+    For each beam       The mean and variance of what fading since the report has cost.
+    For each terminal   The mean of the rest, such as feeds under the floor, by a Kalman filter.
+    For all             z, in `outer_loop.py`.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.channel.budget import decibels
+from beamcast.gateway.acm import HIGHEST_MARGIN_DB, Acm
+from beamcast.gateway.outer_loop import OuterLoop
+from beamcast.gateway.settings import AcmSettings
+from beamcast.gateway.slot import IDLE, PrecodedSlot, SentSlot
+
+_UNKNOWN_DB2 = 1.0  # the variance of a terminal's offset before any feedback
+_WANDER_DB2_PER_S = 0.002  # and how fast it grows again
+_LEAST_VARIANCE_DB2 = 1e-4
+_FADE_MEMORY_S = 0.5
+# A sudden fade has been reported by the time that its feedback arrives, and needs no more margin.
+# So a fade is learnt only up to this many spreads, or 1 dB, from what was expected.
+_MOST_SPREADS = 3.0
+_SUDDEN_SPREADS = 2.0  # if a beam's fade is this far off twice in a row, z is not to blame
+
+
+class _Prediction(NamedTuple):
+    """Of one slot's members, (members,)."""
+
+    beam_index: Ints
+    mean_db: Floats  # this and the next are those of `uncertainty.py`
+    variance_db2: Floats
+    fade_db: Floats  # the cost of fading that was expected
+    spread_db: Floats  # in all
+    doubt_db2: Floats  # the part of its square that is due to the terminal's offset
+
+
+class _Feedback(NamedTuple):
+    """What a slot will teach, once its terminals' measurements have come back."""
+
+    due_s: float
+    terminals: Ints  # this and the next three are (members,)
+    missed_db: Floats  # the shortfall, less its predicted mean and the cost of fading
+    variance_db2: Floats
+    fade_db: Floats  # that cost
+    beam_index: Ints  # (streams,)
+    bounds: Ints
+    frames: tuple[Floats, Floats, float]  # for `OuterLoop.update`
+
+
+class TerminalAcm(Acm):
+    """`margin_db` is where each terminal's offset starts."""
+
+    per_terminal = True
+
+    def __init__(self, settings: AcmSettings, terminals: int, beams: int, delay_s: float) -> None:
+        super().__init__(settings, 0)
+        assert settings.target_loss
+        self._loop, self._delay_s = OuterLoop(settings.target_loss), delay_s
+        self._offset_db = np.full(terminals, settings.margin_db)
+        self._doubt_db2, self._heard_s = np.full(terminals, _UNKNOWN_DB2), np.zeros(terminals)
+        self._fade_db, self._fade_db2, self._beam_heard_s = np.zeros((3, beams))
+        self._was_sudden = np.zeros(beams, bool)
+        self._in_flight: deque[_Feedback] = deque()
+        self._next_threshold_db = np.append(self.table.esn0_db[1:], np.inf)
+
+    def margins(self, slot: PrecodedSlot) -> Floats:
+        beam_index, members, bounds = slot.streams
+        beam, doubt = np.repeat(beam_index, np.diff(bounds)), self._doubt_db2[members]
+        mean_db, variance = slot.uncertainty or np.zeros((2, len(members)))
+        variance, fade_db = variance + _LEAST_VARIANCE_DB2, self._fade_db[beam]
+        spread_db = np.sqrt(variance + doubt + self._fade_db2[beam])
+        self._predicted = _Prediction(beam, mean_db, variance, fade_db, spread_db, doubt)
+        margin_db = mean_db + fade_db + self._offset_db[members] + self._loop.z * spread_db
+        return 10 ** (margin_db.clip(-HIGHEST_MARGIN_DB, HIGHEST_MARGIN_DB) / 10)
+
+    def update_outer_loop(self, sent: SentSlot, time_s: float) -> None:
+        if len(sent.margins):
+            self._in_flight.append(self._feedback(sent, time_s + self._delay_s))
+        while self._in_flight and self._in_flight[0].due_s <= time_s:
+            feedback = self._in_flight.popleft()
+            self._learn_offsets(feedback)
+            self._learn_fades(feedback)
+            self._loop.update(feedback.due_s, *feedback.frames)
+
+    def _feedback(self, sent: SentSlot, due_s: float) -> _Feedback:
+        slot, predicted = sent.precoded, self._predicted
+        beam_index, members, bounds = slot.streams
+        fade_db = _cost_of_fading_db(slot)
+        with np.errstate(invalid="ignore"):  # a member may hear nothing of its stream
+            shortfall_db = decibels(slot.estimated.sinr) - decibels(slot.true.sinr)
+        missed_db = shortfall_db - fade_db - predicted.mean_db
+        variance = np.where(np.isfinite(missed_db), predicted.variance_db2, np.inf)
+
+        surprise_db, spread_db = fade_db - predicted.fade_db, predicted.spread_db
+        sudden = _mean(surprise_db / spread_db, bounds) > _SUDDEN_SPREADS
+        counted, self._was_sudden[beam_index] = ~(sudden & self._was_sudden[beam_index]), sudden
+        limit_db = np.maximum(_MOST_SPREADS * spread_db, 1.0)
+        fade_db = predicted.fade_db + surprise_db.clip(-limit_db, limit_db)
+        frames = self._needed(sent, counted)
+        missed_db = np.nan_to_num(missed_db, posinf=0, neginf=0)
+        return _Feedback(due_s, members, missed_db, variance, fade_db, beam_index, bounds, frames)
+
+    def _needed(self, sent: SentSlot, counted: Bools) -> tuple[Floats, Floats, float]:
+        """The z at which each frame's estimate less margin meets the threshold above its SINR.
+
+        A frame weighs less while most of its spread is the doubt that the first feedback will end.
+        """
+        (beam_index, _, bounds), predicted = sent.precoded.streams, self._predicted
+        backed_off = sent.precoded.estimated.sinr / sent.margins
+        weakest = np.lexsort((backed_off, predicted.beam_index))[bounds[:-1]]
+        spread_db, records = predicted.spread_db[weakest], sent.records[:, beam_index]
+        above_db = self._next_threshold_db[self.table.select(records["sent_sinr_db"])]
+        over_db = records["sent_estimate_db"] - records["margin_db"] - above_db
+        weight = (1 - predicted.doubt_db2[weakest] / spread_db**2) ** 2 * counted / len(records)
+        frames, z = records["modcod"] != IDLE, self._loop.z
+        return (z + over_db / spread_db)[frames], (weight * frames)[frames], z
+
+    def _learn_offsets(self, feedback: _Feedback) -> None:
+        time_s, terminals = feedback.due_s, feedback.terminals
+        doubt = self._doubt_db2[terminals] + _WANDER_DB2_PER_S * (time_s - self._heard_s[terminals])
+        gain = doubt / (doubt + feedback.variance_db2)
+        self._offset_db[terminals] += gain * (feedback.missed_db - self._offset_db[terminals])
+        self._doubt_db2[terminals], self._heard_s[terminals] = (1 - gain) * doubt, time_s
+
+    def _learn_fades(self, feedback: _Feedback) -> None:
+        beams, bounds = feedback.beam_index, feedback.bounds
+        share = -np.expm1((self._beam_heard_s[beams] - feedback.due_s) / _FADE_MEMORY_S)
+        surprise_db = feedback.fade_db - np.repeat(self._fade_db[beams], np.diff(bounds))
+        self._fade_db[beams] += share * _mean(surprise_db, bounds)
+        self._fade_db2[beams] += share * (_mean(surprise_db**2, bounds) - self._fade_db2[beams])
+        self._beam_heard_s[beams] = feedback.due_s
+
+
+def _mean(values: Floats, bounds: Ints) -> Floats:
+    return np.add.reduceat(values, bounds[:-1]) / np.diff(bounds)
+
+
+def _cost_of_fading_db(slot: PrecodedSlot) -> Floats:
+    """The SINR that each member has lost to the change in its SNR. Interference fades with it."""
+    link, members = slot.scheduled.link, slot.streams.members
+    if link.true.fade.version == link.reported.fade.version:
+        return np.zeros(len(members))
+    more_noise = 10 ** ((link.true.loss_db(members) - link.reported.loss_db(members)) / 10)
+    interference = slot.estimated.crosstalk.sum(axis=1)
+    return decibels((more_noise + interference) / (1 + interference))
