@@ -99,8 +99,10 @@ class BatchingEngine(Engine):
 
 def one_ahead(source: Iterator[Block]) -> Iterator[Block]:
     """The same blocks of packets, each drawn while the one before is in use."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, source)
-        while True:
-            block, coming = coming.result(), pool.submit(next, source)
-            yield block
+    # Its thread ends when it is collected. A `with` would make the collector wait for that, which
+    # deadlocks if the collector is running in a thread that is just starting.
+    pool = ThreadPoolExecutor(1)
+    coming = pool.submit(next, source)
+    while True:
+        block, coming = coming.result(), pool.submit(next, source)
+        yield block

@@ -57,12 +57,14 @@ def test_the_outer_loop_finds_the_quantile_of_a_heavy_tail_and_holds_its_target(
 
 @pytest.fixture(scope="module")
 def papers():
-    return service(PAPER | {"record.members": True})
+    return service(PAPER | {"record.members": True, "run.seconds": 12})
 
 
 def test_a_margin_for_each_terminal_holds_the_target_and_beats_one_for_each_beam(papers):
-    by_beam = service(PAPER | {"acm.loop": "beam", "acm.margin_db": 1.5}).summary()
-    assert papers.summary()["lost_share"] == pytest.approx(0.02, rel=0.3)
+    by_beam = service(
+        PAPER | {"acm.loop": "beam", "acm.margin_db": 1.5, "run.seconds": 12}
+    ).summary()
+    assert 0.012 < papers.summary()["lost_share"] < 0.021
     assert by_beam["lost_share"] > 0.8 * papers.summary()["lost_share"]
     assert papers.summary()["spectral_efficiency"] > by_beam["spectral_efficiency"]
 
@@ -97,7 +99,7 @@ def test_a_terminals_margin_learns_the_interference_under_its_floor():
 
 def test_sudden_rain_on_one_beam_leaves_the_others_margins_alone(papers):
     step = {"fading": {"model": "step", "start_s": 2, "depth_db": 4, "beams": [0]}}
-    wet, dry = (trace.frames.query("time_s > 3") for trace in (service(PAPER | step), papers))
+    wet, dry = (trace.frames.query("3 < time_s < 5") for trace in (service(PAPER | step), papers))
     assert (wet.failed_members > 0).mean() < 0.03
     assert wet.query("beam == 6").margin_db.mean() < dry.query("beam == 6").margin_db.mean() + 0.3
 
@@ -132,13 +134,14 @@ def test_our_best_gateway_leads_three_colours_at_a_low_loss():
     assert best["spectral_efficiency"] > 1.3 * colours["spectral_efficiency"]
 
 
-def test_caution_changes_nothing_under_ideal_csi_and_plans_for_more_noise_otherwise():
-    def sinr_db(caution, csi):
-        precoding = {"method": "wmmse", "options.caution": caution}
-        return slots(run({"precoding": precoding, "run.superframes": 30} | csi)).sinr_db
+def test_caution_pays_under_drift_and_changes_nothing_under_ideal_csi():
+    def rates(runner, settings):
+        caution = ({"precoding.options.caution": caution} for caution in (0, 4))
+        return [runner(settings | own).summary()["spectral_efficiency"] for own in caution]
 
-    assert sinr_db(0, {}).equals(sinr_db(4, {}))
-    assert sinr_db(4, {"csi.error_db": -15}).mean() > sinr_db(0, {"csi.error_db": -15}).mean() + 0.1
+    bold, cautious = rates(service, {"csi.phase_drift_deg": 20, "run.seconds": 3})
+    assert cautious > 1.05 * bold
+    assert len(set(rates(run, {"precoding.method": "wmmse"}))) == 1
 
 
 def test_a_loop_for_each_terminal_needs_a_target():

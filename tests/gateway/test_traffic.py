@@ -1,9 +1,12 @@
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from beamcast.gateway.batching import one_ahead
 from beamcast.gateway.trace import recorder
 from beamcast.gateway.traffic import sources
 from beamcast.gateway.traffic.queues import Queues
@@ -290,3 +293,18 @@ def test_an_unreached_member_does_not_blind_the_outer_loop_to_its_mates_losses()
     own |= {"csi.error_db": -15, "acm.target_loss": 0.05}
     frames = run(one_beam(-20, 10, size=2) | own).frames.query("slot >= 500")
     assert (frames.failed_members > 0).mean() == pytest.approx(0.05, abs=0.02)
+
+
+def test_dropping_the_packets_drawn_ahead_does_not_wait_for_their_thread():
+    release, ended = threading.Event(), []
+
+    def slow():
+        yield "first"
+        ended.append(release.wait(5))
+        yield "second"
+
+    ahead = one_ahead(slow())
+    assert next(ahead) == "first"
+    ahead.close()
+    assert ended == []
+    release.set()
