@@ -1,6 +1,6 @@
 """Fairness and homogeneity, as DataFrames from a trace. Long traces are read a part at a time.
 
-All but `jain_over_time` leave out the warm-up.
+All but `jain_over_time` and `cluster_statistics` leave out the warm-up.
 """
 
 from collections import deque
@@ -120,13 +120,14 @@ def jain_over_time(trace: Trace, window_s: float | None = None) -> pd.DataFrame:
 
     The window is rounded to whole slots. By default it is a fifth of the run.
     """
+    trace = trace.whole
     summary, period = trace.summary(), trace.info["scenario"]["precoding"]["period_frames"]
     slot_s, slots = period * trace.info["frame_s"], summary["frames"] // period
     window = max(1, round(slots / 5 if window_s is None else window_s / slot_s))
     if window > slots or (window_s is not None and window_s <= 0):
         raise BeamcastError(f"The window must fit the run. Use from 0 to {slots * slot_s:.4g} s.")
     ends = np.arange(slots, window - 1, -max(1, window // 10, slots // _MOST_WINDOWS))[::-1]
-    starts, covered = set(ends - window), _covered(trace)["terminal"].to_numpy()
+    starts, covered = set(ends - window), trace.terminals["beam"].notna().to_numpy()
 
     earlier: deque[np.ndarray] = deque()
     indexes, marks = [], np.union1d(ends, ends - window)

@@ -26,8 +26,8 @@ class OuterLoop:
 
     def update(self, time_s: float, needed: Floats, weight: Floats, z: float) -> None:
         """Count frames that were sent under `z`. Each is lost under its `needed` z, or any less."""
-        least = np.searchsorted(_Z, needed, side="right")
-        counts = np.bincount(least, weight, len(_Z) + 1)[:-1]
+        least = np.searchsorted(_Z, needed.ravel(), side="right")
+        counts = np.bincount(least, weight.ravel(), len(_Z) + 1)[:-1]
         frames, elapsed_s, self._time_s = counts.sum(), time_s - self._time_s, time_s
         kept = np.exp(-min(elapsed_s / _MEMORY_S, frames * self._target / _MEMORY_LOSSES))
         self._frames = kept * self._frames + frames

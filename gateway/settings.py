@@ -63,8 +63,10 @@ class AcmSettings(Settings):
 
     @model_validator(mode="after")
     def _has_target(self) -> Self:
-        if self.loop == "terminal" and self.target_loss is None:
-            raise ValueError("has loop = 'terminal' but no target. Set target_loss, such as 0.001.")
+        if self.loop == "terminal" and (self.target_loss or 0) < 1e-12:
+            raise ValueError(
+                "has loop = 'terminal'. Set target_loss to 1e-12 or more, such as 1e-3."
+            )
         return self
 
     @property

@@ -6,7 +6,7 @@ SNR, and from those the gateway learns what the prediction leaves out:
 
     For each beam       The mean and variance of what fading since the report has cost.
     For each terminal   The mean of the rest, such as feeds under the floor, by a Kalman filter.
-    For all             z, in `outer_loop.py`.
+    For all             A factor on the predicted variance; and z, in `outer_loop.py`.
 """
 
 from collections import deque
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.channel.arrays import Floats, Ints
 from beamcast.channel.budget import decibels
 from beamcast.gateway.acm import HIGHEST_MARGIN_DB, Acm
 from beamcast.gateway.outer_loop import OuterLoop
@@ -24,11 +24,12 @@ from beamcast.gateway.slot import IDLE, PrecodedSlot, SentSlot
 _UNKNOWN_DB2 = 1.0  # the variance of a terminal's offset before any feedback
 _WANDER_DB2_PER_S = 0.002  # and how fast it grows again
 _LEAST_VARIANCE_DB2 = 1e-4
-_FADE_MEMORY_S = 0.5
+_FADE_MEMORY_S, _FACTOR_MEMORY_S = 0.5, 0.2
+_LEAST_SINR = 10**-1.5  # that a terminal can feed back: EN 302 307-2, clause D.5
+_MOST_FADE_DB = 3.0  # since the report, for the rest of a shortfall to be told from it
 # A sudden fade has been reported by the time that its feedback arrives, and needs no more margin.
 # So a fade is learnt only up to this many spreads, or 1 dB, from what was expected.
 _MOST_SPREADS = 3.0
-_SUDDEN_SPREADS = 2.0  # if a beam's fade is this far off twice in a row, z is not to blame
 
 
 class _Prediction(NamedTuple):
@@ -46,13 +47,15 @@ class _Feedback(NamedTuple):
     """What a slot will teach, once its terminals' measurements have come back."""
 
     due_s: float
-    terminals: Ints  # this and the next three are (members,)
+    terminals: Ints  # this and the next two are of the members whose feedback can be used
     missed_db: Floats  # the shortfall, less its predicted mean and the cost of fading
     variance_db2: Floats
-    fade_db: Floats  # that cost
+    fade_db: Floats  # (members,): that cost
     beam_index: Ints  # (streams,)
     bounds: Ints
-    frames: tuple[Floats, Floats, float]  # for `OuterLoop.update`
+    z: float
+    needed: Floats  # this and the next are (frames, beam indexes), for `OuterLoop.update`
+    weight: Floats
 
 
 class TerminalAcm(Acm):
@@ -67,7 +70,7 @@ class TerminalAcm(Acm):
         self._offset_db = np.full(terminals, settings.margin_db)
         self._doubt_db2, self._heard_s = np.full(terminals, _UNKNOWN_DB2), np.zeros(terminals)
         self._fade_db, self._fade_db2, self._beam_heard_s = np.zeros((3, beams))
-        self._was_sudden = np.zeros(beams, bool)
+        self._was_sudden, self._factor, self._factor_s = np.zeros(beams, bool), 1.0, 0.0
         self._in_flight: deque[_Feedback] = deque()
         self._next_threshold_db = np.append(self.table.esn0_db[1:], np.inf)
 
@@ -76,7 +79,7 @@ class TerminalAcm(Acm):
         beam, doubt = np.repeat(beam_index, np.diff(bounds)), self._doubt_db2[members]
         mean_db, variance = slot.uncertainty or np.zeros((2, len(members)))
         variance, fade_db = variance + _LEAST_VARIANCE_DB2, self._fade_db[beam]
-        spread_db = np.sqrt(variance + doubt + self._fade_db2[beam])
+        spread_db = np.sqrt(self._factor * variance + doubt + self._fade_db2[beam])
         self._predicted = _Prediction(beam, mean_db, variance, fade_db, spread_db, doubt)
         margin_db = mean_db + fade_db + self._offset_db[members] + self._loop.z * spread_db
         return 10 ** (margin_db.clip(-HIGHEST_MARGIN_DB, HIGHEST_MARGIN_DB) / 10)
@@ -88,7 +91,7 @@ class TerminalAcm(Acm):
             feedback = self._in_flight.popleft()
             self._learn_offsets(feedback)
             self._learn_fades(feedback)
-            self._loop.update(feedback.due_s, *feedback.frames)
+            self._loop.update(feedback.due_s, feedback.needed, feedback.weight, feedback.z)
 
     def _feedback(self, sent: SentSlot, due_s: float) -> _Feedback:
         slot, predicted = sent.precoded, self._predicted
@@ -97,18 +100,18 @@ class TerminalAcm(Acm):
         with np.errstate(invalid="ignore"):  # a member may hear nothing of its stream
             shortfall_db = decibels(slot.estimated.sinr) - decibels(slot.true.sinr)
         missed_db = shortfall_db - fade_db - predicted.mean_db
-        variance = np.where(np.isfinite(missed_db), predicted.variance_db2, np.inf)
+        measured = np.isfinite(missed_db) & (slot.true.sinr >= _LEAST_SINR)
+        measured &= np.abs(fade_db) <= _MOST_FADE_DB
+        learnt = members[measured], missed_db[measured], predicted.variance_db2[measured]
 
+        needed, weight = self._needed(sent)
         surprise_db, spread_db = fade_db - predicted.fade_db, predicted.spread_db
-        sudden = _mean(surprise_db / spread_db, bounds) > _SUDDEN_SPREADS
-        counted, self._was_sudden[beam_index] = ~(sudden & self._was_sudden[beam_index]), sudden
+        self._excuse_sudden_fades(beam_index, _mean(surprise_db - spread_db / 2, bounds), weight)
         limit_db = np.maximum(_MOST_SPREADS * spread_db, 1.0)
         fade_db = predicted.fade_db + surprise_db.clip(-limit_db, limit_db)
-        frames = self._needed(sent, counted)
-        missed_db = np.nan_to_num(missed_db, posinf=0, neginf=0)
-        return _Feedback(due_s, members, missed_db, variance, fade_db, beam_index, bounds, frames)
+        return _Feedback(due_s, *learnt, fade_db, beam_index, bounds, self._loop.z, needed, weight)
 
-    def _needed(self, sent: SentSlot, counted: Bools) -> tuple[Floats, Floats, float]:
+    def _needed(self, sent: SentSlot) -> tuple[Floats, Floats]:
         """The z at which each frame's estimate less margin meets the threshold above its SINR.
 
         A frame weighs less while most of its spread is the doubt that the first feedback will end.
@@ -119,16 +122,32 @@ class TerminalAcm(Acm):
         spread_db, records = predicted.spread_db[weakest], sent.records[:, beam_index]
         above_db = self._next_threshold_db[self.table.select(records["sent_sinr_db"])]
         over_db = records["sent_estimate_db"] - records["margin_db"] - above_db
-        weight = (1 - predicted.doubt_db2[weakest] / spread_db**2) ** 2 * counted / len(records)
-        frames, z = records["modcod"] != IDLE, self._loop.z
-        return (z + over_db / spread_db)[frames], (weight * frames)[frames], z
+        settled = 1 - predicted.doubt_db2[weakest] / spread_db**2
+        needed, weight = np.zeros((2, *sent.records.shape))
+        needed[:, beam_index] = self._loop.z + over_db / spread_db
+        weight[:, beam_index] = settled**2 * (records["modcod"] != IDLE) / len(records)
+        return needed, weight
+
+    def _excuse_sudden_fades(self, beams: Ints, surprise_db: Floats, weight: Floats) -> None:
+        """z is not to blame where a beam's fade is far beyond its usual in two slots in a row."""
+        sudden = surprise_db > 2 * np.sqrt(self._fade_db2[beams])
+        excused, self._was_sudden[beams] = beams[sudden & self._was_sudden[beams]], sudden
+        weight[:, excused] = 0
+        if self._in_flight:
+            self._in_flight[-1].weight[:, excused] = 0
 
     def _learn_offsets(self, feedback: _Feedback) -> None:
+        """The factor matters where an error, such as a bias, is the same in every slot."""
         time_s, terminals = feedback.due_s, feedback.terminals
         doubt = self._doubt_db2[terminals] + _WANDER_DB2_PER_S * (time_s - self._heard_s[terminals])
-        gain = doubt / (doubt + feedback.variance_db2)
-        self._offset_db[terminals] += gain * (feedback.missed_db - self._offset_db[terminals])
+        expected_db2 = doubt + self._factor * feedback.variance_db2
+        gain, surprise_db = doubt / expected_db2, feedback.missed_db - self._offset_db[terminals]
+        self._offset_db[terminals] += gain * surprise_db
         self._doubt_db2[terminals], self._heard_s[terminals] = (1 - gain) * doubt, time_s
+        if len(terminals):  # a step up the likelihood's slope
+            slope = np.mean((1 - gain) * (np.minimum(surprise_db**2 / expected_db2, 10) - 1))
+            share, self._factor_s = min((time_s - self._factor_s) / _FACTOR_MEMORY_S, 0.1), time_s
+            self._factor = min(max(self._factor * np.exp(share * slope), 0.01), 100.0)
 
     def _learn_fades(self, feedback: _Feedback) -> None:
         beams, bounds = feedback.beam_index, feedback.bounds

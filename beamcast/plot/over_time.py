@@ -45,6 +45,7 @@ def timeline(
 
     A span of more than 4,000 frames is sampled evenly, and its axis says so.
     """
+    trace = trace.whole
     frame_s, total = trace.info["frame_s"], trace.summary()["frames"]
     first = max(0, math.floor(start_s / frame_s + 1e-9))
     end = min(
@@ -200,7 +201,7 @@ def fairness_over_time(
 
 def backlog_over_time(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """The bits queued in all beams together."""
-    summary = trace.summary()
+    trace, summary = trace.whole, trace.summary()
     if "offered_bps" not in summary:
         raise BeamcastError("Full-buffer traffic has no queues. Run with another traffic.model.")
     frames = range(0, summary["frames"], fair_step(trace, 1 + summary["frames"] // _MOST_COLUMNS))

@@ -53,13 +53,16 @@ def run_page(name: str, trace: Trace, first_slot: int, slots: int | None) -> str
 
 
 def _starvation(trace: Trace) -> list[str]:
+    summary = trace.summary()
+    if summary["duration_s"] == summary.get("warmup_s", 0):
+        return []
     covered = trace.steady.terminals.dropna(subset="beam")
-    starved = is_starved(covered, "offered_bps" not in trace.summary()).sum()
+    starved = is_starved(covered, "offered_bps" not in summary).sum()
     message = (
         f"{starved:,} of {len(covered):,} covered terminals had data and got no bit. Delay and "
         "SINR do not show that: see the worst-served terminals below, or analysis.never_served"
     )
-    return [message] if starved and trace.summary()["frames"] else []
+    return [message] if starved else []
 
 
 def _maps(trace: Trace) -> list[Picture]:

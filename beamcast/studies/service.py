@@ -83,8 +83,9 @@ def _rate(row: pd.Series) -> str:
 def _curves(folder: StudyFolder, design: Design) -> str:
     scenario = load(design.scenario(), {"record.members": True})
     variants = [own | {TARGET: target} for own in GATEWAYS.values() for target in design.targets]
+    variants += [own for own in design.with_spare_loss() if own not in variants]
     results = folder.sweep("runs-curves", scenario, variants, design.seeds, gathering)
-    curves = means(results)
+    curves = means(results).sort_values("target", kind="stable")
     figure, axes = style.panels(1, 1, (6, 4))
     ax = style.axes(axes[0, 0])
     for name, curve in curves[curves["lost_share"] > 0].groupby("gateway", sort=False):
@@ -98,7 +99,9 @@ def _curves(folder: StudyFolder, design: Design) -> str:
     share_legend(figure)
     folder.figure("rate-against-loss", figure, curves)
 
-    chosen = at_usable_loss(curves).set_index("gateway")
+    tried = [(_NAMES[own[METHOD]], own[TARGET]) for own in design.with_spare_loss()]
+    same_targets = curves.set_index(["gateway", "target"]).index.isin(tried)
+    chosen = at_usable_loss(curves[same_targets]).set_index("gateway")
     figures = _RATE, "Lost frames", "Outage", "Jain's index", "Gathering", "Most losses"
     table: list[tuple[str, ...]] = [("Gateway", "Target", *figures)]
     for name, row in chosen.iterrows():
@@ -151,7 +154,11 @@ def _limits(folder: StudyFolder, design: Design) -> str:
             style.axes(ax).set(xlabel=_LABELS[setting], ylabel=f"{weather}: {_RATE.lower()}")
             ax.label_outer()
             rate = own.pivot(index="value", columns="gateway", values="mean")
-            cells += [break_even(rate[name] - rate[COLOURS]) for name in precoded]
+            for name in precoded:
+                lead = rate[name] - rate[COLOURS]
+                over = own.loc[(own["gateway"] == name) & ~own["usable"], "value"]
+                lossy = ", ".join(f"{value:g}" for value in over if lead[value] > 0)
+                cells.append(break_even(lead) + (lossy and f"; loses too much at {lossy}"))
         table.append((_LABELS[setting], *cells))
     axes[0, 0].set_ylim(0, None)
     share_legend(figure)

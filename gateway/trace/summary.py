@@ -119,6 +119,8 @@ class Totals:
             "jain": jain(throughput),
             "starved_terminals": int(is_starved(covered, full_buffer=not delays).sum()),
         }
+        if frames and not steady_frames:  # it is still warming up
+            figures = dict.fromkeys(figures, float("nan"))
         for name in ("outage", "unreached", "re_served", "idle", "lost"):
             figures[f"{name}_share"] = _ratio(sums[name], rows)
         if delays:

@@ -32,6 +32,8 @@ class Trace:
 
     def __init__(self, info: dict[str, Any], tables: Tables) -> None:
         self.info, self._tables = info, tables
+        self._steady: Trace | None = None
+        self._whole: Trace | None = None
 
     @property
     def finished(self) -> bool:
@@ -46,14 +48,23 @@ class Trace:
     @property
     def steady(self) -> "Trace":
         """The same trace without its warm-up: the part that the summary measures."""
-        if not self.summary().get("warmup_s") or isinstance(self._tables, SteadyTables):
+        summary = self.summary()
+        if not summary.get("warmup_s") or self._whole:
             return self
+        if summary["warmup_s"] == summary["duration_s"]:
+            raise BeamcastError(
+                "This run has not got past its warm-up, so it has no steady part. Let it go on, or "
+                "lower run.warmup_s."
+            )
+        tables = SteadyTables(self._tables, summary["warmup_s"], self.info["frame_s"])
+        self._steady = self._steady or Trace(self.info, tables)
+        self._steady._whole = self
         return self._steady
 
-    @cached_property
-    def _steady(self) -> "Trace":
-        warmup_s = self.summary()["warmup_s"]
-        return Trace(self.info, SteadyTables(self._tables, warmup_s, self.info["frame_s"]))
+    @property
+    def whole(self) -> "Trace":
+        """The trace with its warm-up, whether or not this is its `steady` part."""
+        return self._whole or self
 
     @cached_property
     def frames(self) -> pd.DataFrame:

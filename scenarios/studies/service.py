@@ -71,7 +71,11 @@ class Design:
         They lose less than ours at one target, and may spend the difference.
         """
         target = self.scenario()[TARGET]
-        higher = {BEST: [], PAPER: [USABLE_LOSS], COLOURS: [USABLE_LOSS, 3 * USABLE_LOSS]}
+        higher = {
+            BEST: [],
+            PAPER: [USABLE_LOSS / 2],
+            COLOURS: [USABLE_LOSS, 3 * USABLE_LOSS, 10 * USABLE_LOSS],
+        }
         return [
             own | {TARGET: t} for name, own in GATEWAYS.items() for t in [target, *higher[name]]
         ]
@@ -80,7 +84,7 @@ class Design:
 FULL = Design(
     {},
     5,
-    (2e-4, 1e-3, 3e-3, 5e-2),
+    (2e-4, 1e-3, 1e-2, 1e-1),
     {
         DELAY: (1, 2, 6),
         "csi.error_db": (-15, -10, -5),
@@ -93,7 +97,7 @@ FULL = Design(
 QUICK = Design(
     {"beams.file": "builtin:small_beams.csv", "terminals.density_per_km2": 1e-3, "run.seconds": 3},
     2,
-    (2e-4, 3e-3, 5e-2),
+    (2e-4, 1e-2, 1e-1),
     {DELAY: (1,), "csi.error_db": (-10,), "csi.bias_db": (-15,), "csi.phase_drift_deg": (25,)},
     2,
     0.5,

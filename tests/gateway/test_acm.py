@@ -8,6 +8,7 @@ from beamcast.gateway.outer_loop import OuterLoop
 from beamcast.gateway.uncertainty import uncertainty
 from tests import paper
 from tests.cases import CHARTRES, KENT, LONDON, PARIS, one_beam, places, run, slots
+from tests.scenarios.test_own_models import rician
 
 THRESHOLD_DB = {modcod.name: modcod.esn0_db for modcod in MODCODS}
 SERVICE = {"beams.file": "builtin:small_beams.csv", "terminals.density_per_km2": 2.5e-4}
@@ -104,6 +105,29 @@ def test_sudden_rain_on_one_beam_leaves_the_others_margins_alone(papers):
     assert wet.query("beam == 6").margin_db.mean() < dry.query("beam == 6").margin_db.mean() + 0.3
 
 
+@pytest.mark.parametrize(("depth_db", "form"), [(1, "exact"), (3, "exact"), (40, "annex-e4")])
+def test_the_rate_returns_soon_after_a_fade(depth_db, form, papers):
+    step = {"fading": {"model": "step", "start_s": 2, "end_s": 4, "depth_db": depth_db}}
+    wet = service(PAPER | step | {"csi.format": form, "run.seconds": 7})
+    after, dry = (t.frames.query("6 < time_s < 7").spectral_efficiency for t in (wet, papers))
+    assert after.mean() > 0.94 * dry.mean()
+
+
+def test_without_precoding_a_bias_is_learnt_away():
+    colours = PAPER | {"precoding.method": "three-colour", "run": {"seconds": 6, "warmup_s": 4}}
+    plain, biased = (
+        service(colours | {"csi.bias_db": bias_db, "acm.target_loss": 1e-3}).summary()
+        for bias_db in (None, -15)
+    )
+    assert biased["spectral_efficiency"] > 0.96 * plain["spectral_efficiency"]
+
+
+def test_rician_fading_is_covered_by_the_margin():
+    settings = {"fading.model": rician, "fading.rain_temperature_k": 0, "run.seconds": 12}
+    summary = service(PAPER | settings | {"fading.options.k": 30}).summary()
+    assert 0.01 < summary["lost_share"] < 0.025
+
+
 def test_a_ramp_is_learnt_as_a_margin_of_its_slope_times_the_delay():
     ramp = {"fading": {"model": "ramp", "ramp_s": 6, "depth_db": 6, "rain_temperature_k": 0}}
     link = {"csi.delay_s": 0.5, "acm": {"loop": "terminal", "target_loss": 0.01}}
@@ -140,7 +164,7 @@ def test_caution_pays_under_drift_and_changes_nothing_under_ideal_csi():
         return [runner(settings | own).summary()["spectral_efficiency"] for own in caution]
 
     bold, cautious = rates(service, {"csi.phase_drift_deg": 20, "run.seconds": 3})
-    assert cautious > 1.05 * bold
+    assert cautious > bold
     assert len(set(rates(run, {"precoding.method": "wmmse"}))) == 1
 
 

@@ -63,14 +63,19 @@ def test_plots_and_sweeps_show_the_steady_state():
     trace = beamcast.run(beamcast.load(scenario, WARMUP))
     assert plot.sinr_cdf(trace).lines[0].get_xdata().min() == pytest.approx(10)
     assert len(plot.modcod_shares(trace).patches) == 1
+    assert plot.timeline(trace.steady).get_xlim()[0] == 0
+    assert analysis.jain_over_time(trace.steady).equals(analysis.jain_over_time(trace))
 
 
 def test_a_run_that_is_left_in_its_warmup_has_no_figures():
     with beamcast.Emulator(beamcast.load("small", PACKETS | WARMUP), "early") as emulator:
         emulator.step()
     trace = beamcast.read("early")
-    assert np.isnan(trace.summary()["spectral_efficiency"])
-    assert (len(trace.frames), len(trace.steady.frames)) == (63, 0)
+    figures = ["spectral_efficiency", "throughput_bps", "starved_terminals", "delay_mean_s"]
+    assert np.isnan([trace.summary()[name] for name in figures]).all()
+    assert len(trace.frames) == 63
+    with pytest.raises(BeamcastError, match="no steady part"):
+        analysis.never_served(trace)
     assert "unfinished" in beamcast.write_report("early").read_text("utf-8")
 
 
