@@ -21,7 +21,10 @@ Whole = Annotated[int, BeforeValidator(_refuse_booleans)]
 class Settings(BaseModel):
     """An immutable group of settings that refuses unknown names, NaN and infinity."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # Defaults are validated so that a real one, written as 0, is a float like any other value.
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
 
 
 def power_ratio(level_db: float | None) -> float:

@@ -73,7 +73,9 @@ def _guess(path: Path, content: bytes, first_bad: int) -> str:
         words = re.sub(rb"[\x00-\x2f\x3a-\x3f]+|(?<![\x80-\xff])\d+", b" ", sample)
         best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
         page = best.encoding if best else page
-    if b"\0" in content or "\ufffd" in sample.decode(page, "replace"):
+    unicode = sample.decode("utf-8", "replace")
+    damaged = len(re.findall(r"[^\x00-\x7f\ufffd]", unicode)) > unicode.count("\ufffd")  # UTF-8
+    if damaged or b"\0" in content or "\ufffd" in sample.decode(page, "replace"):
         raise _undecodable(path, content, first_bad, "is in no encoding that can be recognised")
     log.warning(
         f"{path} is not Unicode, and was read as {page}. "

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -185,3 +187,10 @@ def test_very_low_snr_modcods_carry_two_codewords(traffic):
     bits = [3240 - 168, 3960 - 168, 6480 - 180, 7920 - 180, 10_800 - 180, 14_400 - 192]
     assert list(last.rate_bps[1:] * paper.FRAME_S) == pytest.approx([2 * (k - 80) for k in bits])
     assert set(run(one_beam(-3)).frames.modcod) == {"outage"}
+
+
+@pytest.mark.parametrize("loop", ["beam", "terminal"])
+def test_either_loop_runs_from_the_command_line_with_the_default_margin(loop, cli):
+    settings = ["acm.target_loss=0.1", f"acm.loop={loop}", "csi.error_db=-20"]
+    ended = cli("run", "small", "--json", *(f"--set={setting}" for setting in settings))
+    assert 0 < json.loads(ended.out)["lost_share"] < 0.5

@@ -127,6 +127,7 @@ def test_any_name_stays_as_typed(names):
         ("x,48,2,1\n" + CLEAN, "line 1: this looks like data"),
         ("lat,lon\n", "no rows"),
         ("", "is empty"),
+        ("name,lat,lon\nZürich,47,8\nKöln,51,7\n".encode() + b"\xff,48,2", "line 4: the text"),
         (b"PK\x03\x04 broken", "not a readable workbook"),
         (b"PAR1 broken", "not readable Parquet"),
         (
