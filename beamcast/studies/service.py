@@ -148,8 +148,8 @@ def _limits(folder: StudyFolder, design: Design) -> str:
             own = data[(data["setting"] == setting) & (data["weather"] == weather)]
             for name in GATEWAYS:
                 curve, look = own[own["gateway"] == name], _look(name)
-                errors, over = curve["high"] - curve["mean"], curve[~curve["usable"]]
-                ax.errorbar(curve["value"], curve["mean"], errors, label=name, **look)
+                over = curve[~curve["usable"]]
+                ax.plot(curve["value"], curve["mean"], label=name, **look)
                 ax.plot(over["value"], over["mean"], linestyle="", mfc="white", zorder=3, **look)
             style.axes(ax).set(xlabel=_LABELS[setting], ylabel=f"{weather}: {_RATE.lower()}")
             ax.label_outer()

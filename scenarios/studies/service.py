@@ -66,19 +66,13 @@ class Design:
         return load(base, settings)
 
     def with_spare_loss(self) -> list[dict[str, Any]]:
-        """Each gateway at the preset's target, and the two baselines at higher ones too.
+        """Our gateway at the preset's target, and the two baselines at several.
 
         They lose less than ours at one target, and may spend the difference.
         """
-        target = self.scenario()[TARGET]
-        higher = {
-            BEST: [],
-            PAPER: [USABLE_LOSS / 2],
-            COLOURS: [USABLE_LOSS, 3 * USABLE_LOSS, 10 * USABLE_LOSS],
-        }
-        return [
-            own | {TARGET: t} for name, own in GATEWAYS.items() for t in [target, *higher[name]]
-        ]
+        ours = self.scenario()[TARGET]
+        targets = {BEST: [ours], PAPER: [ours, 5e-4], COLOURS: [1e-3, 3e-3, 1e-2]}
+        return [own | {TARGET: t} for name, own in GATEWAYS.items() for t in targets[name]]
 
 
 FULL = Design(
@@ -86,12 +80,12 @@ FULL = Design(
     5,
     (2e-4, 1e-3, 1e-2, 1e-1),
     {
-        DELAY: (1, 2, 6),
+        DELAY: (1.5, 5),
         "csi.error_db": (-15, -10, -5),
         "csi.bias_db": (-25, -20, -15),
         "csi.phase_drift_deg": (10, 15, 25),
     },
-    3,
+    2,
     1,
 )
 QUICK = Design(

@@ -36,7 +36,7 @@ def test_the_paper_study_draws_every_figure_and_judges_every_finding(cli, monkey
         def scenario(self):
             return beamcast.load(super().scenario(), {"beams.edge_db": 0.7})
 
-    monkeypatch.setattr(paper, "QUICK", SmallBeam(1, 1, (1, 2, 6, 12), (15, 90), (40, 80)))
+    monkeypatch.setattr(paper, "QUICK", SmallBeam(1, 2, (1, 2, 6, 12), (15, 90), (40, 80)))
     ended = cli("study", "paper", "--quick", "--jobs", 1, "--out", "s")
     assert ended.status == 0
     figures = {path.stem for path in Path("s").glob("*.pdf")}
