@@ -71,7 +71,7 @@ class Design:
         They lose less than ours at one target, and may spend the difference.
         """
         ours = self.scenario()[TARGET]
-        targets = {BEST: [ours], PAPER: [ours, 5e-4], COLOURS: [1e-3, 3e-3, 1e-2]}
+        targets = {BEST: [ours], PAPER: [ours, 1e-3], COLOURS: [1e-3, 3e-3, 1e-2]}
         return [own | {TARGET: t} for name, own in GATEWAYS.items() for t in targets[name]]
 
 
