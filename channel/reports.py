@@ -73,7 +73,7 @@ class Estimator:
 def _keep_strongest(weakest: Floats, matrix: Matrix, beam: Ints) -> None:
     """Raise the least power that each terminal measures, to leave it at most 31 interferers."""
     for i, row in enumerate(matrix):
-        power = row.real**2 + row.imag**2
+        power = np.abs(row) ** 2
         power[beam[i]] = 0
         first_left_out = np.sort(power)[-_MOST_INTERFERERS - 1]
         weakest[i] = max(weakest[i], first_left_out * (1 + 1e-12))

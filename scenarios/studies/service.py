@@ -85,7 +85,7 @@ FULL = Design(
         "csi.bias_db": (-25, -20, -15),
         "csi.phase_drift_deg": (10, 15, 25),
     },
-    2,
+    1,
     1,
 )
 QUICK = Design(

@@ -131,9 +131,10 @@ def test_the_same_trace_comes_on_any_number_of_threads():
     same_tables(stepped.finish(), run(settings, threads=2))
 
 
-def test_annex_e4_reports_the_31_strongest_in_its_steps():
+@pytest.mark.parametrize("part", [np.asarray, np.real])
+def test_annex_e4_reports_the_31_strongest_in_its_steps(part):
     rng, seen = np.random.default_rng(1), []
-    channel = 0.02 * normal(rng, 40, 40) + np.diag(rng.uniform(0.3, 1, 40))
+    channel = 0.02 * part(normal(rng, 40, 40)) + np.diag(rng.uniform(0.3, 1, 40))
     settings = {"channel.file": (channel, np.arange(40)), "csi.format": "annex-e4"}
     run(settings | {"run.superframes": 1}, on_slot=lambda s: seen.append(s.reported_channels))
     reported = np.vstack(seen[0])
