@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from beamcast.scenarios.describing.loading import load
     from beamcast.scenarios.describing.schema import Scenario
     from beamcast.scenarios.sweeps.statistics import mean_ci, paired_difference
+    from beamcast.scheduler.choice import Choice
     from beamcast.sweeping import read_sweep, sweep
 
 # Installed, the four layers are inside this folder. In a clone they stand beside it.
@@ -53,11 +54,13 @@ _HOMES = {
     "gateway.trace.trace": ["Trace"],
     "scenarios.describing.loading": ["load"],
     "scenarios.describing.schema": ["Scenario"],
+    "scheduler.choice": ["Choice"],
     "scenarios.sweeps.statistics": ["mean_ci", "paired_difference"],
 }
 __all__ = [
     "BeamcastError",
     "BeamcastWarning",
+    "Choice",
     "Emulator",
     "Scenario",
     "Tags",

@@ -131,11 +131,17 @@ def geometric_coupling(axes: Floats) -> Floats:
     return squareform(np.maximum(pdist(axes), 1e-9) ** -20)
 
 
-def measured_coupling(channel: Channel) -> Floats:
-    """The mean power that each pair of beams leaks into each other's terminals."""
+def mean_gains(channel: Channel) -> Floats:
+    """(beams, feeds): the mean |h|² over each beam's terminals, and 0 where it has none."""
     feeds = channel.matrix.shape[1]
     leak = np.zeros((feeds, feeds))
     for beam in np.unique(channel.beam[channel.beam >= 0]):
         leak[beam] = (np.abs(channel.matrix[channel.beam == beam]) ** 2).mean(axis=0)
+    return leak
+
+
+def measured_coupling(channel: Channel) -> Floats:
+    """The mean power that each pair of beams leaks into each other's terminals."""
+    leak = mean_gains(channel)
     np.fill_diagonal(leak, 0)
     return leak + leak.T

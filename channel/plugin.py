@@ -18,6 +18,7 @@ class Tags:
         reviews_rounds: Except `view.missed`, at the start of each round.
         draws_each_slot: A clustering whose clusters overlap, and serve for one slot each.
         own_feed_only: A precoder that sends each beam from its own feed alone.
+        sets_power: A precoder whose W is scaled down to a limit on power, but never up to it.
         colours: A precoder that splits the band into this many sub-bands.
     """
 
@@ -26,6 +27,7 @@ class Tags:
     reviews_rounds: bool = False
     draws_each_slot: bool = False
     own_feed_only: bool = False
+    sets_power: bool = False
     colours: int = 1
 
     @classmethod

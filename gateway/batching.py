@@ -65,9 +65,11 @@ class BatchingEngine(Engine):
 
     def _stack_key(self, slot: ScheduledSlot) -> object:
         """Equal for slots that can share a call: in known clear sky, with every beam active."""
-        link, all_active = slot.link, len(slot.decision.active) == len(slot.decision.clusters)
+        link, decision = slot.link, slot.decision
+        plain = decision.formed is None and decision.power_w is None
+        plain = plain and len(decision.active) == len(decision.clusters)
         stacks = self.precoding.needs_only_means and link.is_known and link.true.is_clear_sky
-        return (link.true.version, slot.clustering.frame) if stacks and all_active else None
+        return (link.true.version, slot.clustering.frame) if stacks and plain else None
 
     def _precode_stack(self, slots: list[ScheduledSlot]) -> list[PrecodedSlot]:
         first, precoding = slots[0], self.precoding
@@ -90,10 +92,11 @@ class BatchingEngine(Engine):
             np.hstack([bounds[:-1].reshape(chosen.shape), edges[1:, None]]) - edges[:-1, None]
         )
         spans, precoded = starmap(slice, pairwise(edges.tolist())), []
-        for slot, span, own, precoder in zip(slots, spans, own_bounds, precoders, strict=True):
+        sends = zip(precoders, precoding.payload.radiated_w(precoders, feeds), strict=True)
+        for slot, span, own, sent in zip(slots, spans, own_bounds, sends, strict=True):
             streams = Streams(slot.decision.active, members[span], own)
             reception = Reception(sinr[span], *_NO_POWERS)
-            precoded.append(PrecodedSlot(slot, streams, feeds, precoder, reception, reception))
+            precoded.append(PrecodedSlot(slot, streams, feeds, *sent, reception, reception))
         return precoded
 
 

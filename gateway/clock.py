@@ -2,7 +2,7 @@
 
 import math
 
-from beamcast.gateway.settings import RunSettings
+from beamcast.gateway.settings import HoppingSettings, RunSettings
 
 SUPERFRAME_SYMBOLS = 612_540
 FRAMES_PER_SUPERFRAME = 9
@@ -11,6 +11,14 @@ FRAMES_PER_SUPERFRAME = 9
 def frame_duration_s(symbol_rate: float) -> float:
     """A frame is one bundle, and lasts a ninth of the superframe."""
     return SUPERFRAME_SYMBOLS / FRAMES_PER_SUPERFRAME / symbol_rate
+
+
+def hopping_overhead_s(hopping: HoppingSettings, symbol_rate: float, period_frames: int) -> float:
+    """Each frame's share of its dwell's header, postamble and switching time."""
+    dwell_s = (
+        hopping.header_symbols + hopping.postamble_symbols
+    ) / symbol_rate + hopping.switching_s
+    return dwell_s / (hopping.dwell_slots * period_frames)
 
 
 def frames_in(run: RunSettings, frame_s: float) -> int | None:

@@ -1,11 +1,11 @@
 """The satellite's payload: which feeds carry which beams, at what power, in which colour."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, summing_kernel
+from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,7 @@ class Payload:
         power_w: P in the SINR: the feeds' mean power, times the colours.
         feed_power: (feeds,), each one's power over that mean. The channel includes its root.
         constraint: "pac" holds each feed in use to its power, and "spc" all to their sum.
+        power_is_limit: Whether they may send less than that.
         colours: The sub-bands that the band is split into.
         colour: (beams,), each beam's sub-band. Only beams of one colour interfere.
     """
@@ -28,14 +29,33 @@ class Payload:
     power_w: float
     feed_power: Floats
     constraint: str
+    power_is_limit: bool
     colours: int
     colour: Ints
 
-    def feeds_for(self, beams: Ints) -> Ints:
-        """The feeds in use while `beams` are served, ascending: the rows of W."""
+    @cached_property
+    def feed_power_w(self) -> Floats:
+        """Each feed's power, (feeds,)."""
+        return self.feed_power * (self.power_w / self.colours)
+
+    def at_power(self, beams: Ints, power_w: Floats) -> "Payload":
+        """The same payload, with the own feeds of `beams` at another power."""
+        feed_power = self.feed_power.copy()
+        feed_power[self.own_feed[beams]] = power_w * self.colours / self.power_w
+        return replace(self, feed_power=feed_power)
+
+    def feeds_for(self, beams: Ints, lit: Bools | None = None) -> Ints:
+        """The feeds in use while `beams` are served, ascending: the rows of W.
+
+        Under hopping, only those of the beams that are `lit` can be shared.
+        """
         if self.shared_feeds and len(beams):
-            return np.arange(len(self.feed_power))
+            return np.arange(len(self.feed_power)) if lit is None else self.own_feed[lit]
         return self.own_feed[beams]
+
+    def radiated_w(self, precoders: Matrix, feeds: Ints) -> Floats:
+        """Each stream's power over all feeds, (slots, streams), from W of (slots, feeds, streams)."""
+        return _stream_powers(precoders, self.feed_power_w[feeds])
 
     def interferers(self, beams: Ints) -> Floats:
         """(beams, beams): 1 where the column's beam disturbs the row's, and else 0."""
@@ -43,17 +63,20 @@ class Payload:
             return self._interferers
         return self._interferers.take(beams, axis=0).take(beams, axis=1)
 
-    def limit_power(self, precoders: Matrix, feeds: Ints) -> Matrix:
-        """`constrain` for a stack of W, (slots, feeds, beams), over feeds that may differ in power.
+    def limit_power(self, precoders: Matrix, feeds: Ints, may_raise: bool = True) -> Matrix:
+        """Scale a stack of W, (slots, feeds, beams), to the constraint.
 
-        SPC then holds Σ feed_power·‖row‖² to Σ feed_power.
+        PAC gives each row the norm 1. As a limit, it scales W as a whole, until its largest row has
+        that norm. SPC holds Σ feed_power·‖row‖² to Σ feed_power. Unless it `may_raise`, a W that
+        is within its limit stays as it is.
         """
-        scaled = constrain(precoders, self.constraint)
-        if self.constraint == "pac" or (self.feed_power == 1).all():
-            return scaled
         power = self.feed_power[feeds]
-        used = np.vecdot(scaled, scaled).real @ power
-        return scaled * np.sqrt(power.sum() / np.where(used > 0, used, 1))[:, None, None]
+        if not self.power_is_limit and (self.constraint == "pac" or (power == 1).all()):
+            return constrain(precoders, self.constraint)
+        rows = np.vecdot(precoders, precoders).real
+        load = rows.max(axis=1) if self.constraint == "pac" else rows @ power / (power.sum() or 1)
+        load = np.where(load > 0, load, 1) if may_raise else np.maximum(load, 1)
+        return np.divide(precoders, np.sqrt(load)[:, None, None], order="C")
 
     @cached_property
     def _interferers(self) -> Floats:
@@ -85,3 +108,15 @@ def _scale(stack: Floats, each_feed: bool) -> None:
             for i in range(together):
                 for j in range(columns):
                     stack[slot, first + i, j] *= factor
+
+
+@kernel
+def _stream_powers(precoders: Matrix, feed_power_w: Floats) -> Floats:
+    slots, feeds, streams = precoders.shape
+    power_w = np.zeros((slots, streams))
+    for slot in range(slots):
+        for i in range(feeds):
+            for j in range(streams):
+                weight = precoders[slot, i, j]
+                power_w[slot, j] += feed_power_w[i] * (weight * np.conj(weight)).real
+    return power_w

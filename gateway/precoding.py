@@ -1,8 +1,10 @@
 """Give a scheduled slot its precoder, and work out its members' SINR."""
 
+from typing import Any
+
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix
+from beamcast.channel.arrays import Floats, Ints, Matrix, read_only
 from beamcast.channel.budget import rotate_phases
 from beamcast.channel.csi import Errors
 from beamcast.channel.plugin import Plugin
@@ -26,18 +28,27 @@ class Precoding:
 
     def precode(self, slot: ScheduledSlot) -> PrecodedSlot:
         """W comes from the reported channel, and is sent over the true one."""
-        link, beams, active = slot.link, slot.beams, slot.decision.active
-        members, bounds = slot.clustering.clusters.gather(slot.decision.clusters[active])
-        streams, feeds = Streams(active, members, bounds), self.payload.feeds_for(beams)
+        link, beams, decision = slot.link, slot.beams, slot.decision
+        members, bounds = slot.clustering.clusters.gather(decision.clusters[decision.active])
+        streams = Streams(decision.active, members, bounds)
+        feeds = self.payload.feeds_for(beams, decision.lit)
         if not len(beams):
-            return PrecodedSlot(slot, streams, feeds, np.zeros((0, 0)), _NOTHING, _NOTHING)
+            silence = np.zeros((0, 0)), np.zeros(0), _NOTHING, _NOTHING
+            return PrecodedSlot(slot, streams, feeds, *silence)
 
         reported = MemberChannels(*link.reported.lookup(members), bounds, feeds)
         errors = None if link.is_known else link.errors.of(members)
-        precoder = self.weights(reported, beams, link.feed_phase_rad, errors)
+        weights = None if decision.weights is None else decision.weights[decision.active]
+        asked = beams, link.feed_phase_rad, errors, weights
+        if decision.power_w is None:
+            precoder = self.matrix(reported, *asked)
+        else:
+            payload = self.payload.at_power(slot.clustering.clusters.beams, decision.power_w)
+            precoder = self._on(payload, reported, *asked)
+        sends = slot, streams, feeds, precoder, self.payload.radiated_w(precoder[None], feeds)[0]
         true = estimated = self.receive(reported, precoder[None], beams)
         if errors is None:
-            return PrecodedSlot(slot, streams, feeds, precoder, true, estimated)
+            return PrecodedSlot(*sends, true, estimated)
         sent, doubt = precoder, None
         if link.drift_rad is not None:
             sent = precoder * np.exp(-1j * link.drift_rad[feeds, None])
@@ -47,30 +58,51 @@ class Precoding:
             rows = np.sqrt(self.payload.power_w) * reported.table[reported.rows].take(feeds, axis=1)
             interferes = self.payload.interferers(beams)
             doubt = uncertainty(rows, precoder, bounds, interferes, errors)
-        return PrecodedSlot(slot, streams, feeds, precoder, true, estimated, doubt)
+        return PrecodedSlot(*sends, true, estimated, doubt)
 
-    def weights(
-        self, channels: MemberChannels, beams: Ints, phase_rad: Floats, errors: Errors | None = None
+    def matrix(
+        self,
+        channels: MemberChannels,
+        beams: Ints,
+        phase_rad: Floats,
+        errors: Errors | None = None,
+        weights: Floats | None = None,
     ) -> Matrix:
         """W, (feeds, beams), within the power constraint. `phase_rad` is each feed's phase."""
         table, rows, bounds, feeds = channels
+        payload, tags = self.payload, self.precoder.tags
         means = mean_channels(table, rows, bounds)
         if self.needs_only_means:
             return self.from_means(means[None], feeds)[0]
         given, means = table[rows].take(feeds, axis=1), means.take(feeds, axis=1)
-        own = self.payload.own_feed[beams]
+        own = payload.own_feed[beams]
         stream = np.repeat(np.arange(len(beams)), np.diff(bounds))
         unknown = np.zeros(len(given)) if errors is None else errors.power(given)
         # Only a pure precoder is known to rotate with the feeds' phases. Any other is shown them.
-        if self.precoder.tags.pure:
-            precoder = self._ask(given, stream, means, unknown)
-        else:
+        if not tags.pure:
             given = rotate_phases(given, own[stream], feeds, phase_rad)
             means = rotate_phases(means, own, feeds, phase_rad)
-            precoder = rotate_phases(
-                self._ask(given, stream, means, unknown), feeds, own, -phase_rad
-            )
-        return self.payload.limit_power(precoder[None], feeds)[0]
+        problem = PrecodingProblem(
+            *(given, stream, means, payload.power_w, payload.constraint, payload.power_w * unknown),
+            beams=read_only(beams),
+            feeds=read_only(feeds),
+            weights=np.ones(len(beams)) if weights is None else weights,
+            power_is_limit=payload.power_is_limit,
+        )
+        precoder, may_raise = self._ask(problem), not (tags.sets_power and payload.power_is_limit)
+        peak = np.abs(precoder).max()  # dividing by it keeps squares from overflowing or vanishing
+        precoder = precoder / ((peak or 1) if may_raise else max(peak / len(feeds), 1))
+        if not tags.pure:
+            precoder = rotate_phases(precoder, feeds, own, -phase_rad)
+        return payload.limit_power(precoder[None], feeds, may_raise)[0]
+
+    def _on(self, payload: Payload, channels: MemberChannels, *asked: Any) -> Matrix:
+        """`matrix` on a payload with other powers, which W then carries."""
+        gain = np.sqrt(payload.feed_power / self.payload.feed_power)
+        scaled = channels._replace(
+            table=channels.table[channels.rows] * gain, rows=np.arange(len(channels.rows))
+        )
+        return Precoding(self.precoder, payload).matrix(scaled, *asked) * gain[channels.feeds, None]
 
     def from_means(self, means: Matrix, feeds: Ints) -> Matrix:
         """A `MeanPrecoder`'s W, (slots, feeds, beams), from means of (slots, beams, all feeds)."""
@@ -83,20 +115,17 @@ class Precoding:
         """`sinr.receive` at the payload's power, with its colours."""
         return receive(channels, precoders, self.payload.power_w, self.payload.interferers(beams))
 
-    def _ask(self, channels: Matrix, stream: Ints, means: Matrix, unknown: Floats) -> Matrix:
+    def _ask(self, problem: PrecodingProblem) -> Matrix:
         """The precoder's W, held to its contract but not yet scaled."""
-        power_w, constraint = self.payload.power_w, self.payload.constraint
-        problem = PrecodingProblem(channels, stream, means, power_w, constraint, power_w * unknown)
-        answer = self.precoder(problem)
-        beams, feeds = means.shape
+        answer, (beams, feeds) = self.precoder(problem), problem.mean_channels.shape
         try:
             matrix = np.asarray(answer)
             valid = matrix.shape == (feeds, beams) and np.isfinite(matrix).all()
         except (TypeError, ValueError):
             valid = False
-        if not valid or (means.any() and not matrix.any()):
+        if not valid or (problem.mean_channels.any() and not matrix.any()):
             raise self.precoder.fault(
                 f"must return a {feeds} × {beams} array (feeds in use × active beams) of finite "
                 "numbers, not all zero."
             )
-        return matrix / (np.abs(matrix).max() or 1)  # so that squares neither overflow nor vanish
+        return matrix

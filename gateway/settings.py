@@ -1,4 +1,4 @@
-"""Settings of precoding, ACM, traffic, and the run's length and record."""
+"""Settings of precoding, hopping, ACM, traffic, and the run's length and record."""
 
 from typing import Any, Literal, Self
 
@@ -19,6 +19,9 @@ class PrecodingSettings(Settings):
     constraint: Literal["pac", "spc"] = Field(
         "pac", description="Hold each feed's power, or only their sum"
     )
+    power: Literal["full", "limit"] = Field(
+        "full", description="Whether the feeds in use send all their power, or at most that"
+    )
     feeds: Literal["active", "all"] = Field(
         "active", description="Precode over the feeds of the beams being served, or over all"
     )
@@ -26,6 +29,22 @@ class PrecodingSettings(Settings):
         9, description="Frames in a slot, which has one precoder and one cluster a beam"
     )
     options: dict[str, Any] = Field({}, description="The precoder's own settings")
+
+
+class HoppingSettings(Settings):
+    """Beam hopping."""
+
+    lit_beams: Whole | None = Field(
+        None, ge=1, le=10**9, description="The most beams lit at once; unset, there is no hopping"
+    )
+    dwell_slots: Whole = Field(1, ge=1, le=10**9, description="Slots from one hop to the next")
+    header_symbols: Whole = Field(
+        1440, ge=0, le=10**9, description="That start each dwell: 1,440, or 720 in format 7"
+    )
+    postamble_symbols: Whole = Field(
+        360, ge=0, le=10**9, description="That end it: the standard has 90, 180, 360 and 900"
+    )
+    switching_s: Real = Field(1e-6, ge=0, le=1, description="The time that each hop takes")
 
 
 class AcmSettings(Settings):

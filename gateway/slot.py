@@ -31,6 +31,7 @@ FRAME = np.dtype(
         ("decoded_share", "f8"),
         ("delivered_bits", "f8"),
         ("fill", "f8"),
+        ("power_w", "f8"),
     ]
 )
 
@@ -42,7 +43,9 @@ def mark_idle(records: Records) -> None:
         record["modcod"], record["sinr_db"], record["estimated_sinr_db"] = IDLE, np.nan, np.nan
         record["sent_sinr_db"] = record["sent_estimate_db"] = record["margin_db"] = np.nan
         record["failed_members"] = record["unreached_members"] = record["carried_bits"] = 0
-        record["decoded_share"] = record["delivered_bits"] = record["fill"] = 0.0
+        record["decoded_share"] = record["delivered_bits"] = record["fill"] = record["power_w"] = (
+            0.0
+        )
 
 
 @inner_kernel
@@ -85,6 +88,7 @@ class PrecodedSlot(NamedTuple):
     streams: Streams
     feeds: Ints  # in use
     precoder: Matrix  # W, (feeds, streams), within the power constraint, less the feeds' phases
+    power_w: Floats  # (streams,), that the feeds radiate for each
     true: Reception
     estimated: Reception
     uncertainty: Uncertainty | None = None  # if ACM needs it, and the CSI is not ideal

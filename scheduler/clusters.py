@@ -16,13 +16,14 @@ class Clusters:
     A *beam index* counts along `beams`, which leaves out the beams that have no terminals.
     """
 
-    def __init__(self, members: Ints, sizes: Ints, beam: Ints) -> None:
+    def __init__(self, members: Ints, sizes: Ints, beam: Ints, beams: Ints | None = None) -> None:
+        """`beam` is each cluster's. Give `beams` if some that have terminals have no cluster."""
         self.members = read_only(members)  # terminals, cluster after cluster
         self.size = read_only(sizes)
         self.beam = read_only(beam)
         self.starts = read_only(np.concatenate([[0], np.cumsum(sizes)]))  # into `members`
-        beams, first = np.unique(beam, return_index=True)
-        self.beams = read_only(beams)
+        self.beams = read_only(np.unique(beam) if beams is None else beams)
+        first = beam.searchsorted(self.beams)
         self.beam_bounds = read_only(np.append(first, len(sizes)))  # of each beam's clusters
         self._terminals = members.max() + 1
 

@@ -19,7 +19,7 @@ class Clustering(NamedTuple):
 
     clusters: Clusters
     squared_distance: Floats  # of each member to its cluster's mean: the terms of equation (6)
-    first_cluster: int = 0  # in the trace, their numbers follow those of earlier clusterings
+    first_cluster: int = -1  # their first number in the trace, once one of them has had a slot
     frame: int = 0  # when they were formed
 
 
@@ -98,6 +98,11 @@ class ClusterFormer:
         beam = np.repeat(self._beams, [len(part) for part in sizes])
         clusters = Clusters(np.concatenate(members), np.concatenate(sizes), beam)
         return Clustering(clusters, np.concatenate(distances))
+
+    def measure(self, report: ChannelSnapshot, clusters: Clusters) -> Clustering:
+        """The same record, of clusters that a policy has formed."""
+        features, rows = self._features(report, clusters.members), np.arange(len(clusters.members))
+        return Clustering(clusters, _squared_distances(features, rows, clusters.size.copy()))
 
     def _features(self, report: ChannelSnapshot, terminals: Ints) -> Floats:
         if self.settings.metric == "channel":

@@ -1,5 +1,6 @@
 """What the gateway knows. The gateway writes it, and policies read it through a `View`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -10,11 +11,13 @@ from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.modcods import ModCodTable
 from beamcast.scheduler.backoff import OutageBackoff
 from beamcast.scheduler.clusters import Clusters
-from beamcast.scheduler.decision import SILENT, Decision
+from beamcast.scheduler.decision import SILENT, Decision, Request
+from beamcast.scheduler.dwells import Dwells
 from beamcast.scheduler.rounds import Round
 
 # A cluster has something to send; has only what is out of reach for now; or has nothing.
 READY, PAUSED, EMPTY = range(3)
+_NONE = np.empty(0, np.int64)
 _NEWEST_SHARE = 0.2  # of an SINR sample in the running estimate, once there are five
 
 
@@ -32,6 +35,9 @@ class Backlog(Protocol):
 
     def finish_fragments(self, choice: Ints, clusters: Clusters, paused: Bools) -> None:
         """Change `choice` where a beam has sent part of a packet, and must send the rest."""
+
+    def open_terminals(self) -> Ints:
+        """The terminals that have been sent part of a packet. A beam has at most one."""
 
     def oldest_arrival_s(self) -> Floats:
         """When each terminal's oldest packet arrived; infinity if it has none."""
@@ -100,7 +106,13 @@ class Knowledge:
     backlog: Backlog | None  # None under full-buffer traffic
     positions_deg: Floats | None
     beam_offsets_deg: Floats | None
+    demand_bps: Floats  # each terminal's mean; 1 under full-buffer traffic
+    coupling: Callable[[], Floats]  # `View.coupling`, but over all beams
+    cluster_size: int
     power_w: float
+    feed_power_w: Floats  # (beams,)
+    shared_power: bool  # whether the constraint is SPC
+    dwells: Dwells | None  # None without hopping
     frame_s: float
     period_frames: int
     rng: np.random.Generator
@@ -138,21 +150,45 @@ class Knowledge:
             )
             self.set_aside = paused | (priority > of_beam[self.beam])
 
-    def decide(self, choice: Ints) -> Decision:
-        """Amend a valid choice for the queues: cut packets go on, and empty clusters idle."""
+    def decide(self, request: Request) -> Decision:
+        """Amend a request: dark beams are silent, cut packets go on, and empty clusters idle."""
+        choice, clusters, formed = request.clusters, self.round.clusters, None
+        lit = None if self.dwells is None else self.dwells.lit
+        if request.terminals is not None and len(request.terminals):
+            clusters = formed = self._clusters_of(request.terminals)
+            choice[clusters.beams.searchsorted(clusters.beam)] = np.arange(len(clusters))
+        if lit is not None:
+            choice[~lit[clusters.beams]] = SILENT
+        asked = formed, request.weights, request.power_w, lit
         if self.backlog is None:
-            return Decision(choice, (choice != SILENT).nonzero()[0])
-        self.backlog.finish_fragments(choice, self.round.clusters, self.backoff.paused)
-        choice[self.readiness[choice] == EMPTY] = SILENT
-        served, out_of_range = choice != SILENT, self.backoff.out_of_range
+            return Decision(choice, (choice != SILENT).nonzero()[0], _NONE, None, *asked)
+        paused, out_of_range = self.backoff.paused, self.backoff.out_of_range
+        readiness = self.readiness if formed is None else self.backlog.readiness(formed, paused)
+        self.backlog.finish_fragments(choice, clusters, paused)
+        choice[readiness[choice] == EMPTY] = SILENT
+        served = choice != SILENT
         if out_of_range is None:
-            return Decision(choice, served.nonzero()[0])
-        muted = served & (self.readiness[choice] == PAUSED)
+            return Decision(choice, served.nonzero()[0], _NONE, None, *asked)
+        muted = served & (readiness[choice] == PAUSED)
+        if request.power_w is not None:  # more power may bring them within range
+            muted &= request.power_w <= self.feed_power_w[clusters.beams]
         if muted.any():
             in_range = (self.backlog.queued_bytes > 0) & ~out_of_range
-            muted &= self.round.clusters.max(in_range)[choice] == 0
+            muted &= clusters.max(in_range)[choice] == 0
             muted &= muted.sum() < served.sum()  # with no other beam to disturb, they may try
-        return Decision(choice, (served & ~muted).nonzero()[0], muted.nonzero()[0], out_of_range)
+        active = (served & ~muted).nonzero()[0]
+        return Decision(choice, active, muted.nonzero()[0], out_of_range, *asked)
+
+    def _clusters_of(self, terminals: Ints) -> Clusters:
+        """One for each beam. A terminal whose packet was cut joins it, in place of the last."""
+        if self.backlog is not None and len(cut := self.backlog.open_terminals()):
+            cut = cut[np.isin(self.beam[cut], self.beam[terminals]) & ~self.backoff.paused[cut]]
+            terminals = np.concatenate([cut, terminals[~np.isin(terminals, cut)]])
+        terminals = terminals[np.argsort(self.beam[terminals], kind="stable")]
+        beam = self.beam[terminals]
+        kept = np.arange(len(beam)) - beam.searchsorted(beam) < self.cluster_size
+        beams, sizes = np.unique(beam[kept], return_counts=True)
+        return Clusters(terminals[kept], sizes, beams, self.round.clusters.beams)
 
 
 @kernel

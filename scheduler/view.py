@@ -58,6 +58,16 @@ class View:
         return self.clusters.beams
 
     @property
+    def beam(self) -> Ints:
+        """Each terminal's beam, or -1 outside the coverage."""
+        return read_only(self._known.beam)
+
+    @property
+    def cluster_size(self) -> int:
+        """K, the most terminals of one beam that a `Choice` may name."""
+        return self._known.cluster_size
+
+    @property
     def clusters(self) -> Clusters:
         """With `size`, `beam`, `of_beam(b)`, `members_of(c)`, `sum`, `mean`, `min` and `max`."""
         return self._known.round.clusters
@@ -73,6 +83,53 @@ class View:
         return read_only(self._known.round.served.copy())
 
     @property
+    def waited(self) -> Ints:
+        """The slots since each cluster's last, or one more than the run's so far."""
+        return self._known.slot - self._known.round.last_slot
+
+    @property
+    def hopping(self) -> bool:
+        """Whether a hopping plan lights the beams."""
+        return self._known.dwells is not None
+
+    @property
+    def lit(self) -> Bools:
+        """Whether each of `beams` is lit. A plan sees those of the dwell that has just ended."""
+        dwells = self._known.dwells
+        return np.ones(len(self.beams), bool) if dwells is None else dwells.lit[self.beams]
+
+    @property
+    def most_lit(self) -> int:
+        """How many of `beams` may be lit at once: all, without hopping."""
+        dwells = self._known.dwells
+        return len(self.beams) if dwells is None else min(dwells.most_lit, len(self.beams))
+
+    @property
+    def dwell(self) -> int:
+        """The dwell's number. Without hopping, each slot is a dwell."""
+        return self._known.slot // self.dwell_slots
+
+    @property
+    def dwell_slots(self) -> int:
+        """Its length."""
+        return 1 if self._known.dwells is None else self._known.dwells.slots
+
+    @property
+    def dark_dwells(self) -> Ints:
+        """The dwells that each of `beams` has been dark for, up to this one."""
+        if (dwells := self._known.dwells) is None:
+            return np.zeros(len(self.beams), np.int64)
+        return dwells.number - 1 - dwells.last_lit[self.beams]
+
+    @property
+    def coupling(self) -> Floats:
+        """(beams, beams): the mean power that the row's terminals get from the column's feed.
+
+        It is over that from their own, in clear sky, and 0 between beams of different colours.
+        """
+        return self._known.coupling()[np.ix_(self.beams, self.beams)]
+
+    @property
     def rng(self) -> np.random.Generator:
         """The policy's own seeded generator."""
         return self._known.rng
@@ -81,6 +138,16 @@ class View:
     def power_w(self) -> float:
         """P, so that a terminal's SNR from a feed is P·|h|²."""
         return self._known.power_w
+
+    @property
+    def feed_power_w(self) -> Floats:
+        """The power of the own feed of each of `beams`, unless a `Choice` sets another."""
+        return self._known.feed_power_w[self.beams]
+
+    @property
+    def demand_bps(self) -> Floats:
+        """Each terminal's mean demand. Under full-buffer traffic, it is 1 for all that are covered."""
+        return read_only(self._known.demand_bps)
 
     @property
     def weight(self) -> Floats:
@@ -117,6 +184,13 @@ class View:
         if self._known.planning_ahead and not (self._known.reviewing and self.slot_in_round == 0):
             raise BeamcastError(_PEEKING)
         return self._known.backoff.missed
+
+    @property
+    def paused(self) -> Bools:
+        """Whether each terminal waits for its next try, after one that did not reach it."""
+        if self._known.planning_ahead:
+            raise BeamcastError(_PEEKING)
+        return self._known.backoff.paused.copy()
 
     @property
     def full_buffer(self) -> bool:
@@ -176,7 +250,7 @@ class View:
         return bits if self.full_buffer else np.minimum(bits, self.clusters.sum(self.backlog_bits))
 
     def best(self, score: ArrayLike, stake: ArrayLike | None = None) -> Ints:
-        """Each beam's cluster with the highest score, or -1 if none of its clusters has data.
+        """Each beam's cluster with the highest score, or -1 if it is dark or has no data.
 
         Three things outrank the score, in this order: having data; not being paused, as a cluster
         is whose data is out of reach; and strict priority. A tie goes to the cluster that has
@@ -195,6 +269,8 @@ class View:
         score, ranks = np.ascontiguousarray(score), (known.readiness, known.top_priority)
         bounds = self.clusters.beam_bounds
         choice = _best(bounds, *ranks, score, known.round.last_slot)
+        if known.dwells:
+            choice[~self.lit] = SILENT
         if stake is not None:
             stake = np.ascontiguousarray(stake, float)
             if stake.shape != score.shape or not np.isfinite(stake).all():

@@ -19,6 +19,9 @@ class PrecodingProblem:
         constraint: "pac" or "spc".
         error_power: (members,), the interference over noise that each can expect from what is not
             known of its channel, while every feed sends P. It is 0 under ideal CSI.
+        beams, feeds: The numbers of W's columns and of its rows.
+        weights: (beams,), what the policy says that each cluster's rate is worth; 1 by default.
+        power_is_limit: Whether the feeds may send less than their power.
     """
 
     channels: Matrix
@@ -27,6 +30,10 @@ class PrecodingProblem:
     power_w: float
     constraint: str
     error_power: Floats | float = 0.0
+    beams: Ints | None = None
+    feeds: Ints | None = None
+    weights: Floats | float = 1.0
+    power_is_limit: bool = False
 
 
 class MeanPrecoder(ABC):

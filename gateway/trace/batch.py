@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beamcast.channel.arrays import Bools, Floats, Ints, Records, join_records
 from beamcast.channel.modcods import ModCod
@@ -19,6 +21,9 @@ class Carrier:
     modcods: Sequence[ModCod]
     frame_s: float
     colours: int
+    power_w: float  # of a feed, on average
+    period_frames: int
+    dwell_slots: int | None  # None without hopping
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Batch:
     cluster: Ints
     cluster_size: Ints
     re_served: Bools
+    dark: Bools  # (entries, 1) without hopping
     queued_bytes: Ints
     records: Records
 
@@ -60,6 +66,7 @@ class BatchBuilder:
         self._choices: list[Ints] = []
         self._sizes: list[Ints] = []
         self._re_served: list[Bools] = []
+        self._dark: list[Bools] = []
         self._records: list[Records] = []
 
     def add(self, sent: SentSlot) -> None:
@@ -70,6 +77,8 @@ class BatchBuilder:
         self._sizes.append(slot.clustering.clusters.size[slot.decision.clusters])
         self._re_served.append(slot.re_served)
         self._records.append(sent.records)
+        if slot.decision.lit is not None:
+            self._dark.append(~slot.decision.lit[self._carrier.beams])
 
     def build(self, queued_bytes: Ints | None) -> Batch:
         beams = len(self._carrier.beams)
@@ -79,7 +88,7 @@ class BatchBuilder:
         records = join_records(self._records, FRAME).reshape(-1, beams)
         active = records["modcod"] != IDLE
 
-        def spread(rows: Sequence[Ints | Bools], dtype: type) -> Ints:
+        def spread(rows: Sequence[Ints | Bools], dtype: type) -> NDArray[Any]:
             return np.array(rows, dtype).reshape(-1, beams)[owner]
 
         return Batch(
@@ -91,6 +100,7 @@ class BatchBuilder:
             np.where(active, spread(self._choices, np.int64) + first_cluster[:, None], -1),
             spread(self._sizes, np.int32) * active,
             np.logical_and(spread(self._re_served, bool), active),
+            spread(self._dark, bool) if self._dark else np.zeros((len(records), 1), bool),
             np.zeros((len(records), 1), np.int64) if queued_bytes is None else queued_bytes,
             records,
         )

@@ -13,9 +13,9 @@ from beamcast.channel.modcods import MODCODS, VL_SNR
 from beamcast.gateway.clock import FRAMES_PER_SUPERFRAME
 from beamcast.gateway.trace.batch import Batch
 
-# The very-low-SNR ModCods come last, so that the others keep their released codes.
+# The very-low-SNR ModCods and `dark` come last, so that the others keep their released codes.
 _BY_CODE = sorted(MODCODS, key=lambda m: (m.standard == VL_SNR, m.spectral_efficiency))
-MODCOD_NAMES = pd.CategoricalDtype(["idle", "outage", *(m.name for m in _BY_CODE)])
+MODCOD_NAMES = pd.CategoricalDtype(["idle", "outage", *(m.name for m in _BY_CODE), "dark"])
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ def _recorded(name: str, dtype: Any, description: str) -> Column:
 
 
 def _modcod_codes(batch: Batch) -> NDArray[Any]:
-    return batch.of_modcod([MODCOD_NAMES.categories.get_loc(r.name) for r in batch.carrier.modcods])
+    code_of = MODCOD_NAMES.categories.get_loc
+    codes = batch.of_modcod([code_of(modcod.name) for modcod in batch.carrier.modcods])
+    return np.where(batch.dark, code_of("dark"), codes) if batch.carrier.dwell_slots else codes
 
 
 def _rate_bps(batch: Batch) -> NDArray[Any]:
@@ -58,7 +60,7 @@ FRAME_COLUMNS = {
     "estimated_sinr_db": _recorded(
         "estimated_sinr_db", "f8", "The same from the reported channels, before the margin"
     ),
-    "modcod": Column("i1", "The ModCod sent, or `outage`, or `idle`", _modcod_codes),
+    "modcod": Column("i1", "The ModCod sent, or `outage`, `idle` or `dark`", _modcod_codes),
     "failed_members": _recorded(
         "failed_members", "i4", "Members with data that could not decode it"
     ),
@@ -86,6 +88,7 @@ FRAME_COLUMNS = {
         "What ACM took off the lowest estimate among the members in it; NaN if idle",
         lambda b: b.records["margin_db"].round(10),
     ),
+    "power_w": _recorded("power_w", "f4", "What all feeds together radiate for the beam's stream"),
 }
 
 

@@ -17,9 +17,9 @@ def quantity(value: float, unit: str, margin: float = math.nan) -> str:
     scale, decimals = 1.0, 0 if isinstance(value, int) else 3
     if unit == "%":
         scale, decimals = 100, 2
-    elif unit in ("bit/s", "s", "B"):
+    elif unit in ("bit/s", "s", "B", "W"):
         digits = math.floor(math.log10(abs(value))) if value else 0
-        lowest, highest = (-6, 0) if unit == "s" else (0, 12)
+        lowest, highest = {"s": (-6, 0), "W": (-6, 6)}.get(unit, (0, 12))
         power = min(max(digits // 3 * 3, lowest), highest)
         scale, unit = 10.0**-power, _PREFIXES[power] + unit
         decimals = min(max(3 - digits + power, 0), 3) if value else 0

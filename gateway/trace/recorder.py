@@ -54,7 +54,7 @@ class Recorder:
         self._carrier, self._sender, self._warmup_frames = carrier, sender, warmup_frames
         self._accounts = Accounts(fixed_columns, sender, warmup_frames > 0)
         self._settings, self._sinks = settings, sinks
-        self._totals, self.frames = Totals(), 0
+        self._totals, self.frames, self._first_cluster = Totals(carrier), 0, -1
         self._most_rows = max(_ROWS_AT_ONCE, 4 * len(fixed_columns))  # each writes `terminals`
         self._begin(_LONGEST_WAIT_S)
 
@@ -63,7 +63,8 @@ class Recorder:
         self._builder.add(sent)
         self.frames += slot.frames
         self._rows += slot.frames * len(slot.re_served)
-        if slot.clustering.frame == slot.frame:
+        if slot.clustering.first_cluster > self._first_cluster:
+            self._first_cluster = slot.clustering.first_cluster
             self._clusterings.append(slot.clustering)
             self._rows += len(slot.clustering.squared_distance)
         if self._settings.members:

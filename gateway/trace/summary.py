@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from beamcast.channel.arrays import Floats
 from beamcast.channel.modcods import OUTAGE
 from beamcast.gateway.slot import IDLE
-from beamcast.gateway.trace.batch import Batch
+from beamcast.gateway.trace.batch import Batch, Carrier
+from beamcast.gateway.trace.revisits import Revisits
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,20 @@ FIGURES = {
         "Out of reach", "%", "Frames with a member that had data, and whom no ModCod reached"
     ),
     "re_served_share": Figure("Re-served", "%", "Frames given to a cluster again in one round"),
-    "idle_share": Figure("Idle", "%", "Frames in which a beam had nothing to send"),
+    "idle_share": Figure("Idle", "%", "Frames in which a beam was lit, and sent nothing"),
+    "dark_share": Figure("Dark", "%", "Frames in which hopping left a beam unlit"),
+    "longest_revisit_s": Figure(
+        "Longest revisit", "s", "From the start of a beam's dwell to that of its next"
+    ),
     "lost_share": Figure("Lost frames", "%", "Frames that at least one member failed to decode"),
-    "offered_bps": Figure("Offered load", "bit/s", "Payload that arrived for all terminals"),
+    "power_w": Figure("Power", "W", "The mean that all feeds together radiated"),
+    "offered_bps": Figure(
+        "Offered load", "bit/s", "Payload that arrived for all terminals: demand, not capacity"
+    ),
+    "demand_met_share": Figure("Demand met", "%", "Delivered bits over offered bits"),
+    "demand_met_p5_share": Figure(
+        "5th-percentile satisfaction", "%", "95% of the terminals that asked get this share or more"
+    ),
     "dropped_share": Figure("Dropped", "%", "Offered bits that found their queue full"),
     "delay_mean_s": Figure("Mean delay", "s", "Of delivered packets, without propagation"),
     "delay_p95_s": Figure(
@@ -71,6 +84,14 @@ def is_starved(covered: pd.DataFrame, full_buffer: bool) -> pd.Series:
     return (covered["delivered_bits"] == 0) & (had_data | full_buffer)
 
 
+def satisfaction(delivered: ArrayLike, offered: ArrayLike) -> Floats:
+    """The share of the demand that was met; NaN where there was none.
+
+    It is held to 1, since the backlog of a warm-up may be delivered after it.
+    """
+    return np.minimum(np.divide(delivered, np.where(np.greater(offered, 0), offered, np.nan)), 1)
+
+
 def _ratio(part: float, whole: float) -> float:
     return float(part / whole) if whole else float("nan")
 
@@ -80,8 +101,10 @@ class Totals:
 
     _EFFICIENCY_STEPS = 2**32
 
-    def __init__(self) -> None:
+    def __init__(self, carrier: Carrier) -> None:
         self._sums: Counter[str] = Counter()
+        self._carrier, self._revisits = carrier, Revisits(len(carrier.beams))
+        self._power_step_w = carrier.power_w / 2**24
 
     def add(self, batch: Batch) -> None:
         idle = batch.records["modcod"] == IDLE
@@ -94,10 +117,14 @@ class Totals:
             "outage": batch.records["modcod"] == OUTAGE,
             "unreached": batch.records["unreached_members"] > 0,
             "re_served": batch.re_served,
-            "idle": idle,
+            "idle": idle & ~batch.dark,
+            "dark": batch.dark,
+            "power": np.rint(batch.records["power_w"] / self._power_step_w).astype(np.int64),
             "lost": batch.records["failed_members"] > 0,
         }.items():
             self._sums[name] += int(batch.repeats @ values.sum(axis=1))
+        if self._carrier.dwell_slots:
+            self._revisits.add(batch.slot // self._carrier.dwell_slots, batch.dark)
 
     def summary(
         self,
@@ -123,8 +150,16 @@ class Totals:
             figures = dict.fromkeys(figures, float("nan"))
         for name in ("outage", "unreached", "re_served", "idle", "lost"):
             figures[f"{name}_share"] = _ratio(sums[name], rows)
+        figures["power_w"] = _ratio(sums["power"], steady_frames) * self._power_step_w
+        if dwell_slots := self._carrier.dwell_slots:
+            dwell_s = dwell_slots * self._carrier.period_frames * frame_s if rows else np.nan
+            figures["dark_share"] = _ratio(sums["dark"], rows)
+            figures["longest_revisit_s"] = float(self._revisits.longest.max() * dwell_s)
         if delays:
-            offered = covered["offered_bits"].sum()
+            offered, delivered = covered["offered_bits"].sum(), covered["delivered_bits"]
+            met = satisfaction(delivered.to_numpy(), covered["offered_bits"].to_numpy())
+            figures["demand_met_share"] = float(satisfaction(delivered.sum(), offered))
+            figures["demand_met_p5_share"] = float(pd.Series(met).quantile(0.05))
             figures["offered_bps"] = _ratio(offered, steady_frames * frame_s)
             figures["dropped_share"] = _ratio(covered["dropped_bits"].sum(), offered)
         return (

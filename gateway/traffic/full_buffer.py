@@ -23,7 +23,7 @@ class FullBufferSender(Sender):
 
     def send(self, slot: PrecodedSlot) -> Generator[None, None, SentSlot]:
         frames, margins = slot.scheduled.frames, self._acm.margins(slot)
-        link = slot.true.sinr, slot.estimated.sinr, margins
+        link = slot.true.sinr, slot.estimated.sinr, margins, slot.power_w
         records = np.empty((1, len(slot.scheduled.decision.clusters)), FRAME)
         outcome = Outcome.empty(len(slot.streams.members))
         # Numba takes plain tuples in half the time of named ones.
@@ -47,13 +47,13 @@ def _send(
     outcome: tuple[Floats, Floats, Bools],
     frames: int,
     streams: tuple[Ints, Ints, Ints],
-    link: tuple[Floats, Floats, Floats],
+    link: tuple[Floats, Floats, Floats, Floats],
     table: tuple[Floats, Ints],
     terminals: tuple[Floats, Ints, Floats, Floats],
 ) -> None:
     """A cluster gets the ModCod of its weakest member's estimate: the paper's equation (7)."""
     (esn0_db, frame_bits), (weight, frames_served, delivered, lost) = table, terminals
-    sinr, estimated, margin = link
+    sinr, estimated, margin, power_w = link
     (sent_bits, delivered_bits, unreached), (beam_index, members, bounds) = outcome, streams
     mark_idle(records[0])
     for stream, beam in enumerate(beam_index):
@@ -85,5 +85,5 @@ def _send(
         record["sinr_db"] = record["sent_sinr_db"] = lowest
         record["estimated_sinr_db"] = record["sent_estimate_db"] = estimate
         record["decoded_share"] = decoded_weight / all_weight
-        record["carried_bits"] = frame_bits[modcod]
+        record["carried_bits"], record["power_w"] = frame_bits[modcod], power_w[stream]
         record["delivered_bits"] = frame_bits[modcod] * record["decoded_share"]

@@ -28,7 +28,8 @@ class _OnAir(NamedTuple):
     estimated: Reception
     is_known: bool  # whether those two are the same
     end_frame: int
-    beam_bounds: Ints  # of each beam's clusters
+    keeps_beam: Bools  # (beam indexes,): whether the cluster is its beam's only one
+    power_w: Floats  # (streams,)
     margin: Floats  # (members,), as ratios
     out_of_range: Bools  # (terminals,)
     members: Records  # MEMBER
@@ -82,10 +83,12 @@ class PacketSender(Sender):
     def _on_air(self, slot: PrecodedSlot) -> _OnAir:
         scheduled, out_of_range = slot.scheduled, slot.scheduled.decision.out_of_range
         members, streams = len(slot.streams.members), len(slot.streams.beam_index)
+        bounds = scheduled.clustering.clusters.beam_bounds
         return _OnAir(
             *(slot.streams, slot.true, slot.estimated, scheduled.link.is_known),
             scheduled.frame + scheduled.frames,
-            scheduled.clustering.clusters.beam_bounds,
+            (bounds[1:] - bounds[:-1] == 1) & (scheduled.decision.formed is None),
+            slot.power_w,
             self._acm.margins(slot),
             self._nobody if out_of_range is None else out_of_range,
             *(np.empty(members, MEMBER), np.empty(members)),
@@ -151,8 +154,7 @@ def _send(
             if slot.has_data[stream]:
                 members = slot.members[bounds[stream] : bounds[stream + 1]]
                 entries = framing.send_queue
-                only_cluster = slot.beam_bounds[beam + 1] - slot.beam_bounds[beam] == 1
-                later = np.inf if only_cluster else slot.end_frame - frame - 1.0
+                later = np.inf if slot.keeps_beam[beam] else slot.end_frame - frame - 1.0
                 plan = plan_frame(members, later, framing, queues)
                 carry = queues.carries[beam]
                 carry["silent_until"] = slot.end_frame if plan.ends_turn else 0
@@ -161,6 +163,7 @@ def _send(
                     carry["open_terminal"] = members[entries[plan.whole]["member"]]["terminal"]
                 arrived = deliver(members, plan, frame, entries, queues, delays)
                 record_frame(records[row, beam], members, plan, arrived)
+                records[row, beam]["power_w"] = slot.sending[stream] * slot.power_w[stream]
     for stream, beam in enumerate(beam_index):
         frames = 0
         for row in range(len(records)):

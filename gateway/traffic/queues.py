@@ -115,6 +115,10 @@ class Queues:
         layout = clusters.beam_bounds, clusters.members, clusters.starts
         hold_beams(choice, self.arrays.carries, self.arrays.state, paused, *layout)
 
+    def open_terminals(self) -> Ints:
+        terminals = self.arrays.carries["open_terminal"]
+        return terminals[terminals != NOBODY]
+
     @property
     def queued_bytes(self) -> Ints:
         return self._up_to_date().queued

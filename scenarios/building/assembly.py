@@ -11,7 +11,7 @@ from beamcast.gateway.acm import Acm, BeamAcm
 from beamcast.gateway.batching import BatchingEngine, one_ahead
 from beamcast.gateway.engine import Engine
 from beamcast.gateway.precoding import Precoding
-from beamcast.gateway.scheduling import Scheduling
+from beamcast.gateway.scheduling import Forming, Scheduling
 from beamcast.gateway.sender import Sender
 from beamcast.gateway.terminal_acm import TerminalAcm
 from beamcast.gateway.traffic.blocks import blocks
@@ -23,6 +23,7 @@ from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.building.sizing import check_warmup
 from beamcast.scenarios.building.system import System
 from beamcast.scheduler.backoff import OutageBackoff
+from beamcast.scheduler.dwells import Dwells
 from beamcast.scheduler.forming import ClusterFormer, Clustering
 from beamcast.scheduler.knowledge import Knowledge, RateEstimator
 
@@ -31,10 +32,12 @@ Mode = Literal["alone", "watched", "stepped"]
 
 
 def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
-    scenario, tags = system.scenario, system.policy.tags
+    scenario, tags, payload = system.scenario, system.policy.tags, system.payload
+    most_lit, dwell_slots = scenario.hopping.lit_beams, scenario.hopping.dwell_slots
     acm = _acm(system)
     sender, queues = _sender(system, acm, threads, mode)
     ahead = mode == "alone" and tags.plans_ahead and system.precoder.tags.pure and queues is None
+    ahead &= system.plan is None
     if scenario.csi.is_tracked:  # each slot that waits would hold a whole estimate of its own
         ahead &= scenario.csi.period_s >= 30 * scenario.precoding.period_frames * system.frame_s
     common_margin_db = 0 if acm.per_terminal else scenario.acm.margin_db
@@ -46,19 +49,27 @@ def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
         backlog=queues,
         positions_deg=system.deployment.positions_deg,
         beam_offsets_deg=system.deployment.beam_offsets_deg,
-        power_w=system.payload.power_w,
+        demand_bps=system.demand_bps,
+        coupling=lambda: system.coupling,
+        cluster_size=scenario.clustering.size,
+        power_w=payload.power_w,
+        feed_power_w=payload.feed_power_w[payload.own_feed],
+        shared_power=payload.constraint == "spc",
+        dwells=Dwells(len(payload.own_feed), most_lit, dwell_slots) if most_lit else None,
         frame_s=system.frame_s,
         period_frames=scenario.precoding.period_frames,
         rng=stream(scenario.seed, "scheduling"),
         sent_bits=np.zeros(len(system.covered)),
-        learning=mode == "stepped" or not tags.plans_ahead,
+        learning=mode == "stepped" or not tags.plans_ahead or system.plan is not None,
         planning_ahead=ahead,
         reviewing=tags.reviews_rounds,
         precoded=system.precoded,
     )
     scheduling = _scheduling(system, knowledge, memo, threads)
     check_warmup(system, scheduling.expected_frames)
-    precoding = Precoding(system.precoder, system.payload, acm.per_terminal)
+    if system.plan:
+        scheduling.observe()  # an impossible plan is refused before anything is written
+    precoding = Precoding(system.precoder, payload, acm.per_terminal)
     stages = scheduling, precoding, sender, acm
     return BatchingEngine(*stages, threads) if ahead else Engine(*stages)
 
@@ -114,12 +125,16 @@ def _scheduling(system: System, knowledge: Knowledge, memo: Memo, threads: int) 
         scenario.seed,
     )
 
+    stateful = scenario.clustering.period_s and not tags.pure
+
     def form(report: ChannelSnapshot, generation: int) -> Clustering:
         # An algorithm with state must see every call, if it is to be called again.
-        if generation or (scenario.clustering.period_s and not tags.pure):
+        # Balancing depends on the traffic, which the runs that share a clustering may not.
+        if generation or stateful or scenario.terminals.balance_db:
             return former.form(report, generation, threads)
         return memo.get("clustering", lambda: former.form(report, 0, threads))
 
     period_s = 0 if tags.draws_each_slot else scenario.clustering.period_s
     weighted = system.weighted and not tags.draws_each_slot
-    return Scheduling(system.policy, knowledge, system.link, form, period_s, weighted, scenario.run)
+    sources = knowledge, system.link, Forming(form, former.measure, period_s)
+    return Scheduling(system.policy, system.plan, *sources, weighted, scenario.run)

@@ -30,14 +30,14 @@ from beamcast.scenarios.readers.sites import (
     warn_of_beam_columns,
 )
 
-# The settings that a deployment depends on. The power is applied later.
+# The settings that a deployment depends on. The power and the balancing are applied later.
 DEPLOYMENT_SETTINGS = [
     key
     for key in SETTINGS
     if key.startswith(
         ("seed", "satellite.", "beams.", "terminals.", "channel.", "tables.", "csi.phase_ref")
     )
-    and key != "satellite.feed_power_w"
+    and key not in ("satellite.feed_power_w", "terminals.balance_db")
 ]
 
 
@@ -118,14 +118,17 @@ def _deploy(scenario: Scenario) -> Deployment:
         settings = {name: getattr(scenario, name) for name in ("satellite", "beams", "tables")}
         coverage, beams, table = built_in_coverage(pickle.dumps(settings))
     maybe_complex = not own_feed or own_antenna
-    sites = None
+    sites, seed = (
+        None,
+        scenario.seed if scenario.terminals.seed is None else scenario.terminals.seed,
+    )
     if scenario.terminals.file is None:
         density = scenario.terminals.density_per_km2
         cure = f"Lower terminals.density_per_km2 from {density:g}."
         limits.check_system(
             density * float(coverage.areas_km2.sum()), len(beams.names), maybe_complex, cure
         )
-        positions = np.stack(coverage.deploy(density, scenario.seed), axis=1)
+        positions = np.stack(coverage.deploy(density, seed), axis=1)
         if not len(positions):
             raise BeamcastError(
                 f"No terminal is covered: the beams cover {coverage.areas_km2.sum():,.0f} km², at "
@@ -141,7 +144,7 @@ def _deploy(scenario: Scenario) -> Deployment:
     column = scenario.terminals.beam_column
     given = given_beams(sites, beams, column) if sites and column is not None else None
     channel = clear_sky_channel(
-        coverage, lat, lon, scenario.satellite, scenario.terminals, own_feed, scenario.seed, given
+        coverage, lat, lon, scenario.satellite, scenario.terminals, own_feed, seed, given
     )
     if table and table.power_w is not None:
         channel.matrix[:] *= np.sqrt(table.power_w / table.power_w.mean())

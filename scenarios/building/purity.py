@@ -77,7 +77,7 @@ def _rates(system: System, sample: int, phase_rad: Floats | None) -> Floats:
         rows = rotate_phases(rows, payload.own_feed[channel.beam[members]], feeds, phase_rad)
     bounds, precoding = np.cumsum([0, *map(len, clusters)]), Precoding(system.precoder, payload)
     given = MemberChannels(rows, np.arange(len(rows)), bounds, payload.feeds_for(beams))
-    precoder = precoding.weights(given, beams, np.zeros(len(feeds)))
+    precoder = precoding.matrix(given, beams, np.zeros(len(feeds)))
     return np.log1p(precoding.receive(given, precoder[None], beams).sinr)
 
 

@@ -1,5 +1,6 @@
 """Everything that a scenario describes, read and checked, before any clustering or any frame."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,20 +8,23 @@ import pandas as pd
 
 from beamcast.channel.arrays import Floats, read_only
 from beamcast.channel.budget import decibels
+from beamcast.channel.colouring import mean_gains
 from beamcast.channel.errors import BeamcastError
 from beamcast.channel.fading import Sites
 from beamcast.channel.geometry import LIGHT_KM_PER_S
 from beamcast.channel.link import Link
+from beamcast.channel.plugin import Plugin
 from beamcast.channel.randomness import stream
 from beamcast.channel.weather import Weather
-from beamcast.gateway.clock import frame_duration_s, warmup_frames
+from beamcast.gateway.clock import frame_duration_s, hopping_overhead_s, warmup_frames
 from beamcast.gateway.payload import Payload
 from beamcast.gateway.traffic.sources import Demand
+from beamcast.scenarios.building.balancing import balanced
 from beamcast.scenarios.building.demand import demand_bps, qos_profiles
 from beamcast.scenarios.building.deployment import Deployment
 from beamcast.scenarios.describing.plugins import plugin_if_any, plugin_of
 from beamcast.scenarios.describing.schema import Scenario
-from beamcast.scenarios.readers.series import read_fades, read_packets
+from beamcast.scenarios.readers.series import read_fades, read_packets, read_plan
 
 _MOST_COLOURS = 1_000
 
@@ -42,17 +46,23 @@ class System:
         self.precoded = not self.precoder.tags.own_feed_only
         self.payload = self._payload()
         # A beam on 1/C of the band sends symbols C times as slowly, over 1/C of the noise.
-        self.frame_s = frame_duration_s(scenario.satellite.symbol_rate / self.payload.colours)
-        period = scenario.precoding.period_frames
+        symbol_rate = scenario.satellite.symbol_rate / self.payload.colours
+        self.frame_s, period = frame_duration_s(symbol_rate), scenario.precoding.period_frames
+        if scenario.hopping.lit_beams:
+            self.frame_s += hopping_overhead_s(scenario.hopping, symbol_rate, period)
         self.warmup_frames = warmup_frames(scenario.run, self.frame_s, period)
-        self.snr_db = decibels(self.payload.power_w * self.channel.own_gain())
 
         self.covered = self.channel.beam >= 0
-        self.beams = np.flatnonzero(deployment.terminals_per_beam)
         self.qos = qos_profiles(scenario.traffic, deployment.columns)
         self.weighted = bool(np.ptp(self.qos.weight[self.covered]))
         self.traffic = plugin_if_any(scenario, "traffic.model")
         self.demand = self._demand() if self.traffic else None
+        if scenario.terminals.balance_db:
+            self.channel = balanced(self.channel, self.demand_bps, self.payload.power_w, scenario)
+            self.deployment = replace(deployment, channel=self.channel)
+        self.snr_db = decibels(self.payload.power_w * self.channel.own_gain())
+        self.beams = np.flatnonzero(self.deployment.terminals_per_beam)
+        self.plan = self._plan() if scenario.hopping.lit_beams else None
         self.fading, self.sites = plugin_if_any(scenario, "fading.model"), self._sites()
         rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
         weather = Weather(self.fading, self.sites)
@@ -66,6 +76,23 @@ class System:
         if positions is None:
             return np.full(len(self.covered), 2 * up_km / LIGHT_KM_PER_S)
         return (up_km + self.deployment.viewpoint.range_km(*positions.T)) / LIGHT_KM_PER_S
+
+    @cached_property
+    def demand_bps(self) -> Floats:
+        """Each terminal's mean demand: a file's up to its last packet, and 1 for full buffers."""
+        if self.demand is None:
+            return self.covered.astype(float)
+        if (table := self.demand.table) is None:
+            return self.demand.rate_bps
+        bits = np.bincount(table.terminal, 8.0 * table.size_bytes, len(self.covered))
+        return bits / table.time_s.max(initial=self.frame_s)
+
+    @cached_property
+    def coupling(self) -> Floats:
+        """(beams, beams): what the row's terminals get from the column's feed, over their own."""
+        leak, colour = mean_gains(self.channel), self.payload.colour
+        own = np.diag(leak)[:, None]
+        return leak / np.where(own > 0, own, np.inf) * (colour[:, None] == colour)
 
     def fixed_columns(self) -> pd.DataFrame:
         """The columns of `terminals` that are known before the run."""
@@ -115,9 +142,17 @@ class System:
             power_w=power_w * colours,
             feed_power=feed_power,
             constraint=scenario.precoding.constraint,
+            power_is_limit=scenario.precoding.power == "limit",
             colours=colours,
             colour=self.deployment.colours(colours),
         )
+
+    def _plan(self) -> Plugin:
+        plan, hopping = plugin_of(self.scenario, "hopping.plan"), self.scenario.hopping
+        if hopping.plan == "file":
+            beams = self.deployment.beams, self.beams, hopping.lit_beams or 0
+            plan.target.rows = read_plan(hopping.file, self.scenario.tables, *beams)
+        return plan
 
     def _demand(self) -> Demand:
         scenario, traffic, table = self.scenario, self.scenario.traffic, None

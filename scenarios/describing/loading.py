@@ -35,6 +35,11 @@ _REPLACES = (
     ("beams.file", "beams.patterns"),
     *((given, other) for given in _LENGTHS for other in _LENGTHS if other != given),
 )
+_READS_FILE = {
+    "traffic.model": "traffic.file",
+    "fading.model": "fading.file",
+    "hopping.plan": "hopping.file",
+}
 _BACKSLASHES = (
     'Write the path with forward slashes, as in "data/towns.csv"; Windows takes them too.'
 )
@@ -72,7 +77,7 @@ def is_displaced(key: str, given: Collection[str]) -> bool:
     return (
         key in given
         or any((name, key) in _REPLACES for name in given)
-        or (key.endswith(".model") and key.replace(".model", ".file") in given)
+        or _READS_FILE.get(key) in given
         or key.startswith(options)
     )
 
@@ -151,9 +156,9 @@ class _Layers:
         for given, other in _REPLACES:
             if layer.get(given) is not None:
                 layer.setdefault(other, None)
-        for section in ("traffic", "fading"):
-            if layer.get(f"{section}.file") is not None:
-                layer.setdefault(f"{section}.model", "file")
+        for key, file in _READS_FILE.items():
+            if layer.get(file) is not None:
+                layer.setdefault(key, "file")
         for key, kind in plugins.KINDS.items():
             if key in layer and not plugins.are_alike(layer[key], self.values.get(key, layer[key])):
                 for option in [name for name in self.values if name.startswith(f"{kind.options}.")]:

@@ -19,6 +19,7 @@ from beamcast.gateway.traffic.sources import TRAFFIC_MODELS
 from beamcast.scenarios.describing.options import make_plugin
 from beamcast.scenarios.describing.schema import Scenario, plain
 from beamcast.scheduler.clustering import ALGORITHMS
+from beamcast.scheduler.plans import PLANS
 from beamcast.scheduler.policies import POLICIES
 
 
@@ -39,6 +40,7 @@ KINDS = {
     ),
     "scheduler.policy": Kind("policy", POLICIES, "next_clusters", 1, "scheduler.options"),
     "precoding.method": Kind("precoder", PRECODERS, "precode", 1, "precoding.options"),
+    "hopping.plan": Kind("hopping plan", PLANS, "next_beams", 1, "hopping.options"),
     "fading.model": Kind("fading model", FADING_MODELS, "fade_db", 2, "fading.options"),
     "traffic.model": Kind("traffic model", TRAFFIC_MODELS, "arrivals", 3, "traffic.options"),
     "beams.antenna": Kind("antenna pattern", PATTERNS, "amplitude", 1, "beams.options"),

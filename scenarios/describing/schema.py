@@ -16,6 +16,7 @@ from beamcast.channel.settings import (
     BeamSettings,
     CsiSettings,
     FadingSettings,
+    Real,
     SatelliteSettings,
     Settings,
     TerminalSettings,
@@ -23,6 +24,7 @@ from beamcast.channel.settings import (
 )
 from beamcast.gateway.settings import (
     AcmSettings,
+    HoppingSettings,
     PrecodingSettings,
     RecordSettings,
     RunSettings,
@@ -30,6 +32,7 @@ from beamcast.gateway.settings import (
 )
 from beamcast.gateway.trace.display import table_html
 from beamcast.gateway.traffic.sources import TRAFFIC_MODELS
+from beamcast.scheduler.plans import PLANS
 from beamcast.scheduler.settings import ClusteringSettings, SchedulerSettings
 
 DATA = Path(__file__).resolve().parents[1] / "data"
@@ -43,6 +46,7 @@ INPUTS = (
     "channel.file",
     "traffic.file",
     "fading.file",
+    "hopping.file",
 )  # each is a path, or from Python the data itself
 
 
@@ -75,6 +79,15 @@ class Terminals(TerminalSettings):
     )
     beam_column: str | None = Field(
         None, description="A column of that table with each terminal's beam; unset, the strongest"
+    )
+    balance_db: Real = Field(
+        0,
+        ge=0,
+        le=20,
+        description="To even out load, move terminals to beams up to this much weaker",
+    )
+    seed: Whole | None = Field(
+        None, ge=0, lt=2**63, description="Of the positions and the feeds' phases; unset, `seed`"
     )
 
 
@@ -122,6 +135,20 @@ class Fading(FadingSettings):
         return self
 
 
+class Hopping(HoppingSettings):
+    """Which beams are lit, and when."""
+
+    plan: Any = Field("even", description=listed([*PLANS, "module:Name"]))
+    file: Any = Field(None, description="A table of `dwell` and `beam`, which repeats")
+    options: dict[str, Any] = Field({}, description="The plan's own settings")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.plan == "file" and (self.file is None or self.lit_beams is None):
+            raise ValueError("has plan = 'file'. Give both its `file` and `lit_beams`.")
+        return self
+
+
 class Tables(Settings):
     """How to read text tables that do not say."""
 
@@ -153,6 +180,7 @@ class Scenario(Settings):
     clustering: ClusteringSettings = ClusteringSettings()
     scheduler: SchedulerSettings = SchedulerSettings()
     precoding: PrecodingSettings = PrecodingSettings()
+    hopping: Hopping = Hopping()
     acm: AcmSettings = AcmSettings()
     traffic: Traffic = Traffic()
     fading: Fading = Fading()

@@ -64,5 +64,6 @@ WIDTH = Role("width_deg", ("widthdeg", "beamwidthdeg", "widthdegrees", "beamwidt
 PEAK_GAIN = Role("peak_gain_dbi", ("peakgaindbi", "peakgaindb", "gaindbi"))
 FEED_POWER = Role("feed_power_w", ("feedpowerw", "feedpowerwatts", "powerw"))
 TIME = Role("time_s", ("time", "t"), ("s", "sec", "secs", "seconds"))
+DWELL = Role("dwell", ("dwell",), (*_NUMBERED, "index"))
 FADE = Role("fade_db", ("fade", "attenuation"), ("db",))
 BYTES = Role("bytes", ("bytes", "size", "packetsize", "packetbytes"), ("bytes",))

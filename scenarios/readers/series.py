@@ -1,8 +1,9 @@
-"""The tables of events in time: fades, and packets."""
+"""The tables of events in time: fades, packets, and hopping plans."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from beamcast.channel.arrays import Ints
 from beamcast.channel.errors import BeamcastError
@@ -11,7 +12,7 @@ from beamcast.gateway.settings import LARGEST_PACKET_BYTES
 from beamcast.gateway.traffic.sources import Arrivals
 from beamcast.scenarios.describing.schema import Tables
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.headers import BEAM, BYTES, FADE, TERMINAL, TIME
+from beamcast.scenarios.readers.headers import BEAM, BYTES, DWELL, FADE, TERMINAL, TIME
 from beamcast.scenarios.readers.labels import Labels, beams_meant, terminals_meant
 from beamcast.scenarios.readers.table import Table, read_table
 from beamcast.scenarios.readers.targets import may_name_a_target
@@ -75,3 +76,43 @@ def read_packets(source: Any, settings: Tables, terminals: Labels, beam: Ints) -
         )
     order = np.flatnonzero(covered)[np.argsort(time_s[covered], kind="stable")]
     return Arrivals(time_s[order], terminal[order], size[order])
+
+
+def read_plan(
+    source: Any, settings: Tables, beams: Labels, with_terminals: Ints, most_lit: int
+) -> tuple[Ints, Ints, int]:
+    """Each row's dwell and beam, in order of time, and the length of the cycle.
+
+    The cycle runs from the table's lowest dwell to its highest. A row may leave its beam empty.
+    """
+    table = read_table(source, "hopping.file", [DWELL], settings)
+    dwell, beam = table.whole_numbers(DWELL, 0, 10**9).astype(np.int64), beams_meant(table, beams)
+    if not (named := beam != EVERY).any():
+        raise BeamcastError(
+            f"{table.source} lights no beam. Give it a column `beam`, with a row for each beam "
+            "that is lit in each dwell."
+        )
+    rows = pd.DataFrame({"dwell": dwell, "beam": beam})
+    table.refuse(
+        rows.duplicated().to_numpy() & named, DWELL, "lights this beam twice. Keep one row"
+    )
+    table.refuse(
+        pd.Series(named).groupby(dwell).cumsum().to_numpy() > most_lit,
+        DWELL,
+        f"lights more beams than hopping.lit_beams = {most_lit}. Raise that, or remove rows",
+    )
+    _warn_of_the_rest(table)
+    if len(never := np.setdiff1d(with_terminals, beam)):
+        log.warning(
+            f"{table.source} never lights {len(never):,} of the beams that have terminals, such as "
+            f"beam {never[0]}"
+        )
+    first, cycle = dwell.min(), int(np.ptp(dwell)) + 1
+    if missing := cycle - len(np.unique(dwell)):
+        log.warning(
+            f"{table.source} has no row for {missing:,} of the dwells from {first} to "
+            f"{dwell.max()}, so every beam is dark in those. If that is meant, give each a row "
+            "with no beam"
+        )
+    order = np.flatnonzero(named)[np.argsort(dwell[named], kind="stable")]
+    return dwell[order] - first, beam[order], cycle

@@ -58,9 +58,14 @@ class Recording:
         system, engine, self._started = self._system, self.engine, time.perf_counter()
         sinks = self._open.enter_context(self._outputs.opened(system, self._info, self._memory))
         self._open.callback(engine.close)
-        modcods, colours = engine.acm.table.modcods, system.payload.colours
-        carrier = Carrier(system.beams, modcods, system.frame_s, colours)
-        kept = system.scenario.record, system.warmup_frames
+        scenario, payload = system.scenario, system.payload
+        carrier = Carrier(
+            *(system.beams, engine.acm.table.modcods, system.frame_s, payload.colours),
+            power_w=float(payload.feed_power_w.mean()),
+            period_frames=scenario.precoding.period_frames,
+            dwell_slots=scenario.hopping.dwell_slots if system.plan else None,
+        )
+        kept = scenario.record, system.warmup_frames
         self._recorder = Recorder(carrier, system.fixed_columns(), engine.sender, *kept, sinks)
         engine.listeners.insert(0, self._recorder.record)
         if self._outputs.folder:

@@ -25,7 +25,13 @@ class Timetabled(ABC):
     def timetable(self, view: View) -> Ints:
         """The cluster of each beam in each slot of the round, (slots, beams)."""
 
+    def by_longest_wait(self, view: View) -> Ints:
+        """Under hopping, where a timetable would give turns to beams that are dark."""
+        return view.best(view.waited * view.turns)
+
     def next_clusters(self, view: View) -> Ints:
+        if view.hopping:
+            return self.by_longest_wait(view)
         if new := view.slot_in_round == 0 or view.round != self._round:
             self._round, self._table = view.round, np.ascontiguousarray(self.timetable(view))
             if self.tags.reviews_rounds:
