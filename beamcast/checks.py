@@ -17,7 +17,8 @@ from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.plugins import KINDS, plugin_if_any, plugin_of
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.events import noting_warnings
-from beamcast.scheduler.forming import channel_features, group
+from beamcast.scheduler.clusters import channel_features
+from beamcast.scheduler.forming import group
 
 
 def cluster(

@@ -54,7 +54,7 @@ class Payload:
         return self.own_feed[beams]
 
     def radiated_w(self, precoders: Matrix, feeds: Ints) -> Floats:
-        """Each stream's power over all feeds, (slots, streams), from W of (slots, feeds, streams)."""
+        """Each stream's power, (slots, streams), from a stack of W, (slots, feeds, streams)."""
         return _stream_powers(precoders, self.feed_power_w[feeds])
 
     def interferers(self, beams: Ints) -> Floats:

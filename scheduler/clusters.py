@@ -3,10 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Floats, Ints, kernel, read_only
+from beamcast.channel.arrays import Floats, Ints, Matrix, kernel, read_only
 from beamcast.channel.errors import BeamcastError
 
 _SUM, _MIN, _MAX = range(3)
+
+
+def channel_features(rows: Matrix) -> Floats:
+    """The real and imaginary parts, side by side. A real channel needs only the first."""
+    return np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
 
 
 class Clusters:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel, read_only
+from beamcast.channel.arrays import Floats, Ints, kernel, read_only
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.geometry import ground_position
 from beamcast.channel.plugin import Plugin
 from beamcast.channel.randomness import stream
-from beamcast.scheduler.clusters import Clusters
+from beamcast.scheduler.clusters import Clusters, channel_features
 from beamcast.scheduler.settings import ClusteringSettings
 
 
@@ -52,11 +52,6 @@ def _flatten(answer: Any) -> tuple[Ints, Ints]:
         return np.argsort(labels, kind="stable"), np.unique(labels, return_counts=True)[1]
     rows = np.concatenate([rows for rows in answer if len(rows)], dtype=np.int64)
     return rows, np.array([len(rows) for rows in answer])
-
-
-def channel_features(rows: Matrix) -> Floats:
-    """The real and imaginary parts, side by side. A real channel needs only the first."""
-    return np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
 
 
 class ClusterFormer:

@@ -140,13 +140,18 @@ class View:
         return self._known.power_w
 
     @property
+    def precoded(self) -> bool:
+        """Whether the precoder spreads a beam over other feeds than its own."""
+        return self._known.precoded
+
+    @property
     def feed_power_w(self) -> Floats:
         """The power of the own feed of each of `beams`, unless a `Choice` sets another."""
         return self._known.feed_power_w[self.beams]
 
     @property
     def demand_bps(self) -> Floats:
-        """Each terminal's mean demand. Under full-buffer traffic, it is 1 for all that are covered."""
+        """Each terminal's mean demand; under full-buffer traffic, 1 if it is covered."""
         return read_only(self._known.demand_bps)
 
     @property

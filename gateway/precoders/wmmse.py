@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Matrix
+from beamcast.channel.arrays import Floats, Matrix
 from beamcast.channel.plugin import Tags
 from beamcast.gateway.payload import constrain
 from beamcast.gateway.precoders.inversion import Mmse
@@ -19,16 +19,19 @@ _LEAST_SHARE = 1e-3  # so that a member can win its weight back
 
 @dataclass
 class Wmmse:
-    """Weighted MMSE, aimed at Σ log(rate of each cluster's weakest member).
+    """Weighted MMSE, aimed at Σ weight·log(rate of each cluster's weakest member).
 
     From the MMSE precoder, each iteration gives member i its MMSE receiver u_i and a weight
-    ω_i = λ_i·(1 + SINR_i) / rate^fairness, and solves
+    ω_i = weight·λ_i·(1 + SINR_i) / rate^fairness, and solves
 
         W = (Σ ω_i·|u_i|²·h_iᴴh_i + diag(ν))⁻¹ · [Σ over each cluster of ω_i·u_i·h_iᴴ].
 
     Within a cluster the λ sum to 1, and shift toward the weakest member. The feeds' multipliers ν
     sum to Σ ω_i·|u_i|², and under PAC shift toward the feeds that ask for too much power. The best
     iterate is returned, so the aim is never met worse than by MMSE.
+
+    Where a feed's power is only a limit, the ν of a feed that asks for less falls toward 0, and
+    only the feeds that ask for more are cut back.
     """
 
     tags = Tags(pure=True)
@@ -48,7 +51,14 @@ class Wmmse:
         bounds = np.searchsorted(stream, np.arange(len(problem.mean_channels) + 1))
         starts, sizes = bounds[:-1], np.diff(bounds)
         share, multiplier = np.ones(len(stream)), np.ones(feeds)
-        best = precoder = constrain(Mmse().precode(problem), problem.constraint)
+        worth = np.broadcast_to(problem.weights, starts.shape)
+        worth = worth / worth.max() if worth.any() else np.ones(len(starts))
+        limited = problem.power_is_limit and problem.constraint == "pac"
+        start = Mmse().precode(problem)
+        if limited:
+            best = precoder = _clip(start, np.vecdot(start, start).real.sum() / len(starts))
+        else:
+            best = precoder = constrain(start, problem.constraint)
         best_utility = -np.inf
         for iteration in range(self.iterations + 1):
             received = channels @ precoder
@@ -58,20 +68,22 @@ class Wmmse:
             total = noise + np.abs(wanted) ** 2
             rate = np.log1p(np.abs(wanted) ** 2 / noise)
             weakest = np.minimum.reduceat(rate, starts) + _TINY
-            if (utility := self._utility(weakest)) > best_utility:
+            if (utility := self._utility(weakest, worth)) > best_utility:
                 best, best_utility = precoder, utility
             if iteration == self.iterations:
                 break
 
             share *= np.exp(-_SHIFT * np.minimum(rate / weakest[stream] - 1, _MOST_LEAD))
             share = share / np.add.reduceat(share, starts)[stream] + _LEAST_SHARE
-            weight = share * total / noise / weakest[stream] ** self.fairness
+            weight = worth[stream] * share * total / noise / weakest[stream] ** self.fairness
             receiver = wanted / total
             emphasis = weight * np.abs(receiver) ** 2
             if not emphasis.any():
                 break
             scaled = np.sqrt(emphasis)[:, None] * channels
             gram = scaled.conj().T @ scaled
+            if limited and not iteration:  # feeds far from any member start nearly free
+                multiplier = gram.diagonal().real + _LEAST_SHARE * gram.diagonal().real.mean()
             gram[np.diag_indices(feeds)] += emphasis.sum() * multiplier / multiplier.sum()
             gram[np.diag_indices(feeds)] *= 1 + _TINY  # in case ν was lost in rounding
             pulls = (sizes[stream] * weight * receiver.conj())[:, None] * channels
@@ -79,12 +91,24 @@ class Wmmse:
             precoder = np.linalg.solve(gram, aims.conj().T)
             if problem.constraint == "pac":
                 power = np.vecdot(precoder, precoder).real
-                multiplier *= np.clip(power / power.mean(), 0.25, 4)
-            precoder = constrain(precoder, problem.constraint)
+                level = np.average(power, weights=multiplier) if limited else power.mean()
+                multiplier *= np.clip(power / level, 0.25, 4)
+                multiplier = (
+                    np.maximum(multiplier / multiplier.max(), _TINY) if limited else multiplier
+                )
+            precoder = (
+                _clip(precoder, level) if limited else constrain(precoder, problem.constraint)
+            )
         return best
 
-    def _utility(self, rates: Matrix) -> float:
-        """The aim whose gradient is 1/rate^fairness."""
+    def _utility(self, rates: Floats, worth: Floats) -> float:
+        """The aim whose gradient is worth/rate^fairness."""
         if self.fairness == 1:
-            return float(np.log(rates).sum())
-        return float((rates ** (1 - self.fairness)).sum() / (1 - self.fairness))
+            return float((worth * np.log(rates)).sum())
+        return float((worth * rates ** (1 - self.fairness)).sum() / (1 - self.fairness))
+
+
+def _clip(precoder: Matrix, level: float) -> Matrix:
+    """Scale W so that the power `level` is each feed's limit, and cut back the feeds above that."""
+    power = np.vecdot(precoder, precoder).real
+    return precoder / np.sqrt(np.maximum(power, min(level, power.max()) or 1))[:, None]

@@ -17,7 +17,7 @@ _MOST_SWEEPS = 20
 
 
 def balanced(channel: Channel, demand_bps: Floats, power_w: float, scenario: Scenario) -> Channel:
-    """The channel with its terminals in other beams, each within `terminals.balance_db` of its own."""
+    """The channel, with terminals moved to beams within `terminals.balance_db` of their own."""
     snr, least = power_w * np.abs(channel.matrix) ** 2, 10 ** (-scenario.terminals.balance_db / 10)
     own = power_w * channel.own_gain()
     terminal, option = np.nonzero((snr > 0) & (snr >= least * (1 - 1e-12) * own[:, None]))

@@ -15,7 +15,8 @@ from beamcast.channel.randomness import stream
 from beamcast.gateway.precoding import Precoding
 from beamcast.gateway.sinr import MemberChannels
 from beamcast.scenarios.building.system import System
-from beamcast.scheduler.forming import channel_features, group
+from beamcast.scheduler.clusters import channel_features
+from beamcast.scheduler.forming import group
 
 _CURE = "Remove pure = True."
 _TOLERANCE = 1e-2  # of a rate, in nats: single precision and iterations stay far within it

@@ -5,10 +5,8 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Floats, Ints
-from beamcast.scheduler.plans.picking import overlap, pick, revisit_dwells
+from beamcast.scheduler.plans.picking import Spaced, overlap, revisit_dwells
 from beamcast.scheduler.view import View
-
-_SPACING = 8.0  # a beam yields this many dwells of its lag for each unit of overlap
 
 
 class Even:
@@ -25,18 +23,18 @@ class Even:
 
     @staticmethod
     def _order(overlap: Floats, lit: int) -> Ints:
+        from scipy.optimize import quadratic_assignment
+
         beams = len(overlap)
         starts = np.arange(0, beams, np.gcd(beams, lit))
         holds = ((np.arange(beams) - starts[:, None]) % beams < lit).astype(float)
         together = holds.T @ holds  # the dwells that each two places of the ring share
         np.fill_diagonal(together, 0)
-        from scipy.optimize import quadratic_assignment
-
         return quadratic_assignment(together, overlap, options={"maxiter": 100}).col_ind
 
 
 @dataclass
-class Proportional:
+class Proportional(Spaced):
     """A window of `revisit_s` repeats. Beams share its dwells by demand, and each has at least one.
 
     Within the window, the beams that lag most behind their share go first, unless they are
@@ -50,18 +48,17 @@ class Proportional:
             self._window = revisit_dwells(view, self.revisit_s)
             demand = np.bincount(view.beam + 1, view.demand_bps)[view.beams + 1]
             self._dwells = apportion(demand, view.most_lit * self._window, self._window)
-            self._kept = np.exp(-_SPACING * overlap(view))
         if (now := view.dwell % self._window) == 0:
             self._left = self._dwells.copy()
         lag = self._left - self._dwells * (1 - (now + 1) / self._window)
         claim = np.exp(lag.clip(-100, 100)) * (self._left > 0)
-        lit = pick(claim, self._kept, view.most_lit, self._left >= self._window - now)
+        lit = self.pick(view, claim, self._left >= self._window - now)
         self._left[lit] -= 1
         return view.beams[lit]
 
 
 def apportion(demand: Floats, total: int, most: int) -> Ints:
-    """Whole numbers from 1 to `most` that sum to `total`, and else are in proportion to `demand`."""
+    """Whole numbers from 1 to `most` that sum to `total`, in proportion to `demand`."""
     demand = np.maximum(demand / (demand.max() or 1), 1e-12)
     low, high = 0.0, most * 1e12
     for _ in range(200):

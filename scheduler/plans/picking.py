@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Bools, Floats, Ints
 from beamcast.channel.errors import BeamcastError
@@ -10,23 +12,39 @@ from beamcast.scheduler.view import View
 
 
 def overlap(view: View) -> Floats:
-    """Between each two of `view.beams`: from 0 to about 0.2 for neighbours, and 0 for itself."""
+    """The mean coupling of each two of `view.beams`, held to 1, and 0 on the diagonal."""
     coupling = view.coupling
     return np.minimum(coupling + coupling.T, 2) / 2 * (1 - np.eye(len(coupling)))
 
 
-def pick(claim: Floats, kept: Floats, count: int, due: Bools) -> Ints:
-    """Up to `count` beam indexes: all that are `due`, and then those with the highest claim.
+@dataclass
+class Spaced:
+    """Picks beams by their claims, and lets each pick lower the claims of its neighbours."""
 
-    Each pick leaves every other beam the share `kept[pick]` of its claim. A claim of 0 is none.
-    """
-    claim, picks = claim.astype(float), list(np.flatnonzero(due))
-    claim *= kept[due].prod(axis=0) * ~due
-    while len(picks) < count and claim[index := claim.argmax()] > 0:
-        picks.append(index)
-        claim *= kept[index]
-        claim[index] = 0
-    return np.array(picks, np.int64)
+    spacing: float | None = Field(
+        None,
+        ge=0,
+        le=50,
+        kw_only=True,
+        description="How far a beam yields to lit neighbours; unset, 1.5 with precoding and else 8",
+    )
+
+    def pick(self, view: View, claim: Floats, due: Bools) -> Ints:
+        """Up to `most_lit` beam indexes: all that are `due`, then those with a claim above 0.
+
+        Each pick scales another beam's claim by exp(−spacing × their overlap).
+        """
+        if view.dwell == 0:
+            spacing = (1.5 if view.precoded else 8) if self.spacing is None else self.spacing
+            self._cost = spacing * overlap(view)
+        picks = list(np.flatnonzero(due))
+        with np.errstate(divide="ignore"):
+            merit = np.log(claim * ~due) - self._cost[due].sum(axis=0)
+        while len(picks) < view.most_lit and merit[index := merit.argmax()] > -np.inf:
+            picks.append(index)
+            merit -= self._cost[index]
+            merit[index] = -np.inf
+        return np.array(picks, np.int64)
 
 
 def revisit_dwells(view: View, revisit_s: float) -> int:

@@ -1,7 +1,7 @@
 """Scheduling policies. To add one, write its file and list it here.
 
 A policy is called as `next_clusters(view)` once a slot, and returns a cluster for each of
-`view.beams`.
+`view.beams`, or a `Choice`.
 """
 
 from typing import Any
@@ -13,6 +13,7 @@ from beamcast.scheduler.policies.max_min import MaxMin
 from beamcast.scheduler.policies.max_rate import MaxRate
 from beamcast.scheduler.policies.max_weight import MaxWeight
 from beamcast.scheduler.policies.proportional_fair import ProportionalFair
+from beamcast.scheduler.policies.queue_aware import QueueAware
 from beamcast.scheduler.policies.round_robin import RoundRobin
 
 POLICIES: dict[str, Any] = {
@@ -24,4 +25,5 @@ POLICIES: dict[str, Any] = {
     "max-rate": MaxRate,
     "max-weight": MaxWeight,
     "earliest-deadline": EarliestDeadline,
+    "queue-aware": QueueAware,
 }

@@ -3,8 +3,9 @@
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints
+from beamcast.scheduler.claims import RecentBits
 from beamcast.scheduler.decision import SILENT
-from beamcast.scheduler.policies.slot_by_slot import RecentBits, SlotBySlot, fills_slot
+from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
 from beamcast.scheduler.view import View
 
 _MEMORY_ROUNDS = 30

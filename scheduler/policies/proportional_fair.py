@@ -4,7 +4,8 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Ints
-from beamcast.scheduler.policies.slot_by_slot import RecentBits, SlotBySlot
+from beamcast.scheduler.claims import RecentBits
+from beamcast.scheduler.policies.slot_by_slot import SlotBySlot
 from beamcast.scheduler.policies.worth import slot_worth
 from beamcast.scheduler.view import View
 

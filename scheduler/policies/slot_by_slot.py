@@ -1,10 +1,9 @@
 """What the policies that choose slot by slot have in common."""
 
-import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.channel.arrays import Floats, Ints
 from beamcast.scheduler.view import View
 
 
@@ -32,25 +31,3 @@ def fills_slot(view: View) -> tuple[Floats, Floats]:
     if view.full_buffer:
         return rate_bps, bits
     return rate_bps, bits * (view.clusters.sum(view.backlog_bits) >= bits)
-
-
-class RecentBits:
-    """The bits sent to each terminal, as a sum that forgets exponentially."""
-
-    _time_s = np.inf  # of the last update
-
-    def update(self, view: View, memory_rounds: float) -> Floats:
-        """The sums at the start of a slot, (terminals,). An earlier time starts a new run."""
-        if view.time_s == 0 or view.time_s < self._time_s:
-            self._counted, self._recent = np.zeros((2, len(view.weight)))
-            self._time_s = 0.0
-        slots, self._time_s = round((view.time_s - self._time_s) / view.slot_s), view.time_s
-        kept = np.exp(-slots / (memory_rounds * view.round_slots))
-        _add_new_bits(self._recent, kept, view.sent_bits, self._counted)
-        return self._recent
-
-
-@kernel
-def _add_new_bits(recent: Floats, kept: float, sent: Floats, counted: Floats) -> None:
-    for i in range(len(recent)):
-        recent[i], counted[i] = kept * recent[i] + (sent[i] - counted[i]), sent[i]

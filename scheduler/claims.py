@@ -1,0 +1,77 @@
+"""How urgently each terminal wants a slot, from its queue or from what it was lately sent."""
+
+import numpy as np
+
+from beamcast.channel.arrays import Floats, Ints, inner_kernel, kernel
+from beamcast.scheduler.view import View
+
+_FULL_QUEUE_SLOTS = 32  # a full queue counts as this much older, since waiting drops its packets
+_MEMORY_ROUNDS = 10
+
+
+class RecentBits:
+    """The bits sent to each terminal, as a sum that forgets exponentially."""
+
+    _time_s = np.inf  # of the last update
+
+    def update(self, view: View, memory_rounds: float) -> Floats:
+        """The sums at the start of a slot, (terminals,). An earlier time starts a new run."""
+        if view.time_s == 0 or view.time_s < self._time_s:
+            self._counted, self._recent = np.zeros((2, len(view.weight)))
+            self._time_s = 0.0
+        slots, self._time_s = round((view.time_s - self._time_s) / view.slot_s), view.time_s
+        kept = np.exp(-slots / (memory_rounds * view.round_slots))
+        _add_new_bits(self._recent, kept, view.sent_bits, self._counted)
+        return self._recent
+
+
+@kernel
+def _add_new_bits(recent: Floats, kept: float, sent: Floats, counted: Floats) -> None:
+    for i in range(len(recent)):
+        recent[i], counted[i] = kept * recent[i] + (sent[i] - counted[i]), sent[i]
+
+
+class Claims:
+    """weight × backlog × the age of the oldest packet, (terminals,).
+
+    A beam serves only K terminals in a slot. Visiting each in proportion to the root of its demand
+    then leaves the least data waiting, and equal claims do that. Under full-buffer traffic, a claim
+    is the terminal's weight over its recent bits.
+    """
+
+    def __init__(self) -> None:
+        self._recent = RecentBits()
+
+    def __call__(self, view: View) -> Floats:
+        if view.full_buffer:
+            claim = view.weight / (self._recent.update(view, _MEMORY_ROUNDS) + 1)
+            return claim * (view.beam >= 0) * ~view.paused
+        backlog = view.backlog_bits
+        age = 1 + np.maximum(view.time_s - view.arrival_s, 0) / view.slot_s
+        return view.weight * backlog * (age + _FULL_QUEUE_SLOTS * (backlog / view.buffer_bits) ** 2)
+
+
+def by_beam(view: View) -> tuple[Ints, Ints]:
+    """The covered terminals, beam after beam, and the bounds between `view.beams`."""
+    order = np.argsort(view.beam, kind="stable")
+    return order, np.append(view.beam[order].searchsorted(view.beams), len(order))
+
+
+@inner_kernel
+def highest(claim: Floats, among: Ints, chosen: Ints) -> float:
+    """Fill `chosen` with those `among` that have the highest claims, then -1. Returns their sum."""
+    count, total = 0, 0.0
+    for terminal in among:
+        own = claim[terminal]
+        if own <= 0 or (count == len(chosen) and own <= claim[chosen[-1]]):
+            continue
+        place, count = min(count, len(chosen) - 1), min(count + 1, len(chosen))
+        while place and claim[chosen[place - 1]] < own:
+            chosen[place], place = chosen[place - 1], place - 1
+        chosen[place] = terminal
+    for place in range(len(chosen)):
+        if place < count:
+            total += claim[chosen[place]]
+        else:
+            chosen[place] = -1
+    return total

@@ -1,0 +1,138 @@
+"""Form each slot's clusters from the terminals that have data, across all beams together."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
+from beamcast.channel.budget import reference_to_own_feed
+from beamcast.scheduler.choice import Choice
+from beamcast.scheduler.claims import Claims, by_beam, highest
+from beamcast.scheduler.clusters import Clusters, channel_features
+from beamcast.scheduler.coordination import unit_rows
+from beamcast.scheduler.view import View
+
+_FEEDS = 12  # the strongest in a beam, over which its terminals' channels are compared
+_LEAST_COUPLING = 0.01  # between beams whose terminals can be alike
+_LEAST_WEIGHT = 0.01  # below this, the precoder would leave small clusters in outage
+
+
+class _Layout(NamedTuple):
+    """Which terminals' channels are alike."""
+
+    order: Ints  # this and the next are those of `by_beam`
+    bounds: Ints
+    direction: Matrix  # (terminals, feeds): channels of unit length
+    feeds: Ints  # (beam indexes, _FEEDS)
+    local: Matrix  # (terminals, _FEEDS): the conjugate of `direction` at those feeds
+    nearest: Ints  # (terminals, neighbours): of its own beam, itself among them
+    counts: Ints  # (beam indexes,): how many of those there are
+    coupled: Bools  # (beam indexes, beam indexes)
+
+
+@dataclass
+class QueueAware:
+    """Picks clusters one at a time, the most urgent first.
+
+    A candidate is the K highest `Claims` among one terminal's nearest in channel direction, so that
+    one column of W suits them all. Each pick shuts out the terminals of other beams that are too
+    like it for a precoder to keep apart. A beam with no candidate left stays silent.
+
+    The precoder is told to weigh each cluster by the square of its backlog. Most clusters empty
+    their queues at any rate, so the SINR goes to those that do not.
+    """
+
+    neighbours: int = Field(
+        16, ge=1, le=1000, description="Terminals that a cluster is chosen among; at least K"
+    )
+    max_correlation: float = Field(
+        0.5, ge=0, le=1, description="The most |ρ|² of a terminal with a cluster picked before it"
+    )
+
+    def __post_init__(self) -> None:
+        self._claims = Claims()
+        self._clusters: Clusters | None = None
+
+    def next_clusters(self, view: View) -> Choice:
+        if view.clusters is not self._clusters:
+            self._clusters, self._layout = view.clusters, self._lay_out(view)
+        size = min(view.cluster_size, self._layout.nearest.shape[1])
+        members = _pick(self._claims(view), view.lit, size, self.max_correlation, self._layout)
+        chosen = members >= 0
+        if view.full_buffer or not chosen.any():
+            return Choice(terminals=members[chosen])
+        backlog = ((view.weight * view.backlog_bits)[members] * chosen).sum(axis=1)
+        weights = np.maximum((backlog / backlog.max()) ** 2, _LEAST_WEIGHT)
+        return Choice(terminals=members[chosen], weights=weights)
+
+    def _lay_out(self, view: View) -> _Layout:
+        from scipy.spatial import KDTree
+
+        order, bounds = by_beam(view)
+        rows = view.channels(np.arange(len(order)))
+        direction = unit_rows(reference_to_own_feed(rows, view.beam))
+        counts = np.minimum(np.diff(bounds), max(self.neighbours, view.cluster_size))
+        feeds = np.empty((len(counts), min(_FEEDS, rows.shape[1])), np.int64)
+        local = np.zeros((len(order), feeds.shape[1]), direction.dtype)
+        nearest = np.zeros((len(order), counts.max()), np.int64)
+        for index, own in enumerate(np.split(order, bounds)[1:-1]):
+            feeds[index] = np.argsort(-np.abs(direction[own]).sum(axis=0))[:_FEEDS]
+            local[own] = direction[np.ix_(own, feeds[index])].conj()
+            points, count = channel_features(local[own]), counts[index]
+            found = own[KDTree(points).query(points, range(1, count + 1))[1]]
+            absent = (found != own[:, None]).all(axis=1)  # where many terminals share one place
+            found[absent, -1] = own[absent]
+            nearest[own, :count] = found
+        coupled = view.coupling + view.coupling.T > _LEAST_COUPLING
+        return _Layout(order, bounds, direction, feeds, local, nearest, counts, coupled)
+
+
+@kernel
+def _pick(claim: Floats, lit: Bools, size: int, max_correlation: float, layout: _Layout) -> Ints:
+    """Each beam's members, (beam indexes, size), filled up with -1.
+
+    Shutting out only lowers a beam's best claim. So that is found again only when the beam leads.
+    """
+    members, stale = np.full((len(lit), size), -1), lit.copy()
+    best, picked = np.where(lit, np.inf, 0.0), np.zeros(len(lit), np.bool_)
+    while best.max() > 0:
+        index = best.argmax()
+        if stale[index]:
+            best[index], stale[index] = _best_cluster(claim, index, members[index], layout), False
+            continue
+        best[index], picked[index] = 0, True
+        own = members[index][members[index] >= 0]
+        centre = layout.direction[own].sum(axis=0)
+        limit = max_correlation * (np.abs(centre) ** 2).sum()
+        for other in np.flatnonzero(layout.coupled[index] & (best > 0)):
+            terminals = layout.order[layout.bounds[other] : layout.bounds[other + 1]]
+            _shut_out(claim, terminals, layout.local, centre[layout.feeds[other]], limit)
+            stale[other] = True
+    members[~picked] = -1
+    return members
+
+
+@kernel
+def _best_cluster(claim: Floats, index: int, members: Ints, layout: _Layout) -> float:
+    """Sets `members`. A terminal is tried only if K claims like its own would beat the best."""
+    best, trial = 0.0, np.empty_like(members)
+    for terminal in layout.order[layout.bounds[index] : layout.bounds[index + 1]]:
+        if claim[terminal] * len(members) > best:
+            total = highest(claim, layout.nearest[terminal, : layout.counts[index]], trial)
+            if total > best:
+                best = total
+                members[:] = trial
+    return best
+
+
+@summing_kernel
+def _shut_out(claim: Floats, terminals: Ints, local: Matrix, centre: Matrix, limit: float) -> None:
+    for terminal in terminals:
+        if claim[terminal] > 0:
+            product = local[terminal, 0] * centre[0]
+            for k in range(1, len(centre)):
+                product += local[terminal, k] * centre[k]
+            if (product * np.conj(product)).real > limit:
+                claim[terminal] = 0
