@@ -78,6 +78,11 @@ def check_antenna(pattern: Any, /, **options: Any) -> None:
     _check("beams.antenna", pattern, options)
 
 
+def check_plan(plan: Any, /, **options: Any) -> None:
+    """Raise `BeamcastError` unless a hopping plan lights valid, repeatable beams likewise."""
+    _check("hopping.plan", plan, options)
+
+
 def _cases() -> Iterator[tuple[str, dict[str, Any]]]:
     import pandas as pd
 
@@ -95,8 +100,8 @@ def _cases() -> Iterator[tuple[str, dict[str, Any]]]:
     yield "clusters of one, under SPC", {"clustering.size": 1, "precoding.constraint": "spc"}
     yield "complex channels", {"csi.error_db": -20, "csi.delay_s": 0.002}
     yield (
-        "clusters formed anew each round",
-        {"clustering.period_s": 1e-4, "clustering.metric": "euclidean"},
+        "clusters formed anew each round, under hopping",
+        {"clustering.period_s": 1e-4, "clustering.metric": "euclidean", "hopping.lit_beams": 4},
     )
     yield "light traffic, with idle beams", {"traffic.model": "poisson", "traffic.rate_bps": 1e5}
     yield "a run of several seconds", {"satellite.bandwidth_mhz": 0.5, "traffic.rate_bps": 1e4}
@@ -106,6 +111,8 @@ def _cases() -> Iterator[tuple[str, dict[str, Any]]]:
 def _check(key: str, plugin: Any, options: Mapping[str, Any]) -> None:
     for case, overrides in _cases():
         settings = {KINDS[key].options: options, "run.rounds": 2, **overrides}
+        if key == "hopping.plan":
+            settings.setdefault("hopping.lit_beams", 2)
         scenarios = [load("small", settings | {key: _copy(plugin)}) for _ in range(3)]
         try:
             with noting_warnings(hold=True):  # the cases are awkward on purpose

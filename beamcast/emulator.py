@@ -10,10 +10,13 @@ from beamcast.gateway.slot import PrecodedSlot
 from beamcast.gateway.slot_view import Slot
 from beamcast.gateway.trace.trace import Trace
 from beamcast.running import Place, as_path
+from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.describing.loading import DEFAULT_PRESET, Source, load
+from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.running.guards import deferring_interrupt, one_blas_thread
 from beamcast.scenarios.running.outputs import Outputs
 from beamcast.scenarios.running.recording import Recording
+from beamcast.scheduler.choice import Choice
 from beamcast.scheduler.view import View
 
 
@@ -29,10 +32,11 @@ class Emulator:
     def __init__(
         self, scenario: Source = DEFAULT_PRESET, out: Place | None = None, *, force: bool = False
     ) -> None:
+        self._open(load(scenario), Outputs(as_path(out), force=force), Memo())
+
+    def _open(self, scenario: Scenario, outputs: Outputs, memo: Memo) -> None:
         with one_blas_thread():
-            self._recording = Recording(
-                load(scenario), Outputs(as_path(out), force=force), "stepped"
-            )
+            self._recording = Recording(scenario, outputs, "stepped", memo=memo)
             self._engine, self._view = self._recording.engine, self._recording.engine.observe()
         self._trace: Trace | None = None
         self._failure: BaseException | None = None
@@ -48,18 +52,20 @@ class Emulator:
         """What a policy would see now, at the start of the next slot or the end of the last."""
         return self._view
 
-    def step(self, choice: ArrayLike | None = None) -> Slot:
+    def light(self, beams: ArrayLike) -> None:
+        """Under hopping, light these beams, and not the plan's, in the dwell that starts now."""
+        self._check_running()
+        self._engine.scheduling.light(beams, _your_fault)
+
+    def step(self, choice: Choice | ArrayLike | None = None) -> Slot:
         """Send the next slot, and return it.
 
         Args:
-            choice: A cluster for each of `view.beams`, or -1 for silence. Without one, the
-                scenario's policy chooses. An invalid one raises, and the slot is still to be sent.
+            choice: A cluster for each of `view.beams`, or -1 for silence; or a `Choice`. Without
+                one, the scenario's policy chooses. An invalid one raises, and changes nothing.
         """
         engine, scheduling = self._engine, self._engine.scheduling
-        if self._failure:
-            raise self._failed()
-        if self.done:
-            raise BeamcastError("The run has ended. Step only while not `done`, then `finish`.")
+        self._check_running()
         with one_blas_thread():
             answer, fault = choice, _your_fault
             if choice is None:
@@ -93,6 +99,12 @@ class Emulator:
 
     def __exit__(self, *_: object) -> None:
         self._close()
+
+    def _check_running(self) -> None:
+        if self._failure:
+            raise self._failed()
+        if self.done:
+            raise BeamcastError("The run has ended. Step only while not `done`, then `finish`.")
 
     def _close(self) -> None:
         engine, failure = self._engine, self._failure

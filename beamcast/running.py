@@ -34,6 +34,7 @@ def run(
     fading: Any = None,
     traffic: Any = None,
     antenna: Any = None,
+    plan: Any = None,
     on_slot: Callable[[Slot], object] | None = None,
     processes: Iterable[Callable[[Gateway], Process]] = (),
     threads: int | None = None,
@@ -46,7 +47,7 @@ def run(
         force: Replace beamcast's own files in `out`, and at `log`.
         csv: Write each table as CSV too.
         log: A file for one line of JSON for each frame and beam.
-        policy, clustering, precoder, fading, traffic, antenna: Your own class, instance or
+        policy, clustering, precoder, fading, traffic, antenna, plan: Your own class, instance or
             function, in place of the scenario's.
         on_slot: Called with each `Slot` once it is sent.
         processes: Generator functions of the `Gateway`, started in its SimPy environment.
@@ -59,6 +60,7 @@ def run(
         "fading.model": fading,
         "traffic.model": traffic,
         "beams.antenna": antenna,
+        "hopping.plan": plan,
     }
     return run_scenario(
         load(scenario, {key: plugin for key, plugin in own.items() if plugin is not None}),

@@ -16,7 +16,7 @@ class Tags:
         pure: Its answers do not depend on when, how often or from which thread it is called.
         plans_ahead: A policy that reads no result of past slots.
         reviews_rounds: Except `view.missed`, at the start of each round.
-        draws_each_slot: A clustering whose clusters overlap, and serve for one slot each.
+        draws_each_slot: A clustering or a policy whose clusters serve for one slot each.
         own_feed_only: A precoder that sends each beam from its own feed alone.
         sets_power: A precoder whose W is scaled down to a limit on power, but never up to it.
         colours: A precoder that splits the band into this many sub-bands.

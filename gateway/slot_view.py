@@ -68,6 +68,11 @@ class Slot:
         return self._payload.power_w
 
     @property
+    def radiated_w(self) -> Floats:
+        """The power that all feeds together radiate for each active beam."""
+        return read_only(self._slot.power_w)
+
+    @property
     def sinr_db(self) -> list[Floats]:
         """Each member's true SINR while all the active beams send."""
         return self._split(decibels(self._slot.true.sinr))

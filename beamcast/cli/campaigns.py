@@ -21,7 +21,14 @@ Jobs = Annotated[
 Dask = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
 ]
-_SHOWN = ("spectral_efficiency", "throughput_bps", "jain", "outage_share", "delay_mean_s")
+_SHOWN = (
+    "spectral_efficiency",
+    "throughput_bps",
+    "jain",
+    "outage_share",
+    "demand_met_share",
+    "delay_mean_s",
+)
 
 
 def sweep(
@@ -102,11 +109,13 @@ class Study(enum.StrEnum):
     paper = "paper"
     scheduling = "scheduling"
     service = "service"
+    demand = "demand"
 
 
 def study(
     name: Annotated[
-        Study, typer.Argument(help="The paper's results, our methods, or realistic CSI.")
+        Study,
+        typer.Argument(help="The paper's results, our methods, realistic CSI, or uneven demand."),
     ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For figures, their data, and the runs.")
@@ -119,11 +128,11 @@ def study(
     force: Force = False,
 ) -> None:
     """Run a whole study, draw its figures, and print its findings. The same command resumes."""
-    from beamcast.studies import paper, scheduling, service
+    from beamcast.studies import demand, paper, scheduling, service
     from beamcast.studies.folder import StudyFolder
 
     options.report_events(quiet=True, once=True)
     folder = StudyFolder(out, name.value, jobs, dask, force, progress=sys.stderr.isatty())
-    studies = {Study.paper: paper, Study.scheduling: scheduling, Study.service: service}
+    studies = {"paper": paper, "scheduling": scheduling, "service": service, "demand": demand}
     print(studies[name].study(folder, quick))
     print(f"Figures and their data: {out}")

@@ -1,5 +1,6 @@
 """Plots of a trace or a sweep. Each takes an optional `ax`, and returns the axes."""
 
+from beamcast.plot.demand import demand_by_beam, demand_map
 from beamcast.plot.distributions import cdf, delay_cdf, modcod_shares, sinr_cdf, throughput_cdf
 from beamcast.plot.maps import beam_clusters, beam_map
 from beamcast.plot.over_time import backlog_over_time, fairness_over_time, timeline
@@ -11,6 +12,8 @@ __all__ = [
     "beam_map",
     "cdf",
     "delay_cdf",
+    "demand_by_beam",
+    "demand_map",
     "fairness_over_time",
     "modcod_shares",
     "sinr_cdf",

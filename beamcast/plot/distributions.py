@@ -38,7 +38,7 @@ def cdf(
 
 
 def sinr_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """Of the lowest member's SINR, over frames that are not idle. Unreached members count."""
+    """Of the lowest member's SINR, over frames neither idle nor dark. Unreached members count."""
     return cdf(
         trace.steady.table("frames", ["sinr_db"]), "Lowest SINR in a frame (dB)", label=label, ax=ax
     )
@@ -88,7 +88,7 @@ def modcod_shares(trace: Trace, *, ax: Axes | None = None) -> Axes:
     totals = totals.iloc[np.argsort(np.nan_to_num(EFFICIENCY_OF_CODE), kind="stable")]
     shares = 100 * totals[totals > 0] / totals.sum()
     ax = style.axes(ax, (7, 3.6))
-    special = {"outage": style.OUTAGE, "idle": style.PALETTE[-1]}
+    special = {"outage": style.OUTAGE, "idle": style.IDLE, "dark": style.DARK}
     names = list(map(str, shares.index))
     ax.bar(names, shares, color=[special.get(name, style.PALETTE[0]) for name in names])
     ax.set(xlabel="ModCod", ylabel="Share of frames (%)", xlim=(-0.7, max(len(names), 6) - 0.3))

@@ -22,7 +22,7 @@ _MOST_VECTOR_POINTS = 3_000  # beyond this, points are saved as an image within 
 _WIDE_RANGE = 20  # a ratio of values beyond which colours go by logarithm
 
 
-def _ground(ax: Axes | None, window: Window) -> Axes:
+def draw_ground(ax: Axes | None, window: Window) -> Axes:
     ax = style.axes(ax, (6.4, 5.2), grid=False)
     ax.plot(*window.coastlines(), color="#555555", linewidth=0.5, zorder=2)
     ax.set(xlim=(window.west, window.east), ylim=(window.south, window.north), aspect=window.aspect)
@@ -41,7 +41,7 @@ def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = 
         raise BeamcastError(
             f"terminals has no column {column!r}. {suggest(column, terminals.columns)}"
         )
-    ax = _ground(ax, window)
+    ax = draw_ground(ax, window)
     x, y = window.x(terminals["lon_deg"].to_numpy()), terminals["lat_deg"].to_numpy()
     values, covered = terminals[column], terminals["beam"].notna().to_numpy()
     look: dict[str, Any] = {
@@ -83,7 +83,7 @@ def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = 
         if (others := shown & ~values.isin(common).to_numpy()).any():
             dots(others, color=style.PALETTE[-1], label="others")
 
-    _mark_beams(ax, trace, window)
+    mark_beams(ax, trace, window)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(
             fontsize="small",
@@ -118,7 +118,7 @@ def _beam_colours(trace: Trace) -> np.ndarray:
     return np.take([0, 2, 4, 5], colour_beams(geometric_coupling(axes), 4))
 
 
-def _mark_beams(ax: Axes, trace: Trace, window: Window) -> None:
+def mark_beams(ax: Axes, trace: Trace, window: Window) -> None:
     x, y = window.x(trace.beams["lon_deg"].to_numpy()), trace.beams["lat_deg"].to_numpy()
     if len(x) > _MOST_NUMBERED_BEAMS:
         ax.plot(x, y, "k+", markersize=3, markeredgewidth=0.6)
@@ -137,14 +137,14 @@ def _mark_beams(ax: Axes, trace: Trace, window: Window) -> None:
 
 def beam_clusters(trace: Trace, beam: int, *, ax: Axes | None = None) -> Axes:
     """One beam's terminals, each joined to the middle of its cluster, as first formed."""
-    members = trace.clusters.query("beam == @beam and formed_frame == 0")
+    members = trace.clusters.query("beam == @beam").query("formed_frame == formed_frame.min()")
     if members.empty:
         raise BeamcastError(
             f"Beam {beam} has no clusters. Choose one with terminals in trace.beams."
         )
     lat, lon = trace.terminals[["lat_deg", "lon_deg"]].to_numpy()[members["terminal"]].T
     window = Window.around(trace, lat, lon)
-    ax = _ground(ax, window)
+    ax = draw_ground(ax, window)
     ax.lines[-1].set_color("#C8C8C8")
     ax.lines[-1].set_zorder(0)
     points = pd.DataFrame({"x": window.x(lon), "y": lat})

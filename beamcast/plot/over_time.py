@@ -69,6 +69,7 @@ def timeline(
     for label, colour, marked in (
         ("outage", style.OUTAGE, rows["modcod"] == "outage"),
         ("idle", style.IDLE, rows["modcod"] == "idle"),
+        ("dark", style.DARK, rows["modcod"] == "dark"),
         ("not decoded", style.LOST, rows["failed_members"] > 0),
     ):
         image[grid(marked)] = to_rgba(colour)
@@ -100,7 +101,7 @@ def timeline(
     )
     ax.legend(
         handles=legend,
-        ncols=6,
+        ncols=7,
         loc="lower left",
         bbox_to_anchor=(0, 1.015),
         frameon=False,

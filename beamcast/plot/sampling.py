@@ -21,6 +21,8 @@ def fair_step(trace: Trace, least: int, unit_frames: int = 1) -> int:
         if part["round"].iloc[-1]:
             cycle = int(part["frame"][part["round"] > 0].iloc[0])
             break
+    if "dark_share" in (summary := trace.summary()):  # an even plan repeats within this
+        cycle *= summary["beams"] * trace.info["scenario"]["hopping"]["dwell_slots"]
     return next(step for step in count(least) if math.gcd(step, cycle // unit_frames) == 1)
 
 

@@ -18,7 +18,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vPX*"
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 SCALE = "viridis"
-OUTAGE, IDLE, LOST = "#D55E00", "#DDDDDD", "#000000"
+OUTAGE, IDLE, DARK, LOST = "#D55E00", "#DDDDDD", "#8C8C8C", "#000000"
 
 _UNITS = {
     "_bps": "bit/s", "_bits": "bit", "_db": "dB", "_dbi": "dBi", "_s": "s", "_deg": "°", "_w": "W",

@@ -23,6 +23,7 @@ _COMPARED = (
     "jain",
     "starved_terminals",
     "outage_share",
+    "demand_met_share",
     "delay_mean_s",
 )
 _MOST_ROWS = 1_000

@@ -116,7 +116,12 @@ def _cells(trace: Trace, frames: range) -> dict[str, Any]:
         "names": None if names == list(map(str, shown)) else names,
         "modcods": list(MODCOD_NAMES.categories),
         "efficiency": np.nan_to_num(EFFICIENCY_OF_CODE).tolist(),
-        "colours": {"outage": style.OUTAGE, "idle": style.IDLE, "lost": style.LOST},
+        "colours": {
+            "outage": style.OUTAGE,
+            "idle": style.IDLE,
+            "dark": style.DARK,
+            "lost": style.LOST,
+        },
     }
 
 

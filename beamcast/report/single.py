@@ -32,7 +32,11 @@ def run_page(name: str, trace: Trace, first_slot: int, slots: int | None) -> str
             "link": _link(trace),
             "beams": _worst_beams(trace),
             "terminals": _worst_terminals(trace),
+            "hopping": _revisits(trace) if "dark_share" in summary else [],
+            "demand": [],
         }
+        if "offered_bps" in summary:
+            results |= {"demand": _demand(trace), "unmet": _most_unmet(trace)}
     changed, every = setting_rows(trace.info["scenario"])
     warning = (
         f"This run is unfinished: it was stopped, or is still going. The page covers the "
@@ -81,6 +85,15 @@ def _maps(trace: Trace) -> list[Picture]:
     ]
 
 
+def _demand(trace: Trace) -> list[Picture]:
+    note = "Capacity counts a beam's idle frames at the mean rate of those that it sent."
+    pictures = [picture(note, lambda ax: plot.demand_by_beam(trace, ax=ax), (6.4, 4.6))]
+    if has_positions(trace):
+        caption = "Areas are in proportion to the rates."
+        pictures.append(picture(caption, lambda ax: plot.demand_map(trace, ax=ax), (6.4, 5.4)))
+    return pictures
+
+
 def _fairness(trace: Trace) -> list[Picture]:
     return [
         picture("Throughput over covered terminals.", lambda ax: plot.throughput_cdf(trace, ax=ax)),
@@ -112,6 +125,30 @@ def _rows(table: pd.DataFrame, columns: dict[str, tuple[str, str | None]]) -> li
         for name, (_, unit) in columns.items()
     ]
     return [tuple(label for label, _ in columns.values()), *zip(*cells, strict=True)]
+
+
+def _most_unmet(trace: Trace) -> list[tuple[str, ...]]:
+    rates = ("requested", "delivered", "unmet", "unused")
+    return _rows(
+        analysis.demand(trace, by="beam").nlargest(_WORST, "unmet_bps"),
+        {
+            "beam": ("Beam", None),
+            **{f"{name}_bps": (name.capitalize(), "bit/s") for name in rates},
+            "satisfaction": ("Demand met", "%"),
+        },
+    )
+
+
+def _revisits(trace: Trace) -> list[tuple[str, ...]]:
+    return _rows(
+        analysis.revisits(trace).nlargest(_WORST, "longest_revisit_s"),
+        {
+            "beam": ("Beam", None),
+            "lit_share": ("Lit", "%"),
+            "mean_revisit_s": ("Mean revisit", "s"),
+            "longest_revisit_s": ("Longest revisit", "s"),
+        },
+    )
 
 
 def _worst_beams(trace: Trace) -> list[tuple[str, ...]]:

@@ -18,10 +18,12 @@ _MOST_SWEEPS = 20
 
 def balanced(channel: Channel, demand_bps: Floats, power_w: float, scenario: Scenario) -> Channel:
     """The channel, with terminals moved to beams within `terminals.balance_db` of their own."""
-    snr, least = power_w * np.abs(channel.matrix) ** 2, 10 ** (-scenario.terminals.balance_db / 10)
-    own = power_w * channel.own_gain()
-    terminal, option = np.nonzero((snr > 0) & (snr >= least * (1 - 1e-12) * own[:, None]))
-    airtime = demand_bps[terminal] / np.log1p(snr[terminal, option])
+    least = np.sqrt(channel.own_gain()) * 10 ** (-scenario.terminals.balance_db / 20) * (1 - 1e-12)
+    terminal, option = np.nonzero(
+        np.abs(channel.matrix) > np.where(least > 0, least, np.inf)[:, None]
+    )
+    snr = power_w * np.abs(channel.matrix[terminal, option]) ** 2
+    airtime = demand_bps[terminal] / np.log1p(snr)
     beam = _even_out(channel.beam.copy(), terminal, option, airtime, demand_bps)
     if scenario.csi.phase_reference == "own-feed":
         return replace(channel, matrix=reference_to_own_feed(channel.matrix, beam), beam=beam)
@@ -31,7 +33,7 @@ def balanced(channel: Channel, demand_bps: Floats, power_w: float, scenario: Sce
 def _even_out(beam: Ints, terminal: Ints, option: Ints, airtime: Floats, demand: Floats) -> Ints:
     """Each `terminal`, ascending, could go to the beam `option`, and would need `airtime` there."""
     present = option == beam[terminal]
-    load = np.bincount(option, airtime * present).tolist()
+    load = np.bincount(option, airtime * present, minlength=1).tolist()
     bounds = terminal.searchsorted(np.arange(len(beam) + 1))
     order = np.argsort(-demand, kind="stable")
     movable = order[(np.diff(bounds)[order] > 1) & (demand[order] > 0)].tolist()

@@ -12,9 +12,9 @@ from beamcast.gateway.traffic.pages import PACKET, PAGE
 from beamcast.scenarios import limits
 from beamcast.scenarios.building.system import System
 
-_ROW_BYTES = 140  # of `frames` in pandas
-_ENTRY_BYTES = 200  # of the compact form, which is copied once on the way there
-_STORED_ROW_BYTES, _STORED_ENTRY_BYTES = 7, 35
+_ROW_BYTES = 144  # of `frames` in pandas
+_ENTRY_BYTES = 216  # of the compact form, which is copied once on the way there
+_STORED_ROW_BYTES, _STORED_ENTRY_BYTES = 7, 39
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,9 @@ def estimate(system: System, frames: int | None = None) -> Size:
     working += 64.0 * counts.max() * len(system.payload.feed_power)
     if system.algorithm.tags.draws_each_slot:
         working += 100.0 * round_slots * slot_members
+    if system.policy.tags.draws_each_slot:  # it compares all terminals' channels
+        working += 3.0 * system.channel.matrix.nbytes
+    if system.algorithm.tags.draws_each_slot or system.policy.tags.draws_each_slot:
         others += frames / period * slot_members
     if system.fading and not system.fading.tags.pure:  # its fades are kept until they are reported
         kept = scenario.csi.delay_s / max(scenario.csi.period_s, period * system.frame_s)

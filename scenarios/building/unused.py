@@ -37,6 +37,11 @@ _NEEDS = {
     "csi.memory_s": ("csi.estimate",),
     "terminals.beam_column": ("terminals.file",),
     "channel.first_beam": ("channel.file",),
+    **{
+        key: ("hopping.lit_beams",)
+        for key in SETTINGS
+        if key.startswith("hopping.") and key != "hopping.lit_beams"
+    },
 }
 # Inputs, and the beginnings of the settings that they stand in for.
 _REPLACED_BY: dict[str, tuple[str, ...]] = {
@@ -46,7 +51,7 @@ _REPLACED_BY: dict[str, tuple[str, ...]] = {
     "channel.file": (
         *(f"beams.{name}" for name in ("peak_gain", "width", "antenna", "options")),
         *(f"beams.{name}" for name in ("edge", "min_elevation")),
-        *(f"terminals.{name}" for name in ("dish", "efficiency", "losses")),
+        *(f"terminals.{name}" for name in ("dish", "efficiency", "losses", "seed")),
         *(f"satellite.{name}" for name in ("longitude", "frequency")),
     ),
 }
@@ -71,6 +76,19 @@ def before_run(system: System) -> None:
         log.warning("traffic.classes has no effect, for the terminals have no column `class`")
     if scenario.precoding.feeds == "all" and not system.precoded:
         log.warning(f"precoding.feeds has no effect under the {system.precoder.title}")
+    if system.policy.tags.draws_each_slot and _is_changed(scenario, "clustering.algorithm"):
+        log.warning(
+            f"clustering.algorithm only sets the length of a round, for the {system.policy.title} "
+            "forms its own clusters"
+        )
+    if scenario.hopping.file is not None and scenario.hopping.plan != "file":
+        log.warning(
+            f"hopping.file has no effect while hopping.plan = {plain(scenario.hopping.plan)!r}"
+        )
+    if system.plan and scenario.scheduler.policy == "geographical":
+        log.warning(
+            "Under hopping, the policy 'geographical' has no zones, and acts as round-robin"
+        )
     _check_columns(system)
 
 

@@ -90,6 +90,12 @@ class Terminals(TerminalSettings):
         None, ge=0, lt=2**63, description="Of the positions and the feeds' phases; unset, `seed`"
     )
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.beam_column is not None and self.balance_db:
+            raise ValueError("has both beam_column and balance_db. Set balance_db = 0.")
+        return self
+
 
 class ChannelInput(Settings):
     """A channel of your own, in place of geometry, antenna and link budget."""

@@ -1,5 +1,7 @@
 """Plans that repeat, whatever the queues hold."""
 
+import math
+
 import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
@@ -7,6 +9,8 @@ from pydantic.dataclasses import dataclass
 from beamcast.channel.arrays import Floats, Ints
 from beamcast.scheduler.plans.picking import Spaced, overlap, revisit_dwells
 from beamcast.scheduler.view import View
+
+_WINDOW = 16
 
 
 class Even:
@@ -41,11 +45,15 @@ class Proportional(Spaced):
     neighbours.
     """
 
-    revisit_s: float = Field(0.1, gt=0, le=1e6, description="The window: the longest revisit time")
+    revisit_s: float | None = Field(
+        None, gt=0, le=1e6, description="The window; unset, 16 even turns of all beams"
+    )
 
     def next_beams(self, view: View) -> Ints:
         if view.dwell == 0:
-            self._window = revisit_dwells(view, self.revisit_s)
+            self._window = _WINDOW * math.ceil(len(view.beams) / view.most_lit)
+            if self.revisit_s:
+                self._window = revisit_dwells(view, self.revisit_s)
             demand = np.bincount(view.beam + 1, view.demand_bps)[view.beams + 1]
             self._dwells = apportion(demand, view.most_lit * self._window, self._window)
         if (now := view.dwell % self._window) == 0:

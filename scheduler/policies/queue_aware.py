@@ -8,6 +8,7 @@ from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
 from beamcast.channel.budget import reference_to_own_feed
+from beamcast.channel.plugin import Tags
 from beamcast.scheduler.choice import Choice
 from beamcast.scheduler.claims import Claims, by_beam, highest
 from beamcast.scheduler.clusters import Clusters, channel_features
@@ -44,11 +45,16 @@ class QueueAware:
     their queues at any rate, so the SINR goes to those that do not.
     """
 
+    tags = Tags(draws_each_slot=True)
+
     neighbours: int = Field(
         16, ge=1, le=1000, description="Terminals that a cluster is chosen among; at least K"
     )
-    max_correlation: float = Field(
-        0.5, ge=0, le=1, description="The most |ρ|² of a terminal with a cluster picked before it"
+    max_correlation: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="Most |ρ|² with a cluster picked before; unset, 0.5 if precoded, else 0.1",
     )
 
     def __post_init__(self) -> None:
@@ -59,7 +65,10 @@ class QueueAware:
         if view.clusters is not self._clusters:
             self._clusters, self._layout = view.clusters, self._lay_out(view)
         size = min(view.cluster_size, self._layout.nearest.shape[1])
-        members = _pick(self._claims(view), view.lit, size, self.max_correlation, self._layout)
+        limit = self.max_correlation
+        if limit is None:
+            limit = 0.5 if view.precoded else 0.1
+        members = _pick(self._claims(view), view.lit, size, limit, self._layout)
         chosen = members >= 0
         if view.full_buffer or not chosen.any():
             return Choice(terminals=members[chosen])

@@ -37,7 +37,7 @@
     const { cluster, sinr, modcod, rate } = facts(cellAt(column, row));
     return `Beam ${data.beams[row]}, slot ${slotOf(column)}<br>Cluster ${cluster}<br>SINR ${sinr}<br>${modcod}<br>${rate}`;
   };
-  const SPECIAL = ["outage", "idle", "lost"];
+  const SPECIAL = ["outage", "idle", "dark", "lost"];
   const special = (cell) => SPECIAL.indexOf(run.flags[cell] & LOST ? "lost" : data.modcods[run.modcod[cell]]);
   const efficiency = (cell) => data.efficiency[run.modcod[cell]];
   const grid = (value) => rows.map((row) => columns.map((column) => value(column, row)));
@@ -69,7 +69,7 @@
       },
       {
         ...cells, z: grid((column, row) => (special(cellAt(column, row)) < 0 ? null : special(cellAt(column, row)))),
-        zmin: 0, zmax: 2, colorscale: SPECIAL.map((name, i) => [i / 2, data.colours[name]]), showscale: false, hoverinfo: "skip",
+        zmin: 0, zmax: 3, colorscale: SPECIAL.map((name, i) => [i / 3, data.colours[name]]), showscale: false, hoverinfo: "skip",
       },
       reServedLines(),
     ], {

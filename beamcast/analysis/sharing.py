@@ -1,7 +1,4 @@
-"""Fairness and homogeneity, as DataFrames from a trace. Long traces are read a part at a time.
-
-All but `jain_over_time` and `cluster_statistics` leave out the warm-up.
-"""
+"""How throughput and airtime are shared between terminals."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -13,31 +10,27 @@ from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.gateway.trace.summary import is_starved, jain
 from beamcast.gateway.trace.trace import Trace
 
-__all__ = [
-    "cluster_statistics",
-    "fairness",
-    "jain_over_time",
-    "loss_spread",
-    "never_served",
-    "service",
-    "sinr_loss",
-]
 _MOST_WINDOWS = 400
 
 
-def _covered(trace: Trace) -> pd.DataFrame:
+def covered_terminals(trace: Trace) -> pd.DataFrame:
     terminals = trace.steady.terminals
     return terminals[terminals["beam"].notna()]
+
+
+def grouping(terminals: pd.DataFrame, by: str | None) -> pd.Series:
+    """Each terminal's group: its value in a column, or one for all."""
+    if by is not None and by not in terminals:
+        raise BeamcastError(f"terminals has no column {by!r}. {suggest(by, terminals.columns)}")
+    return pd.Series("all", terminals.index) if by is None else terminals[by]
 
 
 def fairness(
     trace: Trace, by: str | None = None, percentiles: Sequence[float] = (5, 50, 95)
 ) -> pd.DataFrame:
     """Jain's index and throughput percentiles of covered terminals, overall or `by` a column."""
-    terminals = _covered(trace)
-    if by is not None and by not in terminals:
-        raise BeamcastError(f"terminals has no column {by!r}. {suggest(by, terminals.columns)}")
-    keys = pd.Series("all", terminals.index) if by is None else terminals[by]
+    terminals = covered_terminals(trace)
+    keys = grouping(terminals, by)
     throughput = terminals["throughput_bps"].groupby(keys, dropna=False)
     columns = {
         "terminals": throughput.size(),
@@ -51,11 +44,11 @@ def fairness(
 
 def never_served(trace: Trace) -> pd.DataFrame:
     """The covered terminals that had data and got no bit, or whose cluster never had a frame."""
-    return _covered(trace)[_is_unserved(trace)]
+    return covered_terminals(trace)[_is_unserved(trace)]
 
 
 def _is_unserved(trace: Trace) -> pd.Series:
-    covered, full_buffer = _covered(trace), "offered_bps" not in trace.summary()
+    covered, full_buffer = covered_terminals(trace), "offered_bps" not in trace.summary()
     return is_starved(covered, full_buffer) | (covered["frames_served"] == 0)
 
 
@@ -90,7 +83,7 @@ def service(trace: Trace) -> pd.DataFrame:
         before = ends.groupby(terminal).shift().fillna(pd.Series(free_since[terminal]))
         np.maximum.at(longest, terminal, (served["frame"] - before).to_numpy(np.int64))
         np.maximum.at(free_since, terminal, ends.to_numpy())
-    table = _covered(trace)[
+    table = covered_terminals(trace)[
         ["terminal", "name", "beam", "snr_db", "throughput_bps", "frames_served"]
     ]
     waits_s = np.maximum(longest, end - free_since) * trace.info["frame_s"]
@@ -154,27 +147,3 @@ def _bits_before(trace: Trace, frames: np.ndarray) -> Iterator[np.ndarray]:
                 waiting.popleft()
                 yield bits
     yield from (bits for _ in waiting)
-
-
-def sinr_loss(trace: Trace) -> pd.DataFrame:
-    """The `members` table, with `loss_db`: each member's SINR above its cluster's lowest."""
-    members = trace.steady.members
-    lowest = members.groupby(["slot", "cluster"])["sinr_db"].transform("min")
-    return members.assign(loss_db=members["sinr_db"] - lowest)
-
-
-def loss_spread(trace: Trace) -> pd.DataFrame:
-    """For each slot and cluster: `lowest_sinr_db`, and the loss's mean and standard deviation."""
-    groups = sinr_loss(trace).groupby(["slot", "beam", "cluster", "re_served"])
-    table = groups.agg(
-        size=("loss_db", "size"),
-        lowest_sinr_db=("sinr_db", "min"),
-        mean_loss_db=("loss_db", "mean"),
-    )
-    return table.assign(spread_db=groups["loss_db"].std(ddof=0)).reset_index()
-
-
-def cluster_statistics(trace: Trace) -> pd.DataFrame:
-    """Each cluster's `size`, and `sse`: the squared distances to its mean, in km² or 1/W."""
-    groups = trace.clusters.groupby(["cluster", "beam"], as_index=False)
-    return groups.agg(size=("terminal", "size"), sse=("squared_distance", "sum"))

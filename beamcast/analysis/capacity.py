@@ -1,0 +1,84 @@
+"""Demand against capacity, and how often hopping lights each beam."""
+
+import numpy as np
+import pandas as pd
+
+from beamcast.analysis.sharing import covered_terminals, grouping
+from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.trace.revisits import Revisits
+from beamcast.gateway.trace.summary import satisfaction
+from beamcast.gateway.trace.trace import Trace
+
+
+def demand(trace: Trace, by: str | None = None) -> pd.DataFrame:
+    """Requested, delivered, unmet and unused capacity, overall or `by` a column of `terminals`.
+
+    `satisfaction` is delivered over requested. `capacity_bps`, which the field calls the offered
+    capacity, is delivered plus unused. A beam's unused capacity is shared among its terminals in
+    proportion to their requests, and is NaN if it never sent a frame.
+    """
+    if "offered_bps" not in trace.summary():
+        raise BeamcastError(
+            "Under full-buffer traffic, demand has no bound. Run with another traffic.model."
+        )
+    terminals, summary = covered_terminals(trace), _measured(trace)
+    keys, beam = grouping(terminals, by), terminals["beam"].astype(int)
+    requested = terminals["offered_bits"] / (summary["duration_s"] - summary.get("warmup_s", 0))
+    share = requested / requested.groupby(beam).transform("sum")
+    share = share.fillna(1 / beam.map(beam.value_counts()))  # where nobody asked for anything
+    own = {
+        "terminals": 1,
+        "requested_bps": requested,
+        "delivered_bps": terminals["throughput_bps"],
+        "unused_bps": share * beam.map(_unused_bps(trace)),
+    }
+    table = pd.DataFrame(own).groupby(keys, dropna=False).sum(min_count=1)
+    table.insert(3, "unmet_bps", (table["requested_bps"] - table["delivered_bps"]).clip(lower=0))
+    table["capacity_bps"] = table["delivered_bps"] + table["unused_bps"]
+    table["satisfaction"] = satisfaction(table["delivered_bps"], table["requested_bps"])
+    return table.reset_index(drop=by is None)
+
+
+def _measured(trace: Trace) -> dict[str, float]:
+    if not trace.summary()["frames"]:
+        raise BeamcastError("This trace has no frames yet. Let the run go on, or run it again.")
+    return trace.summary()
+
+
+def _unused_bps(trace: Trace) -> pd.Series:
+    """Each beam's padding, and its idle frames at the mean rate of those that it sent."""
+    sums = []
+    for part in trace.steady.parts("frames", ["beam", "modcod", "rate_bps", "fill"]):
+        idle, dark = part["modcod"] == "idle", part["modcod"] == "dark"
+        padding = part["rate_bps"] * (1 - part["fill"])
+        counts = part.assign(frames=1, idle=idle, sent=~idle & ~dark, padding=padding)
+        sums.append(counts.drop(columns="modcod").groupby("beam").sum())
+    beams = pd.concat(sums).groupby("beam").sum()
+    idle_bps = (beams["idle"] * beams["rate_bps"] / beams["sent"]).where(beams["idle"] > 0, 0)
+    return (beams["padding"] + idle_bps) / beams["frames"]
+
+
+def revisits(trace: Trace) -> pd.DataFrame:
+    """Each beam's `lit_share` of the dwells, and its mean and longest revisit time.
+
+    A revisit time runs from the start of one of a beam's dwells to the start of its next. For the
+    longest, the run's start and end count too.
+    """
+    summary, scenario = _measured(trace), trace.info["scenario"]
+    if "dark_share" not in summary:
+        raise BeamcastError("This run had no beam hopping. Run with hopping.lit_beams.")
+    beams, slots = trace.beams.query("terminals > 0")["beam"], scenario["hopping"]["dwell_slots"]
+    counts = Revisits(len(beams))
+    for part in trace.steady.parts("frames", ["slot", "modcod"]):
+        dark = (part["modcod"] == "dark").to_numpy().reshape(-1, len(beams))
+        counts.add(part["slot"].to_numpy()[:: len(beams)] // slots, dark)
+    dwell_s = slots * scenario["precoding"]["period_frames"] * trace.info["frame_s"]
+    lit_share = counts.lit / counts.dwells
+    return pd.DataFrame(
+        {
+            "beam": beams.to_numpy(),
+            "lit_share": lit_share,
+            "mean_revisit_s": dwell_s / np.where(lit_share > 0, lit_share, np.nan),
+            "longest_revisit_s": dwell_s * counts.longest,
+        }
+    )

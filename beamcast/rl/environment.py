@@ -1,0 +1,122 @@
+"""What the environments share: episodes on one deployment, rewards and masks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.emulator import Emulator
+from beamcast.rl.rewards import REWARDS, Step
+from beamcast.scenarios.building.memo import Memo
+from beamcast.scenarios.describing.loading import load
+from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.events import noting_warnings
+from beamcast.scenarios.running.outputs import Outputs
+
+_MOST = 50.0  # of a feature. Each is log(1 + x) of a ratio, so none comes near
+
+
+class Episode(Emulator):
+    """An emulator on a kept deployment, which shows its accounts."""
+
+    def __init__(self, scenario: Scenario, memo: Memo) -> None:
+        self._open(scenario, Outputs(), memo)
+
+    def accounts(self) -> dict[str, Floats]:
+        return self._engine.sender.accounts()
+
+
+class Environment(gymnasium.Env[Floats, Ints], ABC):
+    """An episode is one run of the scenario, and ends as truncated.
+
+    Attributes:
+        scenario: The present episode's, with its seed. `beamcast.run` gives it the same traffic.
+        emulator: The present episode's. Its `view` has more than the observation, and its `finish`
+            gives the trace.
+    """
+
+    def __init__(self, scenario: Scenario, reward: str | Callable[[Step], float]) -> None:
+        if not callable(reward) and reward not in REWARDS:
+            raise BeamcastError(f"There is no reward {reward!r}. {suggest(str(reward), REWARDS)}")
+        self._reward = reward if callable(reward) else REWARDS[reward]
+        own_seed = scenario.terminals.seed is not None or scenario.channel.file is not None
+        self.scenario = load(scenario, {} if own_seed else {"terminals.seed": scenario.seed})
+        self._memo = Memo()
+        self._memo.keys["deployment"] = "the only one"
+        self._begin(first=True)
+        shape, choices = self._observe().shape, self._allowed()
+        self.observation_space = spaces.Box(0, _MOST, shape, np.float32)
+        self.action_space = spaces.MultiDiscrete(np.full(len(choices), choices.shape[1]))
+
+    @abstractmethod
+    def _ratios(self) -> list[ArrayLike]:
+        """The features, from 0 up, before their logarithm."""
+
+    @abstractmethod
+    def _allowed(self) -> Bools:
+        """(parts of an action, values of each): whether each can send anything."""
+
+    @abstractmethod
+    def _act(self, action: Ints) -> None: ...
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """New traffic, fading and CSI errors, for the same terminals. `seed` is the scenario's."""
+        super().reset(seed=seed)
+        own = int(self.np_random.integers(2**63)) if seed is None else seed
+        self.close()
+        self.scenario = load(self.scenario, {"seed": own})
+        self._begin(first=False)
+        return self._observe(), self._info()
+
+    def step(self, action: Ints) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        if not self.action_space.contains(np.asarray(action)):
+            raise BeamcastError(f"The action {action!r:.80} is not in {self.action_space!r:.80}.")
+        view, before = self.emulator.view, self._accounts
+        self._act(np.asarray(action))
+        now = self._accounts = self.emulator.accounts()
+        gained = (now[name] - before[name] for name in ("delivered_bits", "dropped_bits"))
+        state = now["queued_bits"], now["delivered_bits"].copy(), view.weight, self._step_bits
+        reward = float(self._reward(Step(*gained, *state)))
+        return self._observe(), reward, False, self.emulator.done, self._info()
+
+    def action_masks(self) -> Bools:
+        """The masks of an action's parts, end to end, as Stable-Baselines3 takes them."""
+        return self._allowed().ravel()
+
+    def close(self) -> None:
+        with noting_warnings(hold=True):
+            self.emulator.__exit__()
+
+    @property
+    def _slot_bits(self) -> float:
+        return self.scenario.satellite.symbol_rate * self.emulator.view.slot_s
+
+    @property
+    def _step_bits(self) -> float:
+        return self._slot_bits
+
+    def _queues(self) -> tuple[Floats, Floats]:
+        """Each terminal's backlog, in slots at 1 bit/symbol, and its age in slots."""
+        view = self.emulator.view
+        age = np.maximum(view.time_s - view.arrival_s, 0) / view.slot_s
+        return np.zeros(len(age)) if view.full_buffer else view.backlog_bits / self._slot_bits, age
+
+    def _begin(self, first: bool) -> None:
+        with nullcontext() if first else noting_warnings(hold=True):  # they would be the same
+            self.emulator = Episode(self.scenario, self._memo)
+        self._accounts = self.emulator.accounts()
+
+    def _observe(self) -> Floats:
+        return np.minimum(np.log1p(np.stack(self._ratios(), axis=-1)), _MOST).astype(np.float32)
+
+    def _info(self) -> dict[str, Any]:
+        return {"action_mask": tuple(self._allowed().astype(np.int8))}
