@@ -10,7 +10,6 @@ import pandas as pd
 import beamcast
 from beamcast.rl import HoppingEnv
 
-TEST_SEEDS = range(1000, 1005)
 FIGURES = ["demand_met_share", "demand_met_p5_share", "delay_p95_s"]
 
 
@@ -36,12 +35,11 @@ def train(env, generations, population):
     return mean
 
 
-def main(generations=8, population=20, seconds=0.2):
-    towns = {"beams.file": "builtin:small_beams.csv", "traffic.rate_bps": 1e6}
-    settings = {"hopping.lit_beams": 2, "precoding.method": "mmse", "run.seconds": seconds}
-    env = HoppingEnv(beamcast.load("europe-hopping", towns | settings), reward="throughput")
+def main(generations=6, population=16, seconds=0.15, tests=5):
+    settings = {"precoding.method": "mmse", "run.seconds": seconds}
+    env = HoppingEnv(beamcast.load("europe-hopping", settings), reward="throughput")
     weights, rows = train(env, generations, population), []
-    for seed in TEST_SEEDS:
+    for seed in range(1000, 1000 + tests):
         episode(env, weights, seed)
         rows.append({"plan": "agent", **env.emulator.finish().summary()})
         for plan in ("even", "proportional", "queues"):

@@ -19,12 +19,12 @@ from beamcast.channel.weather import Weather
 from beamcast.gateway.clock import frame_duration_s, hopping_overhead_s, warmup_frames
 from beamcast.gateway.payload import Payload
 from beamcast.gateway.traffic.sources import Demand
-from beamcast.scenarios.building.balancing import balanced
 from beamcast.scenarios.building.demand import demand_bps, qos_profiles
 from beamcast.scenarios.building.deployment import Deployment
 from beamcast.scenarios.describing.plugins import plugin_if_any, plugin_of
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.readers.series import read_fades, read_packets, read_plan
+from beamcast.scheduler.balancing import balanced
 
 _MOST_COLOURS = 1_000
 
@@ -58,7 +58,8 @@ class System:
         self.traffic = plugin_if_any(scenario, "traffic.model")
         self.demand = self._demand() if self.traffic else None
         if scenario.terminals.balance_db:
-            self.channel = balanced(self.channel, self.demand_bps, self.payload.power_w, scenario)
+            rule = scenario.terminals.balance_db, scenario.csi.phase_reference == "own-feed"
+            self.channel = balanced(self.channel, self.demand_bps, self.payload.power_w, *rule)
             self.deployment = replace(deployment, channel=self.channel)
         self.snr_db = decibels(self.payload.power_w * self.channel.own_gain())
         self.beams = np.flatnonzero(self.deployment.terminals_per_beam)

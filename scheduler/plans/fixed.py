@@ -11,12 +11,13 @@ from beamcast.scheduler.plans.picking import Spaced, overlap, revisit_dwells
 from beamcast.scheduler.view import View
 
 _WINDOW = 16
+_MOST_SWAPS = 3  # for each beam
 
 
 class Even:
     """The beams stand in a ring, and each dwell lights the next `most_lit` of them.
 
-    The ring's order keeps neighbours out of one dwell, as far as a quadratic assignment can.
+    The ring's order keeps neighbours out of one dwell.
     """
 
     def next_beams(self, view: View) -> Ints:
@@ -27,14 +28,22 @@ class Even:
 
     @staticmethod
     def _order(overlap: Floats, lit: int) -> Ints:
-        from scipy.optimize import quadratic_assignment
-
-        beams = len(overlap)
-        starts = np.arange(0, beams, np.gcd(beams, lit))
-        holds = ((np.arange(beams) - starts[:, None]) % beams < lit).astype(float)
-        together = holds.T @ holds  # the dwells that each two places of the ring share
-        np.fill_diagonal(together, 0)
-        return quadratic_assignment(together, overlap, options={"maxiter": 100}).col_ind
+        """Swap two places of the ring for as long as that lowers the overlap within dwells."""
+        beams, order = len(overlap), np.arange(len(overlap))
+        starts = np.arange(0, beams, math.gcd(beams, lit))
+        holds = ((order - starts[:, None]) % beams < lit).astype(float)
+        together = holds.T @ holds * (1 - np.eye(beams))  # the dwells that two places share
+        cost = together @ overlap  # of each beam, were it in each place
+        for _ in range(_MOST_SWAPS * beams):
+            own, elsewhere = cost[np.arange(beams), order], cost[:, order]
+            change = elsewhere + elsewhere.T - own - own[:, None]
+            change += 2 * together * overlap[np.ix_(order, order)]
+            i, j = np.unravel_index(change.argmin(), change.shape)
+            if change[i, j] > -1e-9:
+                break
+            cost += np.outer(together[i] - together[j], overlap[order[j]] - overlap[order[i]])
+            order[[i, j]] = order[[j, i]]
+        return order
 
 
 @dataclass

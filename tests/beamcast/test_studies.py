@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import beamcast
-from beamcast.scenarios.studies import paper, scheduling, service
+from beamcast.scenarios.studies import demand, paper, scheduling, service
 from beamcast.scenarios.studies.findings import judge
 from beamcast.studies.paper import measure
 from beamcast.studies.service import at_usable_loss, break_even, gathering
@@ -73,9 +73,26 @@ def test_the_service_study(cli, monkeypatch):
     assert (rate.loc["Rain", 5] < rate.loc["Clear sky", 5]).all()
 
 
+def test_the_demand_study(cli, monkeypatch):
+    system = {"beams.file": "builtin:small_beams.csv"}
+    design = demand.Design(
+        system, (1e6, 3e6), (2, 5), dict.fromkeys(demand.FULL.seeds, 1), 0.01, 0.01
+    )
+    monkeypatch.setattr(demand, "QUICK", design)
+    assert cli("study", "demand", "--quick", "--jobs", 1, "--out", "d").status == 0
+    keys = {"index": ["condition", "gateway"], "values": "mean"}
+    by_load = pd.read_csv("d/met-against-load.csv").pivot(columns=demand.RATE, **keys)
+    by_lit = pd.read_csv("d/met-against-lit-beams.csv").pivot(columns=demand.LIT, **keys)
+    assert by_load.shape == (18, 2) and (by_load[3e6] < by_load[1e6]).all()
+    assert by_lit.shape == (12, 2) and by_lit[5].mean() > by_lit[2].mean()
+    assert pd.read_csv("d/other-maps.csv").query("gateway == 'Flexible'")["mean"].nunique() == 3
+
+
 def test_the_study_runs_the_preset_itself():
     best = beamcast.load(service.FULL.scenario(), service.GATEWAYS[service.BEST])
     assert best == beamcast.load("europe-service")
+    for gateway, preset in ("Flexible", "europe-flexible"), ("Hopping", "europe-hopping"):
+        assert demand.FULL.scenario(gateway, demand.EMPTY) == beamcast.load(preset)
 
 
 def test_methods_are_compared_at_a_loss_that_a_service_could_bear():

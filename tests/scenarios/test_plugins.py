@@ -15,6 +15,7 @@ CHECKS = {
     "scheduler.policy": beamcast.check_policy,
     "clustering.algorithm": beamcast.check_clustering,
     "precoding.method": beamcast.check_precoder,
+    "hopping.plan": beamcast.check_plan,
     "fading.model": beamcast.check_fading,
     "traffic.model": beamcast.check_traffic,
     "beams.antenna": beamcast.check_antenna,

@@ -1,0 +1,91 @@
+"""The runs that ask how much of an uneven demand each gateway meets."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from beamcast.channel.randomness import stream
+from beamcast.scenarios.describing.loading import load
+from beamcast.scenarios.describing.schema import Scenario
+
+RATE, LIT, METHOD = "traffic.rate_bps", "hopping.lit_beams", "precoding.method"
+EMPTY, STEADY, REALISTIC = "From empty queues", "Steady state", "Steady, with realistic CSI"
+_MAX_WEIGHT = {"scheduler.policy": "max-weight"}
+_OWN_FEEDS = {"precoding.feeds": "active", "precoding.power": "full"}
+# Each is a preset, and changes to it.
+GATEWAYS: dict[str, tuple[str, dict[str, Any]]] = {
+    "Flexible": ("europe-flexible", {}),
+    "Max-weight, same levers": ("europe-flexible", _MAX_WEIGHT),
+    "The paper's": ("europe-demand", {}),
+    "Three colours": ("europe-flexible", _OWN_FEEDS | {METHOD: "three-colour"}),
+    "Hopping": ("europe-hopping", {}),
+    "Hopping, no precoding": ("europe-hopping", _OWN_FEEDS | {METHOD: "none"}),
+    "Hopping, proportional plan": ("europe-hopping", {"hopping.plan": "proportional"}),
+    "Hopping, even plan": ("europe-hopping", {"hopping.plan": "even"}),
+    "Max-weight, WMMSE": ("europe-demand", _MAX_WEIGHT | {METHOD: "wmmse"}),
+}
+AGAINST_LOAD, AGAINST_LIT = list(GATEWAYS)[:6], list(GATEWAYS)[4:8]
+# Without precoding, ACM loses far less than its target, and may spend the difference.
+_UNPRECODED_TARGET = 3e-3
+
+
+@dataclass(frozen=True)
+class Design:
+    """`rates_bps` are means over the towns. The first is that of the other maps and of `lit`."""
+
+    system: dict[str, Any]
+    rates_bps: tuple[float, ...]
+    lit: tuple[int, ...]  # the first is that of the other runs
+    seeds: dict[str, int]  # for each condition
+    measured_s: float
+    warmup_s: float
+
+    def scenario(self, gateway: str, condition: str) -> Scenario:
+        preset, changes = GATEWAYS[gateway]
+        warmup_s = self.warmup_s * (condition != EMPTY)
+        run = {"run.seconds": warmup_s + self.measured_s, "run.warmup_s": warmup_s}
+        scenario = load(preset, changes | self.system | run | {RATE: self.rates_bps[0]})
+        if scenario[LIT]:
+            scenario = load(scenario, {LIT: self.lit[0]})
+        return _with_realistic_csi(scenario) if condition == REALISTIC else scenario
+
+    def maps(self) -> dict[str, dict[str, Any]]:
+        """The same total demand, in other places."""
+        towns = pd.read_csv(load("europe-towns").terminals.file)
+        shuffled = stream(0, "maps").permutation(towns["population"])
+        south_west = (towns["lat_deg"] < 48) & (towns["lon_deg"] < 8)
+        shares = {
+            "Equal towns": np.ones(len(towns)),
+            "Shuffled towns": shuffled,
+            "South-west fivefold": towns["population"] * np.where(south_west, 5, 1),
+        }
+        return {
+            name: {"terminals.file": towns.assign(population=own)} for name, own in shares.items()
+        }
+
+
+def _with_realistic_csi(scenario: Scenario) -> Scenario:
+    """The CSI, tracking and ACM of `europe-service`."""
+    service = load("europe-service")
+    changes: dict[str, Any] = {name: dict(getattr(service, name)) for name in ("csi", "acm")}
+    changes["clustering.period_s"] = service.clustering.period_s
+    if scenario[METHOD] == "wmmse":
+        changes["precoding.options"] = service.precoding.options
+    elif scenario[METHOD] != "mmse":
+        changes["acm"]["target_loss"] = _UNPRECODED_TARGET
+    return load(scenario, changes)
+
+
+FULL = Design(
+    {}, (3e6, 4.5e6, 1.5e6, 6e6), (18, 9, 27, 45), {EMPTY: 5, STEADY: 1, REALISTIC: 1}, 1, 2
+)
+QUICK = Design(
+    {"beams.file": "builtin:small_beams.csv"},
+    (0.5e6, 1e6),
+    (2, 4),
+    {EMPTY: 2, STEADY: 1, REALISTIC: 1},
+    0.05,
+    0.05,
+)

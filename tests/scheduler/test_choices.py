@@ -1,0 +1,221 @@
+"""The levers of a `Choice`, of the precoder and of balancing, against plain NumPy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import beamcast
+from beamcast import BeamcastError, Choice, Emulator, analysis
+from tests.cases import one_beam, packets, run, same_tables
+
+SHORT = {"run.superframes": 12}
+POISSON = {"traffic.model": "poisson", "traffic.rate_bps": 20e6, "run.superframes": 30}
+FLEXIBLE = {"scheduler.policy": "queue-aware"} | {
+    "precoding": {"method": "wmmse", "feeds": "all", "power": "limit"}
+}
+
+
+def slots_of(settings, **keywords):
+    seen = []
+    return seen, run(settings, on_slot=seen.append, **keywords)
+
+
+def textbook_sinr_db(slot):
+    gains = [slot.power_w * np.abs(h @ slot.precoder) ** 2 for h in slot.channels]
+    sinr = [g[:, b] / (1 + g.sum(axis=1) - g[:, b]) for b, g in enumerate(gains)]
+    return 10 * np.log10(np.concatenate(sinr))
+
+
+def feed_watts(slot):
+    return slot.power_w * (np.abs(slot.precoder) ** 2).sum(axis=1)
+
+
+def test_the_trace_names_the_terminals_that_a_loop_chose():
+    rng, asked = np.random.default_rng(0), []
+    with Emulator(beamcast.load("small", SHORT | {"record.members": True})) as emulator:
+        while not emulator.done:
+            if len(asked) % 3 == 2:  # the standing clusters, in between
+                asked.append(np.concatenate(emulator.step().members))
+            else:
+                asked.append(rng.choice(len(emulator.view.beam), 6, replace=False))
+                emulator.step(Choice(terminals=asked[-1]))
+        trace = emulator.finish()
+    served = trace.frames.drop_duplicates(["slot", "beam"]).merge(trace.clusters)
+    for table in served, trace.members:
+        assert table.groupby("slot")["terminal"].agg(set).tolist() == list(map(set, asked))
+    assert (served["beam"] == trace.terminals["beam"].to_numpy()[served["terminal"]]).all()
+    assert trace.clusters["cluster"].is_monotonic_increasing
+    counts = np.bincount(np.concatenate(asked), minlength=len(trace.terminals))
+    assert analysis.service(trace)["frames_served"].tolist() == (9 * counts).tolist()
+
+
+def test_a_policy_that_plans_ahead_may_use_every_lever():
+    def policy(view):
+        first = [np.flatnonzero(view.beam == beam)[view.slot_in_round] for beam in view.beams]
+        if view.slot_in_round % 2:
+            return Choice(terminals=first)
+        return Choice(clusters=view.clusters.beam_bounds[:-1], power_w=10.0 + view.beams)
+
+    plain = run(SHORT, policy=policy)
+    policy.plans_ahead = True
+    same_tables(plain, run(SHORT, policy=policy))
+
+
+def test_a_cut_packet_is_finished_before_the_terminals_that_were_chosen():
+    settings = one_beam(-1, 10, 10, size=2) | packets((0, 0, 60_000), (0, 1, 500), (0, 2, 500))
+    with Emulator(beamcast.load("small", settings | SHORT)) as emulator:
+        emulator.step(Choice(terminals=[0]))
+        assert emulator.step(Choice(terminals=[1, 2])).members[0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("choice", "words"),
+    [
+        (Choice(), "clusters or else terminals"),
+        (Choice(terminals=[0, 0]), "twice"),
+        (Choice(terminals=[-1]), "from 0 to"),
+        (Choice(terminals=[True, False]), "whole numbers"),
+        (Choice(terminals=[[0], [1]]), "flat list"),
+        (Choice(terminals=range(7)), "at most clustering.size = 6"),
+        (Choice(terminals=[0], weights=[1] * 6), "7 finite numbers"),
+        (Choice(terminals=[0], power_w=[np.nan] * 7), "7 finite numbers"),
+        (Choice(terminals=[0], power_w=[91] * 7), "its feed has 90 W"),
+    ],
+)
+def test_an_invalid_choice_is_refused_and_changes_nothing(choice, words):
+    with Emulator("small") as emulator:
+        with pytest.raises(BeamcastError, match=words):
+            emulator.step(choice)
+        assert emulator.step(Choice(terminals=[])).frame == 0
+
+
+@pytest.mark.parametrize("method", ["none", "mmse", "wmmse"])
+@pytest.mark.parametrize("constraint", ["pac", "spc"])
+def test_a_policys_power_acts_as_that_of_the_beams_file(method, constraint):
+    watts = np.array([90, 10, 45, 80, 5, 60, 30.0])
+    settings = SHORT | {"precoding": {"method": method, "constraint": constraint}}
+    beams = pd.read_csv(beamcast.load("small").beams.file).assign(feed_power_w=watts)
+    first = lambda view: np.searchsorted(view.beam, view.beams)  # noqa: E731
+    given, _ = slots_of(
+        settings | {"beams.file": beams}, policy=lambda v: Choice(terminals=first(v))
+    )
+    chosen, trace = slots_of(settings, policy=lambda v: Choice(terminals=first(v), power_w=watts))
+    np.testing.assert_allclose(chosen[0].sinr_db, given[0].sinr_db, atol=1e-6)
+    np.testing.assert_allclose(np.ravel(chosen[0].sinr_db), textbook_sinr_db(chosen[0]))
+    assert trace.summary()["power_w"] == pytest.approx(watts.sum())
+    if constraint == "pac":
+        np.testing.assert_allclose(feed_watts(chosen[0]), watts)
+
+
+def test_under_spc_power_moves_between_beams_within_the_total():
+    with Emulator(beamcast.load("small", {"precoding": {"constraint": "spc"}})) as emulator:
+        assert emulator.step(
+            Choice(terminals=[0], power_w=[630] + [0] * 6)
+        ).radiated_w == pytest.approx([630])
+        with pytest.raises(BeamcastError, match="share 630 W"):
+            emulator.step(Choice(terminals=[0], power_w=[630] + [1] * 6))
+
+
+@pytest.mark.parametrize("method", ["mmse", "zf", "wmmse"])
+def test_as_a_limit_no_feed_exceeds_its_power_and_the_trace_has_what_was_used(method):
+    precoding = {"method": method, "feeds": "all", "power": "limit"}
+    policy = lambda view: np.where(view.beams < 2, view.best(view.rate_bps), -1)  # noqa: E731
+    seen, trace = slots_of(SHORT | {"precoding": precoding}, policy=policy)
+    for slot in seen:
+        assert feed_watts(slot).max() == pytest.approx(90) and feed_watts(slot).min() < 80
+        np.testing.assert_allclose(np.concatenate(slot.sinr_db), textbook_sinr_db(slot))
+    used = np.mean([feed_watts(slot).sum() for slot in seen])
+    assert trace.summary()["power_w"] == pytest.approx(used)
+    assert trace.frames.groupby("frame")["power_w"].sum().mean() == pytest.approx(used)
+
+
+def test_the_papers_gateway_and_colours_radiate_every_feeds_power():
+    for method in "mmse", "three-colour":
+        assert run(precoder=method).summary()["power_w"] == pytest.approx(7 * 90)
+
+
+def test_a_beam_radiates_only_in_the_frames_that_it_sends():
+    trace = run(one_beam(10) | packets((0, 0, 100)) | {"run.superframes": 2})
+    assert trace.frames["power_w"].tolist() == [90] + [0] * 17
+
+
+@pytest.mark.parametrize(
+    ("scale", "sets_power", "watts"), [(0.5, True, 22.5), (0.5, False, 90), (1e200, True, 90)]
+)
+def test_only_a_precoder_that_sets_its_power_is_left_below_the_limit(scale, sets_power, watts):
+    def precoder(problem):
+        assert problem.power_is_limit and problem.beams.tolist() == problem.feeds.tolist()
+        return scale * np.eye(len(problem.beams))
+
+    precoder.sets_power = sets_power
+    trace = run(SHORT | {"precoding.power": "limit"}, precoder=precoder)
+    assert trace.summary()["power_w"] == pytest.approx(7 * watts)
+
+
+def test_wmmse_gives_more_to_the_cluster_that_weighs_more():
+    def lowest_db(weights):
+        with Emulator(beamcast.load("small", {"precoding.method": "wmmse"})) as emulator:
+            clusters = emulator.view.clusters.beam_bounds[:-1]
+            return [
+                s.min() for s in emulator.step(Choice(clusters=clusters, weights=weights)).sinr_db
+            ]
+
+    equal, skewed = lowest_db(None), lowest_db([1, 1, 1, 30, 1, 1, 1])
+    assert lowest_db([5] * 7) == equal
+    assert skewed[3] > equal[3] + 2 and sum(skewed) - skewed[3] < sum(equal) - equal[3]
+
+
+def test_queue_aware_serves_only_terminals_with_data_and_beats_max_weight():
+    settings = POISSON | {
+        "terminals.density_per_km2": 1e-3,
+        "traffic.rate_bps": 4e6,
+        "run.superframes": 100,
+    }
+    with Emulator(beamcast.load("small", settings | FLEXIBLE)) as emulator:
+        while not emulator.done:
+            backlog = emulator.view.backlog_bits
+            for members in emulator.step().members:
+                assert len(members) <= 6 and backlog[members].all()
+        ours = emulator.finish().summary()
+    baseline = run(settings | FLEXIBLE, policy="max-weight").summary()
+    assert ours["demand_met_share"] > baseline["demand_met_share"] + 0.02
+    assert ours["demand_met_p5_share"] > baseline["demand_met_p5_share"]
+
+
+@pytest.mark.parametrize("traffic", [{}, {"traffic.model": "cbr", "traffic.rate_bps": 2e9}])
+def test_queue_aware_shares_a_saturated_beam_by_weight(traffic):
+    sites = pd.DataFrame({"lat": 48.85, "lon": 2.35, "weight": [1, 2, 4]})
+    settings = {"terminals.file": sites, "clustering.size": 1, "traffic.buffer_bytes": 4_000_000}
+    length = {"run": {"seconds": 0.8, "warmup_s": 0.3}}
+    trace = run(settings | traffic | length, policy="queue-aware")
+    throughput = trace.steady.terminals["throughput_bps"]
+    assert throughput.is_monotonic_increasing and throughput[2] > 3 * throughput[0] > 0
+
+
+@given(st.lists(st.tuples(*[st.floats(0.1, 1)] * 3), min_size=3, max_size=12), st.floats(0.1, 6))
+def test_balancing_stays_within_its_limit_and_ends_where_no_move_helps(gains, within_db):
+    channel = np.array(gains)
+    settings = {"channel.file": (channel, channel.argmax(axis=1)), "run.superframes": 1}
+    terminals = run(settings | {"terminals.balance_db": within_db}).terminals
+    beam, snr = terminals["beam"].to_numpy(int), 90 * channel**2
+    np.testing.assert_allclose(terminals["snr_db"], 10 * np.log10(snr[range(len(beam)), beam]))
+    below_db = 10 * np.log10(snr.max(axis=1, keepdims=True) / snr)
+    assert (below_db[range(len(beam)), beam] <= within_db + 1e-9).all()
+
+    def cost(beams):
+        return (np.bincount(beams, 1 / np.log2(1 + snr[range(len(beams)), beams])) ** 2).sum()
+
+    for terminal, other in np.argwhere(below_db < within_db):
+        assert cost(np.where(np.arange(len(beam)) == terminal, other, beam)) > cost(beam) - 1e-9
+
+
+def test_a_sweep_balances_each_run_for_its_own_demand():
+    rng = np.random.default_rng(0)
+    sites = run(SHORT).terminals[["lat_deg", "lon_deg"]]
+    sites = sites.assign(a=rng.pareto(1, len(sites)), b=rng.pareto(1, len(sites)))
+    scenario = beamcast.load("small", POISSON | {"terminals": {"file": sites, "balance_db": 3}})
+    results = beamcast.sweep(scenario, {"traffic.demand_column": ["a", "b"]}, jobs=1)
+    for column, met in zip("ab", results["demand_met_share"], strict=True):
+        assert met == run({"traffic.demand_column": column}, scenario).summary()["demand_met_share"]
