@@ -5,7 +5,6 @@ import numpy as np
 from beamcast.channel.arrays import Floats, Ints, inner_kernel, kernel
 from beamcast.scheduler.view import View
 
-_FULL_QUEUE_SLOTS = 32  # a full queue counts as this much older, since waiting drops its packets
 _MEMORY_ROUNDS = 10
 
 
@@ -35,8 +34,8 @@ class Claims:
     """weight × backlog × the age of the oldest packet, (terminals,).
 
     A beam serves only K terminals in a slot. Visiting each in proportion to the root of its demand
-    then leaves the least data waiting, and equal claims do that. Under full-buffer traffic, a claim
-    is the terminal's weight over its recent bits.
+    then leaves the least data waiting, and equal claims do that. A full queue counts double, since
+    waiting drops its packets. Under full-buffer traffic, a claim is weight over recent bits.
     """
 
     def __init__(self) -> None:
@@ -48,7 +47,7 @@ class Claims:
             return claim * (view.beam >= 0) * ~view.paused
         backlog = view.backlog_bits
         age = 1 + np.maximum(view.time_s - view.arrival_s, 0) / view.slot_s
-        return view.weight * backlog * (age + _FULL_QUEUE_SLOTS * (backlog / view.buffer_bits) ** 2)
+        return view.weight * backlog * age * (1 + (backlog / view.buffer_bits) ** 4)
 
 
 def by_beam(view: View) -> tuple[Ints, Ints]:

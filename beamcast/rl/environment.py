@@ -42,6 +42,8 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
             gives the trace.
     """
 
+    _accounts: dict[str, Floats]
+
     def __init__(self, scenario: Scenario, reward: str | Callable[[Step], float]) -> None:
         if not callable(reward) and reward not in REWARDS:
             raise BeamcastError(f"There is no reward {reward!r}. {suggest(str(reward), REWARDS)}")
@@ -83,9 +85,9 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
         view, before = self.emulator.view, self._accounts
         self._act(np.asarray(action))
         now = self._accounts = self.emulator.accounts()
-        gained = (now[name] - before[name] for name in ("delivered_bits", "dropped_bits"))
+        delivered, dropped = (now[key] - before[key] for key in ("delivered_bits", "dropped_bits"))
         state = now["queued_bits"], now["delivered_bits"].copy(), view.weight, self._step_bits
-        reward = float(self._reward(Step(*gained, *state)))
+        reward = float(self._reward(Step(delivered, dropped, *state)))
         return self._observe(), reward, False, self.emulator.done, self._info()
 
     def action_masks(self) -> Bools:

@@ -63,7 +63,7 @@ class Proportional(Spaced):
             self._window = _WINDOW * math.ceil(len(view.beams) / view.most_lit)
             if self.revisit_s:
                 self._window = revisit_dwells(view, self.revisit_s)
-            demand = np.bincount(view.beam + 1, view.demand_bps)[view.beams + 1]
+            demand = np.bincount(view.beam + 1, view.demand_bps)[view.beams + 1].astype(float)
             self._dwells = apportion(demand, view.most_lit * self._window, self._window)
         if (now := view.dwell % self._window) == 0:
             self._left = self._dwells.copy()

@@ -16,7 +16,9 @@ from beamcast.scheduler.coordination import unit_rows
 from beamcast.scheduler.view import View
 
 _FEEDS = 12  # the strongest in a beam, over which its terminals' channels are compared
-_LEAST_COUPLING = 0.01  # between beams whose terminals can be alike
+# Beams that are coupled less than this shut out none of each other's terminals. Without precoding,
+# it leaves only adjacent beams of one colour.
+_LEAST_COUPLING = {True: 0.01, False: 0.06}
 _LEAST_WEIGHT = 0.01  # below this, the precoder would leave small clusters in outage
 
 
@@ -94,7 +96,7 @@ class QueueAware:
             absent = (found != own[:, None]).all(axis=1)  # where many terminals share one place
             found[absent, -1] = own[absent]
             nearest[own, :count] = found
-        coupled = view.coupling + view.coupling.T > _LEAST_COUPLING
+        coupled = view.coupling + view.coupling.T > _LEAST_COUPLING[view.precoded]
         return _Layout(order, bounds, direction, feeds, local, nearest, counts, coupled)
 
 
@@ -107,7 +109,7 @@ def _pick(claim: Floats, lit: Bools, size: int, max_correlation: float, layout: 
     members, stale = np.full((len(lit), size), -1), lit.copy()
     best, picked = np.where(lit, np.inf, 0.0), np.zeros(len(lit), np.bool_)
     while best.max() > 0:
-        index = best.argmax()
+        index = int(best.argmax())
         if stale[index]:
             best[index], stale[index] = _best_cluster(claim, index, members[index], layout), False
             continue

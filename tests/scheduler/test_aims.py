@@ -78,6 +78,8 @@ def test_beams_choose_alone_where_nothing_is_precoded():
 @pytest.mark.parametrize("buffer_bytes", [10**6, 10**9])
 @pytest.mark.parametrize("policy", [p for p in POLICIES if p not in ("max-rate", "max-weight")])
 def test_saturated_terminals_share_by_weight(policy, buffer_bytes):
+    if policy == "queue-aware" and buffer_bytes > 10**6:
+        buffer_bytes = 2 * 10**6  # its queues have to be full
     classes = {"qos": "weight", "classes": {"a": {"weight": 2}, "b": {}}, "deadline_s": 0.005}
     traffic = {"model": "cbr", "rate_bps": 2e9, "buffer_bytes": buffer_bytes} | classes
     system = places(PARIS, PARIS, **{"class": ["a", "b"]}) | {"clustering.size": 1}

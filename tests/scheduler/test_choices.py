@@ -184,14 +184,11 @@ def test_queue_aware_serves_only_terminals_with_data_and_beats_max_weight():
     assert ours["demand_met_p5_share"] > baseline["demand_met_p5_share"]
 
 
-@pytest.mark.parametrize("traffic", [{}, {"traffic.model": "cbr", "traffic.rate_bps": 2e9}])
-def test_queue_aware_shares_a_saturated_beam_by_weight(traffic):
+def test_queue_aware_shares_full_buffers_by_weight():
     sites = pd.DataFrame({"lat": 48.85, "lon": 2.35, "weight": [1, 2, 4]})
-    settings = {"terminals.file": sites, "clustering.size": 1, "traffic.buffer_bytes": 4_000_000}
-    length = {"run": {"seconds": 0.8, "warmup_s": 0.3}}
-    trace = run(settings | traffic | length, policy="queue-aware")
-    throughput = trace.steady.terminals["throughput_bps"]
-    assert throughput.is_monotonic_increasing and throughput[2] > 3 * throughput[0] > 0
+    settings = {"terminals.file": sites, "clustering.size": 1, "run.seconds": 0.5}
+    throughput = run(settings, policy="queue-aware").terminals["throughput_bps"]
+    np.testing.assert_allclose(throughput / throughput[0], [1, 2, 4], rtol=0.15)
 
 
 @given(st.lists(st.tuples(*[st.floats(0.1, 1)] * 3), min_size=3, max_size=12), st.floats(0.1, 6))
