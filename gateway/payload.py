@@ -74,7 +74,7 @@ class Payload:
         if not self.power_is_limit and (self.constraint == "pac" or (power == 1).all()):
             return constrain(precoders, self.constraint)
         rows = np.vecdot(precoders, precoders).real
-        load = rows.max(axis=1) if self.constraint == "pac" else rows @ power / (power.sum() or 1)
+        load = rows.max(axis=1) if self.constraint == "pac" else rows @ power / power.sum()
         load = np.where(load > 0, load, 1) if may_raise else np.maximum(load, 1)
         return np.divide(precoders, np.sqrt(load)[:, None, None], order="C")
 

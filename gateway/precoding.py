@@ -42,6 +42,10 @@ class Precoding:
         asked = beams, link.feed_phase_rad, errors, weights
         if decision.power_w is None:
             precoder = self.matrix(reported, *asked)
+        elif self.payload.constraint == "spc":  # feeds have no power of their own, so streams do
+            precoder = self.matrix(reported, *asked)
+            found_w = self.payload.radiated_w(precoder[None], feeds)[0]
+            precoder *= np.sqrt(decision.power_w[decision.active] / np.where(found_w, found_w, 1))
         else:
             payload = self.payload.at_power(slot.clustering.clusters.beams, decision.power_w)
             precoder = self._on(payload, reported, *asked)

@@ -13,7 +13,7 @@ from beamcast.channel.plugin import Plugin
 from beamcast.gateway.clock import frames_in
 from beamcast.gateway.settings import RunSettings
 from beamcast.gateway.slot import ScheduledSlot, SentSlot
-from beamcast.scheduler.choice import checked, whole_numbers
+from beamcast.scheduler.choice import checked, checked_beams
 from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.decision import Decision
 from beamcast.scheduler.forming import Clustering
@@ -85,7 +85,7 @@ class Scheduling:
         if self.known.slot % dwells.slots:
             raise fault(f"lit beams within dwell {dwells.number}. Do so before its first slot.")
         try:
-            dwells.light(whole_numbers(beams))
+            dwells.lit = checked_beams(beams, dwells)
         except ValueError as problem:
             raise fault(str(problem)) from None
 
@@ -105,7 +105,9 @@ class Scheduling:
         known, number, frame = self.known, self.known.slot, self.known.frame
         frames = min(known.period_frames, self.expected_frames - frame)
         if decision.formed is None:
-            clustering = self._clustering = self._with_numbers(self._clustering)
+            if not decision.by_terminal:
+                self._clustering = self._with_numbers(self._clustering)
+            clustering = self._clustering
             re_served = known.round.take_turns(decision.clusters, number)
         else:
             formed = self._forming.measure(known.report, decision.formed)._replace(frame=frame)

@@ -1,4 +1,4 @@
-"""What a policy may answer, and the checks that hold it to that."""
+"""What a policy or a plan may answer, and the checks that hold them to that."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.channel.arrays import Bools, Floats, Ints, kernel
 from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.decision import SILENT, Request
+from beamcast.scheduler.dwells import Dwells
 from beamcast.scheduler.knowledge import Knowledge
 
 _ROUNDING = 1 + 1e-9
@@ -23,7 +24,8 @@ class Choice:
         terminals: In place of `clusters`, the terminals to serve, at most K of each beam. Those of
             one beam are its cluster for this slot.
         weights: For each of `view.beams`, what its cluster's rate is worth to the precoder.
-        power_w: For each of `view.beams`, the power of its own feed in this slot.
+        power_w: For each of `view.beams`, under PAC the power of its own feed in this slot, and
+            under SPC that of its stream, over all feeds.
     """
 
     clusters: ArrayLike | None = None
@@ -46,6 +48,23 @@ def checked(answer: Any, known: Knowledge) -> Request:
         return Request(clusters, None, weights, power_w)
     silent = np.full(len(known.round.clusters.beams), SILENT)
     return Request(silent, _terminals(answer.terminals, known), weights, power_w)
+
+
+def checked_beams(answer: Any, dwells: Dwells) -> Bools:
+    """The same for a plan's answer, as whether each beam is lit."""
+    beams, count = whole_numbers(answer), len(dwells.lit)
+    if beams is None or ((beams < 0) | (beams >= count)).any():
+        raise ValueError(
+            f"lit {answer!r:.80} in dwell {dwells.number}. Give a list of whole numbers from 0 to "
+            f"{count - 1}, as in view.beams."
+        )
+    lit = np.bincount(beams, minlength=count) > 0
+    if lit.sum() > dwells.most_lit:
+        raise ValueError(
+            f"lit {lit.sum()} beams in dwell {dwells.number}. Light at most hopping.lit_beams = "
+            f"{dwells.most_lit}."
+        )
+    return lit
 
 
 def whole_numbers(answer: Any) -> Ints | None:

@@ -36,6 +36,8 @@ class Claims:
     A beam serves only K terminals in a slot. Visiting each in proportion to the root of its demand
     then leaves the least data waiting, and equal claims do that. A full queue counts double, since
     waiting drops its packets. Under full-buffer traffic, a claim is weight over recent bits.
+
+    Data of a beam's top priority also inherits K times the highest claim that waits behind it.
     """
 
     def __init__(self) -> None:
@@ -45,9 +47,15 @@ class Claims:
         if view.full_buffer:
             claim = view.weight / (self._recent.update(view, _MEMORY_ROUNDS) + 1)
             return claim * (view.beam >= 0) * ~view.paused
-        backlog = view.backlog_bits
-        age = 1 + np.maximum(view.time_s - view.arrival_s, 0) / view.slot_s
-        return view.weight * backlog * age * (1 + (backlog / view.buffer_bits) ** 4)
+        queued = view.queued_bits * ~view.paused
+        age = 1 + np.maximum(view.time_s - view.queued_since_s, 0) / view.slot_s
+        claim = view.weight * queued * age * (1 + np.square(np.square(queued / view.buffer_bits)))
+        first = view.backlog_bits > 0
+        if (outranked := (queued > 0) & ~first).any():
+            behind = np.zeros(view.beams[-1] + 1)
+            np.maximum.at(behind, view.beam[outranked], claim[outranked])
+            claim += first * min(view.cluster_size, len(claim)) * behind[view.beam]
+        return claim
 
 
 def by_beam(view: View) -> tuple[Ints, Ints]:

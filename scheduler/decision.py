@@ -27,6 +27,7 @@ class Decision(NamedTuple):
             and their frames count as outages.
         out_of_range: Whether noise alone defeats each terminal; None if it defeats nobody.
         formed: The clusters that `clusters` counts in, if they were formed for this slot alone.
+        by_terminal: Whether the policy named terminals, even if none is left to form a cluster.
         weights, power_w: At each beam index, if the policy set them.
         lit: Whether each beam is lit, (beams,); None without hopping.
     """
@@ -36,6 +37,7 @@ class Decision(NamedTuple):
     muted: Ints
     out_of_range: Bools | None
     formed: Clusters | None
+    by_terminal: bool
     weights: Floats | None
     power_w: Floats | None
     lit: Bools | None

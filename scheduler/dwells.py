@@ -26,19 +26,3 @@ class Dwells:
         self.last_lit[self.lit] = self.number
         self.number += 1
         return True
-
-    def light(self, beams: Ints | None) -> None:
-        """Raises ValueError, with what is wrong, and changes nothing, unless they may be lit."""
-        count = len(self.lit)
-        if beams is None or ((beams < 0) | (beams >= count)).any():
-            raise ValueError(
-                f"gave no list of beams in dwell {self.number}. Give whole numbers from 0 to "
-                f"{count - 1}, as in view.beams."
-            )
-        lit = np.bincount(beams, minlength=count) > 0
-        if lit.sum() > self.most_lit:
-            raise ValueError(
-                f"lit {lit.sum()} beams in dwell {self.number}. Light at most hopping.lit_beams = "
-                f"{self.most_lit}."
-            )
-        self.lit = lit

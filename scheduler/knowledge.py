@@ -154,12 +154,12 @@ class Knowledge:
         """Amend a request: dark beams are silent, cut packets go on, and empty clusters idle."""
         choice, clusters, formed = request.clusters, self.round.clusters, None
         lit = None if self.dwells is None else self.dwells.lit
-        if request.terminals is not None and len(request.terminals):
-            clusters = formed = self._clusters_of(request.terminals)
+        if request.terminals is not None and (formed := self._clusters_of(request.terminals, lit)):
+            clusters = formed
             choice[clusters.beams.searchsorted(clusters.beam)] = np.arange(len(clusters))
         if lit is not None:
             choice[~lit[clusters.beams]] = SILENT
-        asked = formed, request.weights, request.power_w, lit
+        asked = formed, request.terminals is not None, request.weights, request.power_w, lit
         if self.backlog is None:
             return Decision(choice, (choice != SILENT).nonzero()[0], _NONE, None, *asked)
         paused, out_of_range = self.backoff.paused, self.backoff.out_of_range
@@ -179,11 +179,18 @@ class Knowledge:
         active = (served & ~muted).nonzero()[0]
         return Decision(choice, active, muted.nonzero()[0], out_of_range, *asked)
 
-    def _clusters_of(self, terminals: Ints) -> Clusters:
-        """One for each beam. A terminal whose packet was cut joins it, in place of the last."""
-        if self.backlog is not None and len(cut := self.backlog.open_terminals()):
+    def _clusters_of(self, terminals: Ints, lit: Bools | None) -> Clusters | None:
+        """One for each lit beam where they have data. A cut packet's terminal replaces the last."""
+        if self.backlog is not None:
+            cut = self.backlog.open_terminals()
             cut = cut[np.isin(self.beam[cut], self.beam[terminals]) & ~self.backoff.paused[cut]]
             terminals = np.concatenate([cut, terminals[~np.isin(terminals, cut)]])
+            has_data = self.beam[terminals[self.backlog.queued_bytes[terminals] > 0]]
+            terminals = terminals[np.isin(self.beam[terminals], has_data)]
+        if lit is not None:
+            terminals = terminals[lit[self.beam[terminals]]]
+        if not len(terminals):
+            return None
         terminals = terminals[np.argsort(self.beam[terminals], kind="stable")]
         beam = self.beam[terminals]
         kept = np.arange(len(beam)) - beam.searchsorted(beam) < self.cluster_size

@@ -208,10 +208,21 @@ class View:
 
         It is 0 for a terminal that is paused, or whose beam has data of a higher priority.
         """
+        if self.full_buffer:
+            return self.queued_bits
+        return np.where(self._known.set_aside, 0.0, self.queued_bits)
+
+    @property
+    def queued_bits(self) -> Floats:
+        """The same, of every terminal, even one that is paused or outranked."""
         backlog = self._known.backlog
-        if backlog is None:
-            return np.full(len(self.weight), np.inf)
-        return np.where(self._known.set_aside, 0.0, 8.0 * backlog.queued_bytes)
+        return np.full(len(self.weight), np.inf) if backlog is None else 8.0 * backlog.queued_bytes
+
+    @property
+    def queued_since_s(self) -> Floats:
+        """When the oldest of those bits arrived; infinite where there are none, or no queues."""
+        backlog = self._known.backlog
+        return np.full(len(self.weight), np.inf) if backlog is None else backlog.oldest_arrival_s()
 
     @property
     def buffer_bits(self) -> float:
@@ -221,10 +232,9 @@ class View:
     @property
     def arrival_s(self) -> Floats:
         """When each terminal's oldest packet arrived; infinite where `backlog_bits` is 0."""
-        known = self._known
-        if known.backlog is None:
-            return np.full(len(self.weight), np.inf)
-        return np.where(known.set_aside, np.inf, known.backlog.oldest_arrival_s())
+        if self.full_buffer:
+            return self.queued_since_s
+        return np.where(self._known.set_aside, np.inf, self.queued_since_s)
 
     @property
     def deadline_s(self) -> Floats:

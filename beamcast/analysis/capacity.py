@@ -1,6 +1,5 @@
 """Demand against capacity, and how often hopping lights each beam."""
 
-import numpy as np
 import pandas as pd
 
 from beamcast.analysis.sharing import covered_terminals, grouping
@@ -21,9 +20,9 @@ def demand(trace: Trace, by: str | None = None) -> pd.DataFrame:
         raise BeamcastError(
             "Under full-buffer traffic, demand has no bound. Run with another traffic.model."
         )
-    terminals, summary = covered_terminals(trace), _measured(trace)
+    terminals = covered_terminals(trace)
     keys, beam = grouping(terminals, by), terminals["beam"].astype(int)
-    requested = terminals["offered_bits"] / (summary["duration_s"] - summary.get("warmup_s", 0))
+    requested = terminals["offered_bits"] / _measured_s(trace)
     share = requested / requested.groupby(beam).transform("sum")
     share = share.fillna(1 / beam.map(beam.value_counts()))  # where nobody asked for anything
     own = {
@@ -39,10 +38,10 @@ def demand(trace: Trace, by: str | None = None) -> pd.DataFrame:
     return table.reset_index(drop=by is None)
 
 
-def _measured(trace: Trace) -> dict[str, float]:
-    if not trace.summary()["frames"]:
+def _measured_s(trace: Trace) -> float:
+    if not (summary := trace.summary())["frames"]:
         raise BeamcastError("This trace has no frames yet. Let the run go on, or run it again.")
-    return trace.summary()
+    return summary["duration_s"] - summary.get("warmup_s", 0)
 
 
 def _unused_bps(trace: Trace) -> pd.Series:
@@ -64,7 +63,7 @@ def revisits(trace: Trace) -> pd.DataFrame:
     A revisit time runs from the start of one of a beam's dwells to the start of its next. For the
     longest, the run's start and end count too.
     """
-    summary, scenario = _measured(trace), trace.info["scenario"]
+    summary, scenario = trace.summary(), trace.info["scenario"]
     if "dark_share" not in summary:
         raise BeamcastError("This run had no beam hopping. Run with hopping.lit_beams.")
     beams, slots = trace.beams.query("terminals > 0")["beam"], scenario["hopping"]["dwell_slots"]
@@ -73,12 +72,11 @@ def revisits(trace: Trace) -> pd.DataFrame:
         dark = (part["modcod"] == "dark").to_numpy().reshape(-1, len(beams))
         counts.add(part["slot"].to_numpy()[:: len(beams)] // slots, dark)
     dwell_s = slots * scenario["precoding"]["period_frames"] * trace.info["frame_s"]
-    lit_share = counts.lit / counts.dwells
     return pd.DataFrame(
         {
             "beam": beams.to_numpy(),
-            "lit_share": lit_share,
-            "mean_revisit_s": dwell_s / np.where(lit_share > 0, lit_share, np.nan),
-            "longest_revisit_s": dwell_s * counts.longest,
+            "lit_share": counts.lit / counts.dwells,
+            "mean_revisit_s": counts.mean_s(dwell_s),
+            "longest_revisit_s": counts.longest_s(dwell_s, _measured_s(trace)),
         }
     )

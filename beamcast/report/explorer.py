@@ -88,7 +88,8 @@ def _cells(trace: Trace, frames: range) -> dict[str, Any]:
     rows = every_nth_frame(trace, _COLUMNS, frames)
     beams, numbers = rows["beam"].unique(), np.unique(rows["cluster"][rows["cluster"] >= 0])
     parts = trace.parts("clusters", ["cluster", "terminal"])
-    members = pd.concat([part[part["cluster"].isin(numbers)] for part in parts])
+    served = [part[part["cluster"].isin(numbers)] for part in parts]
+    members = pd.concat(served) if served else trace.clusters
     shown, member = np.unique(members["terminal"], return_inverse=True)
     terminals = trace.terminals.iloc[shown]
     names = terminals["name"].tolist()

@@ -19,6 +19,7 @@ from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.events import noting_warnings
 from beamcast.scenarios.running.outputs import Outputs
+from beamcast.scheduler.choice import whole_numbers
 
 _MOST = 50.0  # of a feature. Each is log(1 + x) of a ratio, so none comes near
 
@@ -45,7 +46,7 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
     _accounts: dict[str, Floats]
 
     def __init__(self, scenario: Scenario, reward: str | Callable[[Step], float]) -> None:
-        if not callable(reward) and reward not in REWARDS:
+        if not callable(reward) and str(reward) not in REWARDS:
             raise BeamcastError(f"There is no reward {reward!r}. {suggest(str(reward), REWARDS)}")
         self._reward = reward if callable(reward) else REWARDS[reward]
         own_seed = scenario.terminals.seed is not None or scenario.channel.file is not None
@@ -80,10 +81,10 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
         return self._observe(), self._info()
 
     def step(self, action: Ints) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
-        if not self.action_space.contains(np.asarray(action)):
+        if (values := whole_numbers(action)) is None or values not in self.action_space:
             raise BeamcastError(f"The action {action!r:.80} is not in {self.action_space!r:.80}.")
         view, before = self.emulator.view, self._accounts
-        self._act(np.asarray(action))
+        self._act(values)
         now = self._accounts = self.emulator.accounts()
         delivered, dropped = (now[key] - before[key] for key in ("delivered_bits", "dropped_bits"))
         state = now["queued_bits"], now["delivered_bits"].copy(), view.weight, self._step_bits
@@ -109,8 +110,10 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
     def _queues(self) -> tuple[Floats, Floats]:
         """Each terminal's backlog, in slots at 1 bit/symbol, and its age in slots."""
         view = self.emulator.view
-        age = np.maximum(view.time_s - view.arrival_s, 0) / view.slot_s
-        return np.zeros(len(age)) if view.full_buffer else view.backlog_bits / self._slot_bits, age
+        if view.full_buffer:
+            return np.zeros(len(view.beam)), np.zeros(len(view.beam))
+        age = np.maximum(view.time_s - view.queued_since_s, 0) / view.slot_s
+        return view.queued_bits / self._slot_bits * ~view.paused, age * ~view.paused
 
     def _begin(self, first: bool) -> None:
         with nullcontext() if first else noting_warnings(hold=True):  # they would be the same

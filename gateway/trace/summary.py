@@ -153,8 +153,9 @@ class Totals:
         figures["power_w"] = _ratio(sums["power"], steady_frames) * self._power_step_w
         if dwell_slots := self._carrier.dwell_slots:
             dwell_s = dwell_slots * self._carrier.period_frames * frame_s if rows else np.nan
+            longest_s = self._revisits.longest_s(dwell_s, steady_frames * frame_s)
             figures["dark_share"] = _ratio(sums["dark"], rows)
-            figures["longest_revisit_s"] = float(self._revisits.longest.max() * dwell_s)
+            figures["longest_revisit_s"] = float(longest_s.max())
         if delays:
             offered, delivered = covered["offered_bits"].sum(), covered["delivered_bits"]
             met = satisfaction(delivered.to_numpy(), covered["offered_bits"].to_numpy())

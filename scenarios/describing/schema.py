@@ -150,7 +150,7 @@ class Hopping(HoppingSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.plan == "file" and (self.file is None or self.lit_beams is None):
+        if str(self.plan) == "file" and (self.file is None or self.lit_beams is None):
             raise ValueError("has plan = 'file'. Give both its `file` and `lit_beams`.")
         return self
 

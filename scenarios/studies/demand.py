@@ -13,13 +13,14 @@ from beamcast.scenarios.describing.schema import Scenario
 RATE, LIT, METHOD = "traffic.rate_bps", "hopping.lit_beams", "precoding.method"
 EMPTY, STEADY, REALISTIC = "From empty queues", "Steady state", "Steady, with realistic CSI"
 _MAX_WEIGHT = {"scheduler.policy": "max-weight"}
+_MAX_RATE = {"scheduler.policy": "max-rate"}  # with colours, it meets the most
 _OWN_FEEDS = {"precoding.feeds": "active", "precoding.power": "full"}
 # Each is a preset, and changes to it.
 GATEWAYS: dict[str, tuple[str, dict[str, Any]]] = {
     "Flexible": ("europe-flexible", {}),
     "Max-weight, same levers": ("europe-flexible", _MAX_WEIGHT),
     "The paper's": ("europe-demand", {}),
-    "Three colours": ("europe-flexible", _OWN_FEEDS | {METHOD: "three-colour"}),
+    "Three colours": ("europe-flexible", _OWN_FEEDS | _MAX_RATE | {METHOD: "three-colour"}),
     "Hopping": ("europe-hopping", {}),
     "Hopping, no precoding": ("europe-hopping", _OWN_FEEDS | {METHOD: "none"}),
     "Hopping, proportional plan": ("europe-hopping", {"hopping.plan": "proportional"}),
@@ -53,7 +54,7 @@ class Design:
 
     def maps(self) -> dict[str, dict[str, Any]]:
         """The same total demand, in other places."""
-        towns = pd.read_csv(load("europe-towns").terminals.file)
+        towns = pd.read_csv(load("europe-towns", self.system).terminals.file)
         shuffled = stream(0, "maps").permutation(towns["population"])
         south_west = (towns["lat_deg"] < 48) & (towns["lon_deg"] < 8)
         shares = {

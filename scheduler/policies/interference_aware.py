@@ -26,14 +26,11 @@ class InterferenceAware(Timetabled):
     """
 
     tags = Tags(plans_ahead=True, reviews_rounds=True)
+    coordinates = True
 
     neighbours: int = Field(8, ge=1, le=100, description="Beams that each beam is matched against")
     sweeps: int = Field(4, ge=1, le=1000, description="Times that each beam is reordered")
     window: int = Field(128, ge=2, le=2048, description="Most slots in one assignment")
-
-    def by_longest_wait(self, view: View) -> Ints:
-        claim = view.waited * view.turns
-        return view.best(claim, claim)
 
     def timetable(self, view: View) -> Ints:
         table = np.empty((view.round_slots, len(view.beams)), np.int64)

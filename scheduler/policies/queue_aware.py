@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
+from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel
 from beamcast.channel.budget import reference_to_own_feed
 from beamcast.channel.plugin import Tags
 from beamcast.scheduler.choice import Choice
@@ -74,7 +74,7 @@ class QueueAware:
         chosen = members >= 0
         if view.full_buffer or not chosen.any():
             return Choice(terminals=members[chosen])
-        backlog = ((view.weight * view.backlog_bits)[members] * chosen).sum(axis=1)
+        backlog = ((view.weight * view.queued_bits)[members] * chosen).sum(axis=1)
         weights = np.maximum((backlog / backlog.max()) ** 2, _LEAST_WEIGHT)
         return Choice(terminals=members[chosen], weights=weights)
 
@@ -100,50 +100,76 @@ class QueueAware:
         return _Layout(order, bounds, direction, feeds, local, nearest, counts, coupled)
 
 
-@kernel
 def _pick(claim: Floats, lit: Bools, size: int, max_correlation: float, layout: _Layout) -> Ints:
-    """Each beam's members, (beam indexes, size), filled up with -1.
-
-    Shutting out only lowers a beam's best claim. So that is found again only when the beam leads.
-    """
-    members, stale = np.full((len(lit), size), -1), lit.copy()
-    best, picked = np.where(lit, np.inf, 0.0), np.zeros(len(lit), np.bool_)
-    while best.max() > 0:
-        index = int(best.argmax())
-        if stale[index]:
-            best[index], stale[index] = _best_cluster(claim, index, members[index], layout), False
-            continue
-        best[index], picked[index] = 0, True
-        own = members[index][members[index] >= 0]
-        centre = layout.direction[own].sum(axis=0)
-        limit = max_correlation * (np.abs(centre) ** 2).sum()
-        for other in np.flatnonzero(layout.coupled[index] & (best > 0)):
-            terminals = layout.order[layout.bounds[other] : layout.bounds[other + 1]]
-            _shut_out(claim, terminals, layout.local, centre[layout.feeds[other]], limit)
-            stale[other] = True
+    """Each beam's members, (beam indexes, size), filled up with -1."""
+    members, best = np.full((len(lit), size), -1), np.where(lit, np.inf, 0.0)
+    picked = np.zeros(len(lit), bool)
+    _pick_in_turn(claim, best, members, picked, float(max_correlation), layout)
     members[~picked] = -1
     return members
 
 
 @kernel
-def _best_cluster(claim: Floats, index: int, members: Ints, layout: _Layout) -> float:
+def _pick_in_turn(
+    claim: Floats,
+    best: Floats,
+    members: Ints,
+    picked: Bools,
+    max_correlation: float,
+    layout: _Layout,
+) -> None:
+    """Shutting out only lowers a beam's `best` claim. So that is found again only when it leads."""
+    trial, stale = np.empty(members.shape[1], np.int64), np.ones(len(best), np.bool_)
+    centre = np.empty(layout.direction.shape[1], layout.direction.dtype)
+    while True:
+        index = 0
+        for other in range(len(best)):
+            index = other if best[other] > best[index] else index
+        if best[index] <= 0:
+            return
+        if stale[index]:
+            terminals = layout.order[layout.bounds[index] : layout.bounds[index + 1]]
+            nearest = layout.nearest[:, : layout.counts[index]]
+            best[index] = _best_cluster(claim, terminals, nearest, trial, members[index])
+            stale[index] = False
+            continue
+        best[index], picked[index], limit = 0, True, 0.0
+        for feed in range(len(centre)):
+            centre[feed] = 0
+            for member in members[index]:
+                centre[feed] += layout.direction[member, feed] if member >= 0 else 0
+            limit += max_correlation * abs(centre[feed]) ** 2
+        for other in range(len(best)):
+            if layout.coupled[index, other] and best[other] > 0:
+                terminals = layout.order[layout.bounds[other] : layout.bounds[other + 1]]
+                _shut_out(claim, terminals, layout.local, centre, layout.feeds[other], limit)
+                stale[other] = True
+
+
+@kernel
+def _best_cluster(
+    claim: Floats, terminals: Ints, nearest: Ints, trial: Ints, members: Ints
+) -> float:
     """Sets `members`. A terminal is tried only if K claims like its own would beat the best."""
-    best, trial = 0.0, np.empty_like(members)
-    for terminal in layout.order[layout.bounds[index] : layout.bounds[index + 1]]:
+    best = 0.0
+    for terminal in terminals:
         if claim[terminal] * len(members) > best:
-            total = highest(claim, layout.nearest[terminal, : layout.counts[index]], trial)
+            total = highest(claim, nearest[terminal], trial)
             if total > best:
                 best = total
-                members[:] = trial
+                for k in range(len(members)):
+                    members[k] = trial[k]
     return best
 
 
-@summing_kernel
-def _shut_out(claim: Floats, terminals: Ints, local: Matrix, centre: Matrix, limit: float) -> None:
+@kernel
+def _shut_out(
+    claim: Floats, terminals: Ints, local: Matrix, centre: Matrix, feeds: Ints, limit: float
+) -> None:
     for terminal in terminals:
         if claim[terminal] > 0:
-            product = local[terminal, 0] * centre[0]
-            for k in range(1, len(centre)):
-                product += local[terminal, k] * centre[k]
-            if (product * np.conj(product)).real > limit:
+            product = local[terminal, 0] * centre[feeds[0]]
+            for k in range(1, len(feeds)):
+                product += local[terminal, k] * centre[feeds[k]]
+            if abs(product) ** 2 > limit:
                 claim[terminal] = 0

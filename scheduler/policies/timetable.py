@@ -6,7 +6,10 @@ import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, kernel
 from beamcast.channel.plugin import Tags
+from beamcast.scheduler.decision import SILENT
 from beamcast.scheduler.view import View
+
+_OWED = 1e7  # the score of a pass's turns: any one of them outweighs all interference
 
 
 def shuffled_queue(view: View, beam: int) -> Ints:
@@ -19,19 +22,16 @@ class Timetabled(ABC):
     """Follows a timetable, and passes over clusters that have nothing to send."""
 
     tags = Tags(plans_ahead=True)
+    coordinates = False  # whether, under hopping, the beams choose together
     _round = -1  # of the table. Under an `Emulator`, a policy may miss a round's first slots
 
     @abstractmethod
     def timetable(self, view: View) -> Ints:
         """The cluster of each beam in each slot of the round, (slots, beams)."""
 
-    def by_longest_wait(self, view: View) -> Ints:
-        """Under hopping, where a timetable would give turns to beams that are dark."""
-        return view.best(view.waited * view.turns)
-
     def next_clusters(self, view: View) -> Ints:
         if view.hopping:
-            return self.by_longest_wait(view)
+            return self._in_passes(view)
         if new := view.slot_in_round == 0 or view.round != self._round:
             self._round, self._table = view.round, np.ascontiguousarray(self.timetable(view))
             if self.tags.reviews_rounds:
@@ -46,6 +46,22 @@ class Timetabled(ABC):
             earliness = np.linspace(4, 3, self._table.size, endpoint=False)
             np.maximum.at(self._claim, self._table.ravel(), earliness)
         return view.best(_score(self._claim, view.served, view.turns, planned))
+
+    def _in_passes(self, view: View) -> Ints:
+        """No timetable can foresee the dark, so each beam goes through its queue at its own pace.
+
+        Turns are counted for each terminal, so that they outlast clusters that are formed anew.
+        """
+        if view.time_s == 0 or not hasattr(self, "_served"):
+            self._served = np.zeros(len(view.beam))
+        clusters = view.clusters
+        owed = np.maximum(1 - clusters.mean(self._served) / view.turns, 0)
+        score = _OWED * owed + 1e-3 * view.rng.random(len(owed))
+        choice = view.best(score, np.ones(len(owed)) if self.coordinates else None)
+        chosen = choice[choice != SILENT]
+        self._served[np.isin(view.beam, clusters.beam[chosen[owed[chosen] == 0]])] = 0
+        self._served[clusters.gather(chosen)[0]] += 1
+        return choice
 
 
 def _move_missed(table: Ints, view: View) -> None:

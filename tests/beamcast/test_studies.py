@@ -74,16 +74,18 @@ def test_the_service_study(cli, monkeypatch):
 
 
 def test_the_demand_study(cli, monkeypatch):
-    system = {"beams.file": "builtin:small_beams.csv"}
+    towns = pd.read_csv(beamcast.load("europe-towns").terminals.file)
+    towns.query("46 < lat_deg < 52 and 0 < lon_deg < 10")[::15].to_csv("towns.csv", index=False)
+    system = {"beams.file": "builtin:small_beams.csv", "terminals.file": "towns.csv"}
     design = demand.Design(
-        system, (1e6, 3e6), (2, 5), dict.fromkeys(demand.FULL.seeds, 1), 0.01, 0.01
+        system, (2e7, 2e8), (2, 5), dict.fromkeys(demand.FULL.seeds, 1), 0.01, 0.01
     )
     monkeypatch.setattr(demand, "QUICK", design)
     assert cli("study", "demand", "--quick", "--jobs", 1, "--out", "d").status == 0
     keys = {"index": ["condition", "gateway"], "values": "mean"}
     by_load = pd.read_csv("d/met-against-load.csv").pivot(columns=demand.RATE, **keys)
     by_lit = pd.read_csv("d/met-against-lit-beams.csv").pivot(columns=demand.LIT, **keys)
-    assert by_load.shape == (18, 2) and (by_load[3e6] < by_load[1e6]).all()
+    assert by_load.shape == (18, 2) and (by_load[2e8] < by_load[2e7]).all()
     assert by_lit.shape == (12, 2) and by_lit[5].mean() > by_lit[2].mean()
     assert pd.read_csv("d/other-maps.csv").query("gateway == 'Flexible'")["mean"].nunique() == 3
 

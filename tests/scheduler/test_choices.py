@@ -92,10 +92,9 @@ def test_an_invalid_choice_is_refused_and_changes_nothing(choice, words):
 
 
 @pytest.mark.parametrize("method", ["none", "mmse", "wmmse"])
-@pytest.mark.parametrize("constraint", ["pac", "spc"])
-def test_a_policys_power_acts_as_that_of_the_beams_file(method, constraint):
+def test_under_pac_a_policys_power_acts_as_that_of_the_beams_file(method):
     watts = np.array([90, 10, 45, 80, 5, 60, 30.0])
-    settings = SHORT | {"precoding": {"method": method, "constraint": constraint}}
+    settings = SHORT | {"precoding.method": method}
     beams = pd.read_csv(beamcast.load("small").beams.file).assign(feed_power_w=watts)
     first = lambda view: np.searchsorted(view.beam, view.beams)  # noqa: E731
     given, _ = slots_of(
@@ -105,17 +104,28 @@ def test_a_policys_power_acts_as_that_of_the_beams_file(method, constraint):
     np.testing.assert_allclose(chosen[0].sinr_db, given[0].sinr_db, atol=1e-6)
     np.testing.assert_allclose(np.ravel(chosen[0].sinr_db), textbook_sinr_db(chosen[0]))
     assert trace.summary()["power_w"] == pytest.approx(watts.sum())
-    if constraint == "pac":
-        np.testing.assert_allclose(feed_watts(chosen[0]), watts)
+    np.testing.assert_allclose(feed_watts(chosen[0]), watts)
 
 
-def test_under_spc_power_moves_between_beams_within_the_total():
-    with Emulator(beamcast.load("small", {"precoding": {"constraint": "spc"}})) as emulator:
-        assert emulator.step(
-            Choice(terminals=[0], power_w=[630] + [0] * 6)
-        ).radiated_w == pytest.approx([630])
+@pytest.mark.parametrize("method", ["none", "zf", "wmmse"])
+def test_under_spc_power_moves_between_beams_within_the_total(method):
+    settings, watts = {"precoding": {"constraint": "spc", "method": method}}, [450] + [30] * 6
+    with Emulator(beamcast.load("small", settings)) as emulator:
+        clusters = emulator.view.clusters.beam_bounds[:-1]
+        slot = emulator.step(Choice(clusters=clusters, power_w=watts))
+        np.testing.assert_allclose(90 * (np.abs(slot.precoder) ** 2).sum(axis=0), watts)
+        np.testing.assert_allclose(np.concatenate(slot.sinr_db), textbook_sinr_db(slot))
         with pytest.raises(BeamcastError, match="share 630 W"):
-            emulator.step(Choice(terminals=[0], power_w=[630] + [1] * 6))
+            emulator.step(Choice(clusters=clusters, power_w=[451] + [30] * 6))
+
+
+@pytest.mark.parametrize("rate_bps", [0, 1e5])
+def test_only_clusters_that_were_served_are_in_the_trace(rate_bps):
+    settings = POISSON | {"traffic.rate_bps": rate_bps, "hopping.lit_beams": 3}
+    everyone = lambda view: Choice(terminals=np.searchsorted(view.beam, view.beams))  # noqa: E731
+    trace = run(settings, policy=everyone, out="run")
+    assert set(trace.clusters["cluster"]) == set(trace.frames["cluster"]) - {-1}
+    assert rate_bps or beamcast.write_report("run").exists()
 
 
 @pytest.mark.parametrize("method", ["mmse", "zf", "wmmse"])

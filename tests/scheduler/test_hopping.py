@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import beamcast
 from beamcast import BeamcastError, BeamcastWarning, Emulator, analysis
-from tests.cases import APSK16_13_18, APSK16_13_18_DB, one_beam, run, same_tables
+from tests.cases import APSK16_13_18, APSK16_13_18_DB, PARIS, one_beam, places, run, same_tables
 
 POISSON = {"traffic.model": "poisson", "traffic.rate_bps": 10e6}
 SYMBOL_RATE = 500e6 / 1.2
@@ -24,7 +24,7 @@ def lit_by_slot(trace):
 
 
 def longest_gap(lit):
-    return max(np.diff([-1, *np.flatnonzero(beam), len(lit)]).max() for beam in lit.T)
+    return max(np.diff([0, *np.flatnonzero(beam), len(lit)]).max() for beam in lit.T)
 
 
 def with_demand(*mbps):
@@ -52,7 +52,8 @@ def test_the_even_plan_lights_all_beams_alike(lit):
     assert summary["longest_revisit_s"] == pytest.approx(np.ceil(7 / most) * dwell_s)
     assert (summary["dark_share"], summary["idle_share"]) == (pytest.approx(1 - most / 7), 0)
     assert summary["power_w"] == pytest.approx(90 * most)
-    np.testing.assert_allclose(analysis.revisits(trace)["mean_revisit_s"], 7 / most * dwell_s)
+    gaps = [np.diff(np.flatnonzero(beam)).mean() for beam in slots[::2].T]
+    np.testing.assert_allclose(analysis.revisits(trace)["mean_revisit_s"] / dwell_s, gaps)
 
 
 def test_the_even_plan_keeps_neighbours_apart():
@@ -103,7 +104,29 @@ def test_adjacent_lit_beams_are_precoded_together_over_lit_feeds_only():
 def test_timetables_lose_no_turn_to_the_dark(policy):
     turns = run(hop(2, 210), policy=policy).terminals.groupby("beam")["frames_served"]
     assert turns.min().min() > 0
-    assert (turns.max() - turns.min()).max() <= (27 if policy == "interference-aware" else 9)
+    assert (turns.max() - turns.min()).max() <= 9
+
+
+@pytest.mark.parametrize("policy", ["round-robin", "interference-aware"])
+def test_turns_follow_weights_and_outlast_new_clusters(policy):
+    sites = places(PARIS, PARIS, PARIS, weight=[1, 2, 5]) | {"clustering.size": 1}
+    assert run(sites | hop(1, 16), policy=policy).terminals["frames_served"].tolist() == [
+        18,
+        36,
+        90,
+    ]
+    renewed = run(hop(2, 100) | {"clustering.period_s": 1e-3}, policy=policy)
+    assert renewed.terminals["frames_served"].min() > 0
+
+
+@pytest.mark.parametrize("policy", ["round-robin", "queue-aware"])
+def test_a_trickle_of_high_priority_does_not_hide_its_beams_backlog(policy):
+    sites = with_demand(*[100] * 7)["terminals.file"].assign(**{"class": 1})
+    voice = sites[:1].assign(demand_bps=1e6, **{"class": 0})
+    settings = POISSON | {"terminals.file": pd.concat([sites, voice], ignore_index=True)}
+    trace = run(settings | hop(2, 150, plan="queues"), policy=policy)
+    assert analysis.demand(trace, "beam")["satisfaction"].min() > 0.9
+    assert trace.terminals["delay_mean_s"].idxmin() == 7
 
 
 @given(
