@@ -186,9 +186,10 @@ def test_an_unreachable_member_neither_holds_its_beam_nor_starves_its_mate(polic
     pairs = {"clustering.algorithm": lambda features, size, rng: np.arange(6) // 2}
     trace = run(system | fade | own | pairs | {"scheduler.policy": policy})
     frames, terminals = trace.frames, trace.terminals
-    assert (frames.cluster == 0).mean() < 0.5
-    assert ((frames.cluster == 0) == (frames.unreached_members == 1)).all()
-    assert trace.summary()["unreached_share"] == (frames.cluster == 0).mean()
+    tried = frames.cluster.isin(trace.clusters.query("terminal == 0").cluster)
+    assert tried.mean() < 0.5
+    assert (tried == (frames.unreached_members == 1)).all()
+    assert trace.summary()["unreached_share"] == tried.mean()
     assert (terminals.delivered_bits[1:] > 0.7 * terminals.offered_bits[1:]).all()
 
 
