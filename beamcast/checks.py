@@ -11,7 +11,7 @@ from beamcast.channel.arrays import Ints
 from beamcast.channel.errors import BeamcastError
 from beamcast.running import run
 from beamcast.scenarios.building import purity
-from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.building.deploying import deploy
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.plugins import KINDS, plugin_if_any, plugin_of

@@ -2,13 +2,15 @@
 
 import sys
 
-from benchmarks import engine, scale
+from benchmarks import bound, engine, scale
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         engine.superframe,
         engine.methods,
+        engine.payloads,
+        bound.bound,
         engine.setup,
         engine.packets,
         scale.clustering,

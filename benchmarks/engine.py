@@ -12,7 +12,7 @@ import numpy as np
 import simpy
 
 import beamcast
-from beamcast.scenarios.building.deployment import built_in_coverage
+from beamcast.scenarios.building.deploying import built_in_coverage
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.running.outputs import Outputs
 from beamcast.scenarios.running.runner import run_scenario
@@ -67,6 +67,25 @@ def methods() -> Iterator[Result]:
         yield _against_algebra(
             f"Superframe, {work}", superframe_timer(superframes, overrides), at_most
         )
+
+
+def payloads() -> Iterator[Result]:
+    """A run's set-up is taken off, since an array's is not kept from one run to the next."""
+
+    def net(superframes: int, overrides: dict[str, Any], preset: str) -> Callable[[], float]:
+        long, short = (superframe_timer(n, overrides, preset=preset) for n in (superframes, 1))
+        return lambda: (long() * superframes - short()) / (superframes - 1)
+
+    yield _against_algebra("Superframe, 256 elements", net(600, {}, "europe-array"), 6)
+    polar = {"satellite.latitude_deg": 1, "orbit.inclination_deg": 90}
+    for preset, superframes, moving in [
+        ("leo-pass", 600, {"run.warmup_s": 0}),
+        ("europe71", 2000, polar),
+    ]:
+        cases = moving, moving | {"orbit.inclination_deg": None}
+        ours, still = side_by_side(*(net(superframes, own, preset) for own in cases))
+        detail = f"{ours * 1e3:.3f} ms against {still * 1e3:.3f} ms"
+        yield Result(f"Moving over fixed satellite, {preset}", ours / still, detail, 3)
 
 
 def setup() -> Iterator[Result]:

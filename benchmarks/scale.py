@@ -7,7 +7,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import beamcast
-from beamcast.scenarios.building.deployment import deploy
+from beamcast.channel.geometry import Viewpoint
+from beamcast.scenarios.building.deploying import deploy
 from beamcast.scenarios.describing.layout import box_region, hexagonal_beams
 from benchmarks.engine import superframe_timer
 from benchmarks.timing import Result, in_fresh_process, seconds, side_by_side
@@ -72,7 +73,7 @@ def length() -> Iterator[Result]:
 def beams() -> Iterator[Result]:
     """Grids of the default pitch, cut to the beams nearest the point under the satellite."""
     centres = pd.DataFrame(
-        hexagonal_beams(box_region(-36, -6, 36, 66), 30, 0.44), columns=["lat", "lon"]
+        hexagonal_beams(box_region(-36, -6, 36, 66), Viewpoint(30), 0.44), columns=["lat", "lon"]
     )
     nearest = centres.iloc[np.argsort(np.hypot(centres.lat, centres.lon - 30))]
     counts = (71, 125, 250, 500)

@@ -1,17 +1,19 @@
-"""The satellite's antenna: what any offers, and one that points a pattern at each beam's centre."""
+"""The satellite's antenna: what any offers, and those that point a beam at each centre."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from copy import copy
+from typing import Protocol, Self
 
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix, read_only
-from beamcast.channel.geometry import Viewpoint
-from beamcast.channel.patterns import WIDEST_SINE, Bessel, Rays, across
+from beamcast.channel.geometry import Viewpoint, ground_position
+from beamcast.channel.patterns import Bessel, Rays, across
 from beamcast.channel.plugin import Plugin
 from beamcast.channel.settings import BeamSettings
 
 _MOST_AMPLITUDE = 10  # 20 dB above the axis
-_PROBE_BEARINGS, _PROBE_SINES = 25, np.geomspace(1e-5, WIDEST_SINE, 200)
+_PROBE_BEARINGS, _PROBE_SINES = 25, np.geomspace(1e-5, 1, 225)
 
 
 class Antenna(Protocol):
@@ -30,7 +32,59 @@ class Antenna(Protocol):
         """
 
 
-class PointedAntenna:
+class SteeredAntenna(ABC):
+    """Its beams point at fixed centres on the ground, from wherever the satellite is."""
+
+    peak_gain: Floats
+
+    def __init__(self, viewpoint: Viewpoint, centres_deg: Floats) -> None:
+        self.centres_deg, self._centres_km = centres_deg, ground_position(*centres_deg.T)
+        self._point(viewpoint)
+
+    def _point(self, viewpoint: Viewpoint) -> None:
+        self._viewpoint, self._axes = viewpoint, viewpoint.sight(self._centres_km)[0]
+
+    @abstractmethod
+    def _amplitude(self, directions: Floats, feeds: Ints) -> Matrix:
+        """(points, feeds), over the root of `peak_gain`."""
+
+    def seen_from(self, viewpoint: Viewpoint) -> Self:
+        """The same antenna on a satellite that has moved."""
+        moved = copy(self)
+        moved._point(viewpoint)
+        return moved
+
+    def toward(self, directions: Floats, feeds: Ints) -> Matrix:
+        """`field`, for unit vectors."""
+        return self._amplitude(directions, feeds) * np.sqrt(self.peak_gain[feeds])
+
+    def field(self, lat_deg: Floats, lon_deg: Floats, feeds: Ints) -> Matrix:
+        return self.toward(self._viewpoint.direction(lat_deg, lon_deg), feeds)
+
+    def boxes_deg(self, edge_db: float) -> Floats:
+        viewpoint = self._viewpoint
+        sine = np.minimum(self._edge_sine(10 ** (-edge_db / 20)), min(2 * viewpoint.limb_sine, 1))
+        # The sine stands for the chord, and the margin also covers the gaps between bearings.
+        radius = np.maximum(1.01 * 2 * np.arcsin(sine / 2), 1.005 * np.arcsin(sine))[:, None]
+        lat, lon = viewpoint.ground_point(_cone(self._axes, radius, 720))
+        boxes = np.stack([lat.min(0), lat.max(0), lon.min(0), lon.max(0)], axis=1)
+        round_a_pole, north = np.ptp(lon, axis=0) > 180, viewpoint.latitude_deg > 0
+        boxes[round_a_pole, int(north)] = 90 if north else -90
+        boxes[round_a_pole, 2:] = viewpoint.longitude_deg + np.array([-180, 180])
+        return boxes
+
+    def _edge_sine(self, amplitude: float) -> Floats:
+        """sin θ beyond which each feed's main lobe is weaker than an amplitude, on any bearing."""
+        sines = np.empty(len(self._axes))
+        for feed, axis in enumerate(self._axes):
+            rays = _cone(axis[None], np.arcsin(_PROBE_SINES)[:, None], _PROBE_BEARINGS)
+            field = self._amplitude(rays.reshape(-1, 3), np.array([feed])).reshape(len(rays), -1)
+            inside = (np.abs(field) >= amplitude).cumprod(axis=1).sum(axis=1).max()
+            sines[feed] = 1.25 * _PROBE_SINES[min(inside, len(_PROBE_SINES) - 1)]  # for the gaps
+        return sines
+
+
+class PointedAntenna(SteeredAntenna):
     """Each feed radiates G = G_peak·|amplitude|², with a plug-in's pattern about its own axis."""
 
     def __init__(
@@ -48,10 +102,10 @@ class PointedAntenna:
             )
             for name in ("peak_gain_dbi", "width_deg")
         )
-        self.centres_deg = centres_deg
-        self.peak_gain: Floats = 10 ** (peak_gain_dbi / 10)
-        self._pattern, self._viewpoint = pattern, viewpoint
-        self._axes = viewpoint.direction(*centres_deg.T)
+        super().__init__(viewpoint, centres_deg)
+        self.peak_gain, self._pattern = 10 ** (peak_gain_dbi / 10), pattern
+        if type(pattern.target) is Bessel:
+            pattern.target.shape = beams.shape
         on_axis = np.abs(self._amplitude(self._axes, np.arange(len(centres_deg))).diagonal())
         if (wrong := np.abs(on_axis - 1) > 0.01).any():
             raise pattern.fault(
@@ -69,28 +123,10 @@ class PointedAntenna:
                 "each one's values by rays.feeds, and draw no random numbers as it is called."
             )
 
-    def field(self, lat_deg: Floats, lon_deg: Floats, feeds: Ints) -> Matrix:
-        amplitude = self._amplitude(self._viewpoint.direction(lat_deg, lon_deg), feeds)
-        return amplitude * np.sqrt(self.peak_gain[feeds])
-
-    def boxes_deg(self, edge_db: float) -> Floats:
-        sine = np.minimum(self._edge_sine(10 ** (-edge_db / 20)), WIDEST_SINE)
-        # The sine stands for the chord, and the margin also covers the gaps between bearings.
-        radius = np.maximum(1.01 * 2 * np.arcsin(sine / 2), 1.005 * np.arcsin(sine))[:, None]
-        lat, lon = self._viewpoint.ground_point(_cone(self._axes, radius, 720))
-        return np.stack([lat.min(0), lat.max(0), lon.min(0), lon.max(0)], axis=1)
-
     def _edge_sine(self, amplitude: float) -> Floats:
-        """sin θ beyond which each feed's main lobe is weaker than an amplitude, on any bearing."""
         if type(self._pattern.target) is Bessel:
             return self._pattern.target.edge_sine(self._width_deg, amplitude)
-        sines = np.empty(len(self._axes))
-        for feed, axis in enumerate(self._axes):
-            rays = _cone(axis[None], np.arcsin(_PROBE_SINES)[:, None], _PROBE_BEARINGS)
-            field = self._amplitude(rays.reshape(-1, 3), np.array([feed])).reshape(len(rays), -1)
-            inside = (np.abs(field) >= amplitude).cumprod(axis=1).sum(axis=1).max()
-            sines[feed] = 1.25 * _PROBE_SINES[min(inside, len(_PROBE_SINES) - 1)]  # for the gaps
-        return sines
+        return super()._edge_sine(amplitude)
 
     def _amplitude(self, directions: Floats, feeds: Ints) -> Matrix:
         given = directions, feeds, self._axes[feeds], self._width_deg[feeds]

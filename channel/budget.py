@@ -1,16 +1,18 @@
 """The link budget: from positions to the clear-sky channel of the paper's equation (1)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix
 from beamcast.channel.coverage import NOT_COVERED, Coverage
-from beamcast.channel.randomness import stream
-from beamcast.channel.settings import SatelliteSettings, TerminalSettings
+from beamcast.channel.propagation import clear_sky_loss_db
+from beamcast.channel.settings import PropagationSettings, SatelliteSettings, TerminalSettings
 
 BOLTZMANN_J_PER_K = 1.380649e-23
 _ROWS_AT_ONCE = 8_192
+_NO_LOSSES = PropagationSettings()
 
 
 @dataclass(frozen=True)
@@ -44,50 +46,79 @@ class Channel:
         return np.sum([np.einsum("ij,ij,j->i", part, part, weights) for part in parts], axis=0)
 
 
-def clear_sky_channel(
-    coverage: Coverage,
-    lat_deg: Floats,
-    lon_deg: Floats,
-    satellite: SatelliteSettings,
-    terminals: TerminalSettings,
-    own_feed_reference: bool,
-    seed: int,
-    given_beam: Ints | None = None,
-) -> Channel:
-    """The paper's equation (1): |h| = √(G_R·G_loss·G_j) / (4π·(d/λ)·√(k·T·Rs)).
+@dataclass(frozen=True)
+class Downlink:
+    """From the antenna's field to the paper's equation (1): |h| = √(G_j·G/T) / (4π·(d/λ)·√(k·Rs)).
 
     Its phase is −2πd/λ − ϑ_j, with d the slant range, and ϑ_j drawn once for each feed.
-
-    Args:
-        lat_deg, lon_deg: The terminals' positions, (terminals,).
-        own_feed_reference: Measure each row's phases from that of the terminal's own feed.
-        given_beam: The beam of each terminal that sees the satellite; negative for the strongest.
     """
-    wavelength_km, dish_gain = satellite.wavelength_km, terminals.dish_gain(satellite)
-    noise_w = BOLTZMANN_J_PER_K * terminals.noise_temperature_k * satellite.symbol_rate
-    wavelengths = coverage.viewpoint.range_km(lat_deg, lon_deg) / wavelength_km
-    scale = np.sqrt(dish_gain * 10 ** (-terminals.losses_db / 10) / noise_w) / (4 * np.pi)
 
-    feeds = np.arange(len(coverage.antenna.peak_gain))
-    feed_phase = stream(seed, "feed phases").uniform(0, 2 * np.pi, len(feeds))
+    satellite: SatelliteSettings
+    terminals: TerminalSettings
+    propagation: PropagationSettings
+    shadow: Floats  # (terminals,), standard normal
+    own_feed_reference: bool  # whether each row's phases are measured from its own feed's
+    feed_phase_rad: Floats  # ϑ, (feeds,)
+    feed_power: Floats | None  # (feeds,), over their mean, if they differ
+
+    def loss_db(self, terminals: Ints, range_km: Floats) -> Floats:
+        """Of gases, scintillation and shadowing. The altitude is the same all along an orbit."""
+        elevation_deg = self.satellite.viewpoint.elevation_at(range_km)
+        return clear_sky_loss_db(self.propagation, elevation_deg, self.shadow[terminals])
+
+    def scale(self, terminals: Ints, range_km: Floats) -> Floats:
+        """|h| for a gain of 1."""
+        satellite = self.satellite
+        per_noise = self.terminals.g_over_t(satellite) / (BOLTZMANN_J_PER_K * satellite.symbol_rate)
+        scale = math.sqrt(per_noise) / (4 * np.pi) / (range_km / satellite.wavelength_km)
+        if self.propagation == _NO_LOSSES:
+            return scale
+        return scale * 10 ** (-self.loss_db(terminals, range_km) / 20)
+
+    def rows(self, field: Matrix, terminals: Ints, range_km: Floats, beam: Ints | None) -> Matrix:
+        """h, (terminals, feeds), from a `field` that it may overwrite.
+
+        `beam` is None for an array's elements. Their phases are measured from the array's middle,
+        which has that of every steered beam.
+        """
+        if not self.own_feed_reference:
+            cycles = (range_km / self.satellite.wavelength_km)[:, None] % 1
+            feed_rad = 0 if beam is None else self.feed_phase_rad
+            field = field * np.exp(-1j * (2 * np.pi * cycles + feed_rad))
+        elif beam is not None and (np.iscomplexobj(field) or field.min(initial=0) < 0):
+            field = reference_to_own_feed(field, beam)
+        field *= self.scale(terminals, range_km)[:, None]
+        return field if self.feed_power is None else field * np.sqrt(self.feed_power)
+
+
+def clear_sky_channel(
+    coverage: Coverage, positions_deg: Floats, downlink: Downlink, given_beam: Ints | None
+) -> Channel:
+    """Of terminals at `positions_deg`, (terminals, 2).
+
+    `given_beam` is the beam of each terminal that sees the satellite; negative for the strongest.
+    """
+    lat_deg, lon_deg = positions_deg.T.copy()
+    feeds, own_feed = np.arange(len(coverage.antenna.peak_gain)), downlink.own_feed_reference
     sample = coverage.antenna.field(lat_deg[:1], lon_deg[:1], feeds)
-    matrix = np.zeros((len(lat_deg), len(feeds)), sample.dtype if own_feed_reference else complex)
+    matrix = np.zeros((len(lat_deg), len(feeds)), sample.dtype if own_feed else complex)
     beam = np.empty(len(lat_deg), np.int64)
-    for start in range(0, len(beam), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        field = coverage.antenna.field(lat_deg[rows], lon_deg[rows], feeds)
-        beam[rows] = coverage.serving(lat_deg[rows], lon_deg[rows], field, feeds)
+    for rows in in_parts(len(beam)):
+        place = lat_deg[rows], lon_deg[rows]
+        field = coverage.antenna.field(*place, feeds)
+        beam[rows] = coverage.serving(*place, field, feeds)
         if given_beam is not None:
-            given = (given_beam[rows] >= 0) & coverage.in_sight(lat_deg[rows], lon_deg[rows])
+            given = (given_beam[rows] >= 0) & coverage.in_sight(*place)
             beam[rows] = np.where(given, given_beam[rows], beam[rows])
         if np.iscomplexobj(field):  # a user's pattern may be so only in some directions
             matrix = matrix.astype(complex, copy=False)
-        if not own_feed_reference:
-            field = field * np.exp(-1j * (2 * np.pi * (wavelengths[rows, None] % 1) + feed_phase))
-        elif np.iscomplexobj(field) or field.min() < 0:
-            field = reference_to_own_feed(field, beam[rows])
-        np.multiply(field, scale / wavelengths[rows, None], out=matrix[rows])
-    return Channel(matrix, beam, feed_phase if own_feed_reference else np.zeros(len(feeds)))
+        matrix[rows] = downlink.rows(field, rows, coverage.viewpoint.range_km(*place), beam[rows])
+    return Channel(matrix, beam, downlink.feed_phase_rad * own_feed)
+
+
+def in_parts(terminals: int) -> list[Ints]:
+    """All terminals, so few at a time that their rows take little memory."""
+    return np.split(np.arange(terminals), range(_ROWS_AT_ONCE, terminals, _ROWS_AT_ONCE))
 
 
 def decibels(ratio: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix
-from beamcast.channel.budget import Channel
+from beamcast.channel.courses import Instant
 from beamcast.channel.reports import Estimator
 from beamcast.channel.weather import NO_FADE, Fade
 
@@ -43,7 +43,7 @@ class ChannelSnapshot:
     Rows are worked out when asked for, because a slot needs only a few hundred of them.
     """
 
-    channel: Channel
+    channel: Instant
     fade: Fade = NO_FADE
     rain_noise: float = 0.0  # the rain's temperature over the clear-sky noise temperature
     estimator: Estimator | None = None
@@ -51,35 +51,53 @@ class ChannelSnapshot:
     phase_rad: Floats | None = None  # of the feeds, when that was measured
 
     @cached_property
-    def version(self) -> tuple[int, int]:
+    def version(self) -> tuple[float, int, int]:
         """For caches: two snapshots of one run with equal versions have equal rows."""
-        return self.fade.version, self.report
+        return self.channel.version, self.fade.version, self.report
 
     @property
     def is_clear_sky(self) -> bool:
         """Whether its rows are those of `channel.matrix` itself."""
-        return self.estimator is None and self.fade.db is None
+        return self.estimator is None and self.fade.db is None and self.channel.matrix is not None
+
+    @property
+    def path_step(self) -> int:
+        """Changes when the clear-sky channel has moved far enough for a scheduler to care."""
+        return 0 if self.channel.path is None else self.channel.path.step
+
+    @property
+    def is_dimmed(self) -> bool:
+        """Whether any terminal's SNR may differ from that of the deployment's channel."""
+        return self.fade.db is not None or self.channel.path is not None
+
+    @cached_property
+    def attenuation_db(self) -> Floats | None:
+        """Each terminal's fade and change of path together, without the rain's noise."""
+        if self.channel.path is None:
+            return self.fade.db
+        return self.channel.path.loss_db + (0 if self.fade.db is None else self.fade.db)
 
     def rows(self, terminals: Ints) -> Matrix:
         """The channels of `terminals`, (terminals, feeds), over the root of their present noise."""
+        rows = self.channel.rows(terminals)
         if self.estimator:
             assert self.phase_rad is not None
             gain = self._gain(terminals)
-            return self.estimator.rows(terminals, self._offsets, gain, self.phase_rad)
-        rows = self.channel.matrix[terminals]
+            return self.estimator.measure(rows, terminals, self._offsets, gain, self.phase_rad)
         if self.fade.db is not None:
             rows *= self._gain(terminals)[:, None]
         return rows
 
     def lookup(self, terminals: Ints) -> tuple[Matrix, Ints]:
         """A table, and the rows of it that equal `rows(terminals)`. Clear sky costs no copy."""
-        if self.is_clear_sky:
+        if self.is_clear_sky and self.channel.matrix is not None:
             return self.channel.matrix, terminals
         return self.rows(terminals), np.arange(len(terminals))
 
     def loss_db(self, terminals: Ints) -> Floats:
-        """How far the fade, and the noise that comes with it, lower each terminal's SNR."""
-        return -20 * np.log10(self._gain(terminals))
+        """How far each terminal's SNR is lowered by its path, its fade, and the fade's noise."""
+        path, loss_db = self.channel.path, -20 * np.log10(self._gain(terminals))
+        return loss_db if path is None else loss_db + path.loss_db[terminals]
 
     def _gain(self, terminals: Ints) -> Floats:
         if self.fade.db is None:

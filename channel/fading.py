@@ -11,6 +11,7 @@ import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints
 from beamcast.channel.errors import BeamcastError
+from beamcast.channel.orbit import Orbit
 from beamcast.channel.plugin import Tags
 from beamcast.channel.rain import Rain
 from beamcast.channel.settings import FadingSettings, SatelliteSettings
@@ -39,6 +40,7 @@ class Sites:
     rng: np.random.Generator
     settings: FadingSettings  # this and the next are for the built-in models
     table: FadeTable | None
+    orbit: Orbit
 
 
 class Step:
@@ -131,7 +133,8 @@ class ItuRain:
             )
         if time_s == 0:
             covered, sample_s = sites.beam >= 0, sites.settings.sample_s
-            self._rain = Rain(sites.positions_deg, covered, sites.satellite, sample_s, sites.rng)
+            place = sites.positions_deg, covered, sites.satellite
+            self._rain = Rain(*place, sample_s, sites.rng, sites.orbit)
         return self._rain.fade_db(time_s)
 
 

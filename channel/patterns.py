@@ -4,6 +4,7 @@ A pattern is called as `amplitude(rays)`. It returns each feed's field toward ea
 feeds), real or complex, relative to the field on that feed's axis. The gain is G_peak·|amplitude|².
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -12,8 +13,7 @@ import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, kernel
 
-WIDEST_SINE = 0.31  # of the angle between two directions that both meet the Earth
-_HALF_POWER_U = 1.9944
+_HALF_POWER_U = {"tapered": 1.9944, "uniform": 1.61634}
 _TABLE_STEP_U = 0.002  # linear interpolation is then good to 1e-7 of the peak amplitude
 
 
@@ -46,31 +46,38 @@ def across(axes: Floats) -> tuple[Floats, Floats]:
 
 
 class Bessel:
-    """A tapered circular aperture: amplitude = |8·J₂(u)/u²|, u = 1.9944·sin θ / sin(width/2)."""
+    """A circular aperture, with u = u₃·sin θ / sin(width/2), and no field behind it.
+
+    Tapered: amplitude = |8·J₂(u)/u²|, and u₃ = 1.9944. Uniform: |2·J₁(u)/u|, and u₃ = 1.61634.
+    """
+
+    shape = "tapered"
 
     def amplitude(self, rays: Rays) -> Floats:
-        return _interpolate(rays.directions, rays.axes.T.copy(), *_table_for(rays.width_deg))
+        # No two directions are further apart than the sum of their angles from straight down.
+        downs = (own[:, 2].min(initial=1) for own in (rays.directions, rays.axes))
+        widest = math.sin(min(sum(math.acos(max(down, -1)) for down in downs), math.pi / 2))
+        table = self._table(rays.width_deg, widest)
+        return _interpolate(rays.directions, rays.axes.T.copy(), *table)
 
     def edge_sine(self, width_deg: Floats, amplitude: float) -> Floats:
         """sin θ where each feed's main lobe has fallen to an amplitude."""
-        steps, table = _table_for(width_deg)
-        outside = np.flatnonzero(table < amplitude)
-        return (outside[0] if len(outside) else np.inf) / steps
+        table = _tabulate(self.shape, 2**12)  # which holds the main lobe
+        return np.flatnonzero(table < amplitude)[0] / self._table(width_deg, 0)[0]
 
-
-def _table_for(width_deg: Floats) -> tuple[Floats, Floats]:
-    """The table's steps for each unit of sin θ, and a table long enough for those."""
-    steps = _HALF_POWER_U / _TABLE_STEP_U / np.sin(np.radians(width_deg) / 2)
-    return steps, _tabulate(2 ** int(WIDEST_SINE * steps.max() + 2).bit_length())
+    def _table(self, width_deg: Floats, widest_sine: float) -> tuple[Floats, Floats]:
+        """The table's steps for each unit of sin θ, and a table that reaches `widest_sine`."""
+        steps = _HALF_POWER_U[self.shape] / _TABLE_STEP_U / np.sin(np.radians(width_deg) / 2)
+        return steps, _tabulate(self.shape, 2 ** int(widest_sine * steps.max() + 4).bit_length())
 
 
 @cache
-def _tabulate(points: int) -> Floats:
-    """8·J2(u)/u², from u = 0 in steps of `_TABLE_STEP_U`."""
+def _tabulate(shape: str, points: int) -> Floats:
+    """From u = 0, in steps of `_TABLE_STEP_U`."""
     from scipy.special import jv
 
     u = np.arange(1, points) * _TABLE_STEP_U
-    return np.concatenate([[1.0], 8 * jv(2, u) / u**2])
+    return np.concatenate([[1.0], 8 * jv(2, u) / u**2 if shape == "tapered" else 2 * jv(1, u) / u])
 
 
 @kernel
@@ -82,10 +89,12 @@ def _interpolate(directions: Floats, axes: Floats, steps: Floats, table: Floats)
         x, y, z = directions[i, 0], directions[i, 1], directions[i, 2]
         for j in range(len(row)):
             squared_chord = (x - axes[0, j]) ** 2 + (y - axes[1, j]) ** 2 + (z - axes[2, j]) ** 2
-            row[j] = steps[j] * np.sqrt(squared_chord * (1 - squared_chord / 4))
+            sine = np.sqrt(squared_chord * (1 - squared_chord / 4))
+            row[j] = steps[j] * sine if squared_chord < 2 else -1.0
         for j in range(len(row)):
-            below = int(row[j])
-            row[j] = abs(table[below] + (row[j] - below) * (table[below + 1] - table[below]))
+            below = min(max(int(row[j]), 0), len(table) - 2)
+            amplitude = abs(table[below] + (row[j] - below) * (table[below + 1] - table[below]))
+            row[j] = amplitude if row[j] >= 0 else 0.0
     return field
 
 

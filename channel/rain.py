@@ -14,14 +14,16 @@ import numpy as np
 
 from beamcast.channel.arrays import Bools, Floats, kernel
 from beamcast.channel.errors import BeamcastError, import_extra
-from beamcast.channel.geometry import Viewpoint, ground_position
-from beamcast.channel.settings import SatelliteSettings
+from beamcast.channel.geometry import ground_position
+from beamcast.channel.orbit import Orbit
+from beamcast.channel.settings import OrbitSettings, SatelliteSettings
 
 _DECAY_PER_S = 2e-4
 _SCALES_KM, _SCALE_SHARES = (31.0, 800.0), (0.59, 0.41)
 _WAVES = 512  # the spatial correlation is right on average, and within about 0.03 in one run
 _PERCENTS = np.array([5, 3, 2, 1, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001])
 _EFFECTIVE_EARTH_KM = 8_500.0
+_REFIT_DEG = 3.0  # of elevation: a moving satellite's curves are then worked out anew
 
 
 @contextmanager
@@ -82,24 +84,21 @@ class Rain:
         satellite: SatelliteSettings,
         sample_s: float,
         rng: np.random.Generator,
+        orbit: Orbit | None = None,
     ) -> None:
-        from scipy.special import ndtri
-
         if not 1 <= satellite.frequency_ghz <= 55:
             raise BeamcastError(
                 f"P.618 holds from 1 to 55 GHz, and satellite.frequency_ghz is "
                 f"{satellite.frequency_ghz}. Give the fades in a file, with fading.model = 'file'."
             )
         lat, lon = positions_deg[covered].T
-        elevation = Viewpoint(satellite.longitude_deg).elevation_deg(lat, lon)
-        fades = [
-            exceeded_fade_db(lat, lon, elevation, satellite.frequency_ghz, p) for p in _PERCENTS
-        ]
-        # A site's curve starts from 0 dB at its own chance of a fade, and skips likelier percents.
-        dry = -ndtri(chance_of_fade(lat, lon, elevation))[:, None]
-        self._levels = np.hstack([dry, np.maximum(-ndtri(_PERCENTS / 100), dry)])
-        self._curves_db = np.stack([np.zeros(len(lat)), *fades], axis=1) * (self._levels > dry)
-        self._covered, self._sites_km = covered, ground_position(lat, lon)
+        self._covered, self._sites_km, self._sites_deg = (
+            covered,
+            ground_position(lat, lon),
+            (lat, lon),
+        )
+        self._orbit = orbit or Orbit(satellite.viewpoint, OrbitSettings())
+        self._frequency_ghz = satellite.frequency_ghz
         self._sample_s, self._rng = sample_s, rng
 
         # Plane waves with Cauchy wave vectors add up to a correlation of exp(−d/scale).
@@ -108,17 +107,31 @@ class Rain:
         self._wave_vectors = cauchy / scales[:, None]
         self._amplitudes = rng.standard_normal((2, _WAVES))
         self._sample = 0
-        self._before, self._after = self._draw(), self._draw()
+        self._before, self._after = self._draw(0), self._draw(1)
 
     def fade_db(self, time_s: float) -> Floats:
         sample, share = divmod(time_s / self._sample_s, 1)
         while self._sample < sample:
             self._sample += 1
-            self._before, self._after = self._after, self._draw()
+            self._before, self._after = self._after, self._draw(self._sample + 1)
         return self._before + share * (self._after - self._before)
 
-    def _draw(self) -> Floats:
-        """Move the waves on by one sample, and return every terminal's fade."""
+    def _fit(self, elevation_deg: Floats) -> None:
+        """A site's curve starts from 0 dB at its chance of a fade, and skips likelier percents."""
+        from scipy.special import ndtri
+
+        self._elevation_deg, paths = elevation_deg, (*self._sites_deg, elevation_deg)
+        fades = [exceeded_fade_db(*paths, self._frequency_ghz, p) for p in _PERCENTS]
+        dry = -ndtri(chance_of_fade(*paths))[:, None]
+        self._levels = np.hstack([dry, np.maximum(-ndtri(_PERCENTS / 100), dry)])
+        self._curves_db = np.stack([np.zeros(len(dry)), *fades], axis=1) * (self._levels > dry)
+
+    def _draw(self, sample: int) -> Floats:
+        """Move the waves on to the next sample, and return every terminal's fade."""
+        viewpoint = self._orbit.at(sample * self._sample_s)
+        elevation_deg = np.maximum(viewpoint.elevation_deg(*self._sites_deg), 0.1)
+        if not sample or np.abs(elevation_deg - self._elevation_deg).max() > _REFIT_DEG:
+            self._fit(elevation_deg)
         memory = np.exp(-_DECAY_PER_S * self._sample_s)
         fresh = self._rng.standard_normal((2, _WAVES))
         self._amplitudes = memory * self._amplitudes + np.sqrt(1 - memory**2) * fresh

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
-from beamcast.channel.budget import Channel
+from beamcast.channel.courses import Course
 from beamcast.channel.randomness import stream
-from beamcast.channel.settings import CsiSettings, power_ratio
+from beamcast.channel.settings import CsiSettings
 
 _POOL_SIZE = 2**20
 # EN 302 307-2, clause E.4.
@@ -27,56 +27,50 @@ class Estimator:
     takes its errors from a random offset in one long pool, and takes a new one for each report.
     """
 
-    def __init__(self, settings: CsiSettings, channel: Channel, power_w: float, seed: int) -> None:
-        self._channel, self._seed, self._power_w = channel, seed, power_w
-        self._locked = settings.phase_reference == "own-feed"
+    def __init__(self, settings: CsiSettings, course: Course, power_w: float, seed: int) -> None:
+        self._beam, self._feeds = course.beam, len(course.feed_phase_rad)
+        self._seed, self._power_w, self._floor = seed, power_w, settings.floor
+        self._locked = settings.phase_reference == "own-feed" and not course.over_elements
         self._rounded = settings.format == "annex-e4"
         self._errors = self._pool(settings.error_db, "csi errors")
         self._biases = self._pool(settings.bias_db, "csi biases")
         self._bias_offsets = self._offsets(self._biases, stream(seed, "csi bias offsets"))
-        own = np.abs(channel.matrix[np.arange(len(channel.beam)), channel.beam]) ** 2
-        self._weakest = own * power_ratio(settings.floor_db and -settings.floor_db)
-        if self._rounded and channel.matrix.shape[1] > _MOST_INTERFERERS + 1:
-            _keep_strongest(self._weakest, channel.matrix, channel.beam)
 
     def offsets(self, report: int) -> Ints:
         """Where in the pool each terminal's errors start, for one report."""
         return self._offsets(self._errors, stream(self._seed, "csi report", report))
 
-    def rows(self, terminals: Ints, offsets: Ints, gain: Floats, phase_rad: Floats) -> Matrix:
-        """The measured channels of `terminals`, each scaled by its `gain`.
+    def measure(
+        self, true: Matrix, terminals: Ints, offsets: Ints, gain: Floats, phase_rad: Floats
+    ) -> Matrix:
+        """The `true` clear-sky rows of `terminals` as they measure them, each times its `gain`.
 
-        They are less the feeds' `phase_rad`, as `Channel.matrix` is.
+        Both are less the feeds' `phase_rad`, as `Channel.matrix` is.
         """
-        matrix, beam = self._channel.matrix, self._channel.beam
-        kind = complex if self._rounded else np.result_type(matrix, self._errors, self._biases)
-        rows = np.empty((len(terminals), matrix.shape[1]), kind)
+        kind = complex if self._rounded else np.result_type(true, self._errors, self._biases)
+        rows, own = np.empty(true.shape, kind), self._beam[terminals] % self._feeds
+        places = np.arange(len(own)), own
+        weakest = self._floor * np.abs(true[places]) ** 2
+        if self._rounded and self._feeds > _MOST_INTERFERERS + 1:
+            power = np.abs(true) ** 2
+            power[places] = 0
+            left_out = np.partition(power, -_MOST_INTERFERERS - 1)[:, -_MOST_INTERFERERS - 1]
+            weakest = np.maximum(weakest, left_out * (1 + 1e-12))
         errors = self._errors, offsets, self._biases, self._bias_offsets
-        _measure(rows, matrix, terminals, beam, gain, errors, self._weakest, self._locked)
+        _measure(rows, true, terminals, own, gain, errors, weakest, self._locked)
         if self._rounded:
-            _round(rows, beam[terminals], phase_rad, self._power_w)
+            _round(rows, own, phase_rad, self._power_w)
         return rows
 
     def _pool(self, power_db: float | None, source: str) -> Matrix:
-        feeds = self._channel.matrix.shape[1]
+        feeds = self._feeds
         if power_db is None:
             return np.ones(feeds)
         pairs = stream(self._seed, source).standard_normal(2 * (_POOL_SIZE + feeds))
         return 1 + np.sqrt(10 ** (power_db / 10) / 2) * pairs.view(complex)
 
     def _offsets(self, pool: Matrix, rng: np.random.Generator) -> Ints:
-        terminals, feeds = self._channel.matrix.shape
-        return rng.integers(len(pool) - feeds + 1, size=terminals)
-
-
-@kernel
-def _keep_strongest(weakest: Floats, matrix: Matrix, beam: Ints) -> None:
-    """Raise the least power that each terminal measures, to leave it at most 31 interferers."""
-    for i, row in enumerate(matrix):
-        power = np.abs(row) ** 2
-        power[beam[i]] = 0
-        first_left_out = np.sort(power)[-_MOST_INTERFERERS - 1]
-        weakest[i] = max(weakest[i], first_left_out * (1 + 1e-12))
+        return rng.integers(len(pool) - self._feeds + 1, size=len(self._beam))
 
 
 @kernel
@@ -91,7 +85,7 @@ def _measure(
     locked: bool,
 ) -> None:
     for i, terminal in enumerate(terminals):
-        true, own, least = matrix[terminal], beam[terminal], weakest[terminal]
+        true, own, least = matrix[i], beam[i], weakest[i]
         errors, biases = pools[0][pools[1][terminal] :], pools[2][pools[3][terminal] :]
         for j in range(len(true)):
             heard = (true[j].real ** 2 + true[j].imag ** 2 >= least) | (j == own)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from beamcast.channel.geometry import LIGHT_KM_PER_S
+from beamcast.channel.geometry import GEO_ALTITUDE_KM, LIGHT_KM_PER_S, Viewpoint
 
 
 def _refuse_booleans(value: Any) -> Any:
@@ -33,15 +33,24 @@ def power_ratio(level_db: float | None) -> float:
 
 
 class SatelliteSettings(Settings):
-    """The geostationary satellite and its carrier."""
+    """The satellite and its carrier. By default it is geostationary."""
 
     longitude_deg: Real = Field(30, ge=-180, le=360, description="Orbital position, east positive")
+    latitude_deg: Real = Field(0, ge=-90, le=90, description="Of the point under it")
+    altitude_km: Real = Field(GEO_ALTITUDE_KM, ge=10, le=1e5, description="Above the ground")
     frequency_ghz: Real = Field(19.5, ge=0.1, le=300, description="Carrier frequency")
     feed_power_w: Real = Field(90, ge=1e-30, le=1e9, description="Transmit power of each feed")
+    eirp_dbw_per_mhz: Real | None = Field(
+        None, ge=-100, le=150, description="EIRP density at the beams' peak; replaces the power"
+    )
     bandwidth_mhz: Real = Field(500, ge=1e-3, le=1e5, description="Total occupied bandwidth")
     roll_off: Real = Field(
         0.2, ge=0, le=1, description="The symbol rate is the bandwidth over 1 + roll-off"
     )
+
+    @property
+    def viewpoint(self) -> Viewpoint:
+        return Viewpoint(self.longitude_deg, self.latitude_deg, self.altitude_km)
 
     @property
     def symbol_rate(self) -> float:
@@ -53,11 +62,63 @@ class SatelliteSettings(Settings):
         return LIGHT_KM_PER_S / (self.frequency_ghz * 1e9)
 
 
+class OrbitSettings(Settings):
+    """A circular orbit through the satellite's position."""
+
+    inclination_deg: Real | None = Field(
+        None, ge=0, le=180, description="Of the orbit; unset, the satellite stands still"
+    )
+    heading: Literal["north", "south"] = Field("north", description="Its way at that position")
+    epoch_s: Real = Field(0, ge=-1e6, le=1e6, description="When in the run it is there")
+
+
+class ArraySettings(Settings):
+    """A planar phased array, in place of one feed for each beam."""
+
+    columns: Whole | None = Field(
+        None, ge=1, le=10**4, description="Elements from west to east; unset, there is no array"
+    )
+    rows: Whole | None = Field(
+        None, ge=1, le=10**4, description="From south to north; unset, as many"
+    )
+    spacing_wavelengths: Real = Field(0.5, ge=0.1, le=100, description="Between elements")
+    element_gain_dbi: Real | None = Field(
+        None, ge=-20, le=60, description="On its axis; unset, that of its cell, 4π·spacing²"
+    )
+    element_exponent: Real | None = Field(
+        None, ge=0, le=1e6, description="q of its gain's cos^q θ; unset, the gain over 2, less 1"
+    )
+    pointing: Literal["beams", "nadir"] = Field(
+        "beams", description="It faces the middle of the beams, or straight down"
+    )
+    space: Literal["elements", "beams"] = Field(
+        "elements", description="Precode over the elements, or over the steered beams"
+    )
+
+    @property
+    def elements(self) -> int:
+        """0 without an array."""
+        return (self.columns or 0) * (self.rows or self.columns or 0)
+
+
+class PropagationSettings(Settings):
+    """Losses in clear sky. They dim all feeds alike, and add no noise."""
+
+    gases_db: Real = Field(0, ge=0, le=100, description="At the zenith; over sin(elevation) below")
+    scintillation: bool = Field(False, description="Take off 3GPP's figure for the Ka band")
+    shadowing: bool = Field(
+        False, description="Draw 3GPP's rural Ka-band shadowing for each terminal"
+    )
+
+
 class BeamSettings(Settings):
     """The antenna and what counts as covered."""
 
     peak_gain_dbi: Real = Field(51.5, ge=0, le=100, description="Gain on a feed's axis")
     width_deg: Real = Field(0.47, ge=0.02, le=20, description="Full beamwidth at -3 dB")
+    shape: Literal["tapered", "uniform"] = Field(
+        "tapered", description="The aperture of `bessel`: 8·J₂(u)/u², or 3GPP's 2·J₁(u)/u"
+    )
     edge_db: Real = Field(
         4, gt=0, le=20, description="A terminal is covered if its best gain is this near the peak"
     )
@@ -78,6 +139,15 @@ class TerminalSettings(Settings):
     noise_temperature_k: Real = Field(
         250, ge=1, le=1e6, description="System noise temperature in clear sky"
     )
+    gt_db_per_k: Real | None = Field(
+        None, ge=-100, le=100, description="G/T in clear sky; replaces dish, efficiency and losses"
+    )
+
+    def g_over_t(self, satellite: SatelliteSettings) -> float:
+        """As a ratio, net of the antenna's losses."""
+        if self.gt_db_per_k is not None:
+            return power_ratio(self.gt_db_per_k)
+        return self.dish_gain(satellite) * power_ratio(-self.losses_db) / self.noise_temperature_k
 
     def dish_gain(self, satellite: SatelliteSettings) -> float:
         """G_R = efficiency·(π·D/λ)², as a ratio, before the antenna's losses."""
@@ -144,6 +214,11 @@ class CsiSettings(Settings):
                 "Use phase_reference = 'own-feed'."
             )
         return self
+
+    @property
+    def floor(self) -> float:
+        """The power below which a feed is not reported, over the own feed's."""
+        return power_ratio(self.floor_db and -self.floor_db)
 
     @property
     def is_tracked(self) -> bool:

@@ -34,7 +34,8 @@ class BatchingEngine(Engine):
     ) -> None:
         super().__init__(scheduling, precoding, sender, acm)
         beams = len(scheduling.known.round.clusters.beams)
-        self._size = min(max(_BATCH_ENTRIES // beams**2, 1), _MOST_SLOTS)
+        feeds = len(precoding.payload.feeds_for(scheduling.known.round.clusters.beams))
+        self._size = min(max(_BATCH_ENTRIES // (beams * feeds), 1), _MOST_SLOTS)
         self._pool, self._most_pending = ThreadPoolExecutor(threads), 2 * threads * (threads > 1)
         self._batch: list[ScheduledSlot] = []
         self._pending: deque[Future[list[PrecodedSlot]]] = deque()
@@ -74,6 +75,7 @@ class BatchingEngine(Engine):
     def _precode_stack(self, slots: list[ScheduledSlot]) -> list[PrecodedSlot]:
         first, precoding = slots[0], self.precoding
         clusters, table = first.clustering.clusters, first.link.true.channel.matrix
+        assert table is not None
         beams, feeds = first.beams, precoding.payload.feeds_for(first.beams)
         chosen = np.array([slot.decision.clusters for slot in slots])
         members, bounds = clusters.gather(chosen.ravel())

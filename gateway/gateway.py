@@ -60,7 +60,7 @@ class Gateway:
         """From the next slot on, add this fade to the model's: one value, or one a terminal."""
         link = self.engine.scheduling.link
         try:
-            link.impose_fade(self.time_s, checked_fade(fade_db, len(link.channel.beam)))
+            link.impose_fade(self.time_s, checked_fade(fade_db, len(link.course.beam)))
         except ValueError as wanted:
             raise BeamcastError(f"impose_fade takes {wanted}.") from None
 

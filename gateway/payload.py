@@ -22,6 +22,12 @@ class Payload:
         power_is_limit: Whether they may send less than that.
         colours: The sub-bands that the band is split into.
         colour: (beams,), each beam's sub-band. Only beams of one colour interfere.
+        gateway: (feeds,), the gateway that drives each, and its beam; None if there is only one.
+        shared_csi: Whether each gateway knows whom the others serve, and their channels.
+        over_elements: Whether the feeds are an array's elements. All then carry every beam, and
+            `own_feed` is only a reference for phases.
+        beamformer: B, (elements, beams), if the feeds are an array's steered beams. The elements
+            send B·W, and it is their power that is constrained.
     """
 
     own_feed: Ints
@@ -32,6 +38,10 @@ class Payload:
     power_is_limit: bool
     colours: int
     colour: Ints
+    gateway: Ints | None = None
+    shared_csi: bool = False
+    over_elements: bool = False
+    beamformer: Matrix | None = None
 
     @cached_property
     def feed_power_w(self) -> Floats:
@@ -50,12 +60,22 @@ class Payload:
         Under hopping, only those of the beams that are `lit` can be shared.
         """
         if self.shared_feeds and len(beams):
-            return np.arange(len(self.feed_power)) if lit is None else self.own_feed[lit]
+            every = lit is None or self.over_elements
+            return np.arange(len(self.feed_power)) if every else self.own_feed[lit]
         return self.own_feed[beams]
 
     def radiated_w(self, precoders: Matrix, feeds: Ints) -> Floats:
         """Each stream's power, (slots, streams), from a stack of W, (slots, feeds, streams)."""
-        return _stream_powers(precoders, self.feed_power_w[feeds])
+        if self.beamformer is None:
+            return _stream_powers(precoders, self.feed_power_w[feeds])
+        elements_w = np.full(len(self.beamformer), self.power_w / self.colours)
+        return _stream_powers(self.beamformer[:, feeds] @ precoders, elements_w)
+
+    def may_carry(self, feeds: Ints, beams: Ints) -> Bools | None:
+        """(feeds, beams): whether both are one gateway's. None if there is only one."""
+        if self.gateway is None:
+            return None
+        return self.gateway[feeds, None] == self.gateway[self.own_feed[beams]]
 
     def interferers(self, beams: Ints) -> Floats:
         """(beams, beams): 1 where the column's beam disturbs the row's, and else 0."""
@@ -69,18 +89,40 @@ class Payload:
         PAC gives each row the norm 1. As a limit, it scales W as a whole, until its largest row has
         that norm. SPC holds Σ feed_power·‖row‖² to Σ feed_power. Unless it `may_raise`, a W that
         is within its limit stays as it is.
+
+        Each gateway scales its own rows. Under a `beamformer`, W is then scaled as a whole, until
+        the strongest element, or under SPC the mean one, sends its power.
         """
+        if self.gateway is None:
+            scaled = self._limit(precoders, feeds, may_raise)
+        else:
+            scaled = np.empty(precoders.shape, np.result_type(precoders, float))
+            for gateway in np.unique(self.gateway[feeds]):
+                own = self.gateway[feeds] == gateway
+                scaled[:, own] = self._limit(precoders[:, own], feeds[own], may_raise)
+        if self.beamformer is None:
+            return scaled
+        sent = self.beamformer[:, feeds] @ scaled
+        rows = np.vecdot(sent, sent).real * (len(self.beamformer) / len(self.feed_power))
+        return _unload(scaled, rows.max(1) if self.constraint == "pac" else rows.mean(1), may_raise)
+
+    def _limit(self, precoders: Matrix, feeds: Ints, may_raise: bool) -> Matrix:
         power = self.feed_power[feeds]
         if not self.power_is_limit and (self.constraint == "pac" or (power == 1).all()):
             return constrain(precoders, self.constraint)
         rows = np.vecdot(precoders, precoders).real
         load = rows.max(axis=1) if self.constraint == "pac" else rows @ power / power.sum()
-        load = np.where(load > 0, load, 1) if may_raise else np.maximum(load, 1)
-        return np.divide(precoders, np.sqrt(load)[:, None, None], order="C")
+        return _unload(precoders, load, may_raise)
 
     @cached_property
     def _interferers(self) -> Floats:
         return (self.colour[:, None] == self.colour) - np.eye(len(self.colour))
+
+
+def _unload(precoders: Matrix, load: Floats, may_raise: bool) -> Matrix:
+    """Scale each W, which draws `load` times its limit, to that limit."""
+    load = np.where(load > 0, load, 1) if may_raise else np.maximum(load, 1)
+    return np.divide(precoders, np.sqrt(load)[:, None, None], order="C")
 
 
 def constrain(precoders: Matrix, constraint: str) -> Matrix:

@@ -1,5 +1,6 @@
 """Give a scheduled slot its precoder, and work out its members' SINR."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,16 @@ class Precoding:
 
     def __init__(self, precoder: Plugin, payload: Payload, with_uncertainty: bool = False) -> None:
         self.precoder, self.payload, self._with_uncertainty = precoder, payload, with_uncertainty
-        self.needs_only_means = (
+        self.needs_only_means = payload.gateway is None and (
             getattr(type(precoder.target), "precode", None) is MeanPrecoder.precode
         )
 
     def precode(self, slot: ScheduledSlot) -> PrecodedSlot:
         """W comes from the reported channel, and is sent over the true one."""
         link, beams, decision = slot.link, slot.beams, slot.decision
+        if (steered := link.true.channel.beamformer) is not self.payload.beamformer:
+            moved = replace(self.payload, beamformer=steered)
+            return Precoding(self.precoder, moved, self._with_uncertainty).precode(slot)
         members, bounds = slot.clustering.clusters.gather(decision.clusters[decision.active])
         streams = Streams(decision.active, members, bounds)
         feeds = self.payload.feeds_for(beams, decision.lit)
@@ -92,8 +96,11 @@ class Precoding:
             feeds=read_only(feeds),
             weights=np.ones(len(beams)) if weights is None else weights,
             power_is_limit=payload.power_is_limit,
+            may_carry=payload.may_carry(feeds, beams),
         )
-        precoder, may_raise = self._ask(problem), not (tags.sets_power and payload.power_is_limit)
+        alone = payload.gateway is not None and not payload.shared_csi
+        precoder = self._ask_each(problem) if alone else self._ask(problem)
+        may_raise = not (tags.sets_power and payload.power_is_limit)
         peak = np.abs(precoder).max()  # dividing by it keeps squares from overflowing or vanishing
         precoder = precoder / ((peak or 1) if may_raise else max(peak / len(feeds), 1))
         if not tags.pure:
@@ -119,6 +126,15 @@ class Precoding:
         """`sinr.receive` at the payload's power, with its colours."""
         return receive(channels, precoders, self.payload.power_w, self.payload.interferers(beams))
 
+    def _ask_each(self, problem: PrecodingProblem) -> Matrix:
+        """W from gateways that each know only their own beams' members, over their own feeds."""
+        parts = [(own, self._ask(problem.part(*own))) for own in problem.gateways()]
+        kind = np.result_type(*(part for _, part in parts), float)
+        precoder = np.zeros(problem.mean_channels.shape[::-1], kind)
+        for own, part in parts:
+            precoder[np.ix_(*own)] = part
+        return precoder
+
     def _ask(self, problem: PrecodingProblem) -> Matrix:
         """The precoder's W, held to its contract but not yet scaled."""
         answer, (beams, feeds) = self.precoder(problem), problem.mean_channels.shape
@@ -131,5 +147,10 @@ class Precoding:
             raise self.precoder.fault(
                 f"must return a {feeds} × {beams} array (feeds in use × active beams) of finite "
                 "numbers, not all zero."
+            )
+        if problem.may_carry is not None and matrix[~problem.may_carry].any():
+            raise self.precoder.fault(
+                "sent a beam over another gateway's feed. Return 0 wherever problem.may_carry is "
+                "false, or set gateways.shared_csi = false."
             )
         return matrix

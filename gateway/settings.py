@@ -31,6 +31,15 @@ class PrecodingSettings(Settings):
     options: dict[str, Any] = Field({}, description="The precoder's own settings")
 
 
+class GatewaySettings(Settings):
+    """Several gateways, each with its own group of beams."""
+
+    count: Whole = Field(
+        1, ge=1, le=10**9, description="Unless the beams file has a column `gateway`"
+    )
+    shared_csi: bool = Field(False, description="Each knows the channels of whom the others serve")
+
+
 class HoppingSettings(Settings):
     """Beam hopping."""
 
@@ -133,7 +142,10 @@ class TrafficSettings(Settings):
     )
     deadline_s: Real = Field(0.1, gt=0, description="How soon a packet falls due")
     feeder_link_km: Real = Field(
-        38_000, ge=0, le=1e6, description="From gateway to satellite, for the propagation delay"
+        38_000,
+        ge=0,
+        le=1e6,
+        description="From gateway to satellite; at other heights, by default the beams' mean range",
     )
 
 

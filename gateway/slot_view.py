@@ -29,7 +29,7 @@ class Slot:
 
     @property
     def feeds(self) -> Ints:
-        """The feeds in use, ascending: the active beams' own, unless `precoding.feeds` is "all"."""
+        """The feeds in use, ascending: the active beams' own, all, or an array's elements."""
         return read_only(self._slot.feeds)
 
     @property

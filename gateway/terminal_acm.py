@@ -165,7 +165,7 @@ def _mean(values: Floats, bounds: Ints) -> Floats:
 def _cost_of_fading_db(slot: PrecodedSlot) -> Floats:
     """The SINR that each member has lost to the change in its SNR. Interference fades with it."""
     link, members = slot.scheduled.link, slot.streams.members
-    if link.true.fade.version == link.reported.fade.version:
+    if len({(own.fade.version, own.path_step) for own in (link.true, link.reported)}) == 1:
         return np.zeros(len(members))
     more_noise = 10 ** ((link.true.loss_db(members) - link.reported.loss_db(members)) / 10)
     interference = slot.estimated.crosstalk.sum(axis=1)

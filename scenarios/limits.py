@@ -54,3 +54,9 @@ def check_system(terminals: float, feeds: int, is_complex: bool, cure: str) -> N
             f"{MOST_TERMINALS:,} terminals. {cure}"
         )
     must_fit(needed, what, cure)
+
+
+def check_array(elements: int, rows: float, other_cure: str) -> None:
+    """For `rows` of a complex number for each element: of precoders, channels and the like."""
+    cure = f"Lower array.columns or array.rows{other_cure}."
+    must_fit(16.0 * elements * rows, f"An array of {elements:,} elements", cure)

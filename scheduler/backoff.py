@@ -40,7 +40,7 @@ class OutageBackoff:
         self._pause, self._retry_slot, self._grace = np.zeros((3, len(beam)), np.int64)
         self._rng, self._beams = rng, beam.max() + 1
         self._fade_at_miss_db = np.zeros(len(beam))
-        self._fade_version = -1
+        self._version = -1, 0
         self.paused: Bools = np.zeros(len(beam), bool)
         self.out_of_range: Bools | None = None
 
@@ -71,15 +71,15 @@ class OutageBackoff:
         layout = clusters.beam, clusters.members, clusters.starts
         luck = self._rng.random(self._beams)
         _learn(terminals, layout, luck, slot, members, unreached, sent_bits)
-        if report.fade.db is not None:
-            self._fade_at_miss_db[members[unreached]] = report.fade.db[members[unreached]]
+        if (fade_db := report.attenuation_db) is not None:
+            self._fade_at_miss_db[members[unreached]] = fade_db[members[unreached]]
 
     def _read(self, report: ChannelSnapshot) -> None:
-        if report.fade.version == self._fade_version:
+        if (version := (report.fade.version, report.path_step)) == self._version:
             return
-        (self._fade_version, fade_db), spare_db = report.fade, self._spare_db.copy()
+        self._version, fade_db, spare_db = version, report.attenuation_db, self._spare_db.copy()
         if fade_db is not None:
-            lifted = fade_db < self._fade_at_miss_db - _RECOVERY_DB
+            lifted = self.missed & (fade_db < self._fade_at_miss_db - _RECOVERY_DB)
             self._pause[lifted] = self._retry_slot[lifted] = self._fade_at_miss_db[lifted] = 0
             # A fade costs at most this, with its noise. The exact loss is dearer to work out.
             most_loss_db = np.maximum(fade_db, 0) + 10 * np.log10(1 + report.rain_noise)

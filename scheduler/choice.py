@@ -147,10 +147,16 @@ def _check_power(power_w: Floats, known: Knowledge) -> None:
     beams = known.round.clusters.beams
     lit = np.ones(len(beams), bool) if known.dwells is None else known.dwells.lit[beams]
     asked_w, rated_w = power_w * lit, known.feed_power_w[beams] * lit
-    if known.shared_power and asked_w.sum() > rated_w.sum() * _ROUNDING:
+    total_w = known.array_power_w or rated_w.sum()
+    if known.shared_power and asked_w.sum() > total_w * _ROUNDING:
         raise ValueError(
             f"asked for {asked_w.sum():g} W in slot {known.slot}. Under SPC the lit beams share "
-            f"{rated_w.sum():g} W: the sum of their view.feed_power_w."
+            f"{total_w:g} W."
+        )
+    if known.array_power_w and not known.shared_power:
+        raise ValueError(
+            "gave power_w, but an array's beams have no feeds of their own. Set "
+            "precoding.constraint = 'spc', under which it is the power of each beam's stream."
         )
     if not known.shared_power and (over := asked_w > rated_w * _ROUNDING).any():
         index = over.argmax()

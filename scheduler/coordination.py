@@ -13,6 +13,7 @@ from beamcast.scheduler.decision import SILENT
 _LOSS, _MOST_LOSS = 0.7, 0.8  # the cap leaves even the most disturbed cluster a claim
 _NEIGHBOURS = 6
 _FEEDS = 12  # the strongest in a beam, over which its clusters are compared with others
+_ENOUGH = 0.9  # of a channel's power, for those feeds to stand for it
 _SWEEPS = 3
 
 
@@ -21,6 +22,20 @@ def unit_rows(rows: Matrix) -> Matrix:
     rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
     rows[np.abs(rows) < 1e-12] = 0  # their products would be denormal, and slow
     return rows.astype(np.complex64 if np.iscomplexobj(rows) else np.float32)
+
+
+def in_few_feeds(directions: list[Matrix]) -> list[Matrix]:
+    """Each beam's unit channels, in a basis where a beam's own few strongest feeds describe them.
+
+    A reflector's feeds are one already. An array's elements are all heard alike, so their channels
+    are projected on the orthonormal basis nearest to the beams' mean channels.
+    """
+    strongest = [np.sort(np.abs(rows[0]) ** 2)[-_FEEDS:].sum() for rows in directions]
+    if np.median([share for share in strongest if share] or [1]) > _ENOUGH:
+        return directions
+    centres = unit_rows(np.stack([rows.mean(axis=0) for rows in directions]))
+    left, _, right = np.linalg.svd(centres, full_matrices=False)
+    return [rows @ (left @ right).conj().T for rows in directions]
 
 
 def beam_likeness(directions: list[Matrix]) -> Floats:
@@ -41,6 +56,7 @@ class Coordinator:
 
     def __init__(self, directions: list[Matrix], bounds: Ints) -> None:
         """`directions` are each beam's unit mean channels, and `bounds` those of its clusters."""
+        directions = in_few_feeds(directions)
         neighbours = np.ascontiguousarray(most_alike(beam_likeness(directions), _NEIGHBOURS))
         feeds = np.stack([np.argsort(-np.abs(rows).sum(axis=0))[:_FEEDS] for rows in directions])
         local = np.hstack(

@@ -68,13 +68,13 @@ class RateEstimator:
         self._samples = np.zeros(len(snr_db))
 
     def learn(self, report: ChannelSnapshot, terminals: Ints, sinr_db: Floats) -> None:
-        if report.fade.db is not None:
+        if report.is_dimmed:
             sinr_db = sinr_db + report.loss_db(terminals)
         _learn(self._cost_db, self._samples, terminals, self._snr_db, sinr_db)
 
     def sinr_db(self, report: ChannelSnapshot) -> Floats:
         sinr_db = self._snr_db - self._cost_db
-        if report.fade.db is not None:
+        if report.is_dimmed:
             sinr_db -= report.loss_db(np.arange(len(sinr_db)))
         return sinr_db
 
@@ -112,6 +112,7 @@ class Knowledge:
     power_w: float
     feed_power_w: Floats  # (beams,)
     shared_power: bool  # whether the constraint is SPC
+    array_power_w: float | None  # of all elements, if the beams are an array's
     dwells: Dwells | None  # None without hopping
     frame_s: float
     period_frames: int

@@ -25,7 +25,7 @@ class View:
 
     def __init__(self, knowledge: Knowledge) -> None:
         self._known = knowledge
-        self._coordinators: dict[Clusters, Coordinator] = {}  # that of the present clusters
+        self._coordinators: dict[object, Coordinator] = {}  # that of the present channels
 
     @property
     def time_s(self) -> float:
@@ -169,6 +169,11 @@ class View:
         """Each terminal's angle east and north of its beam's axis, as the satellite sees it."""
         return self._geometry(self._known.beam_offsets_deg)
 
+    @property
+    def channel_step(self) -> int:
+        """It changes when the satellite or a series has moved on, and cached channels are stale."""
+        return self._known.report.path_step
+
     def channels(self, terminals: ArrayLike) -> Matrix:
         """Reported channels, (terminals, feeds), less each feed's own phase, so often real."""
         return self._known.report.rows(np.asarray(terminals, np.int64).ravel())
@@ -300,11 +305,11 @@ class View:
         return choice
 
     def _coordinator(self) -> Coordinator:
-        if self.clusters not in self._coordinators:
+        if (key := (self.clusters, self.channel_step)) not in self._coordinators:
             means = (self.mean_channels(self.clusters.of_beam(beam)) for beam in self.beams)
             directions, bounds = list(map(unit_rows, means)), self.clusters.beam_bounds
-            self._coordinators = {self.clusters: Coordinator(directions, bounds)}
-        return self._coordinators[self.clusters]
+            self._coordinators = {key: Coordinator(directions, bounds)}
+        return self._coordinators[key]
 
     def _results(self) -> Knowledge:
         if not self._known.learning:

@@ -48,6 +48,22 @@ def served_terminals(trace):
     return slots(trace).merge(trace.clusters, on="cluster")["terminal"].tolist()
 
 
+def slots_of(settings, preset="small", **keywords):
+    seen = []
+    return seen, run(settings, preset, on_slot=seen.append, **keywords)
+
+
+def textbook_sinr_db(slot):
+    """Of every member, without colours."""
+    gains = [slot.power_w * np.abs(h @ slot.precoder) ** 2 for h in slot.channels]
+    sinr = [g[:, b] / (1 + g.sum(axis=1) - g[:, b]) for b, g in enumerate(gains)]
+    return 10 * np.log10(np.concatenate(sinr))
+
+
+def feed_watts(slot):
+    return slot.power_w * (np.abs(slot.precoder) ** 2).sum(axis=1)
+
+
 def same_tables(first, second):
     for name in ("frames", "clusters", "terminals"):
         pd.testing.assert_frame_equal(first.table(name), second.table(name), check_exact=True)

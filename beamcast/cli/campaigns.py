@@ -1,6 +1,7 @@
 """`beamcast sweep` and `beamcast study`."""
 
 import enum
+import importlib
 import re
 import sys
 from pathlib import Path
@@ -110,12 +111,15 @@ class Study(enum.StrEnum):
     scheduling = "scheduling"
     service = "service"
     demand = "demand"
+    calibration = "calibration"
 
 
 def study(
     name: Annotated[
         Study,
-        typer.Argument(help="The paper's results, our methods, realistic CSI, or uneven demand."),
+        typer.Argument(
+            help="The paper's results, our methods, realistic CSI, uneven demand, or 3GPP's cases."
+        ),
     ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For figures, their data, and the runs.")
@@ -128,11 +132,9 @@ def study(
     force: Force = False,
 ) -> None:
     """Run a whole study, draw its figures, and print its findings. The same command resumes."""
-    from beamcast.studies import demand, paper, scheduling, service
     from beamcast.studies.folder import StudyFolder
 
     options.report_events(quiet=True, once=True)
     folder = StudyFolder(out, name.value, jobs, dask, force, progress=sys.stderr.isatty())
-    studies = {"paper": paper, "scheduling": scheduling, "service": service, "demand": demand}
-    print(studies[name].study(folder, quick))
+    print(importlib.import_module(f"beamcast.studies.{name}").study(folder, quick))
     print(f"Figures and their data: {out}")

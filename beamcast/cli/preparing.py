@@ -32,6 +32,9 @@ def check(
     counts = system.deployment.terminals_per_beam
     snr_db = np.percentile(system.snr_db[system.covered], [0, 50, 100], method="nearest")
     memory = size.working_bytes + system.channel.matrix.nbytes
+    memory += (
+        16 * len(system.covered) * len(system.payload.feed_power) * system.payload.over_elements
+    )
     budget = link_budget(system)
     if json:
         facts = {"terminals": len(system.covered), "covered_terminals": int(counts.sum())}
@@ -122,6 +125,13 @@ def layout(
         float | None,
         typer.Option(metavar="LON", help="Degrees east; by default the region's middle."),
     ] = None,
+    altitude: Annotated[
+        float | None, typer.Option(metavar="KM", help="By default that of the geostationary orbit.")
+    ] = None,
+    latitude: Annotated[
+        float | None,
+        typer.Option(metavar="LAT", help="By default 0, or with --altitude the region's middle."),
+    ] = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Set tables.encoding or tables.decimal."),
@@ -152,5 +162,7 @@ def layout(
                 f"--box {box} is not four numbers. Write SOUTH,WEST,NORTH,EAST."
             ) from None
         region = box_region(south, west, north, east)
-    count, scenario = write_layout(region, out, pitch, satellite, terminals, given.tables)
+    count, scenario = write_layout(
+        region, out, pitch, satellite, terminals, given.tables, latitude, altitude
+    )
     print(f"Wrote {count} beams to {out}, and a scenario. Next: beamcast run {scenario}")

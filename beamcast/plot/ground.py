@@ -37,7 +37,7 @@ class Window:
     @classmethod
     def around(cls, trace: Trace, lat_deg: Floats, lon_deg: Floats) -> "Window":
         if not has_positions(trace):
-            raise BeamcastError("This trace came from a channel matrix, so it has no map.")
+            raise BeamcastError("This trace has no positions, so no map. Give terminals.file.")
         lon = wrap_longitude(lon_deg, trace.info["scenario"]["satellite"]["longitude_deg"])
         margin = max(0.04 * float(np.ptp(lat_deg)), 0.04 * float(np.ptp(lon)), 0.2)
         south, north, west, east = map(float, (lat_deg.min(), lat_deg.max(), lon.min(), lon.max()))
@@ -46,7 +46,8 @@ class Window:
     @classmethod
     def of_coverage(cls, trace: Trace) -> "Window":
         covered = trace.terminals.loc[trace.terminals["beam"].notna(), ["lat_deg", "lon_deg"]]
-        return cls.around(trace, *np.vstack([covered, trace.beams[["lat_deg", "lon_deg"]]]).T)
+        centres = trace.beams[["lat_deg", "lon_deg"]].dropna()
+        return cls.around(trace, *np.vstack([covered, centres]).T)
 
     @property
     def aspect(self) -> float:

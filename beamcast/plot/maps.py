@@ -12,7 +12,8 @@ from matplotlib.ticker import FuncFormatter
 
 from beamcast.channel.colouring import colour_beams, geometric_coupling
 from beamcast.channel.errors import BeamcastError, suggest
-from beamcast.channel.geometry import Viewpoint, wrap_longitude
+from beamcast.channel.geometry import wrap_longitude
+from beamcast.channel.settings import SatelliteSettings
 from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
 from beamcast.plot.ground import Window
@@ -113,8 +114,8 @@ def _norm(values: np.ndarray, column: str) -> tuple[Normalize, str]:
 
 
 def _beam_colours(trace: Trace) -> np.ndarray:
-    viewpoint = Viewpoint(trace.info["scenario"]["satellite"]["longitude_deg"])
-    axes = viewpoint.direction(trace.beams["lat_deg"].to_numpy(), trace.beams["lon_deg"].to_numpy())
+    viewpoint = SatelliteSettings(**trace.info["scenario"]["satellite"]).viewpoint
+    axes = viewpoint.direction(*trace.beams[["lat_deg", "lon_deg"]].fillna(0).to_numpy().T)
     return np.take([0, 2, 4, 5], colour_beams(geometric_coupling(axes), 4))
 
 
@@ -124,9 +125,10 @@ def mark_beams(ax: Axes, trace: Trace, window: Window) -> None:
         ax.plot(x, y, "k+", markersize=3, markeredgewidth=0.6)
         return
     halo = [patheffects.withStroke(linewidth=1.8, foreground="white")]
-    for beam, place in enumerate(zip(x, y, strict=True)):
+    for beam in np.flatnonzero(np.isfinite(x)):  # a matrix's spare feeds have no place
         ax.text(
-            *place,
+            x[beam],
+            y[beam],
             str(beam),
             size=6.5 if len(x) > 20 else 10,
             ha="center",

@@ -22,7 +22,7 @@ class StudyFolder:
     def __init__(
         self, path: Path, study: str, jobs: int | None, dask: Any, force: bool, progress: bool
     ) -> None:
-        self._path, self._jobs, self._dask, self._force, self._progress = (
+        self.path, self._jobs, self._dask, self._force, self._progress = (
             path,
             jobs,
             dask,
@@ -50,7 +50,7 @@ class StudyFolder:
         with progress_bar(f"runs of {name}", self._progress) as advance:
             results = run_plan(
                 plan,
-                self._path / name,
+                self.path / name,
                 jobs=self._jobs,
                 dask=self._dask,
                 force=self._force,
@@ -64,17 +64,17 @@ class StudyFolder:
 
     def figure(self, name: str, figure: Figure, data: pd.DataFrame) -> None:
         for kind in ("pdf", "png"):
-            with atomically(self._path / f"{name}.{kind}") as draft:
+            with atomically(self.path / f"{name}.{kind}") as draft:
                 figure.savefig(
                     draft, format=kind, dpi=130 if kind == "png" else 300, bbox_inches="tight"
                 )
         self.table(name, data)
 
     def table(self, name: str, data: pd.DataFrame) -> None:
-        write_csv(self._path / f"{name}.csv", data)
+        write_csv(self.path / f"{name}.csv", data)
 
     def text(self, name: str, text: str) -> str:
-        write_text(self._path / name, text)
+        write_text(self.path / name, text)
         return text
 
 

@@ -11,7 +11,7 @@ from beamcast import analysis
 from beamcast.channel.randomness import stream
 from beamcast.gateway.trace.trace import Trace
 from beamcast.means import markdown
-from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.building.deploying import deploy
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.plugins import plugin_of
 from beamcast.scenarios.studies import paper

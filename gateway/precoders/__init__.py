@@ -7,6 +7,7 @@ scales W to the power constraint.
 from typing import Any
 
 from beamcast.gateway.precoders.inversion import Mmse, ZeroForcing
+from beamcast.gateway.precoders.max_min import MaxMinSinr
 from beamcast.gateway.precoders.unprecoded import FourColour, ThreeColour, Unprecoded
 from beamcast.gateway.precoders.wmmse import Wmmse
 
@@ -14,6 +15,7 @@ PRECODERS: dict[str, Any] = {
     "mmse": Mmse,
     "zf": ZeroForcing,
     "wmmse": Wmmse,
+    "max-min-sinr": MaxMinSinr,
     "none": Unprecoded,
     "three-colour": ThreeColour,
     "four-colour": FourColour,

@@ -6,6 +6,8 @@ from beamcast.channel.arrays import Matrix
 from beamcast.gateway.precoders.cholesky import solve_with_ridge
 from beamcast.gateway.precoders.problem import MeanPrecoder
 
+_MOST_SNR = 1e8
+
 
 class Mmse(MeanPrecoder):
     """MMSE, or regularised zero-forcing (RZF): W = (MᴴM + I/P)⁻¹·Mᴴ, the paper's equation (3)."""
@@ -16,7 +18,14 @@ class Mmse(MeanPrecoder):
             precoders = stack.mT @ stack.conj()  # conj(MᴴM), until it is solved
             if solve_with_ridge(precoders, 1 / power_w, stack):
                 return precoders.reshape(means.shape)
-        # MᴴM is singular, and 1/P may be lost in rounding.
+        else:
+            # The smaller Gram matrix serves, since (MᴴM + I/P)⁻¹·Mᴴ = Mᴴ·(MMᴴ + I/P)⁻¹.
+            adjoint, wide = means.mT.conj(), means.shape[-1] > means.shape[-2]
+            gram = means @ adjoint if wide else adjoint @ means
+            if power_w * np.abs(gram).max() < _MOST_SNR:
+                inverse = np.linalg.inv(gram + np.eye(gram.shape[-1]) / power_w)
+                return adjoint @ inverse if wide else inverse @ adjoint
+        # The Gram matrix may be singular, and 1/P lost in rounding.
         left, values, right = np.linalg.svd(means, full_matrices=False)
         return right.mT.conj() * (values / (values**2 + 1 / power_w))[..., None, :] @ left.mT.conj()
 

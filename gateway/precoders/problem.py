@@ -1,9 +1,11 @@
 """What a precoder is given."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from beamcast.channel.arrays import Floats, Ints, Matrix
+import numpy as np
+
+from beamcast.channel.arrays import Bools, Floats, Ints, Matrix
 from beamcast.channel.plugin import Tags
 
 
@@ -22,6 +24,7 @@ class PrecodingProblem:
         beams, feeds: The numbers of W's columns and of its rows.
         weights: (beams,), what the policy says that each cluster's rate is worth; 1 by default.
         power_is_limit: Whether the feeds may send less than their power.
+        may_carry: (feeds, beams), where W may be other than 0, if gateways share their CSI.
     """
 
     channels: Matrix
@@ -34,6 +37,32 @@ class PrecodingProblem:
     feeds: Ints | None = None
     weights: Floats | float = 1.0
     power_is_limit: bool = False
+    may_carry: Bools | None = None
+
+    def gateways(self) -> list[tuple[Ints, Ints]]:
+        """The rows and the columns of W that are each gateway's."""
+        if self.may_carry is None:
+            beams, feeds = self.mean_channels.shape
+            return [(np.arange(feeds), np.arange(beams))]
+        first = self.may_carry.argmax(axis=0)  # of the feeds that may carry each beam
+        columns = [np.flatnonzero(first == feed) for feed in np.unique(first)]
+        return [(np.flatnonzero(self.may_carry[:, own[0]]), own) for own in columns]
+
+    def part(self, rows: Ints, columns: Ints) -> "PrecodingProblem":
+        """The problem of one gateway that knows nothing of the others."""
+        assert self.beams is not None and self.feeds is not None
+        members = np.isin(self.stream, columns)
+        return replace(
+            self,
+            channels=self.channels[np.ix_(members, rows)],
+            stream=columns.searchsorted(self.stream[members]),
+            mean_channels=self.mean_channels[np.ix_(columns, rows)],
+            error_power=np.broadcast_to(self.error_power, members.shape)[members],
+            beams=self.beams[columns],
+            feeds=self.feeds[rows],
+            weights=np.broadcast_to(self.weights, self.beams.shape)[columns],
+            may_carry=None,
+        )
 
 
 class MeanPrecoder(ABC):
@@ -51,4 +80,13 @@ class MeanPrecoder(ABC):
         """
 
     def precode(self, problem: PrecodingProblem) -> Matrix:
-        return self.from_means(problem.mean_channels, problem.power_w)
+        """With shared CSI, a gateway inverts all clusters' channels, and keeps its own columns."""
+        means = problem.mean_channels
+        if problem.may_carry is None:
+            return self.from_means(means, problem.power_w)
+        precoder = np.zeros(means.shape[::-1], means.dtype)
+        for rows, columns in problem.gateways():
+            precoder[np.ix_(rows, columns)] = self.from_means(means[:, rows], problem.power_w)[
+                :, columns
+            ]
+        return precoder

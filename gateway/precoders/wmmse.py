@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Floats, Matrix
+from beamcast.channel.arrays import Floats, Ints, Matrix
 from beamcast.channel.plugin import Tags
 from beamcast.gateway.payload import constrain
 from beamcast.gateway.precoders.inversion import Mmse
@@ -59,7 +59,7 @@ class Wmmse:
             best = precoder = _clip(start, np.vecdot(start, start).real.sum() / len(starts))
         else:
             best = precoder = constrain(start, problem.constraint)
-        best_utility = -np.inf
+        best_utility, gateways = -np.inf, problem.gateways()
         for iteration in range(self.iterations + 1):
             received = channels @ precoder
             wanted = received[members, stream]
@@ -88,7 +88,7 @@ class Wmmse:
             gram[np.diag_indices(feeds)] *= 1 + _TINY  # in case ν was lost in rounding
             pulls = (sizes[stream] * weight * receiver.conj())[:, None] * channels
             aims = mean_channels(pulls, members, bounds)
-            precoder = np.linalg.solve(gram, aims.conj().T)
+            precoder = _solve(gram, aims.conj().T, gateways)
             if problem.constraint == "pac":
                 power = np.vecdot(precoder, precoder).real
                 level = np.average(power, weights=multiplier) if limited else power.mean()
@@ -106,6 +106,17 @@ class Wmmse:
         if self.fairness == 1:
             return float((worth * np.log(rates)).sum())
         return float((worth * rates ** (1 - self.fairness)).sum() / (1 - self.fairness))
+
+
+def _solve(gram: Matrix, aims: Matrix, gateways: list[tuple[Ints, Ints]]) -> Matrix:
+    """gram⁻¹·aims, with each gateway's columns over its own feeds alone."""
+    if len(gateways[0][0]) == len(gram):
+        return np.linalg.solve(gram, aims)
+    precoder = np.zeros_like(aims)
+    for rows, columns in gateways:
+        own = np.ix_(rows, columns)
+        precoder[own] = np.linalg.solve(gram[np.ix_(rows, rows)], aims[own])
+    return precoder
 
 
 def _clip(precoder: Matrix, level: float) -> Matrix:

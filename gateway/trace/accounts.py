@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Floats
+from beamcast.channel.arrays import Bools, Floats
 from beamcast.gateway.sender import Sender
 
 _DELAYS = ("delay_mean_s", "delay_p95_s", "total_delay_mean_s", "total_delay_p95_s")
 _FLOWS = ("offered_bits", "delivered_bits", "dropped_bits", "lost_bits")
 _WHOLE = ("frames_served", "throughput_bps", *_FLOWS, "queued_bits", *_DELAYS)
 STEADY_COLUMNS = {f"steady_{name}": name for name in _WHOLE if name != "queued_bits"}
-RESULT_COLUMNS = (*_WHOLE, *STEADY_COLUMNS, "warmup_queued_bits")
+RESULT_COLUMNS = (*_WHOLE, *STEADY_COLUMNS, "warmup_queued_bits", "out_of_sight_s")
 
 
 class Accounts:
@@ -19,6 +19,14 @@ class Accounts:
     def __init__(self, fixed_columns: pd.DataFrame, sender: Sender, has_warmup: bool) -> None:
         self._fixed_columns, self._sender, self._has_warmup = fixed_columns, sender, has_warmup
         self._warmup: dict[str, Floats] = {}
+        self._out_of_sight_s: Floats | None = None
+
+    def count_hidden(self, hidden: Bools | None, seconds: float) -> None:
+        """Of a moving satellite, for each slot."""
+        if self._out_of_sight_s is None:
+            self._out_of_sight_s = np.zeros(len(self._fixed_columns))
+        if hidden is not None:
+            self._out_of_sight_s = self._out_of_sight_s + seconds * hidden
 
     def end_warmup(self) -> None:
         self._warmup = self._totals()
@@ -37,6 +45,8 @@ class Accounts:
             steady, delays = self._columns(gained, steady_s, steady=True)
             columns |= {column: steady[name] for column, name in STEADY_COLUMNS.items()}
             columns["warmup_queued_bits"] = before["queued_bits"]
+        if self._out_of_sight_s is not None:
+            columns["out_of_sight_s"] = self._out_of_sight_s
         return self._fixed_columns.assign(**columns), delays
 
     def _totals(self) -> dict[str, Floats]:

@@ -67,6 +67,8 @@ class Recorder:
             self._first_cluster = slot.clustering.first_cluster
             self._clusterings.append(slot.clustering)
             self._rows += len(slot.clustering.squared_distance)
+        if (path := slot.link.true.channel.path) and path.propagation_s is not None:
+            self._accounts.count_hidden(path.hidden, slot.frames * self._carrier.frame_s)
         if self._settings.members:
             self._members.append(tables.member_rows(sent))
             self._rows += len(self._members[-1])

@@ -69,6 +69,9 @@ FIGURES = {
     "beams": Figure("Beams", "", "Those that have terminals"),
     "terminals": Figure("Terminals", "", "All that were given or deployed"),
     "covered_terminals": Figure("Covered terminals", "", "Those that a beam serves"),
+    "out_of_sight_terminals": Figure(
+        "Lost the satellite", "", "Covered terminals for which it stood too low at some time"
+    ),
 }
 
 
@@ -163,6 +166,8 @@ class Totals:
             figures["demand_met_p5_share"] = float(pd.Series(met).quantile(0.05))
             figures["offered_bps"] = _ratio(offered, steady_frames * frame_s)
             figures["dropped_share"] = _ratio(covered["dropped_bits"].sum(), offered)
+        if "out_of_sight_s" in covered:
+            figures["out_of_sight_terminals"] = int((covered["out_of_sight_s"] > 0).sum())
         return (
             figures
             | delays

@@ -68,32 +68,51 @@ class Delays:
         )
         self.arrays.tally["least"] = np.inf
         self._warmup: list[Records] = []
+        # Under a moving satellite: the present paths, and how much longer those of the packets that
+        # have been `_counted` were, in sum, than `_propagation_s`.
+        self._now_s = propagation_s
+        self._counted, self._longer_s, self._warmup_longer_s = np.zeros((3, len(propagation_s)))
+
+    def follow(self, propagation_s: Floats) -> None:
+        """Packets that are delivered from now on take these times."""
+        if propagation_s is not self._now_s:
+            self._file()
+            self._now_s = propagation_s
+
+    def _file(self) -> None:
+        _file_recent(self.arrays)
+        count = self.arrays.tally["count"]
+        self._longer_s += (count - self._counted) * (self._now_s - self._propagation_s)
+        self._counted[:] = count
 
     def end_warmup(self) -> None:
-        _file_recent(self.arrays)
+        self._file()
+        self._warmup_longer_s = self._longer_s.copy()
         self._warmup = [array.copy() for array in self.arrays[:3]]
 
     def figures(self, steady: bool) -> tuple[dict[str, Floats], dict[str, float]]:
         """Columns for each terminal, and figures over all: of the run, or since its warm-up."""
-        _file_recent(self.arrays)
+        self._file()
         tally, histogram, everyone = self.arrays[:3]
         count, total, least, most = (tally[name] for name in ("count", "total", "least", "most"))
         if steady:  # `least` and `most` only bound a percentile, and still do
             before, *counts = self._warmup or self.arrays[:3]
             count, total = count - before["count"], total - before["total"]
             histogram, everyone = histogram - counts[0], everyone - counts[1]
+        longer_s = self._longer_s - steady * self._warmup_longer_s
+        propagation_s = self._propagation_s + longer_s / np.maximum(count, 1)
         with np.errstate(invalid="ignore"):
             mean_s = self._frame_s * total / count
             overall_s = self._frame_s * total.sum() / count.sum()
-            travel_s = np.nansum(self._propagation_s * count) / count.sum()
+            travel_s = np.nansum(propagation_s * count) / count.sum()
         p95_s = self._frame_s * _percentile(0.95, histogram, count, least, most)
         overall = np.array([count.sum()]), np.array([least.min()]), np.array([most.max()])
         overall_p95 = _percentile(0.95, everyone[None], *overall)[0]
         columns = {
             "delay_mean_s": mean_s,
             "delay_p95_s": p95_s,
-            "total_delay_mean_s": mean_s + self._propagation_s,
-            "total_delay_p95_s": p95_s + self._propagation_s,
+            "total_delay_mean_s": mean_s + propagation_s,
+            "total_delay_p95_s": p95_s + propagation_s,
         }
         return columns, {
             "delay_mean_s": float(overall_s),

@@ -65,7 +65,9 @@ class PacketSender(Sender):
         scheduled, queues, done = slot.scheduled, self._queues, 0
         records = np.empty((scheduled.frames, len(scheduled.decision.clusters)), FRAME)
         on_air, outcome = self._on_air(slot), Outcome.empty(len(slot.streams.members))
-        muted = scheduled.decision.muted
+        muted, path = scheduled.decision.muted, scheduled.link.true.channel.path
+        if path and path.propagation_s is not None:
+            self.delays.follow(path.propagation_s)
         if len(muted):
             muted_members, muted_records = self._muted(slot)
         while done < len(records):

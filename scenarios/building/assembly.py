@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from beamcast.channel.budget import decibels
+from beamcast.channel.courses import UNHEARD_DB
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.randomness import stream
 from beamcast.gateway.acm import Acm, BeamAcm
@@ -20,7 +21,7 @@ from beamcast.gateway.traffic.full_buffer import FullBufferSender
 from beamcast.gateway.traffic.packets import PacketSender
 from beamcast.gateway.traffic.queues import Queues
 from beamcast.scenarios.building.memo import Memo
-from beamcast.scenarios.building.sizing import check_warmup
+from beamcast.scenarios.building.sizing import check_length
 from beamcast.scenarios.building.system import System
 from beamcast.scheduler.backoff import OutageBackoff
 from beamcast.scheduler.dwells import Dwells
@@ -53,8 +54,9 @@ def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
         coupling=lambda: system.coupling,
         cluster_size=scenario.clustering.size,
         power_w=payload.power_w,
-        feed_power_w=payload.feed_power_w[payload.own_feed],
+        feed_power_w=system.beam_power_w,
         shared_power=payload.constraint == "spc",
+        array_power_w=float(system.beam_power_w.sum()) if scenario.array.elements else None,
         dwells=Dwells(len(payload.own_feed), most_lit, dwell_slots) if most_lit else None,
         frame_s=system.frame_s,
         period_frames=scenario.precoding.period_frames,
@@ -66,7 +68,7 @@ def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
         precoded=system.precoded,
     )
     scheduling = _scheduling(system, knowledge, memo, threads)
-    check_warmup(system, scheduling.expected_frames)
+    check_length(system, scheduling.expected_frames)
     if system.plan:
         scheduling.observe()  # an impossible plan is refused before anything is written
     precoding = Precoding(system.precoder, payload, acm.per_terminal)
@@ -87,7 +89,9 @@ def _backoff(system: System, acm: Acm) -> OutageBackoff:
     settings, payload = system.scenario.acm, system.payload
     least_margin_db = min(settings.margin_db, 0) if settings.target_loss else settings.margin_db
     most_gain_db = np.zeros(len(system.snr_db))
-    if system.precoded:
+    if system.course.moves or system.scenario.array.elements:
+        most_gain_db += UNHEARD_DB / 3  # there is no simple bound, so only the unheard go untried
+    elif system.precoded:
         feeds = payload.feeds_for(system.beams)
         most_snr = payload.power_w * system.channel.most_gain(feeds, payload.feed_power[feeds])
         with np.errstate(invalid="ignore"):  # a terminal may hear nothing at all
@@ -129,8 +133,9 @@ def _scheduling(system: System, knowledge: Knowledge, memo: Memo, threads: int) 
 
     def form(report: ChannelSnapshot, generation: int) -> Clustering:
         # An algorithm with state must see every call, if it is to be called again.
-        # Balancing depends on the traffic, which the runs that share a clustering may not.
-        if generation or stateful or scenario.terminals.balance_db:
+        # Runs that share a clustering may differ in their traffic, which balancing depends on, and
+        # in their precoder, which an array's feeds do.
+        if generation or stateful or scenario.terminals.balance_db or scenario.array.elements:
             return former.form(report, generation, threads)
         return memo.get("clustering", lambda: former.form(report, 0, threads))
 

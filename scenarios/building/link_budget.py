@@ -11,6 +11,7 @@ LABELS = {
     "antenna_gain_dbi": "Gain toward it, dBi",
     "eirp_dbw": "EIRP, dBW",
     "free_space_loss_db": "Free-space loss, dB",
+    "other_losses_db": "Gases, scintillation, shadowing, dB",
     "g_over_t_db_per_k": "G/T, dB/K",
     "c_over_n0_dbhz": "C/N0, dBHz",
     "symbol_rate_dbhz": "Symbol rate, dBHz",
@@ -21,27 +22,27 @@ LABELS = {
 def link_budget(system: System) -> pd.DataFrame:
     """A row each for the worst, median and best covered terminal, from its own feed alone.
 
-    C/N0 = EIRP − free-space loss + G/T − k, and Es/N0 = C/N0 − symbol rate, all in dB. G/T includes
+    C/N0 = EIRP − path losses + G/T − k, and Es/N0 = C/N0 − symbol rate, all in dB. G/T includes
     the terminal's losses. A user's own channel matrix gives only Es/N0.
     """
     ranked = np.flatnonzero(system.covered)[np.argsort(system.snr_db[system.covered])]
     terminals = ranked[[0, round((len(ranked) - 1) / 2), -1]]
     table = pd.DataFrame({"terminal": terminals}, ["worst", "median", "best"])
     deployment, payload = system.deployment, system.payload
-    if deployment.antenna is None or deployment.positions_deg is None:
+    if deployment.antenna is None or deployment.positions_deg is None or not deployment.downlink:
         return table.assign(esn0_db=system.snr_db[terminals])
 
     satellite, receiver = system.scenario.satellite, system.scenario.terminals
     lat, lon = deployment.positions_deg[terminals].T.copy()
-    feeds = payload.own_feed[system.channel.beam[terminals]]
-    power = decibels(payload.power_w / payload.colours * payload.feed_power[feeds])
+    feeds = system.channel.beam[terminals]
+    power = decibels(system.beam_power_w[feeds])
     gain = decibels(np.abs(deployment.antenna.field(lat, lon, feeds).diagonal()) ** 2)
-    loss = decibels(
-        (4 * np.pi * deployment.viewpoint.range_km(lat, lon) / satellite.wavelength_km) ** 2
-    )
-    g_over_t = 10 * np.log10(receiver.dish_gain(satellite) / receiver.noise_temperature_k)
-    g_over_t -= receiver.losses_db
-    c_over_n0 = power + gain - loss + g_over_t - 10 * np.log10(BOLTZMANN_J_PER_K)
+    range_km = deployment.viewpoint.range_km(lat, lon)
+    loss = decibels((4 * np.pi * range_km / satellite.wavelength_km) ** 2)
+    other = deployment.downlink.loss_db(terminals, range_km)
+    g_over_t = 10 * np.log10(receiver.g_over_t(satellite))
+    c_over_n0 = power + gain - loss - other + g_over_t - 10 * np.log10(BOLTZMANN_J_PER_K)
     rate = 10 * np.log10(satellite.symbol_rate / payload.colours)
-    values = power, gain, power + gain, loss, g_over_t, c_over_n0, rate, c_over_n0 - rate
-    return table.assign(**dict(zip(LABELS, values, strict=True)))
+    values = power, gain, power + gain, loss, other, g_over_t, c_over_n0, rate, c_over_n0 - rate
+    table = table.assign(**dict(zip(LABELS, values, strict=True)))
+    return table if other.any() else table.drop(columns="other_losses_db")

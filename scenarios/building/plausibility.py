@@ -23,11 +23,26 @@ def check(system: System) -> None:
     if system.scenario.channel.file is not None:
         _check_spare_feeds(system)
     _check_snr(system)
+    _check_motion(system)
     if system.payload.colours > 1:
         _check_colours(system)
     built_in = type(system.precoder.target) in PRECODERS.values()
     if not built_in and (problem := purity.phase_fault(system)):
         log.warning(f"The {system.precoder.title} {problem} Until then, its SINRs are wrong")
+
+
+def _check_motion(system: System) -> None:
+    scenario, propagation = system.scenario, system.scenario.propagation
+    if (
+        propagation.scintillation or propagation.shadowing
+    ) and not 17 <= scenario.satellite.frequency_ghz <= 40:
+        log.warning("The figures of scintillation and shadowing are those of the Ka band")
+    path = system.course.at(-scenario.csi.delay_s - scenario.csi.period_s).path
+    if path and path.hidden is not None and scenario.clustering.period_s is None:
+        log.warning(
+            f"{path.hidden.sum():,} terminals have not yet seen the satellite when the clusters "
+            "are formed, and are grouped blindly. Set clustering.period_s"
+        )
 
 
 def _check_patterns(system: System) -> None:

@@ -40,7 +40,8 @@ def _state_fault(system: System, plugin: Plugin) -> str | None:
         if plugin is system.precoder:
             return _rates(system, sample, None)
         beam = system.beams[sample % len(system.beams)]
-        rows = system.channel.matrix[system.channel.beam == beam][:_MOST_TERMINALS]
+        own = np.flatnonzero(system.channel.beam == beam)[:_MOST_TERMINALS]
+        rows = system.course.at(0.0).rows(own)
         size, rng = system.scenario.clustering.size, stream(0, "promises")
         return np.concatenate(group(plugin, channel_features(rows), size, rng))
 
@@ -73,7 +74,7 @@ def _rates(system: System, sample: int, phase_rad: Floats | None) -> Floats:
     channel, beams, payload = system.channel, system.beams, system.payload
     clusters = [np.roll(np.flatnonzero(channel.beam == b), sample)[:_MOST_MEMBERS] for b in beams]
     members, feeds = np.concatenate(clusters), np.arange(len(payload.feed_power))
-    rows = channel.matrix[members]
+    rows = system.course.at(0.0).rows(members)
     if phase_rad is not None:
         rows = rotate_phases(rows, payload.own_feed[channel.beam[members]], feeds, phase_rad)
     bounds, precoding = np.cumsum([0, *map(len, clusters)]), Precoding(system.precoder, payload)

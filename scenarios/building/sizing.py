@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from beamcast.channel.courses import Series
 from beamcast.channel.errors import BeamcastError
 from beamcast.gateway.clock import frames_in
 from beamcast.gateway.traffic.delay import BINS
@@ -85,13 +86,17 @@ def check_size(system: System, in_memory: bool) -> Size:
     cure = "Use fewer terminals, or lower clustering.size, traffic.buffer_bytes or the demand."
     limits.must_fit(size.working_bytes, "The run's clusters and queues", cure)
     if system.scenario.run.rounds is None:  # a round's length is known only once it has clusters
-        check_warmup(system, size.frames)
+        check_length(system, size.frames)
     if in_memory:
         check_trace_size(size)
     return size
 
 
-def check_warmup(system: System, frames: int) -> None:
+def check_length(system: System, frames: int) -> None:
+    """Refuse a run that outlasts its series, or that its warm-up outlasts."""
+    if isinstance(system.course, Series):
+        period = system.scenario.precoding.period_frames
+        system.course.check_reaches((frames - 1) // period * period * system.frame_s)
     if system.warmup_frames >= frames:
         raise BeamcastError(
             f"run.warmup_s = {system.scenario.run.warmup_s:g} leaves nothing to measure of a run "

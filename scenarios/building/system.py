@@ -11,22 +11,21 @@ from beamcast.channel.budget import decibels
 from beamcast.channel.colouring import mean_gains
 from beamcast.channel.errors import BeamcastError
 from beamcast.channel.fading import Sites
-from beamcast.channel.geometry import LIGHT_KM_PER_S
 from beamcast.channel.link import Link
+from beamcast.channel.orbit import Orbit
 from beamcast.channel.plugin import Plugin
 from beamcast.channel.randomness import stream
 from beamcast.channel.weather import Weather
 from beamcast.gateway.clock import frame_duration_s, hopping_overhead_s, warmup_frames
-from beamcast.gateway.payload import Payload
 from beamcast.gateway.traffic.sources import Demand
 from beamcast.scenarios.building.demand import demand_bps, qos_profiles
 from beamcast.scenarios.building.deployment import Deployment
+from beamcast.scenarios.building.motion import course_of, propagation_s
+from beamcast.scenarios.building.payloads import beam_powers_w, payload_of
 from beamcast.scenarios.describing.plugins import plugin_if_any, plugin_of
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.readers.series import read_fades, read_packets, read_plan
 from beamcast.scheduler.balancing import balanced
-
-_MOST_COLOURS = 1_000
 
 
 class System:
@@ -44,7 +43,12 @@ class System:
             )
 
         self.precoded = not self.precoder.tags.own_feed_only
-        self.payload = self._payload()
+        self.payload = payload_of(scenario, deployment, self.precoder)
+        self.beam_power_w = beam_powers_w(scenario, deployment, self.payload.colours)
+        # P for the deployment's channel, which has a feed for each beam even under an array.
+        nominal_w = self.payload.power_w
+        if self.payload.over_elements:
+            nominal_w = self.beam_power_w[0] * self.payload.colours
         # A beam on 1/C of the band sends symbols C times as slowly, over 1/C of the noise.
         symbol_rate = scenario.satellite.symbol_rate / self.payload.colours
         self.frame_s, period = frame_duration_s(symbol_rate), scenario.precoding.period_frames
@@ -59,24 +63,23 @@ class System:
         self.demand = self._demand() if self.traffic else None
         if scenario.terminals.balance_db:
             rule = scenario.terminals.balance_db, scenario.csi.phase_reference == "own-feed"
-            self.channel = balanced(self.channel, self.demand_bps, self.payload.power_w, *rule)
+            self.channel = balanced(self.channel, self.demand_bps, nominal_w, *rule)
             self.deployment = replace(deployment, channel=self.channel)
-        self.snr_db = decibels(self.payload.power_w * self.channel.own_gain())
+        self.snr_db = decibels(nominal_w * self.channel.own_gain())
         self.beams = np.flatnonzero(self.deployment.terminals_per_beam)
         self.plan = self._plan() if scenario.hopping.lit_beams else None
+        self.orbit = Orbit(deployment.viewpoint, scenario.orbit)
+        self.course = course_of(scenario, self.deployment, self.payload, self.orbit)
         self.fading, self.sites = plugin_if_any(scenario, "fading.model"), self._sites()
         rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
         weather = Weather(self.fading, self.sites)
         power_w = self.payload.power_w
-        self.link = Link(self.channel, weather, rain_noise, scenario.csi, power_w, scenario.seed)
+        self.link = Link(self.course, weather, rain_noise, scenario.csi, power_w, scenario.seed)
 
     @cached_property
     def propagation_s(self) -> Floats:
-        """From the gateway up to the satellite, and down to each terminal."""
-        positions, up_km = self.deployment.positions_deg, self.scenario.traffic.feeder_link_km
-        if positions is None:
-            return np.full(len(self.covered), 2 * up_km / LIGHT_KM_PER_S)
-        return (up_km + self.deployment.viewpoint.range_km(*positions.T)) / LIGHT_KM_PER_S
+        """With the satellite at its stated position."""
+        return propagation_s(self.scenario, self.deployment, self.orbit.place)
 
     @cached_property
     def demand_bps(self) -> Floats:
@@ -124,28 +127,8 @@ class System:
                 "lon_deg": lon,
                 "colour": self.payload.colour,
                 "terminals": self.deployment.terminals_per_beam,
+                "gateway": self.deployment.gateways(self.scenario.gateways.count),
             }
-        )
-
-    def _payload(self) -> Payload:
-        scenario, table = self.scenario, self.deployment.beam_table
-        colours = self.precoder.tags.colours
-        if colours not in range(1, _MOST_COLOURS + 1):
-            raise self.precoder.fault(f"declares colours = {colours!r}. Use 1 to {_MOST_COLOURS}.")
-        power_w = scenario.satellite.feed_power_w
-        feed_power: Floats = np.ones(self.channel.matrix.shape[1])
-        if table and table.power_w is not None:
-            power_w = float(table.power_w.mean())
-            feed_power = table.power_w / power_w
-        return Payload(
-            own_feed=np.arange(len(feed_power)),
-            shared_feeds=self.precoded and scenario.precoding.feeds == "all",
-            power_w=power_w * colours,
-            feed_power=feed_power,
-            constraint=scenario.precoding.constraint,
-            power_is_limit=scenario.precoding.power == "limit",
-            colours=colours,
-            colour=self.deployment.colours(colours),
         )
 
     def _plan(self) -> Plugin:
@@ -177,6 +160,7 @@ class System:
             stream(scenario.seed, "fading"),
             scenario.fading,
             table,
+            self.orbit,
         )
 
 

@@ -36,23 +36,31 @@ _NEEDS = {
     "csi.estimate": ("csi.error_db",),
     "csi.memory_s": ("csi.estimate",),
     "terminals.beam_column": ("terminals.file",),
-    "channel.first_beam": ("channel.file",),
     **{
-        key: ("hopping.lit_beams",)
+        key: (switch,)
+        for switch in (
+            "channel.file",
+            "hopping.lit_beams",
+            "orbit.inclination_deg",
+            "array.columns",
+        )
         for key in SETTINGS
-        if key.startswith("hopping.") and key != "hopping.lit_beams"
+        if key != switch and key.startswith(switch.partition(".")[0] + ".")
     },
 }
-# Inputs, and the beginnings of the settings that they stand in for.
+_ANTENNA = tuple(f"beams.{name}" for name in ("peak_gain", "width", "shape", "antenna", "options"))
+_OF_PLACES = "satellite.l", "satellite.frequency"  # with positions, they set the delay and the rain
+_DISH = tuple(f"terminals.{name}" for name in ("dish", "efficiency", "losses"))
+# Settings, and the beginnings of the others that they stand in for.
 _REPLACED_BY: dict[str, tuple[str, ...]] = {
-    "beams.patterns": tuple(
-        f"beams.{name}" for name in ("peak_gain", "width", "antenna", "options")
-    ),
+    "beams.patterns": _ANTENNA,
+    "array.columns": _ANTENNA,
+    "terminals.gt_db_per_k": _DISH,
+    "satellite.eirp_dbw_per_mhz": ("satellite.feed_power_w",),
     "channel.file": (
-        *(f"beams.{name}" for name in ("peak_gain", "width", "antenna", "options")),
-        *(f"beams.{name}" for name in ("edge", "min_elevation")),
-        *(f"terminals.{name}" for name in ("dish", "efficiency", "losses", "seed")),
-        *(f"satellite.{name}" for name in ("longitude", "frequency")),
+        *(*_ANTENNA, "beams.edge", "beams.min_elevation"),
+        *(*_DISH, "terminals.gt", "terminals.seed", "propagation."),
+        *("satellite.longitude", "satellite.latitude", "satellite.frequency"),
     ),
 }
 
@@ -65,8 +73,9 @@ def before_run(system: System) -> None:
         if section in ("traffic", "fading") and not _is_read(scenario, key, f"{section}.model"):
             model = plain(scenario[section].model)
             log.warning(f"{key} has no effect while {section}.model = {model!r}")
+        placed = system.deployment.positions_deg is not None and key.startswith(_OF_PLACES)
         for source, replaced in _REPLACED_BY.items():
-            if scenario[source] is not None and key.startswith(replaced):
+            if scenario[source] is not None and key.startswith(replaced) and not placed:
                 log.warning(f"{key} has no effect beside {source}")
         if key in _NEEDS and not any(_is_changed(scenario, other) for other in _NEEDS[key]):
             log.warning(f"{key} has no effect without a change of {' or '.join(_NEEDS[key])}")
@@ -76,6 +85,10 @@ def before_run(system: System) -> None:
         log.warning("traffic.classes has no effect, for the terminals have no column `class`")
     if scenario.precoding.feeds == "all" and not system.precoded:
         log.warning(f"precoding.feeds has no effect under the {system.precoder.title}")
+    if scenario.beams.shape != "tapered" and str(scenario.beams.antenna) != "bessel":
+        log.warning("beams.shape has no effect on an antenna pattern of your own")
+    if scenario.gateways.shared_csi and system.payload.gateway is None:
+        log.warning("gateways.shared_csi has no effect without several gateways that precode")
     if system.policy.tags.draws_each_slot and _is_changed(scenario, "clustering.algorithm"):
         log.warning(
             f"clustering.algorithm only sets the length of a round, for the {system.policy.title} "

@@ -9,7 +9,7 @@ import numpy as np
 
 from beamcast.channel.arrays import Bools, Floats
 from beamcast.channel.errors import BeamcastError
-from beamcast.channel.geometry import EARTH_RADIUS_KM, ORBIT_RADIUS_KM, Viewpoint, wrap_longitude
+from beamcast.channel.geometry import Viewpoint, wrap_longitude
 from beamcast.scenarios import limits
 from beamcast.scenarios.readers.geojson import parse_geojson
 from beamcast.scenarios.readers.text import read_text
@@ -104,14 +104,13 @@ def _outlined(polygons: list[list[Floats]]) -> Region:
     return Region(np.concatenate(edges), closed)
 
 
-def hexagonal_beams(region: Region, satellite_longitude_deg: float, pitch_deg: float) -> Floats:
+def hexagonal_beams(region: Region, viewpoint: Viewpoint, pitch_deg: float) -> Floats:
     """Latitude and longitude of each beam whose hexagon touches the region, from north to south."""
     from scipy.spatial import KDTree
 
-    viewpoint = Viewpoint(satellite_longitude_deg)
-    out_of_sight = f"A satellite at {satellite_longitude_deg:g}° east cannot see"
+    out_of_sight = f"A satellite at {viewpoint} cannot see"
     middle_deg, cure = region.middle_longitude_deg, "Trim the region"
-    if abs(wrap_longitude(middle_deg - satellite_longitude_deg)) > 1:
+    if abs(wrap_longitude(middle_deg - viewpoint.longitude_deg)) > 1:
         cure = f"Move it nearer {middle_deg:.0f}° with --satellite, or trim the region"
     cure += ", and check that latitudes and longitudes are not swapped."
     if (hidden := viewpoint.elevation_deg(*region.points.T) <= 0).any():
@@ -122,12 +121,13 @@ def hexagonal_beams(region: Region, satellite_longitude_deg: float, pitch_deg: f
 
     seen, pitch = viewpoint.direction(*region.points.T)[:, :2], np.radians(pitch_deg)
     reach = int(np.ptp(seen, axis=0).max() / pitch / np.sqrt(3)) + 2
+    limits.at_most(4 * reach**2, 10**7, "Places on this grid", "Use a wider --pitch.")
     row, column = np.mgrid[reach : -reach - 1 : -1, -reach : reach + 1].reshape(2, -1)
     grid = pitch * np.stack([column + row % 2 / 2, row * np.sqrt(3) / 2], axis=1)
     grid += (seen.min(axis=0) + seen.max(axis=0)) / 2
     sine = np.hypot(*grid.T)
     lat, lon = viewpoint.ground_point(np.column_stack([grid, np.sqrt(np.maximum(1 - sine**2, 0))]))
-    on_earth = sine < EARTH_RADIUS_KM / ORBIT_RADIUS_KM
+    on_earth = sine < viewpoint.limb_sine
 
     wanted = on_earth & region.contains(lat, lon)
     wanted[KDTree(grid).query(seen)[1]] = True

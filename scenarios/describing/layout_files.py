@@ -5,15 +5,15 @@ import os
 from pathlib import Path
 
 from beamcast.channel.errors import BeamcastError
-from beamcast.channel.geometry import Viewpoint
-from beamcast.channel.settings import BeamSettings
+from beamcast.channel.geometry import GEO_ALTITUDE_KM, Viewpoint
+from beamcast.channel.settings import BeamSettings, SatelliteSettings
 from beamcast.scenarios.describing.layout import Region, hexagonal_beams
 from beamcast.scenarios.describing.reference import toml_value
 from beamcast.scenarios.describing.schema import Tables
 from beamcast.scenarios.events import log
 from beamcast.scenarios.storage.files import refuse_existing, write_text
 
-_DEFAULT_PITCH_DEG = 0.44
+_DEFAULT_PITCH_DEG, _USUAL_RANGE_KM = 0.44, 38_500
 
 
 def write_layout(
@@ -23,10 +23,13 @@ def write_layout(
     longitude_deg: float | None,
     terminals: Path | None,
     tables: Tables,
+    latitude_deg: float | None = None,
+    altitude_km: float | None = None,
 ) -> tuple[int, Path]:
     """Returns the number of beams, and the scenario's path.
 
-    The antenna is scaled with the pitch, so that beams overlap as those of `europe71` do.
+    The antenna is scaled with the pitch, so that beams overlap as those of `europe71` do. At a
+    stated altitude, so is the power, to give about its SNR.
     """
     if not 0.02 <= pitch_deg <= 10:
         raise BeamcastError(f"--pitch {pitch_deg} is out of range. Use 0.02 to 10 degrees.")
@@ -36,15 +39,23 @@ def write_layout(
         raise BeamcastError(
             f"--satellite {longitude_deg} is out of range. Use -180 to 360 degrees."
         )
+    if latitude_deg is None:
+        middle_deg = float(region.points[:, 0].min() + region.points[:, 0].max()) / 2
+        latitude_deg = 0 if altitude_km is None else round(middle_deg, 1)
+    if not -90 <= latitude_deg <= 90 or not (altitude_km is None or 10 <= altitude_km <= 1e5):
+        raise BeamcastError(
+            "Use a --latitude from -90 to 90 degrees, and an --altitude from 10 to 100,000 km."
+        )
+    viewpoint = Viewpoint(longitude_deg, latitude_deg, altitude_km or GEO_ALTITUDE_KM)
     if out.suffix.lower() != ".csv":
         raise BeamcastError(f"--out {out} must end in .csv. The scenario is written beside it.")
     scenario = out.with_suffix(".toml")
     refuse_existing(out)
     refuse_existing(scenario)
 
-    centres = hexagonal_beams(region, longitude_deg, pitch_deg)
+    centres = hexagonal_beams(region, viewpoint, pitch_deg)
     scale, default = pitch_deg / _DEFAULT_PITCH_DEG, BeamSettings()
-    low = Viewpoint(longitude_deg).elevation_deg(*region.points.T) < default.min_elevation_deg
+    low = viewpoint.elevation_deg(*region.points.T) < default.min_elevation_deg
     if low.any():
         log.warning(
             f"From {'all' if low.all() else 'part'} of the region the satellite stands under "
@@ -57,6 +68,15 @@ def write_layout(
         "beams.width_deg": round(default.width_deg * scale, 5),
         "beams.peak_gain_dbi": round(default.peak_gain_dbi - 20 * math.log10(scale), 2),
     }
+    if latitude_deg:
+        settings["satellite.latitude_deg"] = latitude_deg
+    if altitude_km:
+        nearer = float(viewpoint.range_km(*centres.T).mean()) / _USUAL_RANGE_KM
+        power_w = SatelliteSettings().feed_power_w * (nearer * scale) ** 2
+        settings |= {
+            "satellite.altitude_km": altitude_km,
+            "satellite.feed_power_w": float(f"{power_w:.3g}"),
+        }
     if terminals:
         settings["terminals.file"] = Path(
             os.path.relpath(terminals.resolve(), out.parent.resolve())

@@ -1,6 +1,7 @@
 """A scenario: every setting of one run. Lower packages declare their own; files are added here."""
 
 import codecs
+import re
 import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,9 +14,12 @@ from beamcast.channel.errors import listed
 from beamcast.channel.fading import FADING_MODELS
 from beamcast.channel.patterns import PATTERNS
 from beamcast.channel.settings import (
+    ArraySettings,
     BeamSettings,
     CsiSettings,
     FadingSettings,
+    OrbitSettings,
+    PropagationSettings,
     Real,
     SatelliteSettings,
     Settings,
@@ -24,6 +28,7 @@ from beamcast.channel.settings import (
 )
 from beamcast.gateway.settings import (
     AcmSettings,
+    GatewaySettings,
     HoppingSettings,
     PrecodingSettings,
     RecordSettings,
@@ -101,9 +106,29 @@ class ChannelInput(Settings):
     """A channel of your own, in place of geometry, antenna and link budget."""
 
     file: Any = Field(None, description="An `.npz` or `.mat` file with `channel` and `beam`")
+    array: str | None = Field(None, description="The channel's name in it, if that is another")
+    axes: str | None = Field(
+        None, description="Its axes in order, such as `time,terminal,feed`; one may be `beam`"
+    )
+    step_s: Real | None = Field(None, gt=0, description="How long each matrix of a series holds")
+    noise_w: Real = Field(1, ge=1e-40, le=1e40, description="The channel is divided by its root")
     first_beam: Literal[0, 1] | None = Field(
         None, description="Whether `beam` counts from 0 or from 1; unset, it is recognised"
     )
+
+    @field_validator("axes", mode="before")
+    @classmethod
+    def _spell_axes(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        words = re.findall(r"\w+", str(value).lower())
+        names = [word.removesuffix("s") for word in words]
+        required, known = {"terminal", "feed"}, {"terminal", "feed", "time", "beam"}
+        if len(set(names)) < len(names) or not required <= set(names) <= known:
+            raise ValueError(
+                "should name terminal and feed, and if wanted time and beam, each once"
+            )
+        return ",".join(names)
 
 
 class Traffic(TrafficSettings):
@@ -180,12 +205,16 @@ class Scenario(Settings):
 
     seed: Whole = Field(0, ge=0, lt=2**63, description="Every random stream is derived from it")
     satellite: SatelliteSettings = SatelliteSettings()
+    orbit: OrbitSettings = OrbitSettings()
     beams: Beams = Beams()
+    array: ArraySettings = ArraySettings()
     terminals: Terminals = Terminals()
+    propagation: PropagationSettings = PropagationSettings()
     channel: ChannelInput = ChannelInput()
     clustering: ClusteringSettings = ClusteringSettings()
     scheduler: SchedulerSettings = SchedulerSettings()
     precoding: PrecodingSettings = PrecodingSettings()
+    gateways: GatewaySettings = GatewaySettings()
     hopping: Hopping = Hopping()
     acm: AcmSettings = AcmSettings()
     traffic: Traffic = Traffic()

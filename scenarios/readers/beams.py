@@ -15,11 +15,13 @@ from beamcast.scenarios.readers.headers import (
     BEAM_NAME,
     COLOUR,
     FEED_POWER,
+    GATEWAY,
     LATITUDE,
     LONGITUDE,
     OWN_BEAM,
     PEAK_GAIN,
     WIDTH,
+    Role,
 )
 from beamcast.scenarios.readers.labels import Labels, own_ids
 from beamcast.scenarios.readers.numbers import plain_label
@@ -35,7 +37,8 @@ class BeamTable:
     labels: Labels
     antenna: dict[str, Floats]  # `width_deg` and `peak_gain_dbi` if given, with NaN where empty
     power_w: Floats | None
-    colour: Ints | None  # numbered from 0
+    colour: Ints | None  # this and the next are numbered from 0
+    gateway: Ints | None
 
 
 def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> BeamTable:
@@ -49,9 +52,10 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> BeamTable
     if hidden.any():
         row = int(hidden.argmax())
         raise BeamcastError(
-            f"{table.where(row)}: a satellite at {viewpoint.longitude_deg:g}° east cannot see the "
+            f"{table.where(row)}: a satellite at {viewpoint} cannot see the "
             f"centre of beam {names[row]} (latitude {centres[row, 0]:g}, longitude "
-            f"{centres[row, 1]:g}). Set satellite.longitude_deg, or move or remove the beam."
+            f"{centres[row, 1]:g}). Set satellite.longitude_deg, latitude_deg or altitude_km, "
+            "or move or remove the beam."
         )
     order = list(range(len(table)))
     if sorted(labels) == sorted(numbers):
@@ -62,21 +66,25 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> BeamTable
         if table.has(role)
     }
     power_w = table.numbers(FEED_POWER, 1e-30, 1e9)[order] if table.has(FEED_POWER) else None
-    colour = _colours(table, order) if table.has(COLOUR) else None
+    if table.has(GATEWAY):
+        table.refuse(np.array(table.texts(GATEWAY)) == "", GATEWAY, "is empty. Name a gateway")
+    colour, gateway = (_groups(table, role, order) for role in (COLOUR, GATEWAY))
     ids = own_ids(table, of_beams=True)
     if unused := [header for header, _ in table.rest() if header not in ids]:
         log.warning(
             f"{table.source}: {', '.join(map(repr, unused))} is not used. A beam can have its own "
-            "width_deg, peak_gain_dbi, feed_power_w and colour, under those headers"
+            "width_deg, peak_gain_dbi, feed_power_w, colour and gateway, under those headers"
         )
     ids = {header: [own[row] for row in order] for header, own in ids.items()}
     labelled = Labels([names[row] for row in order], ids)
-    return BeamTable(centres[order], labelled, antenna, power_w, colour)
+    return BeamTable(centres[order], labelled, antenna, power_w, colour, gateway)
 
 
-def _colours(table: Table, order: list[int]) -> Ints | None:
+def _groups(table: Table, role: Role, order: list[int]) -> Ints | None:
     """Numbers keep their order, and names take that of the alphabet."""
-    cells = [plain_label(cell).casefold() for cell in table.texts(COLOUR)]
+    if not table.has(role):
+        return None
+    cells = [plain_label(cell).casefold() for cell in table.texts(role)]
     if "" in cells:
         log.warning(f"{table.where(cells.index(''))}: the beam has no colour, so none is used")
         return None

@@ -59,6 +59,7 @@ BEAM = Role("beam", ("beam",), _NUMBERED)
 TERMINAL = Role("terminal", ("terminal",), _NUMBERED)
 OWN_BEAM = Role("beam", ("beam",), (*_NUMBERED, "index"), ("id",))  # in the beams' file
 COLOUR = Role("colour", ("colour", "color"), _NUMBERED)
+GATEWAY = Role("gateway", ("gateway", "gw"), _NUMBERED)
 # These three need their unit: a width could be in km, a gain a ratio, and a power in dBW.
 WIDTH = Role("width_deg", ("widthdeg", "beamwidthdeg", "widthdegrees", "beamwidthdegrees"))
 PEAK_GAIN = Role("peak_gain_dbi", ("peakgaindbi", "peakgaindb", "gaindbi"))

@@ -1,67 +1,150 @@
-"""A user's own channel matrix, from arrays, an .npz file or a MATLAB file."""
+"""A user's own channel: one matrix, or a series of them."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Ints, Matrix
-from beamcast.channel.errors import BeamcastError
+from beamcast.channel.arrays import Floats, Ints, Matrix
+from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.scenarios import limits
+from beamcast.scenarios.describing.schema import ChannelInput
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.text import check_size
+from beamcast.scenarios.readers.arrays import read_arrays, take_one
 
 _SURELY = 20  # terminals
 _LEAST_DB = 5  # an amplitude of 5 would be an SNR of 34 dB at the default power
-_CURE = "Use fewer terminals."
+_ORDER = ("time", "beam", "terminal", "feed")
+_SNT = "channel_perbeam"  # as the University of Luxembourg's SnT names it
 
 
-def read_matrix(source: Any, first_beam: int | None = None) -> tuple[Matrix, Ints, int]:
-    """The channel, (terminals, feeds); each terminal's beam, counted from 0, with -1 for none; and
-    the number that the source gives the first beam."""
-    where = str(source) if isinstance(source, Path) else "channel.file"
-    arrays = _arrays(source)
-    held = ", ".join(arrays)
-    matrix = _one_of(arrays, ("channel", "h", "channels"), where)
-    beam = _one_of(arrays, ("beam", "beams"), where)
-    if matrix is None or beam is None:
+class OwnChannel(NamedTuple):
+    matrices: Matrix  # (steps, terminals, feeds), over the root of the noise
+    beam: Ints  # from 0, with -1 for none
+    first_beam: int  # the number that the source gives the first
+    positions_deg: Floats | None  # (terminals, 2), if the source has them
+
+
+def read_channel(settings: ChannelInput) -> OwnChannel:
+    where = str(settings.file) if isinstance(settings.file, Path) else "channel.file"
+    arrays = read_arrays(settings.file)
+    is_snt = _SNT in map(str.lower, [settings.array] if settings.array else arrays)
+    names = (settings.array.lower(),) if settings.array else (_SNT, "channel", "h", "channels")
+    if (given := take_one(arrays, names, where)) is None:
+        hint = suggest(settings.array, arrays) if settings.array and arrays else ""
         raise BeamcastError(
-            f"{where} holds {held or 'nothing'}. It needs `channel` (terminals × "
-            "feeds) and `beam` (one for each terminal)."
+            f"{where} holds {', '.join(arrays) or 'nothing'}, and no "
+            f"`{settings.array or 'channel'}` (terminals × feeds). Name the channel in "
+            f"channel.array. {hint}".rstrip()
         )
-    beam = beam.ravel()
-    if matrix.ndim != 2 or not matrix.size or matrix.dtype.kind not in "iufc":
+    axes = settings.axes or ("terminal,feed,beam" if is_snt else "terminal,feed")
+    if is_snt and not settings.axes:
+        log.warning(f"{where}: SnT's array is taken to be {axes}. If it is not, set channel.axes")
+    grouped = _in_order(given, axes.split(","), settings, where)
+    steps, groups, size, feeds = grouped.shape
+    matrices = grouped.reshape(steps, groups * size, feeds)
+
+    beam: Ints
+    first_beam, listed = int(settings.first_beam or 0), take_one(arrays, ("beam", "beams"), where)
+    if "beam" in axes:
+        if listed is not None or groups > feeds:
+            raise BeamcastError(
+                f"{where}: an axis of beams needs a feed for each, and no array `beam`. Check "
+                f"channel.axes = {axes!r} against the shape {given.shape}."
+            )
+        beam = np.repeat(np.arange(groups), size)
+    elif listed is None:
+        power = mean_power(matrices)
+        beam = np.where(power.any(axis=1), power.argmax(axis=1), -1)
+        if size < feeds and not settings.axes:
+            log.warning(
+                f"{where} is taken to have {size:,} terminals and {feeds:,} feeds. If it is the "
+                "other way round, set channel.axes = 'feed,terminal'"
+            )
+    else:
+        beam, first_beam = _listed_beams(listed.ravel(), matrices, settings.first_beam, where)
+    if listed is None:
+        _refuse_decibels(matrices[0], matrices[0].real.argmax(axis=1), where)
+    positions = _snt_positions(arrays, groups, size, where) if "beam" in axes else None
+    if arrays:
+        log.warning(
+            f"{where}: {', '.join(arrays)} is not used. Give a noise power as channel.noise_w, and "
+            "the feeds' power as satellite.feed_power_w"
+        )
+    matrices /= np.sqrt(settings.noise_w)
+    return OwnChannel(matrices, beam, first_beam, positions)
+
+
+def mean_power(matrices: Matrix) -> Floats:
+    """|h|² over time, (terminals, feeds)."""
+    return sum(np.abs(matrix) ** 2 for matrix in matrices) / np.float64(len(matrices))
+
+
+def _in_order(given: Matrix, axes: list[str], settings: ChannelInput, where: str) -> Matrix:
+    """A checked copy, with all four axes of `_ORDER`."""
+    if not given.size or given.dtype.kind not in "iufc" or given.ndim < 2:
         raise BeamcastError(f"{where}: `channel` must be a matrix of numbers, terminals × feeds.")
-    terminals, feeds = matrix.shape
+    if given.ndim != len(axes):
+        raise BeamcastError(
+            f"{where}: the channel is {' × '.join(map(str, given.shape))}, and its axes are taken "
+            f"to be {', '.join(axes)}. Name each in channel.axes. For a series, that is such as "
+            "'terminal,feed,time', with channel.step_s."
+        )
+    if ("time" in axes) != (settings.step_s is not None):
+        raise BeamcastError(
+            f"{where}: a series needs both channel.step_s and the axis `time` in channel.axes. "
+            "Give both, or neither."
+        )
+    sizes = dict(zip(axes, given.shape, strict=True))
+    steps, groups, size, feeds = (sizes.get(name, 1) for name in _ORDER)
+    limits.at_most(
+        feeds, limits.MOST_BEAMS, f"Feeds in {where}", "Check channel.axes, or use fewer."
+    )
+    limits.check_system(groups * size, feeds, True, "Use fewer terminals.")
+    limits.must_fit(26 * given.size, f"The channel in {where}", "Use a shorter series.")
+    if (bad := ~(np.abs(given) < 1e30)).any():
+        place = tuple(np.argwhere(bad)[0].tolist())
+        raise BeamcastError(f"{where}: channel{list(place)} is {given[place]}. Mend it.")
+    ordered = given.transpose([axes.index(name) for name in _ORDER if name in axes])
+    copy = np.array(ordered, np.result_type(given, float), order="C")
+    return copy.reshape(steps, groups, size, feeds)
+
+
+def _listed_beams(
+    beam: Matrix, matrices: Matrix, first: int | None, where: str
+) -> tuple[Ints, int]:
+    terminals, feeds = matrices.shape[1:]
     if len(beam) != terminals:
         raise BeamcastError(
             f"{where}: `channel` is {terminals} × {feeds}, and `beam` has {len(beam)} entries. "
-            "Give a row and a beam for each terminal; you may need to transpose."
+            "Give a row and a beam for each terminal; you may need to transpose, with channel.axes."
         )
-    limits.at_most(feeds, limits.MOST_BEAMS, f"Feeds in {where}", "Use fewer.")
-    limits.check_system(terminals, feeds, True, _CURE)
-    if (bad := ~(np.abs(matrix) < 1e30)).any():
-        row, column = np.argwhere(bad)[0]
-        raise BeamcastError(f"{where}: channel[{row}, {column}] is {matrix[row, column]}. Mend it.")
     if beam.dtype.kind not in "iuf" or not (np.isfinite(beam).all() and (beam % 1 == 0).all()):
         raise BeamcastError(f"{where}: `beam` must hold whole numbers.")
-    matrix = np.array(matrix, np.result_type(matrix, float), order="C")
     beam = beam.astype(np.int64)
-    _refuse_decibels(matrix, beam, where)
-    if first_beam is None:
-        first_beam = _first_beam(beam, matrix, where)
-    if beam.min() < -1 or beam.max() >= feeds + first_beam:
+    _refuse_decibels(matrices[0], beam, where)
+    if first is None:
+        first = _first_beam(beam, mean_power(matrices), where)
+    if beam.min() < -1 or beam.max() >= feeds + first:
         raise BeamcastError(
             f"{where}: `beam` runs from {beam.min()} to {beam.max()}, with {feeds} feeds. "
-            f"Use {first_beam} to {feeds - 1 + first_beam}, and -1 for a terminal in no beam."
+            f"Use {first} to {feeds - 1 + first}, and -1 for a terminal in no beam."
         )
-    if arrays:
-        log.warning(
-            f"{where}: {', '.join(arrays)} is not used. Only `channel` and `beam` are, so divide "
-            "the channel by the root of the noise power, and give the power as a setting"
+    return np.maximum(beam - first, -1), first
+
+
+def _snt_positions(arrays: dict[str, Matrix], beams: int, size: int, where: str) -> Floats | None:
+    """The beams' centres are not needed: maps put each in the middle of its terminals."""
+    if (given := take_one(arrays, ("latlon_allusers",), where)) is None:
+        return None
+    take_one(arrays, ("latlon_center",), where)
+    valid = given.shape == (size, 2, beams) and given.dtype.kind in "iuf"
+    if not valid or not (np.abs(given) <= np.array([[90], [360]])).all():
+        raise BeamcastError(
+            f"{where}: LatLon_AllUsers must be {size} × 2 × {beams}: each terminal's latitude and "
+            "longitude in degrees, for each beam. Mend or remove it."
         )
-    return matrix, np.maximum(beam - first_beam, -1), first_beam
+    return given.transpose(2, 0, 1).reshape(-1, 2).astype(float)
 
 
 def _refuse_decibels(matrix: Matrix, beam: Ints, where: str) -> None:
@@ -78,17 +161,6 @@ def _refuse_decibels(matrix: Matrix, beam: Ints, where: str) -> None:
             "like dB. Give amplitudes, 10**(dB/20), over the root of the noise power. If they are "
             "amplitudes, save them as complex numbers."
         )
-
-
-def _one_of(arrays: dict[str, Matrix], names: tuple[str, ...], where: str) -> Matrix | None:
-    """Take out the array of the first of these names, in any case, that there is."""
-    for name in names:
-        keys = [key for key in arrays if key.lower() == name]
-        if keys[1:]:
-            raise BeamcastError(f"{where} holds both {keys[0]} and {keys[1]}. Keep one of them.")
-        if keys:
-            return arrays.pop(keys[0])
-    return None
 
 
 def _first_beam(beam: Ints, matrix: Matrix, where: str) -> int:
@@ -111,40 +183,3 @@ def _first_beam(beam: Ints, matrix: Matrix, where: str) -> int:
             raise BeamcastError(f"{doubt}. {cure}")
         log.warning(f"{doubt}. It is taken to count from 0. {cure[:-1]}")
     return 0
-
-
-def _arrays(source: Any) -> dict[str, Matrix]:
-    if isinstance(source, tuple | list) and len(source) == 2:
-        source = {"channel": source[0], "beam": source[1]}
-    if not isinstance(source, Mapping | Path):
-        raise BeamcastError("channel.file takes a path, or from Python a pair (channel, beam).")
-    try:
-        named = _open(source) if isinstance(source, Path) else source
-        return {key: _dense(named[key]) for key in named if not key.startswith("__")}
-    except BeamcastError:
-        raise
-    except Exception as error:  # NumPy and SciPy raise many kinds for a damaged file
-        raise BeamcastError(
-            f"Cannot read the channel in {source if isinstance(source, Path) else 'channel.file'} "
-            f"({error}). Write it with numpy.savez, or in MATLAB with save(..., '-v7')."
-        ) from None
-
-
-def _dense(array: Any) -> Matrix:
-    return array.toarray() if hasattr(array, "toarray") else np.asarray(array)
-
-
-def _open(path: Path) -> Mapping[str, Any]:
-    import zipfile
-
-    from scipy.io import loadmat, whosmat
-
-    check_size(path)
-    if path.suffix.lower() == ".mat":
-        entries = sum(np.prod(shape, dtype=float) for _, shape, _ in whosmat(path))
-        limits.must_fit(48 * entries, f"Reading {path}", _CURE)
-        return loadmat(path)
-    with zipfile.ZipFile(path) as archive:
-        limits.must_fit(3 * sum(i.file_size for i in archive.infolist()), f"Reading {path}", _CURE)
-    with np.load(path, allow_pickle=False) as arrays:
-        return dict(arrays)

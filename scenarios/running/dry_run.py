@@ -5,7 +5,7 @@ import shutil
 from beamcast.gateway.trace.display import quantity
 from beamcast.scenarios.building import unused
 from beamcast.scenarios.building.assembly import assemble
-from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.building.deploying import deploy
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.building.sizing import Size, check_size, estimate
 from beamcast.scenarios.building.system import System

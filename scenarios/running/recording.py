@@ -12,7 +12,7 @@ from beamcast.gateway.trace.recorder import Recorder
 from beamcast.gateway.trace.trace import Trace
 from beamcast.scenarios.building import plausibility, unused
 from beamcast.scenarios.building.assembly import Mode, assemble
-from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.building.deploying import deploy
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.building.sizing import check_size, check_trace_size, estimate
 from beamcast.scenarios.building.system import System

@@ -13,7 +13,8 @@ from typing import Any
 from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios import limits
 from beamcast.scenarios.building import unused
-from beamcast.scenarios.building.deployment import DEPLOYMENT_SETTINGS, deploy
+from beamcast.scenarios.building.deploying import deploy
+from beamcast.scenarios.building.deployment import DEPLOYMENT_SETTINGS
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.building.sizing import check_size
 from beamcast.scenarios.building.system import System
@@ -26,7 +27,7 @@ from beamcast.scenarios.sweeps.shipping import Cargo, Parcel
 _CLUSTERING_SETTINGS = [
     key
     for key in SETTINGS
-    if key in DEPLOYMENT_SETTINGS or key.startswith(("clustering.", "csi.", "fading."))
+    if key in DEPLOYMENT_SETTINGS or key.startswith(("clustering.", "csi.", "fading.", "orbit."))
 ]
 
 

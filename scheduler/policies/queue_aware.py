@@ -11,8 +11,8 @@ from beamcast.channel.budget import reference_to_own_feed
 from beamcast.channel.plugin import Tags
 from beamcast.scheduler.choice import Choice
 from beamcast.scheduler.claims import Claims, by_beam, highest
-from beamcast.scheduler.clusters import Clusters, channel_features
-from beamcast.scheduler.coordination import unit_rows
+from beamcast.scheduler.clusters import channel_features
+from beamcast.scheduler.coordination import in_few_feeds, unit_rows
 from beamcast.scheduler.view import View
 
 _FEEDS = 12  # the strongest in a beam, over which its terminals' channels are compared
@@ -61,11 +61,11 @@ class QueueAware:
 
     def __post_init__(self) -> None:
         self._claims = Claims()
-        self._clusters: Clusters | None = None
+        self._key: object = None
 
     def next_clusters(self, view: View) -> Choice:
-        if view.clusters is not self._clusters:
-            self._clusters, self._layout = view.clusters, self._lay_out(view)
+        if (key := (view.clusters, view.channel_step)) != self._key:
+            self._key, self._layout = key, self._lay_out(view)
         size = min(view.cluster_size, self._layout.nearest.shape[1])
         limit = self.max_correlation
         if limit is None:
@@ -82,14 +82,16 @@ class QueueAware:
         from scipy.spatial import KDTree
 
         order, bounds = by_beam(view)
-        rows = view.channels(np.arange(len(order)))
-        direction = unit_rows(reference_to_own_feed(rows, view.beam))
+        of_beams = np.split(order, bounds)[1:-1]
+        parts = in_few_feeds([unit_rows(view.channels(own)) for own in of_beams])
+        direction = np.zeros((len(order), parts[0].shape[1]), parts[0].dtype)
         counts = np.minimum(np.diff(bounds), max(self.neighbours, view.cluster_size))
-        feeds = np.empty((len(counts), min(_FEEDS, rows.shape[1])), np.int64)
+        feeds = np.empty((len(counts), min(_FEEDS, direction.shape[1])), np.int64)
         local = np.zeros((len(order), feeds.shape[1]), direction.dtype)
         nearest = np.zeros((len(order), counts.max()), np.int64)
-        for index, own in enumerate(np.split(order, bounds)[1:-1]):
-            feeds[index] = np.argsort(-np.abs(direction[own]).sum(axis=0))[:_FEEDS]
+        for index, own in enumerate(of_beams):
+            feeds[index] = np.argsort(-np.abs(parts[index]).sum(axis=0))[:_FEEDS]
+            direction[own] = reference_to_own_feed(parts[index], np.full(len(own), feeds[index, 0]))
             local[own] = direction[np.ix_(own, feeds[index])].conj()
             points, count = channel_features(local[own]), counts[index]
             found = own[KDTree(points).query(points, range(1, count + 1))[1]]

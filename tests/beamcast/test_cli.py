@@ -133,8 +133,8 @@ def test_quantities_read_well(arguments, text):
 def test_version_presets_and_public_names(cli):
     assert cli("--version").out == f"beamcast {beamcast.__version__}\n"
     listed = {line.split()[0] for line in cli("presets").out.splitlines()}
-    assert listed == {"europe71", "europe-towns", "europe-demand", "small"} | {
-        f"europe-{name}" for name in ("service", "flexible", "hopping")
+    assert listed == {"europe71", "europe-towns", "europe-demand", "small", "leo-pass"} | {
+        f"europe-{name}" for name in ("service", "flexible", "hopping", "array")
     }
     assert all(getattr(beamcast, name) for name in beamcast.__all__)
 

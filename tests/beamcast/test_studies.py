@@ -90,6 +90,14 @@ def test_the_demand_study(cli, monkeypatch):
     assert pd.read_csv("d/other-maps.csv").query("gateway == 'Flexible'")["mean"].nunique() == 3
 
 
+def test_three_of_3gpps_cases_are_met_within_half_a_db(cli):
+    ended = cli("study", "calibration", "--quick", "--jobs", 1, "--out", "c")
+    assert "27 of 27 figures are within 0.5 dB" in ended.out
+    table = pd.read_csv("c/calibration.csv").set_index("case")
+    assert table["sinr_50"].tolist() == pytest.approx([-1.2, 7.6, 3.5], abs=0.5)
+    assert beamcast.load({"extends": "c/case-7.toml"}).satellite.altitude_km == 600
+
+
 def test_the_study_runs_the_preset_itself():
     best = beamcast.load(service.FULL.scenario(), service.GATEWAYS[service.BEST])
     assert best == beamcast.load("europe-service")

@@ -13,7 +13,7 @@ from beamcast.channel.geometry import Viewpoint
 from beamcast.channel.modcods import ModCodTable
 from beamcast.channel.settings import BeamSettings
 from beamcast.gateway.settings import AcmSettings
-from beamcast.scenarios.building.deployment import deploy
+from beamcast.scenarios.building.deploying import deploy
 from beamcast.scenarios.describing.plugins import plugin_of
 from tests import paper
 from tests.cases import CHARTRES, KENT, LONDON, PARIS, ROOT, places, run

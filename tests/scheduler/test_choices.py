@@ -8,28 +8,13 @@ from hypothesis import strategies as st
 
 import beamcast
 from beamcast import BeamcastError, Choice, Emulator, analysis
-from tests.cases import one_beam, packets, run, same_tables
+from tests.cases import feed_watts, one_beam, packets, run, same_tables, slots_of, textbook_sinr_db
 
 SHORT = {"run.superframes": 12}
 POISSON = {"traffic.model": "poisson", "traffic.rate_bps": 20e6, "run.superframes": 30}
 FLEXIBLE = {"scheduler.policy": "queue-aware"} | {
     "precoding": {"method": "wmmse", "feeds": "all", "power": "limit"}
 }
-
-
-def slots_of(settings, **keywords):
-    seen = []
-    return seen, run(settings, on_slot=seen.append, **keywords)
-
-
-def textbook_sinr_db(slot):
-    gains = [slot.power_w * np.abs(h @ slot.precoder) ** 2 for h in slot.channels]
-    sinr = [g[:, b] / (1 + g.sum(axis=1) - g[:, b]) for b, g in enumerate(gains)]
-    return 10 * np.log10(np.concatenate(sinr))
-
-
-def feed_watts(slot):
-    return slot.power_w * (np.abs(slot.precoder) ** 2).sum(axis=1)
 
 
 def test_the_trace_names_the_terminals_that_a_loop_chose():
