@@ -4,7 +4,7 @@ With X_b in place of w_b·w_bᴴ, asking for an SINR of γ at every member is a 
 Dropping the demand that each X_b has rank one can only raise the γ that is feasible. Needs cvxpy.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,8 +16,8 @@ _PRECISION_DB = 0.02
 _METHODS = {"mmse": None, "wmmse": None, "max-min-sinr": 1}
 
 
-def bound_db(slot: Slot, low_db: float, span_db: float) -> float:
-    """By bisection, from `low_db` up to `span_db` above it. Each feed's power is a limit."""
+def relaxation(slot: Slot) -> Callable[[float], bool]:
+    """Tells whether every member can have an SINR, in dB, with each feed's power as a limit."""
     import cvxpy as cp
 
     feeds, ratio, spare = len(slot.feeds), cp.Parameter(nonneg=True), cp.Variable()
@@ -31,10 +31,20 @@ def bound_db(slot: Slot, low_db: float, span_db: float) -> float:
         wanted, total = (outer @ cp.vec(x, "C") for x in (own, sum(covariances)))
         rules.append(wanted - ratio * (1 + total - wanted) >= spare)
     problem = cp.Problem(cp.Maximize(spare), rules)
+
+    def is_feasible(sinr_db: float) -> bool:
+        ratio.value = 10 ** (sinr_db / 10)
+        return bool(problem.solve(cp.CLARABEL) >= 0)
+
+    return is_feasible
+
+
+def bound_db(slot: Slot, low_db: float, span_db: float) -> float:
+    """By bisection, from `low_db` up to `span_db` above it."""
+    is_feasible = relaxation(slot)
     while span_db > _PRECISION_DB:
         span_db /= 2
-        ratio.value = 10 ** ((low_db + span_db) / 10)
-        low_db += span_db * (problem.solve(cp.CLARABEL) >= 0)
+        low_db += span_db * is_feasible(low_db + span_db)
     return low_db + span_db
 
 

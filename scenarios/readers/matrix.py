@@ -77,7 +77,7 @@ def read_channel(settings: ChannelInput) -> OwnChannel:
 
 def mean_power(matrices: Matrix) -> Floats:
     """|h|² over time, (terminals, feeds)."""
-    return sum(np.abs(matrix) ** 2 for matrix in matrices) / np.float64(len(matrices))
+    return np.einsum("tij,tij->ij", matrices, matrices.conj()).real / len(matrices)
 
 
 def _in_order(given: Matrix, axes: list[str], settings: ChannelInput, where: str) -> Matrix:
@@ -101,7 +101,7 @@ def _in_order(given: Matrix, axes: list[str], settings: ChannelInput, where: str
         feeds, limits.MOST_BEAMS, f"Feeds in {where}", "Check channel.axes, or use fewer."
     )
     limits.check_system(groups * size, feeds, True, "Use fewer terminals.")
-    limits.must_fit(26 * given.size, f"The channel in {where}", "Use a shorter series.")
+    limits.must_fit(34 * given.size, f"The channel in {where}", "Use a shorter series.")
     if (bad := ~(np.abs(given) < 1e30)).any():
         place = tuple(np.argwhere(bad)[0].tolist())
         raise BeamcastError(f"{where}: channel{list(place)} is {given[place]}. Mend it.")

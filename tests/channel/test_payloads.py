@@ -190,17 +190,12 @@ def test_what_cannot_work_is_refused_by_name(settings, words):
 
 def test_max_min_comes_near_the_semidefinite_bound_and_never_passes_it():
     pytest.importorskip("cvxpy")
-    from benchmarks.bound import bound_db
+    from benchmarks.bound import relaxation
 
     settings = {"run.superframes": 1, "clustering.size": 3, "precoding.power": "limit"}
     slots = {m: slots_of(settings, precoder=m)[0][0] for m in ("mmse", "wmmse", "max-min-sinr")}
     lowest = {method: np.concatenate(slot.sinr_db).min() for method, slot in slots.items()}
-    bound = bound_db(slots["mmse"], lowest["max-min-sinr"] - 0.2, 0.8)
-    assert (
-        lowest["mmse"]
-        < lowest["wmmse"]
-        < lowest["max-min-sinr"]
-        <= bound
-        < lowest["max-min-sinr"] + 0.3
-    )
+    is_feasible, best = relaxation(slots["mmse"]), lowest.pop("max-min-sinr")
+    assert best > max(lowest.values()) + 1
+    assert is_feasible(best - 0.01) and not is_feasible(best + 0.3)
     assert feed_watts(slots["max-min-sinr"]).max() == pytest.approx(90)
