@@ -128,7 +128,7 @@ class Precoding:
 
     def _ask_each(self, problem: PrecodingProblem) -> Matrix:
         """W from gateways that each know only their own beams' members, over their own feeds."""
-        parts = [(own, self._ask(problem.part(*own))) for own in problem.gateways()]
+        parts = [(own, self._ask(problem.part(*own))) for own in problem.gateways]
         kind = np.result_type(*(part for _, part in parts), float)
         precoder = np.zeros(problem.mean_channels.shape[::-1], kind)
         for own, part in parts:

@@ -34,9 +34,7 @@ class PrecodingSettings(Settings):
 class GatewaySettings(Settings):
     """Several gateways, each with its own group of beams."""
 
-    count: Whole = Field(
-        1, ge=1, le=10**9, description="Unless the beams file has a column `gateway`"
-    )
+    count: Whole = Field(1, ge=1, le=10**9, description="The beams file may say whose each beam is")
     shared_csi: bool = Field(False, description="Each knows the channels of whom the others serve")
 
 

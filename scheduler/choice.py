@@ -147,12 +147,18 @@ def _check_power(power_w: Floats, known: Knowledge) -> None:
     beams = known.round.clusters.beams
     lit = np.ones(len(beams), bool) if known.dwells is None else known.dwells.lit[beams]
     asked_w, rated_w = power_w * lit, known.feed_power_w[beams] * lit
-    total_w = known.array_power_w or rated_w.sum()
-    if known.shared_power and asked_w.sum() > total_w * _ROUNDING:
-        raise ValueError(
-            f"asked for {asked_w.sum():g} W in slot {known.slot}. Under SPC the lit beams share "
-            f"{total_w:g} W."
-        )
+    pool = (
+        np.zeros_like(beams)
+        if known.gateway is None or known.array_power_w
+        else known.gateway[beams]
+    )
+    for own in np.unique(pool) if known.shared_power else []:
+        asked, total = asked_w[pool == own].sum(), known.array_power_w or rated_w[pool == own].sum()
+        if asked > total * _ROUNDING:
+            raise ValueError(
+                f"asked for {asked:g} W in slot {known.slot}. Under SPC the lit beams"
+                f"{f' of gateway {own}' * bool(pool.any())} share {total:g} W."
+            )
     if known.array_power_w and not known.shared_power:
         raise ValueError(
             "gave power_w, but an array's beams have no feeds of their own. Set "

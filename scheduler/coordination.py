@@ -19,7 +19,8 @@ _SWEEPS = 3
 
 def unit_rows(rows: Matrix) -> Matrix:
     """Rows of unit length, in single precision, which is ample for choosing an order."""
-    rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    norms = np.linalg.norm(rows, axis=1, keepdims=True)
+    rows = rows / np.where(norms > 0, norms, 1)
     rows[np.abs(rows) < 1e-12] = 0  # their products would be denormal, and slow
     return rows.astype(np.complex64 if np.iscomplexobj(rows) else np.float32)
 

@@ -113,6 +113,7 @@ class Knowledge:
     feed_power_w: Floats  # (beams,)
     shared_power: bool  # whether the constraint is SPC
     array_power_w: float | None  # of all elements, if the beams are an array's
+    gateway: Ints | None  # of each beam, if there are several
     dwells: Dwells | None  # None without hopping
     frame_s: float
     period_frames: int

@@ -1,6 +1,8 @@
 """Precoders that invert the clusters' mean channels M."""
 
 import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Matrix
 from beamcast.gateway.precoders.cholesky import solve_with_ridge
@@ -9,10 +11,16 @@ from beamcast.gateway.precoders.problem import MeanPrecoder
 _MOST_SNR = 1e8
 
 
+@dataclass
 class Mmse(MeanPrecoder):
     """MMSE, or regularised zero-forcing (RZF): W = (MᴴM + I/P)⁻¹·Mᴴ, the paper's equation (3)."""
 
+    ridge: float = Field(
+        default=1, ge=1e-12, le=1e12, description="Times I/P; the textbook's is beams/feeds"
+    )
+
     def from_means(self, means: Matrix, power_w: float) -> Matrix:
+        power_w /= self.ridge
         if means.shape[-1] == means.shape[-2]:
             stack = np.ascontiguousarray(means).reshape(-1, *means.shape[-2:])
             precoders = stack.mT @ stack.conj()  # conj(MᴴM), until it is solved

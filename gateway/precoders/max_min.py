@@ -1,5 +1,6 @@
 """A multicast precoder that raises the lowest SINR of the whole slot."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ _NUDGE = 0.05  # off the start, which may be a saddle
 class MaxMinSinr:
     """From `wmmse`'s W, L-BFGS climbs the soft minimum −log(Σ SINR_i^−β)/β, for rising β.
 
-    The power constraint is met by normalising: each row of W under PAC, and all of it under SPC.
+    Normalising meets the constraint: each row of W under PAC, and each gateway's under SPC.
     Where power is a limit, one more column takes up what the feeds leave unused.
     """
 
@@ -38,7 +39,7 @@ class MaxMinSinr:
         nudge = _NUDGE * np.abs(start).mean() * normal
         unused = np.sqrt(np.maximum(1 - np.vecdot(start, start).real, _NUDGE**2)) * spare
         point = np.column_stack([(start + nudge) * free, unused])
-        aim = _SoftMinimum(channels, problem.stream[heard], free, problem.constraint)
+        aim = _SoftMinimum(channels, problem.stream[heard], free, problem.pooled)
         for sharpness in _SHARPNESS:
             options = {"maxiter": self.iterations, "ftol": 1e-7}
             flat = point.ravel().view(float)
@@ -49,13 +50,14 @@ class MaxMinSinr:
 
 
 class _SoftMinimum:
-    def __init__(self, channels: Matrix, stream: Ints, free: Matrix, constraint: str) -> None:
+    def __init__(
+        self, channels: Matrix, stream: Ints, free: Matrix, pooled: Callable[[Floats], Floats]
+    ) -> None:
         self._channels, self._own = channels, (np.arange(len(stream)), stream)
-        self._free, self._axis = free, 1 if constraint == "pac" else None
+        self._free, self._pooled = free, pooled
 
     def norms(self, point: Matrix) -> Floats:
-        rows = np.vecdot(point, point).real[:, None]
-        return np.sqrt((rows if self._axis else rows.mean()) + 1e-300)
+        return np.sqrt(self._pooled(np.vecdot(point, point).real) + 1e-300)[:, None]
 
     def log_sinr(self, precoder: Matrix) -> tuple[Floats, Matrix]:
         """Each member's, and its derivative by the conjugate of each amplitude that it receives."""
@@ -76,6 +78,6 @@ class _SoftMinimum:
         gradient = np.zeros_like(point)
         pull = self._channels.conj().T @ (slope * (2 * weight / weight.sum())[:, None])
         gradient[:, :-1] = pull * self._free
-        outward = np.vecdot(unit, gradient).real[:, None]
-        gradient = (gradient - unit * (outward if self._axis else outward.mean())) / norms
+        outward = self._pooled(np.vecdot(unit, gradient).real)[:, None]
+        gradient = (gradient - unit * outward) / norms
         return np.log(weight.sum()) / sharpness - log_sinr.min(), -gradient.ravel().view(float)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class PrecodingProblem:
     power_is_limit: bool = False
     may_carry: Bools | None = None
 
+    @cached_property
     def gateways(self) -> list[tuple[Ints, Ints]]:
         """The rows and the columns of W that are each gateway's."""
         if self.may_carry is None:
@@ -47,6 +49,13 @@ class PrecodingProblem:
         first = self.may_carry.argmax(axis=0)  # of the feeds that may carry each beam
         columns = [np.flatnonzero(first == feed) for feed in np.unique(first)]
         return [(np.flatnonzero(self.may_carry[:, own[0]]), own) for own in columns]
+
+    def pooled(self, values: Floats) -> Floats:
+        """For each feed, the mean over the feeds that share its power: under SPC, its gateway's."""
+        means = values.copy()
+        for rows, _ in self.gateways if self.constraint == "spc" else []:
+            means[rows] = values[rows].mean()
+        return means
 
     def part(self, rows: Ints, columns: Ints) -> "PrecodingProblem":
         """The problem of one gateway that knows nothing of the others."""
@@ -85,7 +94,7 @@ class MeanPrecoder(ABC):
         if problem.may_carry is None:
             return self.from_means(means, problem.power_w)
         precoder = np.zeros(means.shape[::-1], means.dtype)
-        for rows, columns in problem.gateways():
+        for rows, columns in problem.gateways:
             precoder[np.ix_(rows, columns)] = self.from_means(means[:, rows], problem.power_w)[
                 :, columns
             ]

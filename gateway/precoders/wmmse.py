@@ -6,7 +6,6 @@ from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Floats, Ints, Matrix
 from beamcast.channel.plugin import Tags
-from beamcast.gateway.payload import constrain
 from beamcast.gateway.precoders.inversion import Mmse
 from beamcast.gateway.precoders.problem import PrecodingProblem
 from beamcast.gateway.sinr import mean_channels
@@ -27,8 +26,8 @@ class Wmmse:
         W = (Σ ω_i·|u_i|²·h_iᴴh_i + diag(ν))⁻¹ · [Σ over each cluster of ω_i·u_i·h_iᴴ].
 
     Within a cluster the λ sum to 1, and shift toward the weakest member. The feeds' multipliers ν
-    sum to Σ ω_i·|u_i|², and under PAC shift toward the feeds that ask for too much power. The best
-    iterate is returned, so the aim is never met worse than by MMSE.
+    sum to Σ ω_i·|u_i|², and shift toward the feeds, or gateways, that ask for too much power. The
+    best iterate is returned, so the aim is never met worse than by MMSE.
 
     Where a feed's power is only a limit, the ν of a feed that asks for less falls toward 0, and
     only the feeds that ask for more are cut back.
@@ -55,11 +54,9 @@ class Wmmse:
         worth = worth / worth.max() if worth.any() else np.ones(len(starts))
         limited = problem.power_is_limit and problem.constraint == "pac"
         start = Mmse().precode(problem)
-        if limited:
-            best = precoder = _clip(start, np.vecdot(start, start).real.sum() / len(starts))
-        else:
-            best = precoder = constrain(start, problem.constraint)
-        best_utility, gateways = -np.inf, problem.gateways()
+        power = problem.pooled(np.vecdot(start, start).real)
+        best = precoder = _scale(start, power, power.sum() / len(starts) * limited)
+        best_utility = -np.inf
         for iteration in range(self.iterations + 1):
             received = channels @ precoder
             wanted = received[members, stream]
@@ -88,17 +85,13 @@ class Wmmse:
             gram[np.diag_indices(feeds)] *= 1 + _TINY  # in case ν was lost in rounding
             pulls = (sizes[stream] * weight * receiver.conj())[:, None] * channels
             aims = mean_channels(pulls, members, bounds)
-            precoder = _solve(gram, aims.conj().T, gateways)
-            if problem.constraint == "pac":
-                power = np.vecdot(precoder, precoder).real
-                level = np.average(power, weights=multiplier) if limited else power.mean()
-                multiplier *= np.clip(power / level, 0.25, 4)
-                multiplier = (
-                    np.maximum(multiplier / multiplier.max(), _TINY) if limited else multiplier
-                )
-            precoder = (
-                _clip(precoder, level) if limited else constrain(precoder, problem.constraint)
-            )
+            precoder = _solve(gram, aims.conj().T, problem.gateways)
+            power = problem.pooled(np.vecdot(precoder, precoder).real)
+            level = np.average(power, weights=multiplier if limited else None)
+            multiplier *= np.clip(power / level, 0.25, 4)
+            if limited:
+                multiplier = np.maximum(multiplier / multiplier.max(), _TINY)
+            precoder = _scale(precoder, power, level * limited)
         return best
 
     def _utility(self, rates: Floats, worth: Floats) -> float:
@@ -119,7 +112,7 @@ def _solve(gram: Matrix, aims: Matrix, gateways: list[tuple[Ints, Ints]]) -> Mat
     return precoder
 
 
-def _clip(precoder: Matrix, level: float) -> Matrix:
-    """Scale W so that the power `level` is each feed's limit, and cut back the feeds above that."""
-    power = np.vecdot(precoder, precoder).real
-    return precoder / np.sqrt(np.maximum(power, min(level, power.max()) or 1))[:, None]
+def _scale(precoder: Matrix, power: Floats, level: float) -> Matrix:
+    """Scale W so that `level` is a feed's limit, and cut back each feed of a higher `power`."""
+    power = np.maximum(power, min(level, power.max()))
+    return precoder / np.sqrt(np.where(power > 0, power, 1))[:, None]

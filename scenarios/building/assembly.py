@@ -57,6 +57,7 @@ def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
         feed_power_w=system.beam_power_w,
         shared_power=payload.constraint == "spc",
         array_power_w=float(system.beam_power_w.sum()) if scenario.array.elements else None,
+        gateway=payload.gateway,
         dwells=Dwells(len(payload.own_feed), most_lit, dwell_slots) if most_lit else None,
         frame_s=system.frame_s,
         period_frames=scenario.precoding.period_frames,
@@ -131,11 +132,13 @@ def _scheduling(system: System, knowledge: Knowledge, memo: Memo, threads: int) 
 
     stateful = scenario.clustering.period_s and not tags.pure
 
+    # Runs that share a clustering may differ in traffic, precoder and power. Balancing, an array's
+    # feeds and annex E.4's rounding depend on those.
+    own = scenario.terminals.balance_db or scenario.array.elements or scenario.csi.format != "exact"
+
     def form(report: ChannelSnapshot, generation: int) -> Clustering:
         # An algorithm with state must see every call, if it is to be called again.
-        # Runs that share a clustering may differ in their traffic, which balancing depends on, and
-        # in their precoder, which an array's feeds do.
-        if generation or stateful or scenario.terminals.balance_db or scenario.array.elements:
+        if generation or stateful or own:
             return former.form(report, generation, threads)
         return memo.get("clustering", lambda: former.form(report, 0, threads))
 

@@ -90,16 +90,16 @@ class Deployment:
 
     def gateways(self, count: int) -> Ints:
         """Each beam's gateway: as the beams file says, or else in `count` even, compact groups."""
-        if self.beam_table and (own := self.beam_table.gateway) is not None:
-            if count not in (1, own.max() + 1):
-                raise BeamcastError(
-                    f"beams.file names {own.max() + 1} gateways, and gateways.count is {count}. "
-                    "Remove the setting, or the column."
-                )
-            return own
         beams = np.arange(len(self.beams.names))
         if count == 1:
             return np.zeros_like(beams)
+        if self.beam_table and (own := self.beam_table.gateway) is not None:
+            if count != own.max() + 1:
+                raise BeamcastError(
+                    f"beams.file names {own.max() + 1} gateways, and gateways.count is {count}. "
+                    "Make them agree, or remove the column."
+                )
+            return own
         if self.antenna is None:
             beams = np.flatnonzero(self.terminals_per_beam)
         if count > len(beams):

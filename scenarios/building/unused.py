@@ -120,6 +120,10 @@ def _check_columns(system: System) -> None:
     for key in whole + ["satellite.feed_power_w"] * (table.power_w is not None):
         if _is_changed(scenario, key):
             log.warning(f"{key} has no effect, for beams.file gives each beam its own")
+    if table.gateway is not None and table.gateway.any() and scenario.gateways.count == 1:
+        log.warning(
+            f"beams.file's gateways have no effect. Set gateways.count = {table.gateway.max() + 1}"
+        )
     if table.colour is not None and system.payload.colours == 1:
         log.warning(
             f"beams.file's colours have no effect under the {system.precoder.title}, which gives "

@@ -66,8 +66,6 @@ def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> BeamTable
         if table.has(role)
     }
     power_w = table.numbers(FEED_POWER, 1e-30, 1e9)[order] if table.has(FEED_POWER) else None
-    if table.has(GATEWAY):
-        table.refuse(np.array(table.texts(GATEWAY)) == "", GATEWAY, "is empty. Name a gateway")
     colour, gateway = (_groups(table, role, order) for role in (COLOUR, GATEWAY))
     ids = own_ids(table, of_beams=True)
     if unused := [header for header, _ in table.rest() if header not in ids]:
@@ -86,7 +84,7 @@ def _groups(table: Table, role: Role, order: list[int]) -> Ints | None:
         return None
     cells = [plain_label(cell).casefold() for cell in table.texts(role)]
     if "" in cells:
-        log.warning(f"{table.where(cells.index(''))}: the beam has no colour, so none is used")
+        log.warning(f"{table.where(cells.index(''))}: the beam has no {role.name}, so none is used")
         return None
     kinds = sorted(set(cells), key=lambda cell: (len(cell) * cell.isdecimal(), cell))
     return np.array([kinds.index(cells[row]) for row in order])

@@ -175,6 +175,14 @@ def test_a_moving_array_is_the_still_one_at_each_place(space):
     )
 
 
+@pytest.mark.parametrize("policy", ["interference-aware", "proportional-fair", "queue-aware"])
+def test_policies_go_on_while_whole_beams_lose_the_satellite(policy):
+    own = {"orbit.epoch_s": -247, "terminals.density_per_km2": 0.003, "satellite.bandwidth_mhz": 3}
+    trace = run(own | {"run": {"seconds": 3, "warmup_s": 0}}, "leo-pass", policy=policy)
+    hidden = trace.terminals["out_of_sight_s"] > 2.9
+    assert 0 < hidden.sum() < len(hidden) and not trace.terminals["delivered_bits"][hidden].any()
+
+
 def test_layout_follows_the_altitude(cli):
     assert (
         cli(

@@ -66,9 +66,11 @@ def test_n_elements_give_one_terminal_n_squared_times_the_snr_of_one(method, spa
 @pytest.mark.parametrize("constraint", ["pac", "spc"])
 @pytest.mark.parametrize("method", ["mmse", "zf"])
 def test_rectangular_precoders_match_plain_numpy(method, constraint):
-    for slot in slots_of(ARRAY | {"precoding": {"method": method, "constraint": constraint}})[0]:
+    options = {"ridge": 7 / 30} if method == "mmse" else {}
+    precoding = {"method": method, "constraint": constraint, "options": options}
+    for slot in slots_of(ARRAY | {"precoding": precoding})[0]:
         m = np.array([h.mean(axis=0) for h in slot.channels])
-        w = np.linalg.solve(m.conj().T @ m + np.eye(30) / 21, m.conj().T)
+        w = np.linalg.solve(m.conj().T @ m + np.eye(30) * 7 / 630, m.conj().T)
         w = np.linalg.pinv(m) if method == "zf" else w
         w /= (
             np.linalg.norm(w, axis=1, keepdims=True)
@@ -161,8 +163,8 @@ def test_more_gateways_cost_rate_and_sharing_wins_some_back():
         )
     )
     beams = pd.read_csv(beamcast.load("small").beams.file)
-    same_tables(run(SHORT | {"beams.file": beams.assign(gateway="Fucino")}), run(SHORT))
-    named = run(SHORT | {"beams.file": beams.assign(gateway=list("baabbcc"))})
+    same_tables(run(SHORT | {"beams.file": beams.assign(gateway=list("baabbcc"))}), run(SHORT))
+    named = run(SHORT | {"gateways.count": 3, "beams.file": beams.assign(gateway=list("baabbcc"))})
     assert named.beams["gateway"].tolist() == [1, 0, 0, 1, 1, 2, 2]
 
 
@@ -186,6 +188,33 @@ def test_more_gateways_cost_rate_and_sharing_wins_some_back():
 def test_what_cannot_work_is_refused_by_name(settings, words):
     with pytest.raises(BeamcastError, match=words):
         run(settings)
+
+
+@pytest.mark.parametrize("method", ["wmmse", "max-min-sinr"])
+def test_gateways_that_pool_their_own_power_do_no_worse_than_under_pac(method):
+    def merit(constraint):
+        settings = {
+            "gateways": {"count": 3, "shared_csi": True},
+            "precoding.constraint": constraint,
+        }
+        lowest_db = run(SHORT | settings, precoder=method).frames.groupby("frame")["sinr_db"]
+        return lowest_db.agg("mean" if method == "wmmse" else "min").mean()
+
+    assert merit("spc") > merit("pac")
+
+
+def test_a_policy_cannot_move_power_between_gateways():
+    policy = lambda view: beamcast.Choice(terminals=[0], power_w=[570] + [10] * 6)  # noqa: E731
+    with pytest.raises(BeamcastError, match=r"of gateway \d share (270|360) W"):
+        run({"gateways.count": 2, "precoding.constraint": "spc"}, policy=policy)
+
+
+def test_a_sweep_over_power_rounds_each_runs_own_reports():
+    scenario = beamcast.load("small", SHORT | {"csi.format": "annex-e4"})
+    results = beamcast.sweep(scenario, {"satellite.feed_power_w": [0.01, 90]}, jobs=1)
+    assert (
+        results["spectral_efficiency"][1] == beamcast.run(scenario).summary()["spectral_efficiency"]
+    )
 
 
 def test_max_min_comes_near_the_semidefinite_bound_and_never_passes_it():

@@ -119,7 +119,7 @@ def test_a_channel_matrix_gives_the_results_of_the_geometry_it_came_from():
         (([[np.nan]], [0]), {}, "channel[0, 0]"),
         ((np.eye(2), [0.5, 1]), {}, "whole numbers"),
         ((np.eye(2), [-1, -1]), {}, "No terminal"),
-        (np.eye(2), {}, "a pair"),
+        ([1, 2, 3], {}, "a pair"),
         ((np.eye(2), [0, 1]), {"clustering.metric": "euclidean"}, "needs positions"),
         ((np.eye(2), [0, 1]), {"scheduler.policy": "geographical"}, "positions"),
         ((np.eye(2), [0, 1]), {"fading.model": "itu"}, "positions"),
