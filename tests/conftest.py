@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import sys
@@ -7,6 +8,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, and slow the other worker
+gc.set_threshold(100_000, 20, 20)  # Numba makes millions of objects as it compiles
 settings.register_profile(
     "quick",
     max_examples=25,
@@ -16,6 +19,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    """The slow files go first, so that neither worker is left to finish one alone."""
+    slow = ("studies", "sweeps", "plugins", "aims", "docs", "policies", "report", "acm", "rain")
+    items.sort(key=lambda item: not item.path.stem.endswith(slow))
 
 
 @pytest.hookimpl(wrapper=True)

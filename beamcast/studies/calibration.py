@@ -16,7 +16,7 @@ def study(folder: StudyFolder, quick: bool) -> str:
     chosen = cases().loc[_QUICK_CASES] if quick else cases()
     ours = pd.DataFrame([_run(folder, case) for _, case in chosen.iterrows()], chosen.index)
     theirs = chosen[FIGURES]
-    folder.table("calibration", ours.join(theirs, rsuffix="_3gpp").reset_index())
+    folder.table("calibration", ours.join(theirs.add_suffix("_3gpp")).reset_index())
 
     rows: list[tuple[str, ...]] = [
         ("Case", "Satellite", "Reuse", "Whose", "Coupling loss", "SIR", "SINR")

@@ -87,7 +87,7 @@ class Wmmse:
             aims = mean_channels(pulls, members, bounds)
             precoder = _solve(gram, aims.conj().T, problem.gateways)
             power = problem.pooled(np.vecdot(precoder, precoder).real)
-            level = np.average(power, weights=multiplier if limited else None)
+            level = float(np.average(power, weights=multiplier if limited else None))
             multiplier *= np.clip(power / level, 0.25, 4)
             if limited:
                 multiplier = np.maximum(multiplier / multiplier.max(), _TINY)

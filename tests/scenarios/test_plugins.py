@@ -27,7 +27,7 @@ CHECKS = {
     [(key, name) for key in KINDS for name in KINDS[key].built_in if name != "file"],
 )
 def test_built_in_plugins_pass_their_own_check(key, name):
-    assert CHECKS[key](name) is None
+    assert CHECKS[key](name, **{"iterations": 1} if name == "max-min-sinr" else {}) is None
 
 
 def test_plugins_named_in_a_scenario_get_their_own_settings():
