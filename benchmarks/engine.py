@@ -82,7 +82,7 @@ def payloads() -> Iterator[Result]:
         ("leo-pass", 600, {"run.warmup_s": 0}),
         ("europe71", 2000, polar),
     ]:
-        cases = moving, moving | {"orbit.inclination_deg": None}
+        cases = moving, moving | {"orbit": {"inclination_deg": None, "epoch_s": 0}}
         ours, still = side_by_side(*(net(superframes, own, preset) for own in cases))
         detail = f"{ours * 1e3:.3f} ms against {still * 1e3:.3f} ms"
         yield Result(f"Moving over fixed satellite, {preset}", ours / still, detail, 3)

@@ -16,7 +16,7 @@ from beamcast.channel.geometry import Viewpoint
 from beamcast.channel.orbit import Orbit
 from beamcast.channel.phased_array import PhasedArray
 
-PATH_STEP_S = 0.1  # in which a satellite at 600 km moves 0.07° across the sky, at most
+PATH_STEP_S = 0.25  # in which a satellite at 600 km moves 0.2° across the sky, at most
 UNHEARD_DB = 300.0  # in place of an infinite loss
 _ROUNDING = 1e-9
 

@@ -65,35 +65,41 @@ class BatchingEngine(Engine):
         return precoded
 
     def _stack_key(self, slot: ScheduledSlot) -> object:
-        """Equal for slots that can share a call: in known clear sky, with every beam active."""
+        """Equal for slots that can share a call: under ideal CSI, with every beam active."""
         link, decision = slot.link, slot.decision
         plain = decision.formed is None and decision.power_w is None
         plain = plain and len(decision.active) == len(decision.clusters)
-        stacks = self.precoding.needs_only_means and link.is_known and link.true.is_clear_sky
-        return (link.true.version, slot.clustering.frame) if stacks and plain else None
+        stacks = self.precoding.needs_only_means and link.is_known
+        stacks = stacks and link.true.channel.beamformer is self.precoding.payload.beamformer
+        same_table = link.true.is_clear_sky and link.true.version
+        return (same_table, slot.clustering.frame) if stacks and plain else None
 
     def _precode_stack(self, slots: list[ScheduledSlot]) -> list[PrecodedSlot]:
         first, precoding = slots[0], self.precoding
         clusters, table = first.clustering.clusters, first.link.true.channel.matrix
-        assert table is not None
         beams, feeds = first.beams, precoding.payload.feeds_for(first.beams)
         chosen = np.array([slot.decision.clusters for slot in slots])
         members, bounds = clusters.gather(chosen.ravel())
-        key, means = self._cached_means
-        if len(members) == chosen.size:  # clusters of one: their means would double the memory
+        edges, rows, (key, means) = bounds[:: len(beams)], members, self._cached_means
+        spans = list(starmap(slice, pairwise(edges.tolist())))
+        if table is None or not first.link.true.is_clear_sky:  # each slot has a channel of its own
+            pairs = zip(slots, spans, strict=True)
+            table = np.concatenate([slot.link.true.rows(members[span]) for slot, span in pairs])
+            rows, chosen = np.arange(len(table)), np.arange(chosen.size).reshape(chosen.shape)
+            means = mean_channels(table, rows, bounds)
+        elif len(members) == chosen.size:  # clusters of one: their means would double the memory
             means, chosen = table, members.reshape(chosen.shape)
         elif key != self._stack_key(first):
             means = mean_channels(table, clusters.members, clusters.starts)
             self._cached_means = self._stack_key(first), means
         precoders = precoding.from_means(means.take(chosen, axis=0), feeds)
-        channels = MemberChannels(table, members, bounds, feeds)
+        channels = MemberChannels(table, rows, bounds, feeds)
         sinr = precoding.receive(channels, precoders, beams).sinr
 
-        edges = bounds[:: len(beams)]
         own_bounds = (
             np.hstack([bounds[:-1].reshape(chosen.shape), edges[1:, None]]) - edges[:-1, None]
         )
-        spans, precoded = starmap(slice, pairwise(edges.tolist())), []
+        precoded = []
         sends = zip(precoders, precoding.payload.radiated_w(precoders, feeds), strict=True)
         for slot, span, own, sent in zip(slots, spans, own_bounds, sends, strict=True):
             streams = Streams(slot.decision.active, members[span], own)
