@@ -57,7 +57,12 @@ def length() -> Iterator[Result]:
         "traffic.rate_bps": 4.25e6,
         "traffic.buffer_bytes": 150_000,
     }
-    for work, overrides, base in (("", {}, 3000), (" at twice the capacity", overload, 1500)):
+    moving = {"satellite.latitude_deg": 1, "orbit.inclination_deg": 90}
+    for work, overrides, base in [
+        ("", {}, 3000),
+        (" at twice the capacity", overload, 1500),
+        (" of a moving satellite", moving, 3000),
+    ]:
         short, long = (
             in_fresh_process({"run.superframes": n, **overrides}) for n in (base, 10 * base)
         )

@@ -1,7 +1,6 @@
 """Give a scheduled slot its precoder, and work out its members' SINR."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -42,17 +41,7 @@ class Precoding:
 
         reported = MemberChannels(*link.reported.lookup(members), bounds, feeds)
         errors = None if link.is_known else link.errors.of(members)
-        weights = None if decision.weights is None else decision.weights[decision.active]
-        asked = beams, link.feed_phase_rad, errors, weights
-        if decision.power_w is None:
-            precoder = self.matrix(reported, *asked)
-        elif self.payload.constraint == "spc":  # feeds have no power of their own, so streams do
-            precoder = self.matrix(reported, *asked)
-            found_w = self.payload.radiated_w(precoder[None], feeds)[0]
-            precoder *= np.sqrt(decision.power_w[decision.active] / np.where(found_w, found_w, 1))
-        else:
-            payload = self.payload.at_power(slot.clustering.clusters.beams, decision.power_w)
-            precoder = self._on(payload, reported, *asked)
+        precoder = self._as_decided(slot, reported, errors)
         sends = slot, streams, feeds, precoder, self.payload.radiated_w(precoder[None], feeds)[0]
         true = estimated = self.receive(reported, precoder[None], beams)
         if errors is None:
@@ -107,13 +96,25 @@ class Precoding:
             precoder = rotate_phases(precoder, feeds, own, -phase_rad)
         return payload.limit_power(precoder[None], feeds, may_raise)[0]
 
-    def _on(self, payload: Payload, channels: MemberChannels, *asked: Any) -> Matrix:
-        """`matrix` on a payload with other powers, which W then carries."""
-        gain = np.sqrt(payload.feed_power / self.payload.feed_power)
-        scaled = channels._replace(
-            table=channels.table[channels.rows] * gain, rows=np.arange(len(channels.rows))
-        )
-        return Precoding(self.precoder, payload).matrix(scaled, *asked) * gain[channels.feeds, None]
+    def _as_decided(
+        self, slot: ScheduledSlot, channels: MemberChannels, errors: Errors | None
+    ) -> Matrix:
+        """`matrix`, with the policy's weights. W carries the powers that the policy has set."""
+        decision, payload, feeds = slot.decision, self.payload, channels.feeds
+        weights = None if decision.weights is None else decision.weights[decision.active]
+        asked = slot.beams, slot.link.feed_phase_rad, errors, weights
+        if decision.power_w is None:
+            return self.matrix(channels, *asked)
+        if payload.constraint == "spc":  # feeds have no power of their own, so streams do
+            precoder = self.matrix(channels, *asked)
+            found_w = payload.radiated_w(precoder[None], feeds)[0]
+            return precoder * np.sqrt(
+                decision.power_w[decision.active] / np.where(found_w, found_w, 1)
+            )
+        lowered = payload.at_power(slot.clustering.clusters.beams, decision.power_w)
+        gain, rows = np.sqrt(lowered.feed_power / payload.feed_power), channels.rows
+        scaled = channels._replace(table=channels.table[rows] * gain, rows=np.arange(len(rows)))
+        return Precoding(self.precoder, lowered).matrix(scaled, *asked) * gain[feeds, None]
 
     def from_means(self, means: Matrix, feeds: Ints) -> Matrix:
         """A `MeanPrecoder`'s W, (slots, feeds, beams), from means of (slots, beams, all feeds)."""

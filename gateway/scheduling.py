@@ -111,10 +111,8 @@ class Scheduling:
             re_served = known.round.take_turns(decision.clusters, number)
         else:
             formed = self._forming.measure(known.report, decision.formed)._replace(frame=frame)
-            clustering, re_served = (
-                self._with_numbers(formed),
-                np.zeros_like(decision.clusters, bool),
-            )
+            clustering = self._with_numbers(formed)
+            re_served = np.zeros(len(decision.clusters), bool)
         known.slot, known.frame = number + 1, frame + frames
         time = number, frame, frames, known.round.index
         return ScheduledSlot(*time, clustering, self._link_state, decision, re_served)

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, read_only
+from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, read_only
 from beamcast.channel.errors import BeamcastError
 from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.coordination import Coordinator, unit_rows
 from beamcast.scheduler.decision import SILENT
-from beamcast.scheduler.knowledge import EMPTY, READY, Knowledge
+from beamcast.scheduler.knowledge import Knowledge
+from beamcast.scheduler.ranking import leaders, rivals_of
 
 _PEEKING = (
     "it reads the results of past slots, but declares that it does not. "
@@ -288,7 +289,7 @@ class View:
             )
         score, ranks = np.ascontiguousarray(score), (known.readiness, known.top_priority)
         bounds = self.clusters.beam_bounds
-        choice = _best(bounds, *ranks, score, known.round.last_slot)
+        choice = leaders(bounds, *ranks, score, known.round.last_slot)
         if known.dwells:
             choice[~self.lit] = SILENT
         if stake is not None:
@@ -300,7 +301,7 @@ class View:
                 # it, they would else pick the same bad partners for good.
                 if known.slot % 2:
                     stake = np.where(self.clusters.max(known.backoff.missed), 0, stake)
-                rivals = _rivals(choice, bounds, *ranks)
+                rivals = rivals_of(choice, bounds, *ranks)
                 self._coordinator().coordinate(choice, score, stake, rivals)
         return choice
 
@@ -324,37 +325,3 @@ class View:
                 "Choose another policy."
             )
         return read_only(values)
-
-
-@kernel
-def _best(
-    bounds: Ints,
-    readiness: Ints,
-    priority: Floats | None,
-    score: Floats,
-    last_slot: Ints,
-) -> Ints:
-    choice = np.full(len(bounds) - 1, SILENT)
-    for index in range(len(choice)):
-        leader, to_match = (EMPTY, 0.0, 0.0, 0), -np.inf
-        for cluster in range(np.uint64(bounds[index]), np.uint64(bounds[index + 1])):
-            if score[cluster] < to_match or readiness[cluster] == EMPTY:
-                continue
-            own_priority = 0.0 if priority is None else priority[cluster]
-            rank = int(readiness[cluster]), own_priority, -score[cluster], last_slot[cluster]
-            if rank < leader:
-                choice[index], leader = cluster, rank
-                if priority is None and readiness[cluster] == READY:  # only a score can beat it
-                    to_match = score[cluster]
-    return choice
-
-
-@kernel
-def _rivals(choice: Ints, bounds: Ints, readiness: Ints, priority: Floats | None) -> Bools:
-    """The clusters that only their score keeps from being chosen."""
-    rivals = np.zeros(len(readiness), np.bool_)
-    for index, chosen in enumerate(choice):
-        for cluster in range(np.uint64(bounds[index]), np.uint64(bounds[index + 1])):
-            outranked = priority is not None and priority[cluster] != priority[chosen]
-            rivals[cluster] = (readiness[cluster] == readiness[chosen]) & (not outranked)
-    return rivals

@@ -56,9 +56,10 @@ class Trace:
                 "This run has not got past its warm-up, so it has no steady part. Let it go on, or "
                 "lower run.warmup_s."
             )
-        tables = SteadyTables(self._tables, summary["warmup_s"], self.info["frame_s"])
-        self._steady = self._steady or Trace(self.info, tables)
-        self._steady._whole = self
+        if self._steady is None:
+            tables = SteadyTables(self._tables, summary["warmup_s"], self.info["frame_s"])
+            self._steady = Trace(self.info, tables)
+            self._steady._whole = self
         return self._steady
 
     @property

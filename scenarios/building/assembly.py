@@ -131,7 +131,6 @@ def _scheduling(system: System, knowledge: Knowledge, memo: Memo, threads: int) 
     )
 
     stateful = scenario.clustering.period_s and not tags.pure
-
     # Runs that share a clustering may differ in traffic, precoder and power. Balancing, an array's
     # feeds and annex E.4's rounding depend on those.
     own = scenario.terminals.balance_db or scenario.array.elements or scenario.csi.format != "exact"

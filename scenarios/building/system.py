@@ -46,9 +46,7 @@ class System:
         self.payload = payload_of(scenario, deployment, self.precoder)
         self.beam_power_w = beam_powers_w(scenario, deployment, self.payload.colours)
         # P for the deployment's channel, which has a feed for each beam even under an array.
-        nominal_w = self.payload.power_w
-        if self.payload.over_elements:
-            nominal_w = self.beam_power_w[0] * self.payload.colours
+        nominal_w = float(self.beam_power_w.mean()) * self.payload.colours
         # A beam on 1/C of the band sends symbols C times as slowly, over 1/C of the noise.
         symbol_rate = scenario.satellite.symbol_rate / self.payload.colours
         self.frame_s, period = frame_duration_s(symbol_rate), scenario.precoding.period_frames
