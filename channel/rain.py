@@ -128,10 +128,11 @@ class Rain:
 
     def _draw(self, sample: int) -> Floats:
         """Move the waves on to the next sample, and return every terminal's fade."""
-        viewpoint = self._orbit.at(sample * self._sample_s)
-        elevation_deg = np.maximum(viewpoint.elevation_deg(*self._sites_deg), 0.1)
-        if not sample or np.abs(elevation_deg - self._elevation_deg).max() > _REFIT_DEG:
-            self._fit(elevation_deg)
+        if not sample or self._orbit.moves:
+            viewpoint = self._orbit.at(sample * self._sample_s)
+            elevation_deg = np.maximum(viewpoint.elevation_deg(*self._sites_deg), 0.1)
+            if not sample or np.abs(elevation_deg - self._elevation_deg).max() > _REFIT_DEG:
+                self._fit(elevation_deg)
         memory = np.exp(-_DECAY_PER_S * self._sample_s)
         fresh = self._rng.standard_normal((2, _WAVES))
         self._amplitudes = memory * self._amplitudes + np.sqrt(1 - memory**2) * fresh

@@ -2,13 +2,26 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import beamcast
+from beamcast.plot.style import PrintFigure
 from beamcast.scenarios.studies import demand, paper, scheduling, service
 from beamcast.scenarios.studies.findings import judge
 from beamcast.studies.paper import measure
 from beamcast.studies.service import at_usable_loss, break_even, gathering
 from tests.cases import one_beam, run
+
+
+@pytest.fixture(autouse=True)
+def _draw_each_figure_once(monkeypatch):
+    """Laying a figure out, and cropping it, would draw it four more times."""
+
+    def save(figure, path, format, **_):
+        figure.set_layout_engine("none")
+        Figure.savefig(figure, path, format=format) if format == "pdf" else path.touch()
+
+    monkeypatch.setattr(PrintFigure, "savefig", save)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,9 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 from beamcast.channel.geometry import Viewpoint
+from beamcast.channel.orbit import Orbit
 from beamcast.channel.rain import Rain, chance_of_fade, exceeded_fade_db
-from beamcast.channel.settings import SatelliteSettings
+from beamcast.channel.settings import OrbitSettings, SatelliteSettings
 from tests.cases import LONDON, run
 
 pytestmark = pytest.mark.skipif(not find_spec("itur"), reason="needs the itur extra")
@@ -82,6 +83,21 @@ def test_a_long_series_meets_the_exceedance_curve_and_the_spatial_correlation():
         assert (wet[:, 0] & wet[:, column]).mean() == pytest.approx(
             both_wet(correlation, LONDON, site), abs=0.004
         )
+
+
+def test_rain_follows_a_moving_satellites_elevation():
+    def fade_db(inclination_deg):
+        satellite = SatelliteSettings(longitude_deg=5.32, latitude_deg=60.39, altitude_km=600)
+        orbit = Orbit(satellite.viewpoint, OrbitSettings(inclination_deg=inclination_deg))
+        rain = Rain(
+            np.array([BERGEN]), np.array([True]), satellite, 100, np.random.default_rng(0), orbit
+        )
+        rain._amplitudes *= 0  # a field of 3 at the site, which is heavy rain
+        rain._wave_vectors *= 0
+        rain._amplitudes[0] = 3 / np.sqrt(512)
+        return rain.fade_db(200)[0]
+
+    assert fade_db(90) > 1.3 * fade_db(None) > 0
 
 
 def test_rain_is_correlated_in_time():
