@@ -147,27 +147,32 @@ def _check_power(power_w: Floats, known: Knowledge) -> None:
     beams = known.round.clusters.beams
     lit = np.ones(len(beams), bool) if known.dwells is None else known.dwells.lit[beams]
     asked_w, rated_w = power_w * lit, known.feed_power_w[beams] * lit
-    pool = (
-        np.zeros_like(beams)
-        if known.gateway is None or known.array_power_w
-        else known.gateway[beams]
-    )
-    for own in np.unique(pool) if known.shared_power else []:
-        asked, total = asked_w[pool == own].sum(), known.array_power_w or rated_w[pool == own].sum()
-        if asked > total * _ROUNDING:
-            raise ValueError(
-                f"asked for {asked:g} W in slot {known.slot}. Under SPC the lit beams"
-                f"{f' of gateway {own}' * bool(pool.any())} share {total:g} W."
-            )
-    if known.array_power_w and not known.shared_power:
+    if known.shared_power:
+        _check_totals(asked_w, rated_w, known)
+    elif known.array_power_w:
         raise ValueError(
             "gave power_w, but an array's beams have no feeds of their own. Set "
             "precoding.constraint = 'spc', under which it is the power of each beam's stream."
         )
-    if not known.shared_power and (over := asked_w > rated_w * _ROUNDING).any():
+    elif (over := asked_w > rated_w * _ROUNDING).any():
         index = over.argmax()
         raise ValueError(
             f"asked for {asked_w[index]:g} W in beam {beams[index]} in slot {known.slot}. Under "
             f"PAC its feed has {rated_w[index]:g} W. Ask for less, or set precoding.constraint = "
             "'spc' to move power between beams."
         )
+
+
+def _check_totals(asked_w: Floats, rated_w: Floats, known: Knowledge) -> None:
+    """Each gateway has its own, unless all share an array."""
+    pool = np.zeros(len(asked_w), np.int64)
+    if known.gateway is not None and not known.array_power_w:
+        pool[:] = known.gateway[known.round.clusters.beams]
+    for own in np.unique(pool):
+        total_w = known.array_power_w or rated_w[pool == own].sum()
+        if (sum_w := asked_w[pool == own].sum()) > total_w * _ROUNDING:
+            whose = f" of gateway {own}" if pool.any() else ""
+            raise ValueError(
+                f"asked for {sum_w:g} W in slot {known.slot}. Under SPC the lit beams{whose} share "
+                f"{total_w:g} W."
+            )

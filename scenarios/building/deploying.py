@@ -56,10 +56,8 @@ def _deploy(scenario: Scenario) -> Deployment:
         }
         coverage, beams, table = built_in_coverage(pickle.dumps(settings))
     maybe_complex = not own_feed or own_antenna
-    sites, seed = (
-        None,
-        scenario.seed if scenario.terminals.seed is None else scenario.terminals.seed,
-    )
+    seed = scenario.seed if scenario.terminals.seed is None else scenario.terminals.seed
+    sites = None
     if scenario.terminals.file is None:
         density = scenario.terminals.density_per_km2
         cure = f"Lower terminals.density_per_km2 from {density:g}."
@@ -80,16 +78,7 @@ def _deploy(scenario: Scenario) -> Deployment:
 
     column = scenario.terminals.beam_column
     given = given_beams(sites, beams, column) if sites and column is not None else None
-    downlink = Downlink(
-        *(scenario.satellite, scenario.terminals, scenario.propagation),
-        shadow=stream(seed, "shadowing").standard_normal(len(positions)),
-        own_feed_reference=own_feed,
-        feed_phase_rad=stream(seed, "feed phases").uniform(0, 2 * np.pi, len(beams.names))
-        * (not scenario.array.elements),  # an array is calibrated
-        feed_power=table.power_w / table.power_w.mean()
-        if table and table.power_w is not None
-        else None,
-    )
+    downlink = _downlink(scenario, seed, len(positions), len(beams.names), table)
     channel = clear_sky_channel(coverage, positions, downlink, given)
     if sites and given is None:
         warn_of_beam_columns(sites, beams, channel.beam)
@@ -105,6 +94,20 @@ def _deploy(scenario: Scenario) -> Deployment:
         antenna=coverage.antenna,
         downlink=downlink,
         **_described(sites, len(positions), deployed=True),
+    )
+
+
+def _downlink(
+    scenario: Scenario, seed: int, terminals: int, feeds: int, table: BeamTable | None
+) -> Downlink:
+    phase_rad = stream(seed, "feed phases").uniform(0, 2 * np.pi, feeds)
+    power_w = table.power_w if table else None
+    return Downlink(
+        *(scenario.satellite, scenario.terminals, scenario.propagation),
+        shadow=stream(seed, "shadowing").standard_normal(terminals),
+        own_feed_reference=scenario.csi.phase_reference == "own-feed",
+        feed_phase_rad=np.zeros(feeds) if scenario.array.elements else phase_rad,  # calibrated
+        feed_power=None if power_w is None else power_w / power_w.mean(),
     )
 
 

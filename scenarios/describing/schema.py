@@ -92,7 +92,10 @@ class Terminals(TerminalSettings):
         description="To even out load, move terminals to beams up to this much weaker",
     )
     seed: Whole | None = Field(
-        None, ge=0, lt=2**63, description="Of the positions and the feeds' phases; unset, `seed`"
+        None,
+        ge=0,
+        lt=2**63,
+        description="Of the positions, feeds' phases and shadowing; unset, `seed`",
     )
 
     @model_validator(mode="after")

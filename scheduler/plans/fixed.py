@@ -10,7 +10,7 @@ from beamcast.channel.arrays import Floats, Ints
 from beamcast.scheduler.plans.picking import Spaced, overlap, revisit_dwells
 from beamcast.scheduler.view import View
 
-_WINDOW = 16
+_WINDOW = 16  # by default, in times that an even plan takes to light every beam
 _MOST_SWAPS = 3  # for each beam
 
 
@@ -80,9 +80,8 @@ def apportion(demand: Floats, total: int, most: int) -> Ints:
     low, high = 0.0, most * 1e12
     for _ in range(200):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if (middle * demand).clip(1, most).sum() < total else (low, middle)
-        )
+        short = (middle * demand).clip(1, most).sum() < total
+        low, high = (middle, high) if short else (low, middle)
     exact = (high * demand).clip(1, most)
     whole = exact.astype(np.int64)
     whole[np.argsort(whole - exact, kind="stable")[: total - whole.sum()]] += 1
@@ -92,9 +91,7 @@ def apportion(demand: Floats, total: int, most: int) -> Ints:
 class Tabulated:
     """The rows of the user's file, again and again."""
 
-    rows: tuple[
-        Ints, Ints, int
-    ]  # each one's dwell, ascending, and its beam; and the cycle's length
+    rows: tuple[Ints, Ints, int]  # the dwells, ascending; their beams; and the cycle's length
 
     def next_beams(self, view: View) -> Ints:
         dwell, beam, cycle = self.rows

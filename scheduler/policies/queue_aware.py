@@ -19,7 +19,7 @@ _FEEDS = 12  # the strongest in a beam, over which its terminals' channels are c
 # Beams that are coupled less than this shut out none of each other's terminals. Without precoding,
 # it leaves only adjacent beams of one colour.
 _LEAST_COUPLING = {True: 0.01, False: 0.06}
-_LEAST_WEIGHT = 0.01  # below this, the precoder would leave small clusters in outage
+_LEAST_WEIGHT = 0.01  # a lower one would leave many more small clusters in outage
 
 
 class _Layout(NamedTuple):
@@ -56,7 +56,7 @@ class QueueAware:
         None,
         ge=0,
         le=1,
-        description="Most |ρ|² with a cluster picked before; unset, 0.5 if precoded, else 0.1",
+        description="Squared, with a cluster picked before; unset, 0.5 if precoded, else 0.1",
     )
 
     def __post_init__(self) -> None:
@@ -64,7 +64,7 @@ class QueueAware:
         self._key: object = None
 
     def next_clusters(self, view: View) -> Choice:
-        if (key := (view.clusters, view.channel_step)) != self._key:
+        if (key := (view.clusters, view.channel_step)) != self._key or view.time_s == 0:
             self._key, self._layout = key, self._lay_out(view)
         size = min(view.cluster_size, self._layout.nearest.shape[1])
         limit = self.max_correlation
