@@ -36,9 +36,8 @@ class Orbit:
             return self.place
         place, tilt = self.place, math.radians(self.settings.inclination_deg)
         sine = math.sin(math.radians(place.latitude_deg)) / max(math.sin(tilt), 1e-12)
-        first = math.asin(
-            min(max(sine, -1), 1)
-        )  # the angle along the orbit from its ascending node
+        # Both angles are along the orbit, from its ascending node.
+        first = math.asin(min(max(sine, -1), 1))
         first = first if self.settings.heading == "north" else math.pi - first
         elapsed_s = time_s - self.settings.epoch_s
         now = first + elapsed_s * math.sqrt(_EARTH_KM3_PER_S2 / place.radius_km**3)

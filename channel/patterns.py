@@ -13,7 +13,7 @@ import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, kernel
 
-_HALF_POWER_U = {"tapered": 1.9944, "uniform": 1.61634}
+HALF_POWER_U = {"tapered": 1.9944, "uniform": 1.61634}
 _TABLE_STEP_U = 0.002  # linear interpolation is then good to 1e-7 of the peak amplitude
 
 
@@ -67,7 +67,7 @@ class Bessel:
 
     def _table(self, width_deg: Floats, widest_sine: float) -> tuple[Floats, Floats]:
         """The table's steps for each unit of sin θ, and a table that reaches `widest_sine`."""
-        steps = _HALF_POWER_U[self.shape] / _TABLE_STEP_U / np.sin(np.radians(width_deg) / 2)
+        steps = HALF_POWER_U[self.shape] / _TABLE_STEP_U / np.sin(np.radians(width_deg) / 2)
         return steps, _tabulate(self.shape, 2 ** int(widest_sine * steps.max() + 4).bit_length())
 
 

@@ -92,11 +92,8 @@ class Rain:
                 f"{satellite.frequency_ghz}. Give the fades in a file, with fading.model = 'file'."
             )
         lat, lon = positions_deg[covered].T
-        self._covered, self._sites_km, self._sites_deg = (
-            covered,
-            ground_position(lat, lon),
-            (lat, lon),
-        )
+        self._covered, self._sites_deg = covered, (lat, lon)
+        self._sites_km = ground_position(lat, lon)
         self._orbit = orbit or Orbit(satellite.viewpoint, OrbitSettings())
         self._frequency_ghz = satellite.frequency_ghz
         self._sample_s, self._rng = sample_s, rng

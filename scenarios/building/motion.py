@@ -31,10 +31,8 @@ def course_of(scenario: Scenario, deployment: Deployment, payload: Payload, orbi
         assert isinstance(antenna, PhasedArray)
         return Still(channel, None, element_matrix(antenna, orbit.place, positions_km, downlink))
     elements = len(payload.feed_power) * payload.over_elements
-    lowest_deg, delays = (
-        scenario.beams.min_elevation_deg,
-        partial(propagation_s, scenario, deployment),
-    )
+    lowest_deg = scenario.beams.min_elevation_deg
+    delays = partial(propagation_s, scenario, deployment)
     course = Pass(channel, antenna, elements, orbit, positions_km, downlink, lowest_deg, delays)
     path = course.at(0.0).path
     if path and path.hidden is not None and path.hidden[channel.beam >= 0].all():

@@ -9,6 +9,7 @@ import pandas as pd
 from beamcast.channel.arrays import Floats, Ints
 from beamcast.channel.budget import BOLTZMANN_J_PER_K, decibels
 from beamcast.channel.geometry import LIGHT_KM_PER_S, Viewpoint
+from beamcast.channel.patterns import HALF_POWER_U
 from beamcast.channel.randomness import stream
 from beamcast.gateway.trace.trace import Trace
 from beamcast.scenarios.describing.schema import DATA
@@ -17,7 +18,6 @@ FIGURES = [f"{name}_{percent}" for name in ("cl", "sir", "sinr") for percent in 
 _METHODS = {1: "none", 2: "three-colour", 3: "four-colour"}  # by the TR's reuse option
 _FREQUENCY_GHZ, _BANDWIDTH_MHZ = 20, 400
 _TERMINAL_GAIN_DBI, _NOISE_K = 39.7, 242.3
-_HALF_POWER_X = 1.61634
 _INNER_RINGS = 2
 
 
@@ -32,7 +32,7 @@ def cases() -> pd.DataFrame:
 def settings(case: pd.Series) -> dict[str, Any]:
     """All but its two files. Every beam transmits in every slot, and every terminal is served."""
     wavelength_m = LIGHT_KM_PER_S / _FREQUENCY_GHZ / 1e6
-    half_width = math.asin(_HALF_POWER_X * wavelength_m / (math.pi * case["aperture_m"]))
+    half_width = math.asin(HALF_POWER_U["uniform"] * wavelength_m / (math.pi * case["aperture_m"]))
     return {
         "satellite.longitude_deg": 0,
         "satellite.altitude_km": float(case["altitude_km"]),
