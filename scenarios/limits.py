@@ -1,5 +1,6 @@
 """The largest requests that are taken, and the refusal of those that would not fit in memory."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +13,9 @@ MOST_TERMINALS = 20_000_000
 MOST_BEAMS = 4_000
 MOST_FILE_BYTES = 2_000_000_000
 MOST_RUNS = 100_000
+# The file of a group's limit, and the counts of what it uses.
+_CGROUP_V1 = "memory.limit_in_bytes", ("total_rss", "total_shmem")
+_CGROUP_V2 = "memory.max", ("anon", "shmem")
 
 
 def at_most(count: float, limit: int, what: str, cure: str) -> None:
@@ -20,16 +24,40 @@ def at_most(count: float, limit: int, what: str, cure: str) -> None:
 
 
 def available_bytes() -> int:
-    """Free memory, within a container's limit and the process's own if it has them."""
-    free = [psutil.virtual_memory().available]
+    """Free memory, within the limits of a container or a batch job, and the process's own."""
     process = psutil.Process()
-    with suppress(OSError, ValueError):
-        free.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss)
+    free = [
+        psutil.virtual_memory().available,
+        *cgroup_headroom(Path("/"), process.memory_info().rss),
+    ]
     if hasattr(psutil, "RLIMIT_AS"):
         limit = process.rlimit(psutil.RLIMIT_AS)[0]
         if limit != psutil.RLIM_INFINITY:
             free.append(limit - process.memory_info().vms)
     return max(min(free), 0)
+
+
+def cgroup_headroom(root: Path, own_bytes: int) -> Iterator[int]:
+    """What is left under each limit of this process's control groups, and of those above them.
+
+    Cached files do not count as used, since the kernel gives them up.
+    """
+    lines = []
+    with suppress(OSError):
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    for _, controllers, group in (line.split(":", 2) for line in lines or ["0::/"]):
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount = root / "sys/fs/cgroup" / controllers
+        limit, used = _CGROUP_V1 if controllers else _CGROUP_V2
+        own = Path(group.lstrip("/"))
+        for folder in (mount / part for part in (own, *own.parents)):
+            with suppress(OSError, ValueError):  # no such level in a container, or no limit
+                most, used_bytes = int((folder / limit).read_text()), 0
+                with suppress(OSError):
+                    counts = map(str.split, (folder / "memory.stat").read_text().splitlines())
+                    used_bytes = sum(int(count) for name, count in counts if name in used)
+                yield most - max(used_bytes, own_bytes)
 
 
 def must_fit(needed_bytes: float, what: str, cure: str) -> None:
