@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import LogNorm, Normalize
@@ -124,7 +123,7 @@ def mark_beams(ax: Axes, trace: Trace, window: Window) -> None:
     if len(x) > _MOST_NUMBERED_BEAMS:
         ax.plot(x, y, "k+", markersize=3, markeredgewidth=0.6)
         return
-    halo = [patheffects.withStroke(linewidth=1.8, foreground="white")]
+    plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
     for beam in np.flatnonzero(np.isfinite(x)):  # a matrix's spare feeds have no place
         ax.text(
             x[beam],
@@ -133,7 +132,7 @@ def mark_beams(ax: Axes, trace: Trace, window: Window) -> None:
             size=6.5 if len(x) > 20 else 10,
             ha="center",
             va="center",
-            path_effects=halo,
+            bbox=plate,
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from beamcast.gateway.trace.summary import FIGURES
@@ -23,6 +23,7 @@ OUTAGE, IDLE, DARK, LOST = "#D55E00", "#DDDDDD", "#8C8C8C", "#000000"
 _UNITS = {
     "_bps": "bit/s", "_bits": "bit", "_db": "dB", "_dbi": "dBi", "_s": "s", "_deg": "°", "_w": "W",
     "_per_km2": "1/km²", "_ghz": "GHz", "_mhz": "MHz", "_bytes": "bytes", "_m": "m", "_k": "K",
+    "_km": "km", "_db_per_k": "dB/K", "_dbw_per_mhz": "dBW/MHz",
 }  # fmt: skip
 _NAMES = {"clustering.size": "Cluster size K", "snr_db": "SNR", "sinr_db": "SINR"}
 
@@ -60,13 +61,28 @@ def literal(text: object) -> str:
     return "\N{ZERO WIDTH SPACE}" * str(text).startswith("_") + str(text).replace("$", r"\$")
 
 
+def _name_and_unit(column: str) -> tuple[str, str]:
+    suffix = max((suffix for suffix in _UNITS if column.endswith(suffix)), key=len, default="")
+    return column.removesuffix(suffix).rpartition(".")[2].replace("_", " "), _UNITS.get(suffix, "")
+
+
+def setting(key: str, value: Any) -> str:
+    """For a legend, such as "rate = 14 Mbit/s"."""
+    name, unit = _name_and_unit(key)
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        return f"{name} = {value}"
+    if isinstance(value, bool | np.bool_):
+        return f"{name} = {str(value).lower()}"
+    if unit in ("bit/s", "s", "W"):
+        return f"{name} = {EngFormatter(unit)(number)}"
+    return f"{name} = {number:.10g}{'' if unit == '°' else ' '}{unit}".rstrip()
+
+
 def scaled(column: str, values: ArrayLike) -> tuple[float, str]:
     """A factor that brings a column's values to a handy unit, and the label that goes with it."""
-    suffix = next((suffix for suffix in _UNITS if column.endswith(suffix)), "")
-    name, unit = (
-        column.removesuffix(suffix).rpartition(".")[2].replace("_", " "),
-        _UNITS.get(suffix, ""),
-    )
+    name, unit = _name_and_unit(column)
     name = _NAMES.get(column, name[:1].upper() + name[1:])
     if column in FIGURES:
         name, unit = FIGURES[column].label, FIGURES[column].unit

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from beamcast.gateway.trace.summary import FIGURES
 from beamcast.plot import style
 from beamcast.scenarios.readers.numbers import looks_numeric
 from beamcast.scenarios.sweeps.statistics import mean_ci, varied_settings
@@ -30,10 +31,20 @@ def _name(row: pd.Series, keys: list[str]) -> str:
     parts = [
         row[k]
         if isinstance(row[k], str) and row[k] != "none" and not looks_numeric(row[k])
-        else f"{k.rpartition('.')[2]} = {row[k]}"
+        else style.setting(k, row[k])
         for k in keys
     ]
     return style.literal(", ".join(parts))
+
+
+def _means(results: pd.DataFrame, figure: str, by: list[str]) -> pd.DataFrame:
+    """`mean_ci`, with each interval cut to the values that its figure can take."""
+    means = mean_ci(results, figure, by)
+    if figure in FIGURES and FIGURES[figure].unit != "dB":
+        most = 1 if figure == "jain" or FIGURES[figure].unit == "%" else np.inf
+        means["low"] = np.maximum(means["low"], np.minimum(means["mean"], 0))
+        means["high"] = np.minimum(means["high"], np.maximum(means["mean"], most))
+    return means
 
 
 def _levels(table: pd.DataFrame, keys: list[str]) -> np.ndarray:
@@ -55,7 +66,7 @@ def sweep_curves(
     The first of `by` sets the colour, and the rest the dashes. Other settings are averaged.
     """
     keys = _differing(results, by, but=x)
-    means = mean_ci(results, y, [*keys, x])
+    means = _means(results, y, [*keys, x])
     many = len(means[keys].drop_duplicates()) > _MOST_INSIDE and keys
     ax = style.axes(ax, (8, 3.8)) if many else style.axes(ax)
     numeric = pd.api.types.is_numeric_dtype(means[x]) and means[x].dtype != bool
@@ -88,7 +99,7 @@ def sweep_curves(
             place = pd.Index(means[x].unique()).get_indexer(curve[x]) + 0.5 * (
                 (number + 0.5) / len(curves) - 0.5
             )
-            ax.errorbar(place, mean, (high - mean).abs(), linestyle="", capsize=2, **look)
+            ax.errorbar(place, mean, (mean - low, high - mean), linestyle="", capsize=2, **look)
     if not numeric:
         names = [style.literal(name) for name in means[x].unique()]
         tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(map(len, names)) > 40 else {}
@@ -111,7 +122,7 @@ def throughput_vs_fairness(
 ) -> Axes:
     """A point for each combination of `by`: the first sets its colour, and the rest its shape."""
     keys = _differing(results, by)
-    across, up = mean_ci(results, fairness, keys), mean_ci(results, "throughput_bps", keys)
+    across, up = _means(results, fairness, keys), _means(results, "throughput_bps", keys)
     ax = style.axes(ax)
     x_factor, x_label = style.scaled(fairness, across["mean"])
     y_factor, y_label = style.scaled("throughput_bps", up["mean"])
@@ -121,11 +132,12 @@ def throughput_vs_fairness(
         point = ax.errorbar(
             x_factor * x["mean"],
             y_factor * y["mean"],
-            xerr=x_factor * abs(x["high"] - x["mean"]),
-            yerr=y_factor * abs(y["high"] - y["mean"]),
+            xerr=x_factor * np.diff([[x["low"]], [x["mean"]], [x["high"]]], axis=0),
+            yerr=y_factor * np.diff([[y["low"]], [y["mean"]], [y["high"]]], axis=0),
             color=style.PALETTE[colours[i] % len(style.PALETTE)],
             marker=style.MARKERS[shapes[i] % len(style.MARKERS)],
             linestyle="",
+            capsize=2,  # a legend keeps clear of caps, and not of bars
         )
         point.lines[0].set_label(_name(y, keys))  # bars through a key would hide its shape
     ax.set(xlabel=x_label, ylabel=f"System {y_label[0].lower()}{y_label[1:]}")

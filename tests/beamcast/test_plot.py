@@ -129,3 +129,25 @@ def test_curves_on_the_same_axes_show_the_same_quantity():
     assert list(first.get_xdata()) == list(second.get_xdata())
     with pytest.raises(BeamcastError, match="These axes"):
         plot.delay_cdf(means, ax=plot.delay_cdf(each))
+
+
+def test_legends_have_units_and_jains_interval_stays_within_one():
+    results = pd.DataFrame(
+        {
+            "traffic.rate_bps": [14e6, 14e6, 5e5, 5e5],
+            "csi.error_db": [-20.0] * 4,
+            "seed": [0, 1, 0, 1],
+            "jain": [0.9, 0.99, 0.02, 0.2],
+            "throughput_bps": [1e9, 2e9, 1e9, 2e9],
+        }
+    )
+    ax = plot.throughput_vs_fairness(results, ["traffic.rate_bps", "csi.error_db"])
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "rate = 14 Mbit/s, error = -20 dB",
+        "rate = 500 kbit/s, error = -20 dB",
+    ]
+    assert ax.dataLim.intervalx.tolist() == [0, 1]
+    assert plot.sweep_curves(results, "traffic.rate_bps", "jain").dataLim.intervaly.tolist() == [
+        0,
+        1,
+    ]
