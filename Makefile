@@ -7,15 +7,23 @@ TREE = build/linked
 # pip is told not to compile every module; those in use are compiled once, on import.
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
+PYTEST = pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test lint docs benchmark
+.PHONY: run test test-lowest lint docs benchmark
 
 run: $(VENV)/.run
 	$(BIN)/beamcast run --out runs/default --force
 	@$(BIN)/beamcast report runs/default
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m $(PYTEST)
+
+# The oldest version that pyproject.toml allows of each dependency, in an environment of its own.
+test-lowest: $(BIN)/python
+	$(INSTALL) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[dev]"
+	build/lowest/bin/python -m $(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

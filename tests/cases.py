@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 import beamcast
+from beamcast.scenarios.describing.schema import Tables, TableSource
+from beamcast.scenarios.readers.sites import read_terminals
 
 ROOT = Path(__file__).resolve().parent.parent
 COMMAND = [sys.executable, "-c", "from beamcast.cli import main; main()"]
@@ -26,6 +28,16 @@ def run(overrides=None, preset="small", **keywords):
 def places(*positions, **columns):
     table = pd.DataFrame(positions, columns=["lat_deg", "lon_deg"])
     return {"terminals.file": table.assign(**columns)}
+
+
+def read_sites(content, header=None, sheet=None, **settings):
+    """A terminals file as one table. Text and bytes are first saved as t.csv."""
+    if isinstance(content, str | bytes):
+        Path("t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        content = Path("t.csv")
+    sites = read_terminals(TableSource("terminals", content, Tables(**settings), header, sheet))
+    lat, lon = sites.positions_deg.T
+    return pd.DataFrame({"name": sites.names, "lat_deg": lat, "lon_deg": lon}).join(sites.columns)
 
 
 def one_beam(*snr_db, size=1):

@@ -11,7 +11,7 @@ from beamcast.channel.errors import BeamcastError
 if TYPE_CHECKING:
     from beamcast.scenarios.describing.schema import Scenario
 
-ScenarioName = Annotated[str, typer.Argument(help="A preset's name or a TOML file.")]
+ScenarioName = Annotated[str, typer.Argument(help="A preset, a TOML file, or a trace's folder.")]
 Overrides = Annotated[
     list[str] | None,
     typer.Option(

@@ -113,7 +113,10 @@ def layout(
         str | None, typer.Option(metavar="S,W,N,E", help="Cover this box, in degrees.")
     ] = None,
     outline: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Cover these GeoJSON polygons.")
+        Path | None, typer.Option(metavar="FILE", help="Cover the polygons of this map.")
+    ] = None,
+    layer: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The layer or sheet of that file.")
     ] = None,
     terminals: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Cover these terminals.")
@@ -134,26 +137,29 @@ def layout(
     ] = None,
     overrides: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Set tables.encoding or tables.decimal."),
+        typer.Option("--set", metavar="KEY=VALUE", help="Set tables.*, or terminals.header."),
     ] = None,
 ) -> None:
     """Lay a hexagonal grid of beams over a region, and write it with a scenario that uses it."""
     from beamcast.scenarios.describing.layout import Region, box_region, outline_region
     from beamcast.scenarios.describing.layout_files import write_layout
     from beamcast.scenarios.describing.loading import load
+    from beamcast.scenarios.describing.schema import TableSource
+    from beamcast.scenarios.readers.opening import read_outline
     from beamcast.scenarios.readers.sites import read_terminals
 
     options.report_events()
     if [box, outline, terminals].count(None) != 2:
         raise BeamcastError("Give the region with exactly one of --box, --outline and --terminals.")
     for key, _ in options.assignments(overrides, "--set"):
-        if not key.startswith("tables."):
+        if not key.startswith(("tables.", "terminals.header", "terminals.sheet")):
             raise BeamcastError(f"layout does not read {key}. Set it in the scenario, afterwards.")
-    given = options.load_scenario(load({"terminals.file": terminals}), overrides)
+    given = load({"terminals.file": terminals, "terminals.sheet": layer})
+    source = TableSource.of(options.load_scenario(given, overrides), "terminals")
     if terminals:
-        region = Region(read_terminals(given.terminals.file, given.tables).positions_deg)
+        region = Region(read_terminals(source).positions_deg)
     elif outline:
-        region = outline_region(outline)
+        region = outline_region(read_outline(source._replace(file=outline)))
     else:
         try:
             south, west, north, east = map(float, str(box).split(","))
@@ -163,6 +169,6 @@ def layout(
             ) from None
         region = box_region(south, west, north, east)
     count, scenario = write_layout(
-        region, out, pitch, satellite, terminals, given.tables, latitude, altitude
+        region, out, pitch, satellite, source if terminals else None, latitude, altitude
     )
     print(f"Wrote {count} beams to {out}, and a scenario. Next: beamcast run {scenario}")

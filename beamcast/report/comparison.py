@@ -13,6 +13,7 @@ from beamcast.gateway.trace.trace import Trace
 from beamcast.means import means_rows
 from beamcast.report.page import Picture, picture, render, setting_rows, show
 from beamcast.scenarios.describing.loading import flatten, is_displaced
+from beamcast.scenarios.storage.inputs import as_shown
 from beamcast.scenarios.sweeps.plan import describe_run
 from beamcast.scenarios.sweeps.statistics import varied_settings
 
@@ -31,7 +32,7 @@ _MOST_CURVES = 32
 
 
 def runs_page(traces: dict[str, Trace]) -> str:
-    settings = [dict(flatten(trace.info["scenario"])) for trace in traces.values()]
+    settings = [dict(flatten(as_shown(trace.info))) for trace in traces.values()]
     keys = dict.fromkeys(key for own in settings for key in own)
     values = [(key, *(show(own.get(key)) for own in settings)) for key in keys]
     differing = [row for row in values if len(set(row[1:])) > 1]
@@ -58,7 +59,7 @@ def runs_page(traces: dict[str, Trace]) -> str:
         ("Members that no ModCod reached count too.", plot.sinr_cdf, "jain"),
         ("The backlog of all beams.", plot.backlog_over_time, "offered_bps"),
     ]
-    changed, _ = setting_rows(next(iter(traces.values())).info["scenario"])
+    changed, _ = setting_rows(as_shown(next(iter(traces.values())).info))
     return render(
         "comparison.html",
         title=f"{len(traces)} runs",

@@ -12,6 +12,7 @@ from beamcast.gateway.trace.trace import Trace
 from beamcast.plot.ground import has_positions
 from beamcast.report.explorer import explorer_data
 from beamcast.report.page import Picture, picture, render, setting_rows
+from beamcast.scenarios.storage.inputs import as_shown
 
 _WORST = 10
 
@@ -37,7 +38,7 @@ def run_page(name: str, trace: Trace, first_slot: int, slots: int | None) -> str
         }
         if "offered_bps" in summary:
             results |= {"demand": _demand(trace), "unmet": _most_unmet(trace)}
-    changed, every = setting_rows(trace.info["scenario"])
+    changed, every = setting_rows(as_shown(trace.info))
     warning = (
         f"This run is unfinished: it was stopped, or is still going. The page covers the "
         f"{summary['frames']:,} frames that were written."

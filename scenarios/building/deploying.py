@@ -21,12 +21,12 @@ from beamcast.scenarios import limits
 from beamcast.scenarios.building.conflicts import refuse_conflicts
 from beamcast.scenarios.building.deployment import Deployment
 from beamcast.scenarios.describing.plugins import plugin_of
-from beamcast.scenarios.describing.schema import DATA, Scenario, plain
+from beamcast.scenarios.describing.schema import DATA, Scenario, TableSource, plain
 from beamcast.scenarios.events import log, noting_warnings
 from beamcast.scenarios.readers.beams import BeamTable, read_beams
 from beamcast.scenarios.readers.labels import Labels
 from beamcast.scenarios.readers.matrix import mean_power, read_channel
-from beamcast.scenarios.readers.patterns import read_patterns
+from beamcast.scenarios.readers.patterns import read_patterns, stated_position
 from beamcast.scenarios.readers.sites import (
     Sites,
     given_beams,
@@ -72,7 +72,7 @@ def _deploy(scenario: Scenario) -> Deployment:
                 "beams.min_elevation_deg and satellite.longitude_deg."
             )
     else:
-        sites = read_terminals(scenario.terminals.file, scenario.tables)
+        sites = read_terminals(TableSource.of(scenario, "terminals"))
         positions = sites.positions_deg
         limits.check_system(len(positions), len(beams.names), maybe_complex, "Use fewer terminals.")
 
@@ -147,7 +147,7 @@ def _coverage(
     antenna: Antenna
     table = None
     if scenario.beams.patterns is None:
-        table = read_beams(scenario.beams.file, scenario.tables, viewpoint)
+        table = read_beams(TableSource.of(scenario, "beams"), viewpoint)
         if not scenario.array.elements:
             pattern, centres = plugin_of(scenario, "beams.antenna"), table.centres_deg
             antenna = PointedAntenna(pattern, viewpoint, centres, scenario.beams, **table.antenna)
@@ -162,6 +162,9 @@ def _coverage(
         beams = table.labels
     else:
         grids, names = read_patterns(scenario.beams.patterns)
+        for key, value in stated_position(scenario.beams.patterns).items():
+            if scenario[key] != value:
+                log.warning(f"{key} = {scenario[key]:g}, but the patterns' GeoPos.in has {value:g}")
         antenna, beams = (
             MeasuredAntenna(grids, viewpoint.longitude_deg),
             Labels(names, {"number": names}),
@@ -205,7 +208,7 @@ def _from_matrix(scenario: Scenario, viewpoint: Viewpoint, own_feed: bool) -> De
         list(map(str, range(feeds))), {"beam": list(map(str, range(first, first + feeds)))}
     )
     if scenario.terminals.file is not None:
-        sites = read_terminals(scenario.terminals.file, scenario.tables)
+        sites = read_terminals(TableSource.of(scenario, "terminals"))
         if len(positions := sites.positions_deg) != terminals:
             raise BeamcastError(
                 f"{sites.table.source} has {len(positions):,} terminals, and channel.file has "

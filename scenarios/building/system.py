@@ -23,7 +23,7 @@ from beamcast.scenarios.building.deployment import Deployment
 from beamcast.scenarios.building.motion import course_of, propagation_s
 from beamcast.scenarios.building.payloads import beam_powers_w, payload_of
 from beamcast.scenarios.describing.plugins import plugin_if_any, plugin_of
-from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.describing.schema import Scenario, TableSource
 from beamcast.scenarios.readers.series import read_fades, read_packets, read_plan
 from beamcast.scheduler.balancing import balanced
 
@@ -133,14 +133,14 @@ class System:
         plan, hopping = plugin_of(self.scenario, "hopping.plan"), self.scenario.hopping
         if hopping.plan == "file":
             beams = self.deployment.beams, self.beams, hopping.lit_beams or 0
-            plan.target.rows = read_plan(hopping.file, self.scenario.tables, *beams)
+            plan.target.rows = read_plan(TableSource.of(self.scenario, "hopping"), *beams)
         return plan
 
     def _demand(self) -> Demand:
         scenario, traffic, table = self.scenario, self.scenario.traffic, None
         if traffic.model == "file":
-            terminals = self.deployment.terminals
-            table = read_packets(traffic.file, scenario.tables, terminals, self.channel.beam)
+            whose = self.deployment.terminals, self.channel.beam, traffic.destinations
+            table = read_packets(TableSource.of(scenario, "traffic"), *whose)
         rate_bps = demand_bps(traffic, self.deployment.columns, self.covered)
         rng = stream(scenario.seed, "traffic")
         return Demand(read_only(rate_bps), read_only(self.covered), rng, traffic, table)
@@ -149,7 +149,7 @@ class System:
         scenario, deployment, table = self.scenario, self.deployment, None
         if scenario.fading.model == "file":
             labels = deployment.terminals, deployment.beams
-            table = read_fades(scenario.fading.file, scenario.tables, *labels, self.channel.beam)
+            table = read_fades(TableSource.of(scenario, "fading"), *labels, self.channel.beam)
         return Sites(
             read_only(self.channel.beam),
             len(deployment.beams.names),

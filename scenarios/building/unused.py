@@ -22,11 +22,14 @@ _READ_BY = {
     **dict.fromkeys(
         ("traffic.on_s", "traffic.off_s", "traffic.periods", "traffic.pareto_shape"), ("on-off",)
     ),
-    **dict.fromkeys(("fading.file", "traffic.file"), ("file",)),
+    **{
+        f"{section}.{name}": ("file",)
+        for section in ("fading", "traffic")
+        for name in ("file", "header", "sheet", "interpolate", "destinations")
+    },
     **dict.fromkeys(("fading.options", "traffic.options"), (_OWN,)),
     "fading.ramp_s": ("ramp",),
     "fading.sample_s": ("itu",),
-    "fading.interpolate": ("file",),
 }
 # Settings that act only if one of some others is changed too.
 _NEEDS = {
@@ -46,6 +49,11 @@ _NEEDS = {
         )
         for key in SETTINGS
         if key != switch and key.startswith(switch.partition(".")[0] + ".")
+    },
+    **{
+        f"{section}.{name}": (f"{section}.file",)
+        for section in ("beams", "terminals", "hopping")
+        for name in ("header", "sheet")
     },
 }
 _ANTENNA = tuple(f"beams.{name}" for name in ("peak_gain", "width", "shape", "antenna", "options"))

@@ -1,9 +1,6 @@
 """A hexagonal grid of beams, as the satellite sees it, over a region."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,10 +8,10 @@ from beamcast.channel.arrays import Bools, Floats
 from beamcast.channel.errors import BeamcastError
 from beamcast.channel.geometry import Viewpoint, wrap_longitude
 from beamcast.scenarios import limits
-from beamcast.scenarios.readers.geojson import parse_geojson
-from beamcast.scenarios.readers.text import read_text
+from beamcast.scenarios.events import log
 
 _EDGE_STEP_DEG = 0.02  # between the points that stand for an outline
+_LEAST_ELEVATION_DEG = 1  # of the place that a beam is pulled in to
 
 
 @dataclass(frozen=True)
@@ -60,39 +57,10 @@ def box_region(south: float, west: float, north: float, east: float) -> Region:
         )
     lons = np.linspace(west, east, 5)
     ring = [(south, lon) for lon in lons] + [(north, lon) for lon in lons[::-1]]
-    return _outlined([[np.array(ring)]])
+    return outline_region([[np.array(ring)]])
 
 
-def outline_region(path: Path) -> Region:
-    try:
-        features = parse_geojson(path, read_text(path))
-        polygons = [rings for feature in features for rings in _polygons(feature["geometry"])]
-    except BeamcastError:
-        raise
-    except (KeyError, TypeError, ValueError, IndexError):
-        polygons = []
-    if not polygons:
-        raise BeamcastError(
-            f"{path} is not an outline. Give only GeoJSON Polygons or MultiPolygons."
-        )
-    if not all((np.abs(ring) <= [90, 360]).all() for rings in polygons for ring in rings):
-        raise BeamcastError(
-            f"{path} has points that are not [longitude, latitude] in degrees. Mend them."
-        )
-    return _outlined(polygons)
-
-
-def _polygons(geometry: dict[str, Any]) -> Iterator[list[Floats]]:
-    if geometry["type"] == "GeometryCollection":
-        for part in geometry["geometries"]:
-            yield from _polygons(part)
-        return
-    shapes = {"Polygon": [geometry["coordinates"]], "MultiPolygon": geometry["coordinates"]}
-    for rings in shapes[geometry["type"]]:
-        yield [np.array(ring, float)[:, [1, 0]] for ring in rings]
-
-
-def _outlined(polygons: list[list[Floats]]) -> Region:
+def outline_region(polygons: list[list[Floats]]) -> Region:
     closed, edges = [], []
     for rings in polygons:
         closed.append([np.vstack([ring, ring[:1]]) for ring in rings])
@@ -113,13 +81,16 @@ def hexagonal_beams(region: Region, viewpoint: Viewpoint, pitch_deg: float) -> F
     if abs(wrap_longitude(middle_deg - viewpoint.longitude_deg)) > 1:
         cure = f"Move it nearer {middle_deg:.0f}° with --satellite, or trim the region"
     cure += ", and check that latitudes and longitudes are not swapped."
-    if (hidden := viewpoint.elevation_deg(*region.points.T) <= 0).any():
-        lat, lon = region.points[hidden.argmax()]
-        raise BeamcastError(
-            f"{out_of_sight} latitude {lat:.3f}, longitude {wrap_longitude(lon):.3f}. {cure}"
-        )
+    hidden = viewpoint.elevation_deg(*region.points.T) <= 0
+    lat, lon = region.points[hidden.argmax()]
+    place = f"latitude {lat:.3f}, longitude {wrap_longitude(lon):.3f}"
+    if hidden.mean() > 0.5:
+        raise BeamcastError(f"{out_of_sight} {place}. {cure}")
+    if hidden.any():
+        log.warning(f"{out_of_sight} part of the region, such as {place}. That part gets no beam")
 
-    seen, pitch = viewpoint.direction(*region.points.T)[:, :2], np.radians(pitch_deg)
+    visible = region.points[~hidden]
+    seen, pitch = viewpoint.direction(*visible.T)[:, :2], np.radians(pitch_deg)
     reach = int(np.ptp(seen, axis=0).max() / pitch / np.sqrt(3)) + 2
     limits.at_most(4 * reach**2, 10**7, "Places on this grid", "Use a wider --pitch.")
     row, column = np.mgrid[reach : -reach - 1 : -1, -reach : reach + 1].reshape(2, -1)
@@ -130,13 +101,23 @@ def hexagonal_beams(region: Region, viewpoint: Viewpoint, pitch_deg: float) -> F
     on_earth = sine < viewpoint.limb_sine
 
     wanted = on_earth & region.contains(lat, lon)
-    wanted[KDTree(grid).query(seen)[1]] = True
+    nearest = KDTree(grid).query(seen)[1]
+    wanted[nearest] = True
     limits.at_most(wanted.sum(), limits.MOST_BEAMS, "Beams in this layout", "Use a wider --pitch.")
-    centres = np.stack([lat, wrap_longitude(lon)], axis=1)[wanted]
-    if not on_earth[wanted].all():
-        beam = int(on_earth[wanted].argmin())
-        raise BeamcastError(
-            f"{out_of_sight} the centre of beam {beam}, which falls past the Earth's edge near "
-            f"latitude {centres[beam, 0]:.1f}, longitude {centres[beam, 1]:.1f}. {cure}"
+    centres = np.stack([lat, wrap_longitude(lon)], axis=1)
+    elevation_deg = viewpoint.elevation_deg(*visible.T)
+    past_the_edge = np.flatnonzero(wanted & ~on_earth)
+    for beam in past_the_edge:
+        own = np.flatnonzero(nearest == beam)
+        best = own[elevation_deg[own].argmax()]
+        centres[beam] = visible[best, 0], wrap_longitude(visible[best, 1])
+        wanted[beam] = elevation_deg[best] >= _LEAST_ELEVATION_DEG
+    if not wanted.any():
+        raise BeamcastError(f"{out_of_sight} the region well enough for any beam. {cure}")
+    if len(past_the_edge):
+        pulled = wanted[past_the_edge].sum()
+        log.warning(
+            f"{len(past_the_edge)} of the beams would point past the Earth's edge. {pulled} are "
+            f"pulled in to the region, and {len(past_the_edge) - pulled} dropped"
         )
-    return centres
+    return centres[wanted]

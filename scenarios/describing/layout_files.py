@@ -1,7 +1,6 @@
 """Write a layout as a beams file, with a scenario beside it."""
 
 import math
-import os
 from pathlib import Path
 
 from beamcast.channel.errors import BeamcastError
@@ -9,9 +8,9 @@ from beamcast.channel.geometry import GEO_ALTITUDE_KM, Viewpoint
 from beamcast.channel.settings import BeamSettings, SatelliteSettings
 from beamcast.scenarios.describing.layout import Region, hexagonal_beams
 from beamcast.scenarios.describing.reference import toml_value
-from beamcast.scenarios.describing.schema import Tables
+from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log
-from beamcast.scenarios.storage.files import refuse_existing, write_text
+from beamcast.scenarios.storage.files import path_from, refuse_existing, write_text
 
 _DEFAULT_PITCH_DEG, _USUAL_RANGE_KM = 0.44, 38_500
 
@@ -21,8 +20,7 @@ def write_layout(
     out: Path,
     pitch_deg: float,
     longitude_deg: float | None,
-    terminals: Path | None,
-    tables: Tables,
+    terminals: TableSource | None,
     latitude_deg: float | None = None,
     altitude_km: float | None = None,
 ) -> tuple[int, Path]:
@@ -62,7 +60,7 @@ def write_layout(
             f"{default.min_elevation_deg:g}°, and covers nothing. Lower beams.min_elevation_deg, "
             "or check that latitudes and longitudes are not swapped"
         )
-    settings = {
+    settings: dict[str, object] = {
         "satellite.longitude_deg": longitude_deg,
         "beams.file": out.name,
         "beams.width_deg": round(default.width_deg * scale, 5),
@@ -78,10 +76,10 @@ def write_layout(
             "satellite.feed_power_w": float(f"{power_w:.3g}"),
         }
     if terminals:
-        settings["terminals.file"] = Path(
-            os.path.relpath(terminals.resolve(), out.parent.resolve())
-        ).as_posix()
-        settings |= {f"tables.{name}": value for name, value in tables if value}
+        settings["terminals.file"] = path_from(out.parent, terminals.file)
+        given = {"terminals.header": terminals.header, "terminals.sheet": terminals.sheet}
+        given |= {f"tables.{name}": value for name, value in terminals.tables}
+        settings |= {key: value for key, value in given.items() if value}
     rows = [f"{beam},{lat:.5f},{lon:.5f}\n" for beam, (lat, lon) in enumerate(centres)]
     write_text(out, "beam,lat_deg,lon_deg\n" + "".join(rows))
     write_text(

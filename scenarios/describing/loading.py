@@ -22,7 +22,9 @@ from beamcast.scenarios.describing.schema import (
     plain,
 )
 from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.patterns import stated_position
 from beamcast.scenarios.readers.text import read_text
+from beamcast.scenarios.storage.repeating import stored_scenario
 
 PRESETS = {path.stem: path for path in sorted(DATA.parent.glob("presets/*.toml"))}
 DEFAULT_PRESET = "europe71"
@@ -48,7 +50,7 @@ _BACKSLASHES = (
 
 
 def load(source: Source = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """A scenario from a preset's name, a TOML file, a dict of settings, or another scenario.
+    """A scenario from a preset's name, a TOML file, a trace's folder, a dict, or another scenario.
 
     `overrides` maps dotted names, such as "clustering.size", to values. "none" unsets a setting.
     """
@@ -62,7 +64,7 @@ def load_with_sweep(source: Source) -> tuple[Scenario, dict[str, Any], Path]:
 
 
 def _gather(source: Source, overrides: Mapping[str, Any]) -> "_Layers":
-    layers = _Layers()
+    layers = _Layers(set(dict(flatten(overrides))))
     if isinstance(source, Scenario):
         layers.values = dict(flatten({key: source[key] for key in SETTINGS}))
     elif isinstance(source, Mapping):
@@ -125,7 +127,8 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 class _Layers:
     """Settings by dotted name, each from the last layer that gave it."""
 
-    def __init__(self) -> None:
+    def __init__(self, overridden: set[str]) -> None:
+        self._overridden = overridden  # by layers that are still to be added
         self.values: dict[str, Any] = {}
         self._origins: dict[str, str] = {}
         self.sweep: tuple[dict[str, Any], Path] = {}, Path()
@@ -142,6 +145,10 @@ class _Layers:
             )
             raise BeamcastError(f"`extends` is circular: {circle}. Remove one of these links.")
         self._chain.append(path)
+        if path.name == "run.json" or (path / "run.json").is_file():
+            trace = path if path.is_dir() else path.parent
+            self.add(stored_scenario(trace, self._overridden), trace, f"{trace}: ")
+            return
         settings = read_toml(path)
         sweep = settings.pop("sweep") if isinstance(settings.get("sweep"), dict) else None
         self.add(settings, path.parent, f"{path}: ")
@@ -153,11 +160,17 @@ class _Layers:
         if "extends" in layer:
             if self.values:
                 raise BeamcastError("`extends` cannot be overridden. Name that scenario instead.")
+            self._overridden |= set(layer)
             self.add_file(layer.pop("extends"), folder, where)
         layer = {key: resolve(key, value, folder, where) for key, value in layer.items()}
         for given, other in _REPLACES:
             if layer.get(given) is not None:
                 layer.setdefault(other, None)
+        if "beams.patterns" in layer:  # their satellite's position serves, unless one has been set
+            earlier = stated_position(self.values.get("beams.patterns"))
+            for key, value in stated_position(layer["beams.patterns"]).items():
+                if self.values.get(key) in (None, SETTINGS[key].default, earlier.get(key)):
+                    layer.setdefault(key, value)
         for key, file in _READS_FILE.items():
             if layer.get(file) is not None:
                 layer.setdefault(key, "file")

@@ -5,7 +5,7 @@ import re
 import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
@@ -60,7 +60,28 @@ def _check_file(section: Any) -> None:
         raise ValueError("has model = 'file' but no file. Give its `file` too.")
 
 
-class Beams(BeamSettings):
+class TableInput(Settings):
+    """How to find the table in a section's `file`."""
+
+    header: tuple[str, ...] | None = Field(
+        None, min_length=1, description="The file's columns in order, if it does not name them"
+    )
+    sheet: str | None = Field(
+        None, description="The workbook's sheet, the map's layer, or the archive's file to read"
+    )
+
+    @field_validator("header", mode="before")
+    @classmethod
+    def _split_header(cls, value: Any) -> Any:
+        return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _as_typed(cls, value: Any) -> Any:
+        return str(value) if type(value) is int else value
+
+
+class Beams(BeamSettings, TableInput):
     """The antenna and what counts as covered."""
 
     file: Any = Field(
@@ -75,7 +96,7 @@ class Beams(BeamSettings):
     options: dict[str, Any] = Field({}, description="The settings of a pattern of your own")
 
 
-class Terminals(TerminalSettings):
+class Terminals(TerminalSettings, TableInput):
     """The terminals and their receivers."""
 
     file: Any = Field(
@@ -108,8 +129,8 @@ class Terminals(TerminalSettings):
 class ChannelInput(Settings):
     """A channel of your own, in place of geometry, antenna and link budget."""
 
-    file: Any = Field(None, description="An `.npz` or `.mat` file with `channel` and `beam`")
-    array: str | None = Field(None, description="The channel's name in it, if that is another")
+    file: Any = Field(None, description="A NumPy, MATLAB or HDF5 file with `channel` and `beam`")
+    array: str | None = Field(None, description="The channel's name in it, such as `results.H`")
     axes: str | None = Field(
         None, description="Its axes in order, such as `time,terminal,feed`; one may be `beam`"
     )
@@ -134,11 +155,16 @@ class ChannelInput(Settings):
         return ",".join(names)
 
 
-class Traffic(TrafficSettings):
+class Traffic(TrafficSettings, TableInput):
     """What the terminals ask for, and how it is queued."""
 
     model: Any = Field("full-buffer", description=listed([*TRAFFIC_MODELS, "module:Name"]))
-    file: Any = Field(None, description="A table of packets: `time_s`, `terminal`, `bytes`")
+    file: Any = Field(
+        None, description="A capture, or a table of packets: `time_s`, `terminal`, `bytes`"
+    )
+    destinations: Literal["name", "in-turn"] = Field(
+        "name", description="An address is that of the terminal so named, or is dealt to the next"
+    )
     demand_column: str | None = Field(
         None, description="Share the demand in proportion to this column of the terminals file"
     )
@@ -152,7 +178,7 @@ class Traffic(TrafficSettings):
         return self
 
 
-class Fading(FadingSettings):
+class Fading(FadingSettings, TableInput):
     """Attenuation that changes with time."""
 
     model: Any = Field("none", description=listed([*FADING_MODELS, "module:Name"]))
@@ -169,7 +195,7 @@ class Fading(FadingSettings):
         return self
 
 
-class Hopping(HoppingSettings):
+class Hopping(HoppingSettings, TableInput):
     """Which beams are lit, and when."""
 
     plan: Any = Field("even", description=listed([*PLANS, "module:Name"]))
@@ -253,6 +279,21 @@ class Scenario(Settings):
         always = ("clustering.algorithm", "clustering.size", "scheduler.policy", "precoding.method")
         values = {key: plain(self[key]) for key in SETTINGS}
         return [(k, v) for k, v in values.items() if k in always or v != plain(SETTINGS[k].default)]
+
+
+class TableSource(NamedTuple):
+    """All that it takes to read one section's `file`."""
+
+    section: str
+    file: Any
+    tables: Tables = Tables()
+    header: tuple[str, ...] | None = None
+    sheet: str | None = None
+
+    @classmethod
+    def of(cls, scenario: Scenario, section: str) -> "TableSource":
+        own = scenario[section]
+        return cls(section, own.file, scenario.tables, own.header, own.sheet)
 
 
 def _declared(model: type[Settings], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:

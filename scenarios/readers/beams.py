@@ -1,7 +1,6 @@
 """The table of beams: their centres, and what is each one's own."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from beamcast.channel.arrays import Floats, Ints
 from beamcast.channel.errors import BeamcastError
 from beamcast.channel.geometry import Viewpoint
 from beamcast.scenarios import limits
-from beamcast.scenarios.describing.schema import Tables
+from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.headers import (
     BEAM_NAME,
@@ -41,8 +40,8 @@ class BeamTable:
     gateway: Ints | None
 
 
-def read_beams(source: Any, settings: Tables, viewpoint: Viewpoint) -> BeamTable:
-    table = read_table(source, "beams.file", [LATITUDE, LONGITUDE], settings)
+def read_beams(source: TableSource, viewpoint: Viewpoint) -> BeamTable:
+    table = read_table(source, [LATITUDE, LONGITUDE])
     limits.at_most(len(table), limits.MOST_BEAMS, f"Beams in {table.source}", "Use fewer.")
     centres, numbers = read_positions(table), [str(row) for row in range(len(table))]
     labels = list(map(plain_label, table.texts(OWN_BEAM))) if table.has(OWN_BEAM) else numbers

@@ -2,26 +2,47 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from beamcast.channel.arrays import Ints
 from beamcast.channel.errors import BeamcastError
-from beamcast.scenarios.readers.headers import Role
+from beamcast.scenarios.readers.headers import Role, squash
 from beamcast.scenarios.readers.numbers import Stored, looks_numeric
 
 HEADER_WITHIN = 200  # lines
 Row = tuple[int, list[str]]  # with the number that the user knows it by
+Geometry = dict[str, Any] | None  # as in GeoJSON: longitude and latitude in WGS 84
+_NO_UNIT = re.compile("|text|string|none|na|[ymd]{6,8}t?([hms]{4,9}z?)?|hhmmss+")
+_A_UNIT = re.compile(
+    "(decimal)?deg.*|dd|rad.*|[muμn]?s(ec.*)?|min.*|h(ours?)?|days?|utc|db.?|k?m|met[er]+s"
+    "|b|bits?|bytes?"
+)
+_SHORT_UNITS = {"(decimal)?deg.*|dd": "deg", "sec.*": "s", "b": "bytes", "bits": "bps"}
 
 
 @dataclass(frozen=True)
 class Cells:
     source: str
     unit: str  # what its rows are called: line, row or feature
-    headers: list[str]
-    rows: list[Row]
+    frame: pd.DataFrame
+    numbers: Ints  # of its rows, as the user knows them
+    typed: bool = False  # whether the columns have types of their own, or all hold text
     delimiter: str = ""
+    geometries: list[Geometry] | None = None  # of each row, in a map
+
+
+def of_features(source: str, properties: list[dict[str, Any]], shapes: list[Geometry]) -> Cells:
+    headers = list(dict.fromkeys(key for own in properties for key in own))
+    rows = [[cell_text(own.get(key)) for key in headers] for own in properties]
+    frame = pd.DataFrame(rows, range(len(rows)), headers, dtype=object)
+    return Cells(source, "feature", frame, np.arange(1, len(rows) + 1), geometries=shapes)
 
 
 def cell_text(value: Any) -> str:
@@ -39,12 +60,12 @@ def open_quote(source: str, line: int) -> BeamcastError:
 
 
 def find_header(
-    source: str, starts: list[tuple[int, list[str], str]], required: Sequence[Role]
+    source: str, starts: list[tuple[int, list[str], str]], required: Sequence[Role], section: str
 ) -> tuple[int, list[str], str]:
     """The first row that names every required column. One that is a comment is a last resort."""
 
     def missing(cells: list[str]) -> list[str]:
-        return [role.name for role in required if not role.find(cells)]
+        return [role.name for role in required if not role.is_in(cells)]
 
     starts = [start for start in starts if any(start[1])]
     if not starts:
@@ -56,10 +77,11 @@ def find_header(
         below = (start for start in starts if start[2] == mark and start[0] > number)
         return [best, *takewhile(lambda start: not missing(start[1]), below)][-1]
     names = ", ".join(role.name for role in required)
-    if len(missing(cells)) == len(required):
+    above = [start for start in starts if start[0] <= number]
+    if len(missing(cells)) == len(required) or any(_looks_like_data(own[1]) for own in above):
         raise BeamcastError(
-            f"{source}, line {number}: there is no header that names the columns {names}. "
-            "Add one above the data."
+            f"{source}, line {above[0][0]}: there is no header that names the columns {names}. "
+            f"Add one above the data, or list the columns in order in {section}.header."
         )
     raise BeamcastError(
         f"{source}, line {number}: the header has no column {missing(cells)[0]}, only "
@@ -79,8 +101,45 @@ def _looks_like_data(cells: list[str]) -> bool:
     return sum(map(looks_numeric, cells)) >= 2
 
 
+def is_data(cells: list[str]) -> bool:
+    """Every table has a column of numbers, so a row with none is a title, a header or the like."""
+    return any(map(looks_numeric, cells)) and cells[0][:2] not in ("#", "# ")
+
+
+def under_names(source: str, unit: str, names: Sequence[str], rows: list[Row], mark: str) -> Cells:
+    """A table whose header the user has given. Columns past the last name get their number."""
+    first = next((place for place, (_, cells) in enumerate(rows) if is_data(cells)), len(rows))
+    width = max(len(names), len(rows[first][1]) if rows[first:] else 0)
+    headers = [*names, *[""] * (width - len(names))]
+    headers = [name or f"column_{place}" for place, name in enumerate(headers, 1)]
+    return tidy(source, unit, headers, [], rows[first:], mark, ())
+
+
+def _are_units(headers: list[str], cells: list[str], required: Sequence[Role]) -> bool:
+    own = [cells[place] for role in required for place in role.find(headers[: len(cells)])]
+    return (
+        not any(re.fullmatch(r"[-+.,\d]*\d", cell) for cell in cells)
+        and any(cell in ("°", "º") or squash(cell) not in ("", "none", "na") for cell in own)
+        and all(_A_UNIT.fullmatch(word) or _NO_UNIT.fullmatch(word) for word in map(squash, own))
+    )
+
+
+def _with_unit(header: str, unit: str) -> str:
+    """The unit joins the header, so that a role takes the column only if it is the right one."""
+    word = squash(unit)
+    word = next((short for full, short in _SHORT_UNITS.items() if re.fullmatch(full, word)), word)
+    stated = squash(header).endswith(word) and (len(word) > 1 or not header[-2:].isalpha())
+    return header if _NO_UNIT.fullmatch(word) or stated else f"{header} ({unit.strip('()[]')})"
+
+
 def tidy(
-    source: str, unit: str, headers: list[str], above: Iterable[Row], rows: Iterable[Row], mark: str
+    source: str,
+    unit: str,
+    headers: list[str],
+    above: Iterable[Row],
+    rows: Iterable[Row],
+    mark: str,
+    required: Sequence[Role],
 ) -> Cells:
     """Pass over titles, comments and empty rows, and refuse anything else that would be lost."""
     width = max(place for place, header in enumerate(headers) if header) + 1
@@ -109,4 +168,8 @@ def tidy(
                 "column, and put quotes around a value that holds a comma."
             )
         kept.append((number, cells[:width] + [""] * (width - len(cells))))
-    return Cells(source, unit, headers[:width], kept, mark)
+    headers = headers[:width]
+    if kept and _are_units(headers, kept[0][1], required):
+        headers = list(map(_with_unit, headers, kept.pop(0)[1]))
+    frame = pd.DataFrame([cells for _, cells in kept], columns=headers, dtype=object)
+    return Cells(source, unit, frame, np.array([number for number, _ in kept]), delimiter=mark)

@@ -1,51 +1,42 @@
-"""GeoJSON's features, and its points as cells."""
+"""The features of GeoJSON. Files in WGS 84 need no GIS library."""
 
 import json
 import re
-from pathlib import Path
-from typing import Any
 
 from beamcast.channel.errors import BeamcastError
-from beamcast.scenarios.readers.cells import Cells, cell_text
-from beamcast.scenarios.readers.headers import LATITUDE, LONGITUDE
+from beamcast.scenarios.readers import gis
+from beamcast.scenarios.readers.cells import Cells, of_features
+
+# ETRS89, NAD83 and GDA94 lie within 2 m of WGS 84.
+_AS_WGS84 = re.compile(r"CRS84|\b(4326|4979|4258|4269|4283)\b")
+_PARTS = {"features", "geometry", "coordinates", "geometries"}
 
 
-def parse_geojson(path: Path, text: str) -> list[dict[str, Any]]:
-    """The features of a GeoJSON file; a bare geometry counts as one."""
+def from_geojson(name: str, text: str) -> Cells:
+    """A bare geometry counts as one feature."""
     try:
         document = json.loads(text)
-        system = str(document.get("crs") or "CRS84")
+        if _PARTS.isdisjoint(document):
+            raise ValueError
         features = document.get("features", [document])
         features = [f if "geometry" in f else {"geometry": f} for f in map(dict, features)]
+        shapes = [None if f["geometry"] is None else dict(f["geometry"]) for f in features]
+        properties = [dict(feature.get("properties") or {}) for feature in features]
+        if any(shape and "type" not in shape for shape in shapes):
+            raise ValueError
     except json.JSONDecodeError as error:
-        raise BeamcastError(f"{path}, line {error.lineno}: {error.msg}. Mend the JSON.") from None
-    except (AttributeError, TypeError, ValueError):
-        raise BeamcastError(f"{path} is not GeoJSON. Give a FeatureCollection.") from None
-    if not re.search("CRS84|4326", system):
-        raise BeamcastError(f"{path} is not in degrees ({system:.80}). Export it in WGS 84.")
-    return features
-
-
-def from_geojson(path: Path, text: str) -> Cells:
-    records = []
-    for number, feature in enumerate(parse_geojson(path, text), 1):
-        try:
-            lon, lat, *_ = feature["geometry"]["coordinates"]
-            valid, properties = (
-                feature["geometry"]["type"] == "Point",
-                dict(feature.get("properties") or {}),
-            )
-        except (KeyError, TypeError, ValueError):
-            valid = False
-        if not valid:
-            raise BeamcastError(f"{path}, feature {number}: it is not a Point. Keep only points.")
-        for key in [key for key in properties if LATITUDE.find([key]) or LONGITUDE.find([key])]:
-            properties[f"input_{key}"] = properties.pop(key)
+        lines = error.msg == "Extra data" and error.colno == 1
+        cure = "It is JSON Lines: export it as GeoJSON or CSV" if lines else "Mend the JSON"
+        raise BeamcastError(f"{name}, line {error.lineno}: {error.msg}. {cure}.") from None
+    except (AttributeError, TypeError, ValueError, RecursionError):
+        raise BeamcastError(
+            f"{name} is JSON, but not GeoJSON. Export a table as CSV. Open TopoJSON or Esri's JSON "
+            "in QGIS, and export it as GeoJSON."
+        ) from None
+    for feature, own in zip(features, properties, strict=True):
         if "id" in feature:
-            properties.setdefault("id", feature["id"])
-        records.append({"lat_deg": lat, "lon_deg": lon, **properties})
-    headers = list(dict.fromkeys(["lat_deg", "lon_deg", *(key for r in records for key in r)]))
-    rows = [
-        (n, [cell_text(record.get(key)) for key in headers]) for n, record in enumerate(records, 1)
-    ]
-    return Cells(str(path), "feature", headers, rows)
+            own.setdefault("id", feature["id"])
+    if (system := document.get("crs")) and not _AS_WGS84.search(str(system)):
+        code = re.search(r"(?i)(EPSG|ESRI)\D.*?(\d+)['\"]?}*$", str(system))
+        shapes = gis.reprojected(name, shapes, f"{code[1]}:{code[2]}" if code else str(system))
+    return of_features(name, properties, shapes)

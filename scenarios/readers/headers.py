@@ -20,30 +20,37 @@ class Role:
     stems: tuple[str, ...]
     units: tuple[str, ...] = ()
     fallbacks: tuple[str, ...] = ()  # used only if no header has one of the stems
+    within: "Role | None" = None  # a column that holds this one, among others
 
     def find(self, headers: Sequence[object]) -> list[int]:
         squashed = [squash(header) for header in headers]
-        usual = {stem + unit for stem in self.stems for unit in ("", *self.units)}
-        for spellings in (usual, *({fallback} for fallback in self.fallbacks)):
+        for stems in (self.stems, *([fallback] for fallback in self.fallbacks)):
+            spellings = {stem + unit for stem in stems for unit in ("", *self.units)}
             if found := [place for place, text in enumerate(squashed) if text in spellings]:
                 return found
         return []
+
+    def is_in(self, headers: Sequence[object]) -> bool:
+        return bool(self.find(headers) or (self.within and self.within.find(headers)))
 
 
 _DEGREES = ("deg", "degree", "degrees", "dd", "decimal", "decimaldegrees", "wgs84", "indegrees")
 _NUMBERED = ("id", "no", "nr", "number")
 
+GEOMETRY = Role("geometry", ("wkt", "geometry", "geom", "thegeom", "wktgeom"), ("wkt",))
 LATITUDE = Role(
     "lat_deg",
     ("lat", "latitude", "decimallatitude"),
     (*_DEGREES, "n", "degn", "north", "degreesnorth"),
     ("y",),
+    GEOMETRY,
 )
 LONGITUDE = Role(
     "lon_deg",
     ("lon", "lng", "long", "longitude", "decimallongitude"),
     (*_DEGREES, "e", "dege", "east", "degreeseast"),
     ("x",),
+    GEOMETRY,
 )
 NAME = Role(
     "name",
@@ -64,7 +71,24 @@ GATEWAY = Role("gateway", ("gateway", "gw"), _NUMBERED)
 WIDTH = Role("width_deg", ("widthdeg", "beamwidthdeg", "widthdegrees", "beamwidthdegrees"))
 PEAK_GAIN = Role("peak_gain_dbi", ("peakgaindbi", "peakgaindb", "gaindbi"))
 FEED_POWER = Role("feed_power_w", ("feedpowerw", "feedpowerwatts", "powerw"))
-TIME = Role("time_s", ("time", "t"), ("s", "sec", "secs", "seconds"))
+TIME = Role(
+    "time_s",
+    ("time", "t"),
+    ("s", "sec", "secs", "seconds"),
+    (
+        *("timeutc", "timestamp", "timestamputc", "datetime", "datetimeutc", "utc", "unixtime"),
+        *("epoch", "frametimerelative", "frametimeepoch", "date"),  # tshark's frame.time_epoch
+    ),
+)
+DATE = Role("date", ("date", "day"), ("utc",))
 DWELL = Role("dwell", ("dwell",), (*_NUMBERED, "index"))
 FADE = Role("fade_db", ("fade", "attenuation"), ("db",))
-BYTES = Role("bytes", ("bytes", "size", "packetsize", "packetbytes"), ("bytes",))
+FRAME_LENGTH = Role("length", ("length", "framelen"), ("bytes",))  # with the link's header
+BYTES = Role(
+    "bytes",
+    ("bytes", "size", "packetsize", "packetbytes"),
+    ("bytes",),
+    ("iplen", "iplength", *FRAME_LENGTH.stems),
+)
+DESTINATION = Role("destination", ("destination", "dest", "dst", "ipdst"), ("ip", "address"))
+ADDRESS = Role("address", ("address", "ip", "ipaddress", "ipv4", "ipv6", "subnet", "prefix"))

@@ -16,6 +16,7 @@ from beamcast.scenarios.readers.numbers import counting_number, plain_label
 from beamcast.scenarios.readers.table import Table
 
 _AN_ID = re.compile(r"(.*[\W_])?(?i:[fu]?id|no|nr|number|terminal|beam)\W*|.*[a-z](ID|Id|No)")
+_AN_ADDRESS = re.compile(r"\d+(\.\d+){3}|[\da-f]*(:[\da-f]*){2,7}")
 _OF_BEAMS = ("beam", "cell", "spot")
 _INDEX, _NAME = "index", "name"
 Reading = Mapping[str, list[int]]  # from a label to the indexes that it could mean
@@ -115,6 +116,13 @@ def _identify(table: Table, role: Role, noun: str, columns: Mapping[str, Sequenc
         tried = readings if counting_number(label) is None else best
         meanings = {kind: own[label] for kind, own in tried.items() if label in own}
         indexes = {index for own in meanings.values() for index in own}
+        if not indexes and noun == "terminal" and _AN_ADDRESS.fullmatch(label):
+            raise table.error(
+                cells.index(label),
+                role,
+                "is an address, and no terminal's name. Name the terminals by these addresses, or "
+                "rename this column `destination` and see traffic.destinations",
+            )
         if len(indexes) != 1:
             raise table.error(
                 cells.index(label), role, _problem(meanings, noun, list(tried), squash(role.name))

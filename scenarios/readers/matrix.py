@@ -10,7 +10,7 @@ from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing.schema import ChannelInput
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.arrays import read_arrays, take_one
+from beamcast.scenarios.readers.arrays import Arrays, open_arrays
 
 _SURELY = 20  # terminals
 _LEAST_DB = 5  # an amplitude of 5 would be an SNR of 34 dB at the default power
@@ -27,13 +27,18 @@ class OwnChannel(NamedTuple):
 
 def read_channel(settings: ChannelInput) -> OwnChannel:
     where = str(settings.file) if isinstance(settings.file, Path) else "channel.file"
-    arrays = read_arrays(settings.file)
-    is_snt = _SNT in map(str.lower, [settings.array] if settings.array else arrays)
+    with open_arrays(settings.file, where) as arrays:
+        return _from_arrays(arrays, settings, where)
+
+
+def _from_arrays(arrays: Arrays, settings: ChannelInput, where: str) -> OwnChannel:
+    held = [settings.array] if settings.array else arrays.names
+    is_snt = any(name.lower().rpartition(".")[2] == _SNT for name in held)
     names = (settings.array.lower(),) if settings.array else (_SNT, "channel", "h", "channels")
-    if (given := take_one(arrays, names, where)) is None:
-        hint = suggest(settings.array, arrays) if settings.array and arrays else ""
+    if (given := arrays.take(names)) is None:
+        hint = suggest(settings.array, arrays.names) if settings.array and arrays.names else ""
         raise BeamcastError(
-            f"{where} holds {', '.join(arrays) or 'nothing'}, and no "
+            f"{where} holds {', '.join(arrays.names) or 'nothing':.300}, and no "
             f"`{settings.array or 'channel'}` (terminals × feeds). Name the channel in "
             f"channel.array. {hint}".rstrip()
         )
@@ -45,7 +50,7 @@ def read_channel(settings: ChannelInput) -> OwnChannel:
     matrices = grouped.reshape(steps, groups * size, feeds)
 
     beam: Ints
-    first_beam, listed = int(settings.first_beam or 0), take_one(arrays, ("beam", "beams"), where)
+    first_beam, listed = int(settings.first_beam or 0), arrays.take(("beam", "beams"))
     if "beam" in axes:
         if listed is not None or groups > feeds:
             raise BeamcastError(
@@ -66,10 +71,10 @@ def read_channel(settings: ChannelInput) -> OwnChannel:
     if listed is None:
         _refuse_decibels(matrices[0], matrices[0].real.argmax(axis=1), where)
     positions = _snt_positions(arrays, groups, size, where) if "beam" in axes else None
-    if arrays:
+    if arrays.names:
         log.warning(
-            f"{where}: {', '.join(arrays)} is not used. Give a noise power as channel.noise_w, and "
-            "the feeds' power as satellite.feed_power_w"
+            f"{where}: {', '.join(arrays.names):.300} is not used. Give a noise power as "
+            "channel.noise_w, and the feeds' power as satellite.feed_power_w"
         )
     matrices /= np.sqrt(settings.noise_w)
     return OwnChannel(matrices, beam, first_beam, positions)
@@ -83,7 +88,10 @@ def mean_power(matrices: Matrix) -> Floats:
 def _in_order(given: Matrix, axes: list[str], settings: ChannelInput, where: str) -> Matrix:
     """A checked copy, with all four axes of `_ORDER`."""
     if not given.size or given.dtype.kind not in "iufc" or given.ndim < 2:
-        raise BeamcastError(f"{where}: `channel` must be a matrix of numbers, terminals × feeds.")
+        raise BeamcastError(
+            f"{where}: `channel` must be a matrix of numbers, terminals × feeds. Join a cell array "
+            "of them with cat(3, H{:}), and see channel.axes."
+        )
     if given.ndim != len(axes):
         raise BeamcastError(
             f"{where}: the channel is {' × '.join(map(str, given.shape))}, and its axes are taken "
@@ -133,11 +141,11 @@ def _listed_beams(
     return np.maximum(beam - first, -1), first
 
 
-def _snt_positions(arrays: dict[str, Matrix], beams: int, size: int, where: str) -> Floats | None:
+def _snt_positions(arrays: Arrays, beams: int, size: int, where: str) -> Floats | None:
     """The beams' centres are not needed: maps put each in the middle of its terminals."""
-    if (given := take_one(arrays, ("latlon_allusers",), where)) is None:
+    if (given := arrays.take(("latlon_allusers",))) is None:
         return None
-    take_one(arrays, ("latlon_center",), where)
+    arrays.take(("latlon_center",))
     valid = given.shape == (size, 2, beams) and given.dtype.kind in "iuf"
     if not valid or not (np.abs(given) <= np.array([[90], [360]])).all():
         raise BeamcastError(
@@ -179,7 +187,7 @@ def _first_beam(beam: Ints, matrix: Matrix, where: str) -> int:
         )
     if could_be_one and (strongest == beam).sum() <= 0.9 * covered:
         doubt = f"{where}: `beam` has no 0, and may count from 1, as MATLAB does"
-        if where.lower().endswith(".mat"):
+        if ".mat" in Path(where.lower()).suffixes:
             raise BeamcastError(f"{doubt}. {cure}")
         log.warning(f"{doubt}. It is taken to count from 0. {cure[:-1]}")
     return 0

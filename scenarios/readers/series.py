@@ -1,31 +1,42 @@
 """The tables of events in time: fades, packets, and hopping plans."""
 
-from typing import Any
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Ints
+from beamcast.channel.arrays import Floats, Ints
 from beamcast.channel.errors import BeamcastError
 from beamcast.channel.fading import EVERY, FadeTable
 from beamcast.gateway.settings import LARGEST_PACKET_BYTES
 from beamcast.gateway.traffic.sources import Arrivals
-from beamcast.scenarios.describing.schema import Tables
+from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.headers import BEAM, BYTES, DWELL, FADE, TERMINAL, TIME
+from beamcast.scenarios.readers.destinations import NOBODY, terminals_addressed
+from beamcast.scenarios.readers.headers import (
+    BEAM,
+    BYTES,
+    DESTINATION,
+    DWELL,
+    FADE,
+    FRAME_LENGTH,
+    TERMINAL,
+    TIME,
+    squash,
+)
 from beamcast.scenarios.readers.labels import Labels, beams_meant, terminals_meant
 from beamcast.scenarios.readers.table import Table, read_table
 from beamcast.scenarios.readers.targets import may_name_a_target
+from beamcast.scenarios.readers.times import read_times
 
-_LATEST_S = 1e9  # a Unix time is past this, and would put every row after the run's end
+_DEEPEST_GAIN_DB = 6  # scintillation goes both ways, but not this far
+_OF_WIRESHARK = {"no", "source", "protocol", "info"}
 
 
-def read_fades(
-    source: Any, settings: Tables, terminals: Labels, beams: Labels, serving: Ints
-) -> FadeTable:
+def read_fades(source: TableSource, terminals: Labels, beams: Labels, serving: Ints) -> FadeTable:
     """`serving` is each terminal's beam."""
-    table = read_table(source, "fading.file", [TIME, FADE], settings)
-    time_s, fade_db = table.numbers(TIME, 0, _LATEST_S), table.numbers(FADE, 0, 200)
+    table = read_table(source, [TIME, FADE])
+    time_s, fade_db = read_times(table), _fades_db(table)
     terminal, beam = terminals_meant(table, terminals), beams_meant(table, beams)
     if (astray := (beam != EVERY) & (terminal != EVERY) & (beam != serving[terminal])).any():
         raise BeamcastError(
@@ -51,41 +62,64 @@ def read_fades(
     return FadeTable(time_s[order], fade_db[order], beam[order], terminal[order])
 
 
-def _warn_of_the_rest(table: Table) -> None:
+def _fades_db(table: Table) -> Floats:
+    fade_db = table.numbers(FADE, -np.inf, np.inf)
+    sign = "A fade is a loss: if the column holds a signal's level or gain, change its sign"
+    wrong = (fade_db < -_DEEPEST_GAIN_DB) | ((fade_db < 0) & (fade_db.max() <= 0))
+    table.refuse(wrong, FADE, f"is out of range. {sign}. If it marks a gap, remove the row")
+    table.refuse(fade_db > 200, FADE, "is out of range. Use at most 200")
+    if -fade_db.min() > fade_db.max():
+        log.warning(f"{table.source} goes further below 0 dB than above. {sign}")
+    return fade_db
+
+
+def _warn_of_the_rest(table: Table, expected: Collection[str] = ()) -> None:
     for header, _ in table.rest():
-        log.warning(f"{table.source}: the column {header!r} is not used")
+        if squash(header) not in expected:
+            log.warning(f"{table.source}: the column {header!r} is not used")
 
 
-def read_packets(source: Any, settings: Tables, terminals: Labels, beam: Ints) -> Arrivals:
-    table = read_table(source, "traffic.file", [TIME, BYTES], settings)
-    time_s = table.numbers(TIME, 0, _LATEST_S)
-    size = table.whole_numbers(BYTES, 1, LARGEST_PACKET_BYTES).astype(np.int64)
-    terminal = terminals_meant(table, terminals)
-    if (terminal == EVERY).any():
+def read_packets(source: TableSource, terminals: Labels, beam: Ints, rule: str) -> Arrivals:
+    """`beam` is each terminal's, and `rule` says whose a destination address is."""
+    table = read_table(source, [TIME, BYTES])
+    time_s, terminal = read_times(table), terminals_meant(table, terminals)
+    if addressed := table.has(DESTINATION) and bool((terminal == EVERY).all()):
+        terminal = terminals_addressed(table, terminals, beam, rule)
+    elif (terminal == EVERY).any():
         raise BeamcastError(
             f"{table.where(int(terminal.argmin()))}: the packet has no terminal. "
-            "Give its name or number in a column `terminal`."
+            "Give its name or number in a column `terminal`, or its address in `destination`."
         )
-    _warn_of_the_rest(table)
-    covered = beam[terminal] >= 0
-    if not covered.all():
+    elif rule != "name":
+        log.warning(f"traffic.destinations has no effect, for {table.source} names its terminals")
+    # A row that is skipped, such as one that is not IP, need have no size.
+    size = table.whole_numbers(BYTES, 1, LARGEST_PACKET_BYTES, rows=terminal != NOBODY)
+    if FRAME_LENGTH.find(table.headers) == BYTES.find(table.headers):
         log.warning(
-            f"{table.source}: {(~covered).sum():,} packets are for terminals outside the coverage, "
-            "and are not offered",
-            first=table.where(int(covered.argmin())),
+            f"{table.source}: lengths are taken as they are, though Wireshark's count the link's "
+            "header, which is 14 bytes on Ethernet. For IP lengths, give the capture itself"
         )
-    order = np.flatnonzero(covered)[np.argsort(time_s[covered], kind="stable")]
-    return Arrivals(time_s[order], terminal[order], size[order])
+    _warn_of_the_rest(table, _OF_WIRESHARK if addressed else ())
+    outside = (terminal != NOBODY) & (beam[terminal] < 0)
+    if outside.any():
+        log.warning(
+            f"{table.source}: {outside.sum():,} packets are for terminals outside the coverage, "
+            "and are not offered",
+            first=table.where(int(outside.argmax())),
+        )
+    offered = np.flatnonzero((terminal != NOBODY) & ~outside)
+    order = offered[np.argsort(time_s[offered], kind="stable")]
+    return Arrivals(time_s[order], terminal[order], size[order].astype(np.int64))
 
 
 def read_plan(
-    source: Any, settings: Tables, beams: Labels, with_terminals: Ints, most_lit: int
+    source: TableSource, beams: Labels, with_terminals: Ints, most_lit: int
 ) -> tuple[Ints, Ints, int]:
     """Each row's dwell and beam, in order of time, and the length of the cycle.
 
     The cycle runs from the table's lowest dwell to its highest. A row may leave its beam empty.
     """
-    table = read_table(source, "hopping.file", [DWELL], settings)
+    table = read_table(source, [DWELL])
     dwell, beam = table.whole_numbers(DWELL, 0, 10**9).astype(np.int64), beams_meant(table, beams)
     if not (named := beam != EVERY).any():
         raise BeamcastError(

@@ -11,7 +11,7 @@ import pandas as pd
 from beamcast.channel.arrays import Floats, Ints
 from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.gateway.trace.accounts import RESULT_COLUMNS
-from beamcast.scenarios.describing.schema import Tables
+from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.headers import (
     CLASS,
@@ -58,8 +58,8 @@ class Sites:
     table: Table  # for errors that name a line
 
 
-def read_terminals(source: Any, settings: Tables) -> Sites:
-    table = read_table(source, "terminals.file", [LATITUDE, LONGITUDE], settings)
+def read_terminals(source: TableSource) -> Sites:
+    table = read_table(source, [LATITUDE, LONGITUDE])
     positions = read_positions(table)
     names = table.texts(NAME) if table.has(NAME) else None
     columns: dict[str, Any] = {}

@@ -1,4 +1,4 @@
-"""One reader for every table: CSV, TSV, xlsx, Parquet, GeoJSON points, or a DataFrame."""
+"""A table from any source, whose columns are taken by what they mean."""
 
 import math
 import re
@@ -7,7 +7,6 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,8 @@ import pandas as pd
 
 from beamcast.channel.arrays import Bools, Floats, Ints
 from beamcast.channel.errors import BeamcastError
-from beamcast.scenarios import limits
-from beamcast.scenarios.describing.schema import Tables
-from beamcast.scenarios.readers.delimited import from_delimited
-from beamcast.scenarios.readers.geojson import from_geojson
+from beamcast.scenarios.describing.schema import Tables, TableSource
+from beamcast.scenarios.readers.cells import Cells
 from beamcast.scenarios.readers.headers import LATITUDE, LONGITUDE, Role
 from beamcast.scenarios.readers.numbers import (
     PLAIN,
@@ -27,92 +24,32 @@ from beamcast.scenarios.readers.numbers import (
     parse_angle,
     parse_number,
 )
-from beamcast.scenarios.readers.text import check_size, read_text
-from beamcast.scenarios.readers.workbook import from_workbook
+from beamcast.scenarios.readers.opening import read_cells
 
 _AN_IDENTIFIER = re.compile(r"[-−]?0\d.*|\+.*|\d{16,}|\d+[eE]\d+")  # 007, +3312345 or 12E3
 _EVIDENCE_ROWS = 5_000
 
 
-def read_table(source: Any, setting: str, required: Sequence[Role], settings: Tables) -> "Table":
-    """The format is told from the content, not from the file's name."""
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, f"{setting} (a DataFrame)", required, settings)
-    if not isinstance(source, Path):
-        raise BeamcastError(
-            f"{setting} = {source!r:.60} is neither a path nor a DataFrame. Give one."
-        )
-    magic = b"PAR1"
-    if not (source.is_dir() and source.suffix == ".parquet"):
-        check_size(source)
-        with source.open("rb") as file:
-            magic = file.read(4)
-    if magic == b"PAR1":
-        return _from_frame(_read_parquet(source), str(source), required, settings)
-    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        cells = from_workbook(source, required)
-    elif (text := read_text(source, settings.encoding)).lstrip().startswith("{"):
-        cells = from_geojson(source, text)
-    else:
-        cells = from_delimited(source, text, required)
-    frame = pd.DataFrame([row for _, row in cells.rows], columns=cells.headers, dtype=object)
-    numbers = np.array([number for number, _ in cells.rows])
-    return Table(
-        cells.source, cells.unit, frame, numbers, False, required, settings, cells.delimiter
-    )
-
-
-def _read_parquet(path: Path) -> pd.DataFrame:
-    import pyarrow as pa
-    import pyarrow.dataset
-
-    try:
-        dataset = pyarrow.dataset.dataset(path)
-        cells = dataset.count_rows() * len(dataset.schema)
-        limits.must_fit(40 * cells, f"Reading {path}", "Use a smaller file.")
-        return pd.read_parquet(path)
-    except (OSError, pa.ArrowException) as error:
-        raise BeamcastError(f"{path} is not readable Parquet ({error}). Write it again.") from None
-
-
-def _from_frame(
-    frame: pd.DataFrame, source: str, required: Sequence[Role], settings: Tables
-) -> "Table":
-    if any(name is not None and name not in frame for name in frame.index.names):
-        frame = frame.reset_index()
-    elif frame.index.name is None and frame.index.inferred_type == "string":
-        frame = frame.reset_index(names="index_label", allow_duplicates=True)
-    filled = frame.notna().any(axis=1).to_numpy()
-    frame = frame[filled].reset_index(drop=True).rename(columns=str)
-    return Table(source, "row", frame, np.flatnonzero(filled), True, required, settings)
+def read_table(source: TableSource, required: Sequence[Role]) -> "Table":
+    return Table(read_cells(source, required), required, source.tables)
 
 
 class Table:
     """A user's table, whose columns are taken by role. Errors name the file, line and column."""
 
-    def __init__(
-        self,
-        source: str,
-        unit: str,
-        frame: pd.DataFrame,
-        row_numbers: Ints,
-        typed: bool,
-        required: Sequence[Role],
-        settings: Tables,
-        delimiter: str = "",
-    ) -> None:
-        self.source, self._unit, self._row_numbers = source, unit, row_numbers
-        self._frame, self._typed, self._settings = frame, typed, settings
-        self.headers, self._delimiter = list(frame.columns), delimiter
+    def __init__(self, cells: Cells, required: Sequence[Role], settings: Tables) -> None:
+        self.source, self._unit, self._row_numbers = cells.source, cells.unit, cells.numbers
+        self._frame, self._typed, self._settings = cells.frame, cells.typed, settings
+        self.headers, self._delimiter = list(cells.frame.columns), cells.delimiter
         self._taken: set[int] = set()
         for role in required:
             if not self.has(role):
                 raise BeamcastError(
-                    f"{source} has no column {role.name}, only {', '.join(self.headers):.200}. "
-                    "Add it, or rename one."
+                    f"{self.source} has no column {role.name}, only "
+                    f"{', '.join(self.headers):.200}. Add it, or rename one."
                 )
-        if not len(frame):
-            raise BeamcastError(f"{source} has a header but no rows. Add at least one.")
+        if not len(self):
+            raise BeamcastError(f"{self.source} has a header but no rows. Add at least one.")
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -143,24 +80,32 @@ class Table:
         """Cells as typed; "" where empty."""
         return self.texts_at(self._place(role))
 
+    def first_text(self, role: Role) -> str:
+        return _as_text(self._frame.iloc[0, self._place(role)])
+
+    def codes(self, role: Role) -> tuple[Ints, list[str]]:
+        """Each row's place among the column's different texts, which come in order of first use."""
+        codes, values = pd.factorize(self._frame.iloc[:, self._place(role)], use_na_sentinel=False)
+        return codes, [_as_text(value) for value in values]
+
     def texts_at(self, place: int) -> list[str]:
         """The same by a column's place, which leaves it among the `rest`."""
         return [_as_text(cell) for cell in self._frame.iloc[:, place].tolist()]
 
     def numbers(self, role: Role, low: float, high: float, optional: bool = False) -> Floats:
         """Values from `low` to `high`. If `optional`, an empty cell is NaN."""
-        values = self._parse(role, lambda cell: parse_number(cell, self._marks), optional)
-        outside = (values < low) | (values > high)
-        self.refuse(outside, role, f"is out of range. Use a value from {low:g} to {high:g}")
-        return values
+        values = self._parse(role, lambda cell: parse_number(cell, self._marks), not optional)
+        return self._within(role, values, low, high)
 
-    def whole_numbers(self, role: Role, low: int, high: int, optional: bool = False) -> Floats:
-        values = self.numbers(role, low, high, optional)
+    def whole_numbers(self, role: Role, low: int, high: int, rows: Bools | bool = True) -> Floats:
+        """Only the given `rows` need have one."""
+        values = self._parse(role, lambda cell: parse_number(cell, self._marks), rows)
+        values = self._within(role, np.where(rows, values, low), low, high)
         self.refuse(values % 1 > 0, role, "has a fraction. Use a whole number")
         return values
 
     def angles(self, role: Role, hemispheres: str) -> Floats:
-        return self._parse(role, lambda cell: parse_angle(cell, hemispheres), False)
+        return self._parse(role, lambda cell: parse_angle(cell, hemispheres), True)
 
     def rest(self) -> list[tuple[str, pd.Series]]:
         """The columns that no role has taken: numbers where every cell is one, and else text."""
@@ -196,7 +141,12 @@ class Table:
         self._taken.add(first)
         return first
 
-    def _parse(self, role: Role, parse: Callable[[str], float], optional: bool) -> Floats:
+    def _within(self, role: Role, values: Floats, low: float, high: float) -> Floats:
+        outside = (values < low) | (values > high)
+        self.refuse(outside, role, f"is out of range. Use a value from {low:g} to {high:g}")
+        return values
+
+    def _parse(self, role: Role, parse: Callable[[str], float], needed: Bools | bool) -> Floats:
         column = self._frame.iloc[:, self._place(role)]
         if column.dtype.kind in "iuf":
             values = column.to_numpy(float, na_value=np.nan, copy=True)
@@ -209,10 +159,9 @@ class Table:
                             float(cell) if quick and PLAIN.fullmatch(cell) else parse(cell)
                         )
                 except ValueError as error:
-                    cure = ", or leave the cell empty" if optional else ""
+                    cure = ", or leave the cell empty" if needed is False else ""
                     raise self.error(row, role, f"{error}{cure}") from None
-        if not optional:
-            self.refuse(np.isnan(values), role, "is missing. Fill it in, or remove the row")
+        self.refuse(np.isnan(values) & needed, role, "is missing. Fill it in, or remove the row")
         return values
 
     @cached_property
@@ -237,6 +186,10 @@ def _is_number(cell: Any) -> bool:
 def _as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell if isinstance(cell, Stored) else cell.strip()
+    if isinstance(cell, bytes):  # such as a name in Parquet
+        with suppress(UnicodeDecodeError):
+            return cell.decode().strip("\0").strip()
+        return cell.hex()
     if _is_number(cell) and math.isfinite(cell):
         whole = cell == int(cell)
         return Stored(

@@ -7,6 +7,7 @@ from pathlib import Path
 from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.formats import HEAD_BYTES, is_binary, not_read, recognise
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,6 +23,7 @@ _CODE_PAGES = [
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž°º’‘“”–—€…·«»\xa0]|[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{2,}(?![A-Za-zÀ-ÿ])"
 )
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _MEMORY_PER_BYTE = 25  # of a table, while its cells are Python strings
 
 
@@ -36,34 +38,46 @@ def check_size(path: Path) -> None:
     limits.at_most(size, limits.MOST_FILE_BYTES, f"Bytes in {path}", "Use a smaller file.")
 
 
-def read_text(path: Path, code_page: str | None = None) -> str:
-    """Unicode is recognised. Anything else is read in `code_page`, or by a guess that is logged."""
+def read_text(path: Path, code_page: str | None = None, name: str = "") -> str:
+    """Unicode is recognised. Anything else is read in `code_page`, or by a guess that is logged.
+
+    Messages call the file by `name`, if one is given.
+    """
+    name = name or str(path)
     check_size(path)
-    limits.must_fit(path.stat().st_size * _MEMORY_PER_BYTE, f"Reading {path}", "Use Parquet.")
+    limits.must_fit(path.stat().st_size * _MEMORY_PER_BYTE, f"Reading {name}", "Use Parquet.")
     content = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and content[:4096].count(0) > len(content[:4096]) / 10:
+    head = content[:HEAD_BYTES]
+    if is_binary(kind := recognise(head)):
+        raise not_read(name, kind, "text", "Check the path")
+    encoding = next((own for mark, own in _MARKS if content.startswith(mark)), None)
+    if encoding is None and head.count(0) > len(head) / 10:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    if len(_CONTROL.findall(head.decode(encoding or "latin-1", "ignore"))) > 2 + len(head) / 100:
+        raise BeamcastError(
+            f"{name} is a binary file, of a kind that beamcast does not know. Export it as CSV "
+            "from the program that wrote it."
+        )
     if encoding is None:
         try:
             return content.decode("utf-8")
         except UnicodeDecodeError as error:
-            encoding = code_page or _guess(path, content, error.start)
+            encoding = code_page or _guess(name, content, error.start)
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
-        raise _undecodable(path, content, error.start, f"is not valid {encoding}") from None
+        raise _undecodable(name, content, error.start, f"is not valid {encoding}") from None
 
 
-def _undecodable(path: Path, content: bytes, place: int, problem: str) -> BeamcastError:
+def _undecodable(name: str, content: bytes, place: int, problem: str) -> BeamcastError:
     line = content.count(b"\n", 0, place) + 1
     return BeamcastError(
-        f"{path}, line {line}: the text {problem}. Save the file as UTF-8, or name its code page "
+        f"{name}, line {line}: the text {problem}. Save the file as UTF-8, or name its code page "
         "in tables.encoding."
     )
 
 
-def _guess(path: Path, content: bytes, first_bad: int) -> str:
+def _guess(name: str, content: bytes, first_bad: int) -> str:
     """Western European if it could be, since detectors miss that in a few names; else theirs."""
     from charset_normalizer import from_bytes
 
@@ -76,9 +90,9 @@ def _guess(path: Path, content: bytes, first_bad: int) -> str:
     unicode = sample.decode("utf-8", "replace")
     damaged = len(re.findall(r"[^\x00-\x7f\ufffd]", unicode)) > unicode.count("\ufffd")  # UTF-8
     if damaged or b"\0" in content or "\ufffd" in sample.decode(page, "replace"):
-        raise _undecodable(path, content, first_bad, "is in no encoding that can be recognised")
+        raise _undecodable(name, content, first_bad, "is in no encoding that can be recognised")
     log.warning(
-        f"{path} is not Unicode, and was read as {page}. "
+        f"{name} is not Unicode, and was read as {page}. "
         "If its names look wrong, set tables.encoding",
         sample=lines[0].decode(page)[:60],
     )

@@ -3,56 +3,79 @@
 import io
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.scenarios import limits
+from beamcast.scenarios.describing.schema import TableSource
+from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.archives import InputFile
 from beamcast.scenarios.readers.cells import (
     HEADER_WITHIN,
     Cells,
     Row,
     cell_text,
     find_header,
+    is_data,
     tidy,
+    under_names,
 )
 from beamcast.scenarios.readers.headers import Role
 
 
-def from_workbook(path: Path, required: Sequence[Role]) -> Cells:
-    sheets = _sheets(path)
-    tables, first_error = [], BeamcastError(f"{path} has no sheet. Put the table on the first.")
-    for place, (title, rows) in enumerate(sheets.items()):
-        source = f"{path}, sheet {title!r}"
+def from_workbook(file: InputFile, required: Sequence[Role], source: TableSource) -> Cells:
+    """The chosen sheet, or else the only one with such a table. Hidden ones are a last resort."""
+    sheets, hidden = _sheets(file)
+    if file.part is not None:
+        if file.part not in sheets:
+            raise BeamcastError(
+                f"{source.section}.sheet: {file.name} has no sheet {file.part!r}. "
+                + suggest(file.part, sheets)
+            )
+        sheets, hidden = {file.part: sheets[file.part]}, set()
+    tables, errors = {}, []
+    for title in sorted(sheets, key=hidden.__contains__):
+        name, rows = f"{file.name}, sheet {title!r}", sheets[title]
         try:
-            starts = [(number, cells, "") for number, cells in rows[:HEADER_WITHIN]]
-            tables.append((source, rows, *find_header(source, starts, required)[:2]))
+            if not source.header:
+                starts = [(number, cells, "") for number, cells in rows[:HEADER_WITHIN]]
+                tables[title] = find_header(name, starts, required, source.section)[:2]
+            elif any(cells and is_data(cells) for _, cells in rows):
+                tables[title] = 0, []
         except BeamcastError as error:
-            first_error = first_error if place else error
+            errors.append(error)
     if not tables:
-        raise first_error
-    if len(tables) > 1:
-        raise BeamcastError(f"{path} has such a table on {len(tables)} sheets. Keep one of them.")
-    source, rows, number, headers = tables[0]
-    return tidy(source, "row", headers, rows[: number - 1], rows[number:], "")
+        raise errors[0] if errors else BeamcastError(f"{file.name} is empty. Put the table in it.")
+    title, *others = [title for title in tables if title not in hidden] or tables
+    if others:
+        raise BeamcastError(
+            f"{file.name} has such a table on {1 + len(others)} sheets. Name one in "
+            f"{source.section}.sheet: {', '.join([title, *others])}."
+        )
+    name, rows, (number, headers) = f"{file.name}, sheet {title!r}", sheets[title], tables[title]
+    if title in hidden:
+        log.warning(f"{name} is hidden, and is read only because no other sheet has such a table")
+    if source.header:
+        return under_names(name, "row", source.header, rows, "")
+    return tidy(name, "row", headers, rows[: number - 1], rows[number:], "", required)
 
 
-def _sheets(path: Path) -> dict[str, list[Row]]:
-    """A formula gives its stored result, or else its own text."""
+def _sheets(file: InputFile) -> tuple[dict[str, list[Row]], set[str]]:
+    """Each sheet's rows, and which are hidden. A formula gives its stored result, or its text."""
     import zipfile
 
     import openpyxl
 
     sheets: dict[str, list[Row]] = {}
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(file.path) as archive:
             unpacked = sum(item.file_size for item in archive.infolist())
-            limits.must_fit(10 * unpacked, f"Reading {path}", "Save it as Parquet.")
+            limits.must_fit(10 * unpacked, f"Reading {file.name}", "Save it as Parquet.")
             # openpyxl's quick way of reading does not tell which cells are merged.
             merges = any(b"mergeCell " in archive.read(item) for item in archive.infolist())
         with warnings.catch_warnings(action="ignore"):
             results, typed = (
                 openpyxl.load_workbook(
-                    io.BytesIO(path.read_bytes()), read_only=not merges, data_only=only
+                    io.BytesIO(file.path.read_bytes()), read_only=not merges, data_only=only
                 )
                 for only in (True, False)
             )
@@ -70,9 +93,9 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
         raise
     except Exception as error:  # openpyxl raises a dozen kinds for a damaged file
         raise BeamcastError(
-            f"{path} is not a readable workbook ({error}). Save it as .xlsx or CSV."
+            f"{file.name} is not a readable workbook ({error}). Save it as .xlsx or CSV."
         ) from None
-    return sheets
+    return sheets, {sheet.title for sheet in results.worksheets if sheet.sheet_state != "visible"}
 
 
 def _fill_down(rows: list[Row], column: int) -> None:

@@ -1,7 +1,7 @@
 """Where a run's trace goes: memory, a folder, a log of frames, or nowhere."""
 
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -16,6 +16,7 @@ from beamcast.scenarios.building.system import System
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.storage import folder
 from beamcast.scenarios.storage.files import refuse_existing
+from beamcast.scenarios.storage.inputs import CarriedInputs
 from beamcast.scenarios.storage.writers import FolderWriter, FrameLog, InBackground
 
 _PACKAGES = ("beamcast", "numpy", "scipy", "numba", "scikit-learn", "pandas", "pyarrow", "simpy")
@@ -35,12 +36,13 @@ class Outputs:
     csv: bool = False
     force: bool = False
     summary_only: bool = False
+    carry_inputs: bool = True
 
     @property
     def in_memory(self) -> bool:
         return self.folder is None and not self.summary_only
 
-    def check(self, scenario: Scenario) -> list[Path]:
+    def check(self, scenario: Scenario, carried: Iterable[str] = ()) -> list[Path]:
         """Refuse to overwrite what should not be, and list the old files that `force` lets go."""
         if self.csv and not self.folder:
             raise BeamcastError("--csv needs a folder to write to. Give --out too.")
@@ -54,11 +56,8 @@ class Outputs:
                 refuse_existing(self.log, "Choose another name, or use --force.")
             if self.log.exists() and not FrameLog.wrote(self.log):
                 raise BeamcastError(f"{self.log} is not a log of beamcast's. Choose another name.")
-        return (
-            folder.check_folder(self.folder, self._files(scenario), self.force)
-            if self.folder
-            else []
-        )
+        names = [*self._files(scenario), *carried]
+        return folder.check_folder(self.folder, names, self.force) if self.folder else []
 
     def describe(self, system: System) -> dict[str, Any]:
         """The part of `run.json` that is known before the run."""
@@ -76,11 +75,13 @@ class Outputs:
         self, system: System, info: dict[str, Any], memory: MemoryTables
     ) -> Iterator[list[Sink]]:
         """The sinks. On leaving, all that they were given has been written."""
-        old_files = self.check(system.scenario)
+        carries = self.folder and self.carry_inputs
+        inputs = CarriedInputs(info["scenario"] if carries else {}, self.folder or Path())
+        old_files = self.check(system.scenario, inputs.files)
         writers = [InBackground(FrameLog(self.log))] if self.log else []
         if self.folder:
             folder.remove(old_files)
-            writer = FolderWriter(self.folder, info, system.beams_table(), self.csv)
+            writer = FolderWriter(self.folder, info, inputs, system.beams_table(), self.csv)
             writers.append(InBackground(writer))
         try:
             yield [*writers, memory] if self.in_memory else [*writers]

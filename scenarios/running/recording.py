@@ -50,7 +50,8 @@ class Recording:
         if outputs.in_memory:
             check_trace_size(estimate(system, self.engine.scheduling.expected_frames))
         self._system, self._outputs, self._open = system, outputs, ExitStack()
-        self._info = outputs.describe(system) | {"warnings": warnings}
+        self._info = outputs.describe(system)
+        self._info |= {"warnings": warnings, "driven": mode != "alone"}
         self._memory = MemoryTables(system.beams_table(), threads)
 
     def start(self) -> None:

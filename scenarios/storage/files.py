@@ -1,8 +1,10 @@
 """Writing files safely: whole or not at all, and with users' text kept as text."""
 
+import errno
 import json
 import math
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +15,11 @@ import pandas as pd
 from beamcast.channel.errors import BeamcastError
 
 REPORT_MARK = '<meta name="generator" content="beamcast">'
+_PAUSES_S = (0.01, 0.05, 0.25)
+
+
+class InUseError(BeamcastError):
+    """Windows lets no file be replaced, or added to, while some programs have it open."""
 
 
 @contextmanager
@@ -22,9 +29,13 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
-        raise BeamcastError(
-            f"Cannot write {path}: {reason}. What was written before is still readable. "
-            "Free some space, or choose another place."
+        kind, cure = BeamcastError, "Free some space, or choose another place."
+        if isinstance(error, PermissionError) and os.path.exists(path):
+            kind, cure = InUseError, "Close any program that has it open, or check its permissions."
+        elif error.errno not in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            cure = "Choose another place."
+        raise kind(
+            f"Cannot write {path}: {reason}. What was written before is still readable. {cure}"
         ) from error
 
 
@@ -36,10 +47,23 @@ def atomically(path: Path) -> Iterator[Path]:
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             yield draft
+            for pause_s in _PAUSES_S:  # a reader or a virus scanner soon lets go
+                with suppress(PermissionError):
+                    draft.replace(path)
+                    return
+                time.sleep(pause_s)
             draft.replace(path)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def path_from(folder: Path, path: Path) -> str:
+    """A relative path, or where there is none, as between Windows' drives, the whole one."""
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:
+        return path.resolve().as_posix()
 
 
 def refuse_existing(path: Path, cure: str = "Choose another name, or delete it first.") -> None:

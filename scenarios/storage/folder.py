@@ -15,6 +15,7 @@ from beamcast.channel.errors import BeamcastError
 from beamcast.gateway.trace.columns import MODCOD_NAMES
 from beamcast.gateway.trace.trace import Trace
 from beamcast.scenarios.storage.files import is_report, writing
+from beamcast.scenarios.storage.inputs import FOLDER, carried_files, located
 
 FORMAT, FORMAT_VERSION = "beamcast trace", 1
 PROGRESS_KEY = b"beamcast.progress"
@@ -67,9 +68,10 @@ def check_folder(folder: Path, names: list[str], force: bool) -> list[Path]:
             "to replace beamcast's own files in it."
         )
     try:
-        listed = read_manifest(folder / "run.json", FORMAT, FORMAT_VERSION)["files"]
+        info = read_manifest(folder / "run.json", FORMAT, FORMAT_VERSION)
         own = [
-            *(name for name in file_names(list(_TABLES), csv=True) if name in listed),
+            *(name for name in file_names(list(_TABLES), csv=True) if name in info["files"]),
+            *carried_files(info),
             "run.json",
         ]
     except (BeamcastError, KeyError):
@@ -94,10 +96,15 @@ def remove(paths: list[Path]) -> None:
                 shutil.rmtree(path)
             else:
                 path.unlink(missing_ok=True)
+        for parent in path.parents:  # a carried input leaves no empty folder behind
+            if FOLDER not in parent.parts or not parent.is_dir() or any(parent.iterdir()):
+                break
+            parent.rmdir()
 
 
 def read_trace(folder: Path) -> Trace:
     info = read_manifest(folder / "run.json", FORMAT, FORMAT_VERSION)
+    info["scenario"] = located(info, folder)
     return Trace(info, _FolderTables(folder.resolve(), info))
 
 

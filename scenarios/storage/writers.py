@@ -1,6 +1,8 @@
 """Stream a run to disk: the trace's folder, and the log of frames."""
 
+from collections import Counter
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,16 @@ import pyarrow.parquet as pq
 
 from beamcast.gateway.trace.columns import frames_table
 from beamcast.gateway.trace.recorder import Checkpoint, Sink
-from beamcast.scenarios.storage.files import atomically, to_json, write_csv, write_json, writing
+from beamcast.scenarios.storage.files import (
+    InUseError,
+    atomically,
+    to_json,
+    write_csv,
+    write_json,
+    writing,
+)
 from beamcast.scenarios.storage.folder import PROGRESS_KEY, part_path
+from beamcast.scenarios.storage.inputs import CarriedInputs
 
 _LOGGED = [
     "frame", "time_s", "beam", "cluster", "re_served", "sinr_db", "modcod", "spectral_efficiency",
@@ -22,23 +32,40 @@ _LINES_AT_ONCE = 50_000
 
 
 class FolderWriter:
-    """A checkpoint adds a part to each growing table, then replaces `terminals` and `run.json`."""
+    """A checkpoint adds a part to each growing table, then replaces `terminals` and `run.json`.
 
-    def __init__(self, folder: Path, info: dict[str, Any], beams: pd.DataFrame, csv: bool) -> None:
-        self._folder, self._info, self._beams, self._csv = folder, info, beams, csv
+    A file that another program has open is left as it is, and a later checkpoint catches it up.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        info: dict[str, Any],
+        inputs: CarriedInputs,
+        beams: pd.DataFrame,
+        csv: bool,
+    ) -> None:
+        self._folder, self._info, self._inputs = folder, info, inputs
+        self._beams, self._csv = beams, csv
         self._parts: dict[str, int] = {}
+        self._parts_in_csv: Counter[str] = Counter()
 
     def write(self, checkpoint: Checkpoint) -> None:
         if not self._parts:
+            self._inputs.write(self._folder)
             self._write_whole("beams", self._beams, {})
+            if self._csv:
+                write_csv(self._folder / "beams.csv", self._beams)
         for name, rows in {"frames": frames_table([checkpoint.batch]), **checkpoint.rows}.items():
             if len(rows) or name not in self._parts:  # an empty first part gives the columns
                 self._append(name, _without_nulls(rows))
         progress = {"summary": checkpoint.summary, "parts": self._parts}
-        self._write_whole("terminals", checkpoint.terminals, {PROGRESS_KEY: to_json(progress)})
-        write_json(
-            self._folder / "run.json", self._info | progress | {"finished": checkpoint.finished}
-        )
+        manifest = self._inputs.in_manifest(self._info | progress)
+        with suppress(*() if checkpoint.finished else (InUseError,)):
+            self._write_whole("terminals", checkpoint.terminals, {PROGRESS_KEY: to_json(progress)})
+            write_json(self._folder / "run.json", manifest | {"finished": checkpoint.finished})
+            if self._csv:
+                self._write_csv(checkpoint.terminals)
 
     def _append(self, name: str, rows: pa.Table) -> None:
         number = self._parts.get(name, 0)
@@ -48,18 +75,24 @@ class FolderWriter:
                 rows, draft, use_dictionary=labels, write_statistics=rows.column_names[:1]
             )
         self._parts[name] = number + 1
-        if self._csv:
-            text = pa.BufferOutputStream()
-            pyarrow.csv.write_csv(rows, text, pyarrow.csv.WriteOptions(include_header=number == 0))
-            _append_bytes(self._folder / f"{name}.csv", text.getvalue())
+
+    def _write_csv(self, terminals: pd.DataFrame) -> None:
+        for name, parts in self._parts.items():
+            for number in range(self._parts_in_csv[name], parts):
+                with pq.ParquetFile(part_path(self._folder, name, number)) as part:
+                    rows, text = part.read(), pa.BufferOutputStream()
+                pyarrow.csv.write_csv(
+                    rows, text, pyarrow.csv.WriteOptions(include_header=number == 0)
+                )
+                _append_bytes(self._folder / f"{name}.csv", text.getvalue())
+                self._parts_in_csv[name] += 1
+        write_csv(self._folder / "terminals.csv", terminals)
 
     def _write_whole(self, name: str, table: pd.DataFrame, notes: dict[bytes, str]) -> None:
         rows = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
         with atomically(self._folder / f"{name}.parquet") as draft:
             noted = rows.replace_schema_metadata(rows.schema.metadata | notes)
             pq.write_table(noted, draft, use_dictionary=False, write_statistics=False)
-        if self._csv:
-            write_csv(self._folder / f"{name}.csv", table)
 
 
 class FrameLog:

@@ -19,9 +19,13 @@ from beamcast.channel.errors import BeamcastError, import_extra
 from beamcast.scenarios.events import log
 from beamcast.scenarios.running.outputs import versions
 from beamcast.scenarios.sweeps.plan import Job
-from beamcast.scenarios.sweeps.worker import Outcome, Worker, work
+from beamcast.scenarios.sweeps.worker import Outcome, Worker, rest, work
 
 _CONNECT_WITHIN_S = 10
+
+
+class NotStartedError(Exception):
+    """A job was taken back from a worker that could not start it."""
 
 
 class Backend(Protocol):
@@ -29,7 +33,7 @@ class Backend(Protocol):
         """The workers that there are now."""
 
     def submit(self, lane: Any, job: Job, parcels: dict[str, bytes]) -> Future[Outcome]:
-        """The future raises if the worker is lost."""
+        """The future raises if the worker is lost, or cannot start the job."""
 
     def close(self) -> None: ...
 
@@ -97,8 +101,10 @@ def _follow(parent: int, scratch: str) -> None:
     """Leave Ctrl-C and temporary files to the caller, and end if the caller is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent or (os.name == "nt" and psutil.pid_exists(parent)):
-            time.sleep(0.5)
+        with suppress(psutil.NoSuchProcess):
+            caller = psutil.Process(parent)  # on Windows, a child keeps a dead parent's id
+            while caller.is_running() and caller.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
@@ -108,27 +114,45 @@ def _follow(parent: int, scratch: str) -> None:
 
 
 class DaskCluster:
-    """A job is tied to its lane's worker, which holds its deployment, and is lost with it."""
+    """A job is tied to its lane's worker, which holds its deployment, and is lost with it.
+
+    A worker that has paused at its memory limit is no lane. It is told to free its deployment, and
+    a job that it has not started goes elsewhere.
+    """
 
     def __init__(self, client: Any) -> None:
         self._client, self._sweep = client, uuid.uuid4().hex
         self._tasks: dict[Hashable, Any] = {}
-        self._waiting = False
+        self._withdrawn: set[str] = set()
+        self._waiting_for = ""
 
     def lanes(self) -> Sequence[Hashable]:
         try:
-            workers = sorted(self._client.nthreads())
+            workers = self._client.scheduler_info(n_workers=-1)["workers"]
+            self._client.nthreads()  # unlike the last, it raises if the scheduler has gone
             for gone in self._tasks.keys() - {None, *workers}:
                 self._tasks.pop(gone).cancel()  # Dask would wait for that worker for ever
+            paused = [name for name, about in workers.items() if about["status"] == "paused"]
+            resting = self._client.run(rest, workers=paused, on_error="ignore") if paused else {}
+            for lane in filter(resting.get, self._tasks.keys() & resting.keys()):
+                if not self._tasks[lane].done():
+                    self._withdrawn.add(self._tasks[lane].key)
+                    self._tasks.pop(lane).cancel()
         except Exception as error:  # Dask raises several kinds for a closed connection
             raise BeamcastError(
                 f"Lost the Dask scheduler ({error}). Restart it, and repeat the command to resume."
             ) from error
-        if not workers and not self._waiting:
-            log.warning("The Dask cluster has no worker. Waiting for one")
-        self._waiting = not workers
+        waiting_for = "" if workers else "The Dask cluster has no worker. Waiting for one"
+        if workers and sum(resting.values()) == len(workers):
+            waiting_for = (
+                "Every Dask worker is paused at its memory limit. Waiting for one to resume, or "
+                "for a new one with a higher --memory-limit"
+            )
+        if waiting_for and waiting_for != self._waiting_for:
+            log.warning(waiting_for)
+        self._waiting_for = waiting_for
         # With no worker, a job still goes in, which makes an adaptive cluster start one.
-        return workers or [None]
+        return sorted(workers.keys() - set(paused)) or [None]
 
     def submit(self, lane: Any, job: Job, parcels: dict[str, bytes]) -> Future[Outcome]:
         call = functools.partial(work, self._sweep, versions()["beamcast"], job, parcels)
@@ -140,7 +164,8 @@ class DaskCluster:
             try:
                 done.set_result(task.result())
             except BaseException as error:
-                done.set_exception(RuntimeError(f"{lane} has gone" if task.cancelled() else error))
+                kind = NotStartedError if key in self._withdrawn else RuntimeError
+                done.set_exception(kind(f"{lane} has gone" if task.cancelled() else error))
 
         self._tasks[lane].add_done_callback(relay)
         return done

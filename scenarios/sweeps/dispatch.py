@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from beamcast.scenarios.sweeps.backends import Backend
+from beamcast.scenarios.sweeps.backends import Backend, NotStartedError
 from beamcast.scenarios.sweeps.plan import Job
 from beamcast.scenarios.sweeps.shipping import Cargo
 from beamcast.scenarios.sweeps.worker import Outcome
@@ -75,7 +75,7 @@ def dispatch(jobs: Sequence[Job], cargo: Cargo, backend: Backend) -> Iterator[tu
         for future in wait(running, _LOOK_FOR_WORKERS_S, FIRST_COMPLETED).done:
             lane, job = running.pop(future)
             if error := future.exception():
-                losses[job.key] += 1
+                losses[job.key] += not isinstance(error, NotStartedError)
                 if losses[job.key] < _TRIES:
                     backlog.give_back(lane, job)
                 else:

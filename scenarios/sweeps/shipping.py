@@ -13,6 +13,7 @@ from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing import plugins
 from beamcast.scenarios.describing.schema import DATA, INPUTS, SETTINGS, Scenario, plain
+from beamcast.scenarios.readers.archives import companions
 from beamcast.scenarios.readers.text import check_size
 from beamcast.scenarios.sweeps.fingerprint import CACHED_FUNCTION, fingerprint, is_users
 
@@ -26,14 +27,14 @@ class Parcel:
 
 @dataclass(frozen=True)
 class Files:
-    """A copy of a file, or of a folder of them, taken when the sweep was planned."""
+    """A copy of a file, a shapefile's parts or a folder, taken when the sweep was planned."""
 
     name: str
     contents: dict[str, bytes]  # by path from the file's or folder's parent
 
     @classmethod
     def copy(cls, path: Path) -> "Files":
-        paths = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
+        paths = companions(path)
         for file in paths:
             check_size(file)
         size = sum(p.stat().st_size for p in paths)

@@ -21,6 +21,7 @@ from beamcast.scenarios.storage.files import (
     writing,
 )
 from beamcast.scenarios.storage.folder import read_manifest, remove
+from beamcast.scenarios.storage.inputs import CarriedInputs, named_files
 from beamcast.scenarios.sweeps.plan import Job, Plan
 from beamcast.scenarios.sweeps.worker import Outcome
 
@@ -99,6 +100,11 @@ class SweepStore:
         self._about = {"scenario": plan.scenario.to_dict(), "warnings": plan.warnings}
         if folder is None:
             return
+        kept = {tuple(named_files(job.shown)): job for job in plan.jobs if job.keep_trace}
+        self._inputs = {
+            files: CarriedInputs(job.shown, folder / "traces" / job.key)
+            for files, job in kept.items()
+        }
         remove(self._outdated(folder, force))
         manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "versions": versions()}
         write_json(
@@ -122,7 +128,11 @@ class SweepStore:
         if self._folder:
             if outcome.trace:
                 with writing(self._folder / "traces"):
-                    outcome.trace.unpack(self._folder / "traces")
+                    trace = outcome.trace.unpack(self._folder / "traces")
+                inputs = self._inputs[tuple(named_files(job.shown))]
+                inputs.write(trace)
+                info = json.loads((trace / "run.json").read_bytes()) | {"scenario": job.shown}
+                write_json(trace / "run.json", inputs.in_manifest(info))
             # Strict JSON would turn a measure's infinity into null.
             write_text(self._folder / "runs" / f"{job.key}.json", json.dumps(record))
 

@@ -1,5 +1,6 @@
 """What a worker does with a job. It keeps parcels, and the last deployment, between jobs."""
 
+import gc
 import json
 import pickle
 import tempfile
@@ -16,7 +17,6 @@ from beamcast.scenarios.describing.loading import flatten, load
 from beamcast.scenarios.events import noting_warnings
 from beamcast.scenarios.running.outputs import Outputs, versions
 from beamcast.scenarios.running.runner import run_scenario
-from beamcast.scenarios.storage.files import write_json
 from beamcast.scenarios.sweeps.plan import Job
 from beamcast.scenarios.sweeps.shipping import Files, Parcel
 
@@ -53,7 +53,7 @@ class Worker:
         self._memo.keys = {"deployment": job.deployment, "clustering": job.clustering}
         with tempfile.TemporaryDirectory(dir=self._scratch.name) as scratch:
             folder = Path(scratch, job.key) if job.keep_trace else None
-            outputs = Outputs(folder, summary_only=job.measure is None)
+            outputs = Outputs(folder, summary_only=job.measure is None, carry_inputs=False)
             trace = run_scenario(scenario, outputs, threads=1, memo=self._memo)
             figures = trace.summary()
             if job.measure:
@@ -65,10 +65,7 @@ class Worker:
                         f"columns: {', '.join(sorted(taken))}."
                     )
                 figures |= {str(name): _as_data(value) for name, value in own.items()}
-            if folder is None:
-                return Outcome(figures)
-            write_json(folder / "run.json", trace.info | {"scenario": job.shown})
-            return Outcome(figures, trace=Files.copy(folder))
+            return Outcome(figures, trace=Files.copy(folder) if folder else None)
 
     def _open(self, value: Any) -> Any:
         """Files are unpacked once. Each run gets a new copy of a plug-in, with no old state."""
@@ -99,7 +96,22 @@ def work(sweep: str, version: str, job: Job, parcels: dict[str, bytes]) -> Outco
         )
     with _one_at_a_time:
         if sweep not in _current:
-            while _current:
-                _current.popitem()[1].close()
+            _forget()
             _current[sweep] = Worker()
         return _current[sweep].work(job, parcels)
+
+
+def rest() -> bool:
+    """Free all that this process keeps between jobs. False if it is at work on one."""
+    if idle := _one_at_a_time.acquire(blocking=False):
+        try:
+            _forget()
+        finally:
+            _one_at_a_time.release()
+    return idle
+
+
+def _forget() -> None:
+    while _current:
+        _current.popitem()[1].close()
+        gc.collect()

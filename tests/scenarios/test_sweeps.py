@@ -1,4 +1,5 @@
 import json
+import logging
 import signal
 import subprocess
 import sys
@@ -110,7 +111,26 @@ def test_dask_workers_get_inputs_and_plugins_and_survive_a_loss(
         pd.testing.assert_frame_equal(remote.drop(columns="trace"), local, check_exact=True)
         trace = beamcast.read(remote.trace[3])
         assert trace.summary()["jain"] == local.jain[3]
-        assert trace.info["scenario"]["terminals"]["file"] == str(tmp_path / "sites.csv")
+        carried = Path(trace.info["scenario"]["terminals"]["file"])
+        assert carried.is_relative_to(Path(remote.trace[3]).resolve())
+        assert carried.read_bytes() == (tmp_path / "sites.csv").read_bytes()
+
+        def pause(dask_worker):
+            dask_worker.memory_manager.memory_pause_fraction = 1e-9
+
+        def resume(dask_worker):
+            dask_worker.memory_manager.memory_pause_fraction = 0.9
+
+        def resume_one_when_told(record):
+            if "is paused at its memory limit" in record.getMessage():
+                client.run(resume, workers=list(client.nthreads())[:1])
+            return True
+
+        client.run(pause)  # it takes hold just as the first jobs are handed out
+        monkeypatch.setattr(logging.getLogger("beamcast"), "filters", [resume_one_when_told])
+        paused = beamcast.sweep(own, GRID, seeds=2, dask=client)
+        pd.testing.assert_frame_equal(paused, local, check_exact=True)
+        client.run(resume)
 
         mortal = {
             "scheduler.policy": f"{tmp_path}/mine.py:fatal_once",

@@ -1,4 +1,7 @@
+import bz2
+import gzip
 import json
+import lzma
 import re
 from pathlib import Path
 
@@ -10,9 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beamcast import BeamcastError
-from beamcast.scenarios.describing.schema import Tables
-from beamcast.scenarios.readers.sites import read_terminals
 from tests.cases import LONDON, PARIS, ROOT, SYDNEY, packets, places, run
+from tests.cases import read_sites as read
 
 CLEAN = "name,lat_deg,lon_deg,people\nNA,48.85,2.35,10\n007,51.5,-0.13,2000\nNone,48.4,1,3\n"
 TABLE = pd.DataFrame(
@@ -23,15 +25,6 @@ TABLE = pd.DataFrame(
         "people": [10, 2000, 3],
     }
 )
-
-
-def read(content, name="t.csv", **settings):
-    if isinstance(content, str | bytes):
-        Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-        content = Path(name)
-    sites = read_terminals(content, Tables(**settings))
-    lat, lon = sites.positions_deg.T
-    return pd.DataFrame({"name": sites.names, "lat_deg": lat, "lon_deg": lon}).join(sites.columns)
 
 
 @pytest.mark.parametrize(
@@ -57,6 +50,9 @@ def read(content, name="t.csv", **settings):
         CLEAN.replace("48.85", "48°51'00\"N").replace("-0.13", "0.13°W").replace("51.5", "N 51 30"),
         CLEAN.replace("-0.13", "359.87"),
         CLEAN.replace("2000", '"2,000"'),
+        CLEAN.replace("people\n", "people\n,degrees_north,°,\n"),
+        CLEAN.replace("lat_deg,lon_deg,people\n", "y,x,people\n-,[deg],[deg],-\n"),
+        *(pack(CLEAN.encode()) for pack in (gzip.compress, bz2.compress, lzma.compress)),
         TABLE,
         TABLE[TABLE.columns[::-1]].set_index("name"),
     ],
@@ -86,6 +82,7 @@ def test_other_formats_read_alike():
     ("code_page", "names"),
     [
         ("cp1252", ["Zürich", "Besançon", "Málaga", "Tromsø", "Å"]),
+        ("cp1252", ["Siteö2b", "GWé"]),
         ("cp1250", ["Łódź", "Kraków", "Gdańsk", "Wrocław", "Plzeň"]),
         ("cp1251", ["Москва", "Санкт-Петербург", "Київ", "Нижний Новгород"]),
         ("cp1253", ["Αθήνα", "Θεσσαλονίκη", "Πάτρα", "Ηράκλειο"]),
@@ -126,9 +123,13 @@ def test_any_name_stays_as_typed(names):
         (CLEAN.replace("people", "Latitude"), "could both be lat_deg"),
         ("x,48,2,1\n" + CLEAN, "line 1: this looks like data"),
         ("lat,lon\n", "no rows"),
+        ("lat,lon\nrad,rad\n0.85,0.04\n", "no column lat_deg, only lat (rad)"),
+        ("name,lat,lon\nParis,-,-\nB,48,2\n", "line 2, column 'lat'"),
+        ("1\tAlpha\t48.8\t7.8\n2\tSol y Mar\t48.9\t7.9\n", "line 1: there is no header"),
+        (gzip.compress(CLEAN.encode())[:-9], "cannot be unpacked"),
         ("", "is empty"),
         ("name,lat,lon\nZürich,47,8\nKöln,51,7\n".encode() + b"\xff,48,2", "line 4: the text"),
-        (b"PK\x03\x04 broken", "not a readable workbook"),
+        (b"PK\x03\x04 broken", "cannot be unpacked"),
         (b"PAR1 broken", "not readable Parquet"),
         (
             '{"features": [{"geometry": {"type": "LineString", "coordinates": [[0,0],[1,1]]}}]}',
