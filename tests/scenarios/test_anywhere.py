@@ -102,7 +102,7 @@ def test_a_batch_jobs_limit_counts_all_of_its_processes(groups, mount, limit, us
 
 def test_a_run_goes_on_while_its_files_are_open_elsewhere(monkeypatch):
     """As on Windows, where such a file can be neither replaced nor added to."""
-    held, refusals, settings = set(), [], {"run.superframes": 40}
+    held, refusals, settings = set(), [], places(PARIS, LONDON) | {"run.superframes": 40}
 
     def guard(method, target):
         def guarded(*arguments, **options):
@@ -120,7 +120,7 @@ def test_a_run_goes_on_while_its_files_are_open_elsewhere(monkeypatch):
     monkeypatch.setattr(Path, "replace", guard(Path.replace, lambda _, path: path))
     monkeypatch.setattr(Path, "open", guard(Path.open, lambda path, *_: path))
     monkeypatch.setattr(files, "_PAUSES_S", ())
-    monkeypatch.setattr(recorder, "_ROWS_AT_ONCE", 100)
+    monkeypatch.setattr(recorder, "_ROWS_AT_ONCE", 30)
     names = {1: ["terminals.parquet"], 2: ["frames.csv"]}
     trace = run(settings, out="out", csv=True, on_slot=meanwhile)
     assert {*refusals} == {"terminals.parquet", "frames.csv"}
