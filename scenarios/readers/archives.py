@@ -28,7 +28,8 @@ _DECOMPRESSORS: dict[str, Callable[[Path], Any]] = {
 }
 _MOST_NESTED = 3
 _OF_A_SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_NO_DATA = re.compile(r"(?i)__MACOSX/|(.*/)?(\.\w|readme|licen[cs]e)")
+_NO_DATA = re.compile(r"(?i)__MACOSX/|(.*/)?(\.\w|(readme|licen[cs]e)(\.\w+)?$)")
+_OF_A_KMZ = (".png", ".jpg", ".jpeg", ".gif", ".dae", ".xsl")
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ def companions(path: Path) -> list[Path]:
     """The files that make up an input: a folder's, a shapefile's, or the one alone."""
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
-    if path.suffix.lower() != ".shp":
-        return [path]
+    if path.suffix.lower() != ".shp":  # a GeoPackage that is open keeps its edits beside it
+        return [path, *filter(Path.is_file, [path.with_name(f"{path.name}-wal")])]
     return sorted(file for file in path.parent.iterdir() if _belongs(file, path))
 
 
@@ -121,8 +122,13 @@ def _choose(names: list[str], file: InputFile) -> tuple[str, str | None]:
     """The archive's file, and the part that is still to be found in it."""
     names = [name for name in names if not _NO_DATA.match(name) or name == file.part]
     named = [name for name in names if file.part in (name, PurePosixPath(name).name)]
-    maps = [name for name in names if name.lower().endswith((".shp", ".kml", ".gpkg"))]
-    found = named or (["doc.kml"] if "doc.kml" in names else maps) or names
+    shapefiles = tuple(name[:-3] for name in names if name.lower().endswith(".shp"))
+    found = named or [
+        name
+        for name in names
+        if name.lower().endswith((".shp", ".csv"))
+        or not (name.startswith(shapefiles) or name.lower().endswith(_OF_A_KMZ))
+    ]
     if len(found) != 1:
         raise BeamcastError(
             f"{file.name} holds {len(found)} files. Unpack the one that is meant, or for a table "

@@ -34,14 +34,15 @@ class Arrays:
         self._struct: str | None = None  # with its dot
         self.names = loaders.keys()
 
-    def take(self, wanted: tuple[str, ...]) -> Matrix | None:
-        """The array of the first of these names, in any case, that there is.
+    def take(self, wanted: tuple[str, ...], exactly: str | None = None) -> Matrix | None:
+        """The array of the first of these names that there is, in any case, or as spelt `exactly`.
 
         The first call looks in every struct. Later ones look only beside what that one found.
         """
         for within in ("", "*") if self._struct is None else (self._struct, ""):
             for name in wanted:
                 keys = [key for key in self.names if _is_named(key.lower(), within, name)]
+                keys = [key for key in keys if key == exactly] or keys
                 if keys[1:]:
                     raise BeamcastError(
                         f"{self._where} holds both {keys[0]} and {keys[1]}. Keep one of them, or "
@@ -157,6 +158,8 @@ def _of_hdf5(root: Any, file: InputFile) -> list[tuple[str, Callable[[], Any]]]:
         check_unpacked(size := dataset.size * dataset.dtype.itemsize, file.name)
         _must_fit(3 * size, file.name)
         array = dataset[()]
+        if {"scale_factor", "add_offset"} & {*dataset.attrs}:  # as NetCDF packs numbers
+            return array * dataset.attrs.get("scale_factor", 1) + dataset.attrs.get("add_offset", 0)
         return array["real"] + 1j * array["imag"] if dataset.dtype.names else array
 
     def load(item: Any) -> Any:

@@ -167,6 +167,8 @@ def _ip_packet(link: int, data: bytes, length: int) -> tuple[bytes, int] | str:
         return f"of link type {link}"
     if (start := _ip_start(link, data)) is None:
         return "not IP"
+    if link == 1 and data.startswith(b"\xff" * 6):
+        return "broadcast"
     header = data[start : start + 40]
     version = header[0] >> 4 if header else 4
     if version not in (4, 6):

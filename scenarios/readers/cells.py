@@ -19,12 +19,18 @@ from beamcast.scenarios.readers.numbers import Stored, looks_numeric
 HEADER_WITHIN = 200  # lines
 Row = tuple[int, list[str]]  # with the number that the user knows it by
 Geometry = dict[str, Any] | None  # as in GeoJSON: longitude and latitude in WGS 84
-_NO_UNIT = re.compile("|text|string|none|na|[ymd]{6,8}t?([hms]{4,9}z?)?|hhmmss+")
+_NO_UNIT = re.compile("|1|text|string|none|na|ts")
+_A_CLOCK = re.compile("[ymd]{6,8}t?([hms]{4,9}z?)?|hhmmss+")
 _A_UNIT = re.compile(
     "(decimal)?deg.*|dd|rad.*|[muμn]?s(ec.*)?|min.*|h(ours?)?|days?|utc|db.?|k?m|met[er]+s"
-    "|b|bits?|bytes?"
+    f"|b|bits?|bytes?|ts|{_A_CLOCK.pattern}"
 )
-_SHORT_UNITS = {"(decimal)?deg.*|dd": "deg", "sec.*": "s", "b": "bytes", "bits": "bps"}
+_SHORT_UNITS = {
+    "(decimal)?deg(rees?)?(n|north|e|east)?|dd": "deg",
+    "sec(ond)?s?": "s",
+    "b": "bytes",
+    "bits": "bps",
+}
 
 
 @dataclass(frozen=True)
@@ -116,20 +122,18 @@ def under_names(source: str, unit: str, names: Sequence[str], rows: list[Row], m
 
 
 def _are_units(headers: list[str], cells: list[str], required: Sequence[Role]) -> bool:
-    own = [cells[place] for role in required for place in role.find(headers[: len(cells)])]
-    return (
-        not any(re.fullmatch(r"[-+.,\d]*\d", cell) for cell in cells)
-        and any(cell in ("°", "º") or squash(cell) not in ("", "none", "na") for cell in own)
-        and all(_A_UNIT.fullmatch(word) or _NO_UNIT.fullmatch(word) for word in map(squash, own))
-    )
+    own = [cells[place] for role in required for place in role.find(headers)]
+    units = [cell in ("°", "º") or _A_UNIT.fullmatch(squash(cell)) for cell in own]
+    return any(units) and all(unit or not squash(c) for unit, c in zip(units, own, strict=True))
 
 
 def _with_unit(header: str, unit: str) -> str:
     """The unit joins the header, so that a role takes the column only if it is the right one."""
-    word = squash(unit)
+    word = squash(unit := f"({unit.strip('()[]')})")
     word = next((short for full, short in _SHORT_UNITS.items() if re.fullmatch(full, word)), word)
     stated = squash(header).endswith(word) and (len(word) > 1 or not header[-2:].isalpha())
-    return header if _NO_UNIT.fullmatch(word) or stated else f"{header} ({unit.strip('()[]')})"
+    is_clock = _A_CLOCK.fullmatch(word) and re.search("[-:/]", unit)
+    return header if _NO_UNIT.fullmatch(word) or is_clock or stated else f"{header} {unit}"
 
 
 def tidy(

@@ -23,12 +23,16 @@ from beamcast.scenarios.readers.headers import Role
 _DELIMITERS = ",;\t| "
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 _WIRESHARK = '"No.","Time",'
+_OF_TSHARK = ("ip.dst", "ip.len")  # of a packet within a packet, these list the outer one's first
 
 
 def from_delimited(name: str, text: str, required: Sequence[Role], source: TableSource) -> Cells:
     if text.startswith(_WIRESHARK):  # some versions put a backslash before a quote in a cell
         text = re.sub(r'(?<!\\)\\"(?![\r\n])', '""', text)
     lines = io.StringIO(text, newline="").readlines()
+    if text.startswith('"TOA5",') and len(lines) > 3:  # a Campbell logger's
+        lines[0] = lines[3] = "\n"  # its station, and how each column was averaged
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # an outline may be one cell
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0] if lines else "", re.IGNORECASE)
     delimiters = declared[1] if declared else _DELIMITERS
     if source.header:
@@ -46,14 +50,15 @@ def from_delimited(name: str, text: str, required: Sequence[Role], source: Table
     rows = _rows(name, lines[number - 1 :], mark, number)
     if mark == " " and headers[0] == "#":
         headers = headers[1:]
+    for place in (place for place, header in enumerate(headers) if header in _OF_TSHARK):
+        for _, cells in rows[1:]:
+            cells[place : place + 1] = [cell.split(",")[0] for cell in cells[place : place + 1]]
     return tidy(name, "line", headers, above, rows[1:], mark, required)
 
 
 def _delimiter(name: str, lines: list[str], delimiters: str, source: TableSource) -> str:
     """One that gives most rows enough cells. Commas and spaces may lie in cells, so come last."""
-    sample = [
-        line.strip(" \r\n") for line in lines[:HEADER_WITHIN] if line.strip() and line[0] != "#"
-    ]
+    sample = [line.strip(" \r\n") for line in lines[:HEADER_WITHIN] if line.strip()]
     widths = {}
     for mark in delimiters:
         own = [line.replace('"', "") for line in sample] if mark == "\t" else sample

@@ -48,9 +48,8 @@ def terminals_addressed(table: Table, terminals: Labels, beam: Ints, rule: str) 
 
 
 def _address(label: str) -> Address | None:
-    """Of a packet within a packet, tshark lists the outer destination first."""
     try:
-        return ipaddress.ip_address(label.partition(",")[0])
+        return ipaddress.ip_address(label)
     except ValueError:
         return None
 

@@ -30,7 +30,7 @@ _BINARY = {
         r".{257}ustar[ \0]|7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18",
         _UNPACK,
     ),
-    "parquet": Format("a Parquet file", "PAR1", _AS_CSV),
+    "parquet": Format("a Parquet file", r"PAR1(?![,;\t|\w]| +[-\d])", _AS_CSV),
     "xls": Format("an old or encrypted Office file", r"\xd0\xcf\x11\xe0", "Save it as .xlsx"),
     "pcap": Format(
         "a packet capture",
@@ -87,7 +87,8 @@ _TEXT = {
     "json": Format("JSON, but not GeoJSON", r"\s*\[\s*[\[{]", f"{_AS_CSV}, with pandas.read_json"),
     "wkt": Format(
         "WKT",
-        r"(?i:\s*(SRID=\d+;\s*)?((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)[ ZM]*\()",
+        r"(?i:\s*(SRID=\d+;\s*)?(GEOMETRYCOLLECTION[\s(ZM]*)?(MULTI)?(POINT|LINESTRING|POLYGON)"
+        r"[\sZM]*\([\s(]*[-+.\de]+\s+[-+.\d])",
         _AS_CSV,
     ),
     "octave": Format("Octave's text", "# Created by Octave", f"{_AS_CSV}, with csvwrite"),

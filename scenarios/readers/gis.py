@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -89,7 +90,8 @@ def _copy(file: InputFile, scratch: Path) -> Path:
         for suffix, own in found.items():
             shutil.copyfile(own, path.with_suffix(suffix))
     elif file.kind == "geopackage":
-        shutil.copyfile(file.path, path)
+        for own in companions(file.path):
+            shutil.copyfile(own, f"{path}{own.name.removeprefix(file.path.name)}")
     else:
         with file.path.open("rb") as xml:
             declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", xml.read(200))
@@ -100,6 +102,11 @@ def _copy(file: InputFile, scratch: Path) -> Path:
             )
         if re.search(r"<(\w+:)?NetworkLink\b", text):
             log.warning(f"{file.name} links to other files, which are not read")
+        if "ExtendedData" in text and "LIBKML" not in _library("pyogrio", "").list_drivers():
+            log.warning(f"{file.name}: its placemarks' data is not read, for GDAL lacks LIBKML")
+        folders = re.findall(r"<(/?)(?:\w+:)?Folder\b", text)
+        if file.part and ("", "") in pairwise(folders):
+            log.warning(f"{file.name} has folders in folders. Any in {file.part!r} are left out")
         # GDAL reads no placemark that stands outside a document.
         if file.kind == "kml" and not re.search(r"<(\w+:)?(Document|Folder)\b", text):
             text = re.sub(r"(?s)(<kml\b[^>]*>)(.*)(</kml>)", r"\1<Document>\2</Document>\3", text)

@@ -76,8 +76,8 @@ TIME = Role(
     ("time", "t"),
     ("s", "sec", "secs", "seconds"),
     (
-        *("timeutc", "timestamp", "timestamputc", "datetime", "datetimeutc", "utc", "unixtime"),
-        *("epoch", "frametimerelative", "frametimeepoch", "date"),  # tshark's frame.time_epoch
+        *("timeutc", "timestamp", "timestamputc", "datetime", "datetimeutc", "utc", "timelocal"),
+        *("unixtime", "epoch", "frametimerelative", "frametimeepoch", "date"),
     ),
 )
 DATE = Role("date", ("date", "day"), ("utc",))

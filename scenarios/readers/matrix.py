@@ -35,7 +35,7 @@ def _from_arrays(arrays: Arrays, settings: ChannelInput, where: str) -> OwnChann
     held = [settings.array] if settings.array else arrays.names
     is_snt = any(name.lower().rpartition(".")[2] == _SNT for name in held)
     names = (settings.array.lower(),) if settings.array else (_SNT, "channel", "h", "channels")
-    if (given := arrays.take(names)) is None:
+    if (given := arrays.take(names, settings.array)) is None:
         hint = suggest(settings.array, arrays.names) if settings.array and arrays.names else ""
         raise BeamcastError(
             f"{where} holds {', '.join(arrays.names) or 'nothing':.300}, and no "

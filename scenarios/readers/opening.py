@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -80,9 +81,13 @@ def _from_file(
 
 
 def _located(cells: Cells, required: Sequence[Role], system: Any = None) -> Cells:
-    """A column of geometries serves where positions are wanted, and no other gives them."""
-    headers = list(cells.frame.columns)
-    wanted = GEOMETRY in required or (LATITUDE in required and not LATITUDE.find(headers))
+    """A column of geometries serves where positions are wanted, and no other gives them.
+
+    Beside a coordinate `system`, the columns x and y need not be degrees, and do not count.
+    """
+    headers, latitude = list(cells.frame.columns), replace(LATITUDE, fallbacks=())
+    has_others = (latitude if system else LATITUDE).find(headers)
+    wanted = GEOMETRY in required or (LATITUDE in required and not has_others)
     places = GEOMETRY.find(headers)
     return gis.with_geometries(cells, places[0], system) if wanted and places else cells
 
@@ -98,7 +103,7 @@ def _from_parquet(file: InputFile, required: Sequence[Role], source: TableSource
         table = pyarrow.parquet.read_table(file.path)
         frame = table.to_pandas()
         about = json.loads((table.schema.metadata or {}).get(b"geo", "null"))  # GeoParquet's
-        system = about and about["columns"][about["primary_column"]].get("crs")
+        system = about and about["columns"][about["primary_column"]].get("crs", gis.WGS84)
     except (OSError, KeyError, json.JSONDecodeError, pa.ArrowException) as error:
         raise BeamcastError(
             f"{file.name} is not readable Parquet ({error}). Write it again."

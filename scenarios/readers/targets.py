@@ -24,7 +24,7 @@ _A_MEASUREMENT = re.compile(
     "|(date|time|utc|rain|temp|humid|wind|pressure|elevation).*"
 )
 _A_UNIT = re.compile(r"(?i)[\W_](db[a-z]?|mm\W?h(r|our)?|[mk]?m|[gm]hz|ms|deg|[ck]|hpa)\W*$|%")
-_A_ROW_NUMBER = re.compile(r"(column|unnamed)\d+|index|row|line|sample")
+_A_ROW_NUMBER = re.compile(r"(column|unnamed)\d+|index|row|line|sample|record(rn)?")
 
 
 def may_name_a_target(

@@ -1,65 +1,91 @@
 """A table's times: seconds of the run, Unix times, dates, or times of day."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.api import guess_datetime_format
 
 from beamcast.channel.arrays import Floats
 from beamcast.scenarios.readers.headers import DATE, TIME
 from beamcast.scenarios.readers.table import Table
 
-_UNIX_S = 1e9  # September 2001, and longer than any run
-_A_DATE = re.compile(r"\d[-/.]\w+[-/.]\d|\d:\d|\d{8}T\d")
-_OF_DAY = re.compile(r"\d\d?:\d\d:\d\d([.,]\d+)?")
+# From 2001 to 2033. No run is as long as the first, and a date such as 2024030108 is past the last.
+_UNIX_S = 1e9, 2e9
+_A_DATE = re.compile(r"\d:\d|\d([-/])\w+\1\d|\d\.\d\d?\.\d")
+_PARTS = (
+    r"(?i)^(?P<date>.*?)[ T,]*(?:(?<![\d:+-])(?P<hour>\d\d?)(?P<rest>:\d\d[\d:.,]*)"
+    r" ?(?P<half>[AP]M)? ?(?P<zone>Z|[-+][\d:]+)?(?:UTC|GMT)?)?$"
+)
+_DATES = (
+    *("%Y %m %d", "%Y%m%d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
+    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
+)
 _CURE = "Write every time in one way, such as 2024-03-01 08:00:00"
 
 
 def read_times(table: Table) -> Floats:
     """Seconds from the start of the run. Clock times count from the earliest row."""
-    if not _A_DATE.search(table.first_text(TIME)):
+    first, only_dates = table.first_text(TIME), DATE.find(table.headers) == TIME.find(table.headers)
+    table.refuse(
+        np.array([only_dates and ":" not in first]),
+        TIME,
+        "has no time of day. Add that, or a column `time` with it or with seconds",
+    )
+    if not _A_DATE.search(first):
         return _from_numbers(table)
-    texts = pd.Series(table.texts(TIME), dtype=object).str.replace(r"(:\d\d),", r"\1.", regex=True)
-    if table.has(DATE) and DATE.find(table.headers) != TIME.find(table.headers):
-        if re.match(r"\d\d?:", texts[0]):
-            days = pd.Series(table.texts(DATE), dtype=object).str.removesuffix(" 00:00:00")
-            return _from_dates(table, days + " " + texts)
-    elif _OF_DAY.fullmatch(texts[0]):
-        seconds = _from_dates(table, "2000-01-01 " + texts)
-        past_midnight = np.diff(seconds, prepend=seconds[0]) < -12 * 3600
-        table.refuse(past_midnight, TIME, "seems to be on the next day. Add a column `date`")
-        return seconds
-    return _from_dates(table, texts)
+    parts = pd.Series(table.texts(TIME), dtype=object).str.extract(_PARTS).fillna("")
+    if not parts["date"][0] and table.has(DATE):
+        parts["date"] = [text.removesuffix(" 00:00:00") for text in table.texts(DATE)]
+    clock = _time_of_day(table, parts)
+    if parts["date"][0]:
+        return _with_dates(table, parts["date"], clock)
+    unlike = (parts["date"] != "") | (parts["rest"].str.count(":") != 2)
+    table.refuse(unlike.to_numpy(), TIME, f"is not hours, minutes and seconds. {_CURE}")
+    seconds = _since_earliest(clock)
+    other_day = np.abs(np.diff(seconds, prepend=seconds[0])) > 12 * 3600
+    table.refuse(other_day, TIME, "seems to be on another day. Add a column `date`")
+    return seconds
 
 
 def _from_numbers(table: Table) -> Floats:
-    times = table.numbers(TIME, 0, 1e19)
-    if times.max() <= _UNIX_S:
+    times, (earliest, latest) = table.numbers(TIME, 0, 1e19), _UNIX_S
+    if times.max() <= earliest:
         return times
-    per_second = 1000.0 ** (np.log10(times.max() / _UNIX_S) // 3)  # it may be in ms, µs or ns
-    unlike = (times < _UNIX_S * per_second) | (times > 5 * _UNIX_S * per_second)
+    per_second = 1000.0 ** (np.log10(times.max() / earliest) // 3)  # it may be in ms, µs or ns
+    unlike = (times < earliest * per_second) | (times > latest * per_second)
     table.refuse(unlike, TIME, f"is not a Unix time, or is unlike the others. {_CURE}")
     # A double holds a Unix time to a quarter of a microsecond.
     return ((times - times.min()) / per_second).round(6)
 
 
-def _from_dates(table: Table, texts: pd.Series) -> Floats:
-    forms = ["ISO8601"]
-    if not re.match(r"\d{4}-?\d\d", texts[0]):
-        with warnings.catch_warnings(action="ignore"):
-            orders = [False] if re.match(r"\d{4}", texts[0]) else [True, False]
-            guesses = [guess_datetime_format(texts[0], dayfirst=order) for order in orders]
-        forms = [form for form in guesses if form and re.search("%[yY]", form)] or forms
-    readings = [pd.to_datetime(texts, format=form, utc=True, errors="coerce") for form in forms]
-    best = min(readings, key=lambda own: own.isna().sum())
-    table.refuse(best.isna().to_numpy(), TIME, f"is not a time like the first row's. {_CURE}")
+def _time_of_day(table: Table, parts: pd.DataFrame) -> pd.Series:
+    """Since midnight in UTC, or in no stated zone."""
+    hour, half = parts["hour"].replace("", "0").astype(int), parts["half"].str.upper()
+    hour = hour.where(half == "", hour % 12 + 12 * (half == "PM"))
+    rest = parts["rest"].replace("", ":00").str.replace(",", ".")
+    texts = "2000-01-01T" + hour.astype(str).str.zfill(2) + rest + parts["zone"]
+    times = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
+    mixed = (parts["zone"] == "") != (parts["zone"][0] == "")
+    table.refuse((times.isna() | mixed).to_numpy(), TIME, f"is not a time like the first. {_CURE}")
+    return times - pd.Timestamp("2000-01-01", tz="UTC")
+
+
+def _with_dates(table: Table, dates: pd.Series, clock: pd.Series) -> Floats:
+    """Every way of reading all the dates must give the same times."""
+    codes, texts = pd.factorize(dates)
+    words = pd.Series(texts).str.replace(r"[-/., ]+", " ", regex=True).str.strip()
+    readings = [pd.to_datetime(words, format=form, errors="coerce") for form in _DATES]
+    unread = min((own.isna().to_numpy() for own in readings), key=np.sum)
+    table.refuse(unread[codes], TIME, f"has no date that can be read. {_CURE}")
     first, *others = (
-        ((own - own.min()) / pd.Timedelta(seconds=1)).to_numpy(float)
-        for own in readings
-        if own.notna().all()
+        _since_earliest((days - days.min()).to_numpy()[codes] + clock)
+        for days in readings
+        if days.notna().all()
     )
     for other in others:
         table.refuse(other != first, TIME, f"could have its day or its month first. {_CURE}")
     return first
+
+
+def _since_earliest(times: pd.Series) -> Floats:
+    return ((times - times.min()) / pd.Timedelta(seconds=1)).to_numpy(float)

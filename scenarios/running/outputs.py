@@ -17,6 +17,7 @@ from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.storage import folder
 from beamcast.scenarios.storage.files import refuse_existing
 from beamcast.scenarios.storage.inputs import CarriedInputs
+from beamcast.scenarios.storage.repeating import inexact_options
 from beamcast.scenarios.storage.writers import FolderWriter, FrameLog, InBackground
 
 _PACKAGES = ("beamcast", "numpy", "scipy", "numba", "scikit-learn", "pandas", "pyarrow", "simpy")
@@ -66,6 +67,7 @@ class Outputs:
             "format_version": folder.FORMAT_VERSION,
             "versions": versions(),
             "scenario": system.scenario.to_dict(),
+            "inexact": inexact_options(system.scenario),
             "frame_s": system.frame_s,
             "files": self._files(system.scenario) if self.folder else [],
         }

@@ -48,8 +48,10 @@ class CarriedInputs:
         self.files: dict[str, bytes] = {}  # by their path in the folder
         self._entries: dict[str, dict[str, Any]] = {}
         self._renamed: dict[str, str] = {}
+        homes: dict[Path, str] = {}
         for key, path, suffix in named_files(scenario):
-            files, home = companions(path), f"{FOLDER}/{key.partition('.')[0]}"
+            files = companions(path)
+            home = homes.setdefault(path, f"{FOLDER}/{key.partition('.')[0]}")  # one copy of each
             small = sum(file.stat().st_size for file in files) <= MOST_CARRIED_BYTES
             copies = {}
             if small and (not suffix or _stands_alone(path)):

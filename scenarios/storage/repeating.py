@@ -1,32 +1,48 @@
 """The scenario of a stored trace, to run it again."""
 
+import json
 from collections.abc import Collection
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios.describing.plugins import KINDS
-from beamcast.scenarios.describing.schema import INPUTS
+from beamcast.scenarios.describing.schema import INPUTS, Scenario, plain
 from beamcast.scenarios.events import log
+from beamcast.scenarios.storage.files import to_json
 from beamcast.scenarios.storage.folder import FORMAT, FORMAT_VERSION, read_manifest
 from beamcast.scenarios.storage.inputs import digest, located, named_files
+
+
+def inexact_options(scenario: Scenario) -> list[str]:
+    """Those that JSON does not give back as they were, such as an array or infinity."""
+    return [
+        f"{kind.options}.{name}"
+        for kind in KINDS.values()
+        for name, value in scenario[kind.options].items()
+        if repr(json.loads(to_json(plain(value))))
+        != repr(value.item() if isinstance(value, np.generic) else value)
+    ]
 
 
 def stored_scenario(folder: Path, replaced: Collection[str]) -> dict[str, Any]:
     """With warnings of all that could make the run differ. `replaced` inputs are left out."""
     info = read_manifest(folder / "run.json", FORMAT, FORMAT_VERSION)
-    scenario = located(info, folder)
+    scenario, lost = located(info, folder), list(info.get("inexact", []))
     for key in (*INPUTS, *KINDS):
         section, name = key.split(".")
-        value = scenario.get(section, {}).get(name)
         if key in replaced and key in INPUTS:
             scenario.get(section, {}).pop(name, None)
-        elif key not in replaced and str(value).startswith("<"):
-            raise BeamcastError(
-                f"{folder}: {key} was {value}, from Python, and the trace has no copy of it. "
-                "Set it again."
-            )
+        elif str(scenario.get(section, {}).get(name)).startswith("<"):
+            lost.append(key)
+    for key in (key for key in lost if key not in replaced):
+        raise BeamcastError(
+            f"{folder}: {key} was a value from Python, of which the trace has no exact copy. "
+            "Set it again."
+        )
     for key, path, _ in named_files(scenario):
         if key in replaced:
             continue

@@ -62,7 +62,17 @@ def test_an_input_that_is_not_carried_is_found_or_asked_for(authors, cli, monkey
     same_tables(run({"terminals.file": "theirs.csv"}, "sent"), first)
 
 
+def test_plugins_of_one_file_share_one_copy(authors):
+    Path("private/mine.py").write_text(POLICY + "def clear(time_s, sites):\n    return 0.0\n")
+    scenario = run(authors | {"fading.model": "private/mine.py:clear"}, out="o").info["scenario"]
+    assert scenario["fading"]["model"][:-6] == scenario["scheduler"]["policy"][:-8]
+
+
 def test_what_a_trace_cannot_hold_is_said(cli):
+    Path("mine.py").write_text("def capped(view, cap):\n    return view.best(view.waited)\n")
+    run({"scheduler": {"policy": "mine:capped", "options.cap": float("inf")}}, out="inf")
+    assert "scheduler.options.cap was a value from Python" in cli("run", "inf").err
+    assert cli("run", "inf", "--set", "scheduler.options.cap=inf").status == 0
     run(places(PARIS, LONDON), out="frame")
     assert "from Python" in cli("run", "frame").err
     with beamcast.Emulator("small", out="stepped") as emulator:

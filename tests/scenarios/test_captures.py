@@ -156,6 +156,7 @@ def test_wiresharks_export_is_read_as_it_comes(caplog):
     assert offered(export.encode(), places(PARIS, name=["192.0.2.7"])) == [1514]
     assert ("14 bytes on Ethernet" in caplog.text, "not used" in caplog.text) == (True, False)
     fields = b"frame.time_epoch\tip.dst\tip.len\n1700000000.5\t192.0.2.7\t1400\n1700000000.5\t\t\n"
-    assert offered(fields, places(PARIS), destinations="in-turn") == [1400]
+    fields += b"1700000000.501\t192.0.2.7,8.8.8.8\t56,120\n"  # an ICMP error quotes a packet
+    assert offered(fields, places(PARIS), destinations="in-turn") == [1456]
     with pytest.raises(BeamcastError, match="Name the terminals by these addresses"):
         offered(b"Time,terminal,bytes\n0.000,192.0.2.7,1400\n", places(PARIS))

@@ -44,6 +44,8 @@ def test_an_archive_gives_its_one_table_or_the_one_that_is_named():
         read_sites(zipped(**{"readme.txt": "", "__MACOSX/._a": "", "../a": PLAIN})).name[0] == "A"
     )
     two = zipped(a=PLAIN, b=PLAIN.replace("A", "B"))
+    with pytest.raises(BeamcastError, match="holds 2 files"):
+        read_sites(zipped(**{"licensed_sites.csv": PLAIN, "gateways.kml": ""}))
     assert read_sites(two, sheet="b").name[0] == "B"
     with pytest.raises(BeamcastError, match=r"holds 2 files.*a, b"):
         read_sites(two)
@@ -65,6 +67,8 @@ def test_the_limit_on_size_holds_once_unpacked(pack, monkeypatch):
         ("0,Sol y Mar,48.8,7.8,0.0\n", "id,name,lat,lon,height"),  # Hypatia
         ("48.8 7.8 0.0\n", "lat,lon"),  # SNS3
         ("# made in 2024\n48,8  7,8\n", "lat,lon"),
+        ("PAR1,48.8,7.8\n", "id,lat,lon"),
+        ("#1,48.8,7.8\n", "id,lat,lon"),
         ("Breite;Länge\n48,8;7,8\n", "lat,lon"),
     ],
 )
@@ -124,6 +128,10 @@ def fades(text):
         ("Timestamp", "2024-03-31T01:59:59+01:00", "2024-03-31T03:00:00.5+02:00"),
         ("time", "1700000000.1", "1700000001.6"),
         ("time", "1700000000000", "1700000001500"),
+        ("time", "3/13/2024 12:59:59 PM", "3/13/2024 1:00:00.5 PM"),
+        ("time", "31-May-2024 23:59:59", "01-Jun-2024 00:00:00.5"),
+        ("time", "01/03/24 08:00:00", "01/03/24 08:00:01.5"),
+        ("time", "0.0e-05", "1.5E+00"),
         ("time", "08:00:00", "08:00:01,5"),
         ("UTC", "01/03/2024 08:00:00.0", "01/03/2024 08:00:01.5"),
         ("date;time", "31.03.2024;23:59:59.0", "01.04.2024;00:00:00.5"),
@@ -138,7 +146,10 @@ def test_clock_times_count_from_the_first_row(header, first, second):
     ("rows", "message"),
     [
         ("01/03/2024 23:59:59,1\n02/03/2024 00:00:00,2", "its day or its month first"),
-        ("23:59:59,1\n00:00:00,2", "the next day"),
+        ("23:59:59,1\n00:00:00,2", "another day"),
+        ("00:00:00,1\n23:59:59,2", "another day"),
+        ("2024030108,1\n2024030109,2", "not a Unix time"),
+        ("hhmmss,dB\n080059,1\n080100,2", "no column time_s"),
         ("08:00,1\n08:01,2", "line 2"),
         ("2024-03-01 08:00:00,1\nnoon,2", "line 3"),
         ("1700000000,1\n5,2", "line 3"),
@@ -150,6 +161,20 @@ def test_clock_times_count_from_the_first_row(header, first, second):
 def test_a_log_that_is_in_doubt_is_refused(rows, message):
     with pytest.raises(BeamcastError, match=message):
         fades(f"time,attenuation\n{rows}\n")
+
+
+def test_a_date_does_not_stand_in_for_a_time_in_another_unit():
+    with pytest.raises(BeamcastError, match="has no time of day"):
+        fades("date,time (ms),fade\n2024-03-01,0,1\n2024-03-01,200,1\n")
+
+
+def test_a_campbell_loggers_file_is_read():
+    table = fades(
+        '"TOA5","Roof","CR1000","1234","Std.32","CPU:a.CR1","5678","Beacon"\n'
+        '"TIMESTAMP","RECORD","Attenuation"\n"TS","RN","dB"\n"","","Avg"\n'
+        '"2024-03-01 08:00:00",0,0.5\n"2024-03-01 08:00:10",1,2\n'
+    )
+    assert (table.time_s.tolist(), table.fade_db.tolist()) == ([0, 10], [0.5, 2])
 
 
 CHANNEL, BEAM = np.array([[0.7, 0.2j], [0.6, 0.3j], [0.1, 0.8]]), np.array([[1.0, 1, 2]])
@@ -185,6 +210,8 @@ def test_matlabs_files_and_structs_are_read_beside_huge_variables():
     assert is_read(array="new.H")
     with pytest.raises(BeamcastError, match=r"both old\.H and new\.H"):
         is_read()
+    savemat("t.mat", {"H": CHANNEL, "h": CHANNEL[::-1]})
+    assert is_read(array="H")
     savemat("t.mat", {"H": CHANNEL, "settings": {"beam": [2, 2, 1]}})
     assert is_read()
 

@@ -3,8 +3,10 @@
 import gzip
 import json
 import math
+import sqlite3
 import sys
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -132,6 +134,13 @@ def test_a_layer_is_chosen_by_its_geometry_or_by_name():
     with pytest.raises(BeamcastError, match=r"terminals\.sheet: new, old"):
         read_sites(Path("t.gpkg"))
     check(Path("t.gpkg"), sheet="new")
+
+
+def test_edits_count_while_a_geopackage_is_still_open():
+    path = write_layer("t.gpkg", projected_sites(), layer_options={"SPATIAL_INDEX": "NO"})
+    with closing(sqlite3.connect(path, isolation_level=None)) as editor:
+        editor.executescript("pragma journal_mode=wal; update t set weight = 9.5")
+        check(path, SITES.assign(weight=9.5))
 
 
 def test_a_shapefile_travels_with_its_parts_and_is_refused_without_them():
