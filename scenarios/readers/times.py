@@ -74,7 +74,9 @@ def _with_dates(table: Table, dates: pd.Series, clock: pd.Series) -> Floats:
     """Every way of reading all the dates must give the same times."""
     codes, texts = pd.factorize(dates)
     words = pd.Series(texts).str.replace(r"[-/., ]+", " ", regex=True).str.strip()
-    readings = [pd.to_datetime(words, format=form, errors="coerce") for form in _DATES]
+    dotted = re.fullmatch(r"\d+\.\d+\.\d{4}", texts[0])  # nobody writes the month first so
+    forms = ["%d %m %Y"] if dotted else _DATES
+    readings = [pd.to_datetime(words, format=form, errors="coerce") for form in forms]
     unread = min((own.isna().to_numpy() for own in readings), key=np.sum)
     table.refuse(unread[codes], TIME, f"has no date that can be read. {_CURE}")
     first, *others = (
