@@ -139,4 +139,6 @@ def rotate_phases(matrix: Matrix, rows: Ints, columns: Ints, phase_rad: Floats) 
     are the reverse.
     """
     phasor = np.exp(-1j * phase_rad)
-    return matrix * phasor[columns] * phasor.conj()[rows, None]
+    rotated = matrix * phasor[columns]
+    rotated *= phasor.conj()[rows, None]
+    return rotated

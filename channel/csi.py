@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix
+from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
 from beamcast.channel.courses import Instant
 from beamcast.channel.reports import Estimator
 from beamcast.channel.weather import NO_FADE, Fade
@@ -28,9 +28,21 @@ class Errors(NamedTuple):
 
         The feeds under the floor are taken to add up to the floor.
         """
-        power = rows.real**2 + rows.imag**2
-        unreported = self.floor * power.max(axis=1) * (power == 0).any(axis=1)
-        return (self.coefficient + self.drift) * power.sum(axis=1) + unreported
+        total, strongest = _powers(rows)
+        return (self.coefficient + self.drift) * total + self.floor * strongest
+
+
+@kernel
+def _powers(rows: Matrix) -> tuple[Floats, Floats]:
+    """Each row's power, and that of its strongest entry if any other is 0."""
+    totals, peaks = np.empty(len(rows)), np.empty(len(rows))
+    for i in range(len(rows)):
+        total, most, gaps = 0.0, 0.0, False
+        for j in range(rows.shape[1]):
+            power = rows[i, j].real ** 2 + rows[i, j].imag ** 2
+            total, most, gaps = total + power, max(most, power), gaps | (power == 0)
+        totals[i], peaks[i] = total, most * gaps
+    return totals, peaks
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,7 +71,9 @@ class Precoding:
         means = mean_channels(table, rows, bounds)
         if self.needs_only_means:
             return self.from_means(means[None], feeds)[0]
-        given, means = table[rows].take(feeds, axis=1), means.take(feeds, axis=1)
+        given = table.take(rows, axis=0)
+        if len(feeds) < table.shape[1]:
+            given, means = given.take(feeds, axis=1), means.take(feeds, axis=1)
         own = payload.own_feed[beams]
         stream = np.repeat(np.arange(len(beams)), np.diff(bounds))
         unknown = np.zeros(len(given)) if errors is None else errors.power(given)

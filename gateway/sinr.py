@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.channel.arrays import Floats, Ints, Matrix, kernel, summing_kernel
+from beamcast.gateway.sparse import SPARE, SPARSE_BELOW, add_rows, gather
 
 
 class MemberChannels(NamedTuple):
@@ -98,6 +99,8 @@ def _receive(
     parts = received.view(np.float64)
     crosstalk = parts if parts.shape[1] == streams else np.empty((most, streams))
     ratios, wanted, count = np.empty(len(rows)), np.empty(most), 0
+    room = len(feeds) + SPARE + 1
+    which, factors = np.empty(room, np.uint64), np.empty(room, table.dtype)
     for slot in range(len(precoders)):
         first = bounds[slot * streams]
         count = bounds[(slot + 1) * streams] - first
@@ -109,7 +112,14 @@ def _receive(
             else:
                 for j in range(len(feeds)):
                     channels[i, j] = table[row, np.uint64(feeds[j])]
-        np.dot(channels[:count], precoders[slot], received[:count])
+        if gather(channels[0], 0, which, factors) < SPARSE_BELOW * len(feeds):  # as under a floor
+            for i in range(count):
+                for j in range(received.shape[1]):
+                    received[i, j] = 0
+                terms = gather(channels[i], 0, which, factors)
+                add_rows(received[i], precoders[slot], 0, which, factors, terms)
+        else:
+            np.dot(channels[:count], precoders[slot], received[:count])
         if parts.shape[1] > streams:
             for i in range(count):
                 for j in range(streams):

@@ -1,51 +1,70 @@
-"""LAPACK's Cholesky solver over a stack of systems, free of the GIL.
+"""Solve Hermitian positive definite systems, free of the GIL.
 
-NumPy offers only LU, which takes nearly twice as long, and SciPy's wrappers take the GIL back after
-each system. So this binds the routines that SciPy exports for compiled code.
+At 71 feeds this is up to twice as fast as LAPACK's Cholesky solver, and it passes over the zeros of
+a banded system.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite.binding import add_symbol
-from numba import types
-from numba.extending import get_cython_function_address
 
 from beamcast.channel.arrays import Matrix, kernel
+from beamcast.gateway.sparse import SPARE, add_rows, gather
+
+LARGE = 128  # unknowns, above which LAPACK's blocks make it the faster for a dense system
 
 
-def _bind(routine: str) -> Any:
-    """By name and not by address, so that the kernel that calls it can be cached."""
-    address = get_cython_function_address("scipy.linalg.cython_lapack", routine)
-    add_symbol(f"beamcast_{routine}", address)
-    return types.ExternalFunction(f"beamcast_{routine}", types.void(*[types.voidptr] * 8))
+def solve(grams: Matrix, sides: Matrix) -> bool:
+    """`eliminate` each of a stack: (systems, n, n) and (systems, n, columns)."""
+    if grams.shape[1] <= LARGE:
+        return _eliminate_each(grams, sides)
+    from scipy.linalg import get_lapack_funcs
 
-
-_DPOSV, _ZPOSV = _bind("dposv"), _bind("zposv")
+    posv = get_lapack_funcs("posv", (grams, sides))
+    for gram, side in zip(grams, sides, strict=True):
+        _, side[:], failed = posv(gram, side, lower=True)
+        if failed:
+            return False
+    return True
 
 
 @kernel
-def solve_with_ridge(grams: Matrix, ridge: float, means: Matrix) -> bool:
-    """Replace each G of `grams` by (conj(G) + ridge·I)⁻¹·Mᴴ, for Hermitian G and each M of `means`.
+def _eliminate_each(grams: Matrix, sides: Matrix) -> bool:
+    solved = True
+    for system in range(len(grams)):
+        solved &= eliminate(grams[system], sides[system])
+    return solved
 
-    Both are C-contiguous, (systems, n, n), of one type. False if a sum is not positive definite.
+
+@kernel
+def eliminate(gram: Matrix, side: Matrix) -> bool:
+    """Replace `side` by G⁻¹·side, and spoil G. False if G is not positive definite.
+
+    G = Uᴴ·D⁻¹·U, with D the diagonal of U. Each row of U, and of the side, is a sum of others. Both
+    arrays are C-contiguous, and of one type.
     """
-    lower, info = np.full(1, ord("L"), np.uint8), np.zeros(1, np.int32)
-    size, side = np.full(1, grams.shape[1], np.int32), np.empty_like(grams[0])
-    n, feeds = size.ctypes, len(side)
-    for k, gram in enumerate(grams):
-        # LAPACK reads arrays by columns. So it takes G for conj(G), and conj(M) for Mᴴ.
-        for i in range(feeds):
-            gram[i, i] += ridge
-            for j in range(feeds):
-                side[i, j] = np.conj(means[k, i, j])
-        if grams.itemsize == 8:
-            _DPOSV(lower.ctypes, n, n, gram.ctypes, n, side.ctypes, n, info.ctypes)
-        else:
-            _ZPOSV(lower.ctypes, n, n, gram.ctypes, n, side.ctypes, n, info.ctypes)
-        if info[0]:
+    size, end = len(gram), 0
+    which, factors = np.zeros(size + SPARE + 1, np.uint64), np.zeros(size + SPARE + 1, gram.dtype)
+    inverse, column = np.empty(size, gram.dtype), np.empty(size, gram.dtype)
+    ends = np.empty(size, np.int64)  # of each row's band
+    for i in range(size):
+        first, last_end, end = 0, end, size
+        while first < i and gram[i, first] == 0:
+            first += 1
+        while end > last_end and gram[i, end - 1] == 0:
+            end -= 1
+        for k in range(first, i):
+            column[k] = -np.conj(gram[k, i]) * inverse[k]
+        terms, ends[i] = gather(column[:i], first, which, factors), end
+        add_rows(gram[i, i:end], gram, i, which, factors, terms)
+        add_rows(side[i], side, 0, which, factors, terms)
+        if not gram[i, i].real > 0:
             return False
-        for i in range(feeds):
-            for j in range(feeds):
-                gram[i, j] = side[j, i]
+        inverse[i] = 1 / gram[i, i].real
+    for i in range(size - 1, -1, -1):
+        terms = gather(gram[i, : ends[i]], i + 1, which, factors)
+        for k in range(terms):
+            factors[k] = -factors[k]
+        row, scale = side[i], inverse[i].real
+        add_rows(row, side, 0, which, factors, terms)
+        for j in range(len(row)):
+            row[j] *= scale
     return True

@@ -5,7 +5,7 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from beamcast.channel.arrays import Matrix
-from beamcast.gateway.precoders.cholesky import solve_with_ridge
+from beamcast.gateway.precoders.cholesky import solve
 from beamcast.gateway.precoders.problem import MeanPrecoder
 
 _MOST_SNR = 1e8
@@ -22,9 +22,11 @@ class Mmse(MeanPrecoder):
     def from_means(self, means: Matrix, power_w: float) -> Matrix:
         power_w /= self.ridge
         if means.shape[-1] == means.shape[-2]:
-            stack = np.ascontiguousarray(means).reshape(-1, *means.shape[-2:])
-            precoders = stack.mT @ stack.conj()  # conj(MᴴM), until it is solved
-            if solve_with_ridge(precoders, 1 / power_w, stack):
+            stack = means.reshape(-1, *means.shape[-2:])
+            precoders = np.conjugate(stack.mT, order="C", dtype=np.result_type(stack, float))
+            grams = precoders @ stack
+            np.einsum("kii->ki", grams)[:] += 1 / power_w
+            if solve(grams, precoders):
                 return precoders.reshape(means.shape)
         else:
             # The smaller Gram matrix serves, since (MᴴM + I/P)⁻¹·Mᴴ = Mᴴ·(MMᴴ + I/P)⁻¹.

@@ -50,6 +50,16 @@ class PrecodingProblem:
         columns = [np.flatnonzero(first == feed) for feed in np.unique(first)]
         return [(np.flatnonzero(self.may_carry[:, own[0]]), own) for own in columns]
 
+    def with_feeds(self, order: Ints) -> "PrecodingProblem":
+        """The same problem, with its feeds in another order."""
+        return replace(
+            self,
+            channels=self.channels.take(order, axis=1),
+            mean_channels=self.mean_channels.take(order, axis=1),
+            feeds=None if self.feeds is None else self.feeds[order],
+            may_carry=None if self.may_carry is None else self.may_carry[order],
+        )
+
     def pooled(self, values: Floats) -> Floats:
         """For each feed, the mean over the feeds that share its power: under SPC, its gateway's."""
         means = values.copy()

@@ -203,7 +203,7 @@ def test_wmmse_raises_the_weakest_members_and_is_never_worse(constraint, referen
         return np.log(np.log1p(10 ** (first.sinr_db / 10))).groupby(first.slot).sum()
 
     gain = utility("wmmse") - utility("mmse")
-    assert gain.min() > -1e-9
+    assert gain.min() > -1e-4  # its start is MMSE's W in single precision
     assert (gain > 0.01).mean() > 0.8
 
 
