@@ -53,24 +53,51 @@ def most_alike(likeness: Floats, count: int) -> Ints:
 
 
 class Coordinator:
-    """Improves a choice of clusters, one beam at a time, for what they cost each other."""
+    """Improves a choice of clusters, one beam at a time, for what they cost each other.
 
-    def __init__(self, directions: list[Matrix], bounds: Ints) -> None:
+    Attributes:
+        likeness: That of `beam_likeness`.
+        neighbours: Those of `most_alike`.
+    """
+
+    def __init__(self, directions: list[Matrix], bounds: Ints, count: int = _NEIGHBOURS) -> None:
         """`directions` are each beam's unit mean channels, and `bounds` those of its clusters."""
         directions = in_few_feeds(directions)
-        neighbours = np.ascontiguousarray(most_alike(beam_likeness(directions), _NEIGHBOURS))
+        self.likeness = beam_likeness(directions)
+        self.neighbours = np.ascontiguousarray(most_alike(self.likeness, count))
         feeds = np.stack([np.argsort(-np.abs(rows).sum(axis=0))[:_FEEDS] for rows in directions])
         local = np.hstack(
             [rows[:, own].T.conj() for rows, own in zip(directions, feeds, strict=True)]
         )
         local = np.ascontiguousarray(np.pad(local, ((0, _FEEDS - len(local)), (0, 0))))
-        self._layout = bounds, neighbours, feeds, np.concatenate(directions), local
+        self._layout = bounds, self.neighbours, feeds, np.concatenate(directions), local
 
     def coordinate(self, choice: Ints, score: Floats, stake: Floats, rivals: Bools) -> None:
         """Change `choice` among the `rivals`, to raise Σ (score − stake × share of rate lost)."""
-        met = np.full(self._layout[1].shape, SILENT)
+        met = np.full(self.neighbours.shape, SILENT)
         for _ in range(_SWEEPS):
             _sweep(choice, score, stake, rivals, met, *self._layout)
+
+    def overlaps(self, index: int, own: Ints, others: Ints) -> Floats:
+        """Σ |ρ|⁶ of each row of the clusters `others` with each of a beam's `own`, (rows, own)."""
+        *_, feeds, direction, local = self._layout
+        return _overlaps(local.take(own, axis=1), feeds[index], direction, others)
+
+
+@kernel
+def _overlaps(local: Matrix, feeds: Ints, direction: Matrix, others: Ints) -> Floats:
+    theirs, correlation = np.zeros(_FEEDS, local.dtype), np.empty(local.shape[1], local.dtype)
+    overlaps = np.zeros((len(others), len(correlation)))
+    for row in range(len(others)):
+        overlap = overlaps[row]
+        for other in others[row]:
+            for k in range(len(feeds)):
+                theirs[k] = direction[other, feeds[k]]
+            _correlate(local, 0, theirs, correlation)
+            for i in range(len(overlap)):
+                power = np.float64(correlation[i].real) ** 2 + np.float64(correlation[i].imag) ** 2
+                overlap[i] += power * power * power
+    return overlaps
 
 
 @kernel

@@ -4,12 +4,14 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Ints, Matrix
+from beamcast.channel.arrays import Ints
 from beamcast.channel.colouring import outward
 from beamcast.channel.plugin import Tags
-from beamcast.scheduler.coordination import beam_likeness, most_alike, unit_rows
+from beamcast.scheduler.coordination import Coordinator, unit_rows
 from beamcast.scheduler.policies.timetable import Timetabled, shuffled_queue
 from beamcast.scheduler.view import View
+
+Windows = list[list[slice]]  # of slots, for each beam
 
 
 @dataclass
@@ -23,48 +25,54 @@ class InterferenceAware(Timetabled):
     A beam that finishes early goes through its queue again, so that re-serving stays even. Clusters
     move only within a pass through the queue, and within a window, which keeps the time linear in
     the number of clusters.
+
+    While the clusters stay the same, a round repairs the last one's table. Each beam draws anew
+    whom its last, short pass serves, and orders that pass. One sweep of the whole then follows.
     """
 
     tags = Tags(plans_ahead=True, reviews_rounds=True)
     coordinates = True
 
     neighbours: int = Field(8, ge=1, le=100, description="Beams that each beam is matched against")
-    sweeps: int = Field(4, ge=1, le=1000, description="Times that each beam is reordered")
+    sweeps: int = Field(4, ge=1, le=1000, description="Times that each beam is first reordered")
     window: int = Field(128, ge=2, le=2048, description="Most slots in one assignment")
 
-    def timetable(self, view: View) -> Ints:
-        table = np.empty((view.round_slots, len(view.beams)), np.int64)
-        windows: list[list[Ints]] = []
-        directions = []
-        for index, beam in enumerate(view.beams):
-            windows.append([])
-            start = 0
-            while start < len(table):
-                queue = shuffled_queue(view, beam)[: len(table) - start]
-                span = start + np.arange(len(queue))
-                table[span, index] = queue
-                windows[index] += np.array_split(span, -(-len(span) // self.window))
-                start += len(queue)
-            directions.append(unit_rows(view.mean_channels(view.clusters.of_beam(beam))))
+    _clusters = None  # of the last timetable
 
-        likeness = beam_likeness(directions)
-        neighbours = most_alike(likeness, self.neighbours)
-        direction, placed = np.concatenate(directions), np.zeros(len(likeness), bool)
-        for index in outward(likeness.clip(min=0)) * self.sweeps:
-            others = neighbours[index][placed[neighbours[index]]]
-            placed[index] = True
-            for slots in windows[index]:
-                own = table[slots, index]
-                order = _assign(direction[own], direction[table[np.ix_(slots, others)]])
-                table[slots, index] = own[order]
+    def timetable(self, view: View) -> Ints:
+        from scipy.optimize import linear_sum_assignment
+
+        repair = view.round > 0 and view.clusters is self._clusters
+        table = self._table if repair else np.empty((view.round_slots, len(view.beams)), np.int64)
+        self._clusters, (windows, redrawn) = view.clusters, self._fill(table, view, repair)
+        means = [view.mean_channels(view.clusters.of_beam(beam)) for beam in view.beams]
+        beams = Coordinator(list(map(unit_rows, means)), view.clusters.beam_bounds, self.neighbours)
+        placed, order = np.full(len(view.beams), repair), outward(beams.likeness.clip(min=0))
+        for sweep in [redrawn, windows] if repair else [windows] * self.sweeps:
+            for index in order:
+                neighbours = beams.neighbours[index]
+                others, placed[index] = table.take(neighbours[placed[neighbours]], axis=1), True
+                for slots in sweep[index]:
+                    cost = beams.overlaps(index, own := table[slots, index], others[slots])
+                    cost -= cost.min(axis=0)  # this changes no answer, and speeds the search
+                    table[slots, index] = own[linear_sum_assignment(cost)[1]]
         return table
 
+    def _fill(self, table: Ints, view: View, repair: bool) -> tuple[Windows, Windows]:
+        """Draw each pass through a queue, or to `repair`, only a last one that is cut short.
 
-def _assign(own: Matrix, others: Matrix) -> Ints:
-    """Which of `own` (slots, feeds) to put in each slot, given `others` (slots, beams, feeds)."""
-    from scipy.optimize import linear_sum_assignment
-
-    correlation = others.reshape(-1, own.shape[1]) @ own.conj().T
-    power = np.abs(correlation) ** 2 + 1e-9  # the floor keeps its cube from being denormal
-    cost = power * power * power
-    return linear_sum_assignment(cost.reshape(len(own), others.shape[1], len(own)).sum(axis=1))[1]
+        Returns all windows, and those that were drawn.
+        """
+        windows: Windows = [[] for _ in view.beams]
+        drawn: Windows = [[] for _ in view.beams]
+        lengths = np.add.reduceat(view.turns, view.clusters.beam_bounds[:-1]).tolist()
+        for index, (beam, length) in enumerate(zip(view.beams, lengths, strict=True)):
+            for start in range(0, len(table), length):
+                size = min(length, len(table) - start)
+                parts = -(-size // self.window)
+                edges = [start - (-size * part // parts) for part in range(parts + 1)]
+                windows[index] += map(slice, edges, edges[1:])
+                if size < length or not repair:
+                    table[start : start + size, index] = shuffled_queue(view, beam)[:size]
+                    drawn[index] += windows[index][-parts:]
+        return windows, drawn

@@ -79,7 +79,8 @@ def test_the_service_study(cli, monkeypatch):
     ended = cli("study", "service", "--quick", "--jobs", 1, "--out", "s")
     assert (ended.status, ended.err) == (0, "")
     curves = pd.read_csv("s/rate-against-loss.csv").pivot(index="target", columns="gateway")
-    assert curves.lost_share["Our best"][[2e-4, 0.2]].tolist() == pytest.approx([0, 0.2], abs=0.1)
+    strict, lax = curves.lost_share["Our best"][[2e-4, 0.2]]
+    assert strict < 0.01 < 0.03 < lax < 0.3  # in a second this short, seeds give 4% to 18%
     limits = pd.read_csv("s/where-precoding-pays.csv")
     rate = limits.pivot(index=["weather", "value"], columns="gateway", values="mean")
     assert rate.idxmax(axis=1).tolist() == ["Our best", "Three colours"] * 2

@@ -1,9 +1,10 @@
 """Pinned traces of varied scenarios, which a change of structure or speed must reproduce.
 
 They say that the results have not moved, and the other tests that they are right. When a change
-means to move them, store them anew with `python -m tests.golden.test_golden`, and say why.
+means to move them, store them anew with `python -m tests.golden.test_golden NAME`, and say why.
 """
 
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -70,7 +71,7 @@ def test_a_pinned_trace_is_reproduced(name):
 
 
 if __name__ == "__main__":
-    for name in SCENARIOS:
+    for name in sys.argv[1:] or SCENARIOS:
         (HERE / name).mkdir(exist_ok=True)
         trace = run(settings(name))
         for table in TABLES:

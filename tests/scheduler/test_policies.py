@@ -266,3 +266,15 @@ def test_our_scheduler_and_precoder_beat_the_papers_by_a_third():
         assert ours["outage_share"] < 0.003
         assert ours["jain"] >= baseline["jain"]
         assert ours["throughput_p5_bps"] >= baseline["throughput_p5_bps"]
+
+
+def test_a_repaired_timetable_keeps_its_rate_and_re_serves_all_in_turn():
+    trace = run({"run.rounds": 30, "terminals.density_per_km2": 4e-4}, policy="interference-aware")
+    first = slots(trace)
+    rate = first.groupby("round").spectral_efficiency.mean()
+    assert rate[20:].mean() > 0.99 * rate[0]
+    turns = first.groupby(["beam", "cluster", "round"]).size()
+    assert (turns.groupby(["beam", "round"]).agg(np.ptp) <= 1).all()
+    extra = turns - turns.groupby(["beam", "round"]).transform("min")
+    by_cluster = extra.groupby(["beam", "cluster"]).mean()
+    assert (by_cluster - by_cluster.groupby("beam").transform("mean")).abs().max() < 0.35
