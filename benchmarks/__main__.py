@@ -9,6 +9,8 @@ BENCHMARKS = {
     for benchmark in (
         engine.superframe,
         engine.methods,
+        engine.gateways,
+        engine.environment,
         engine.payloads,
         bound.bound,
         engine.setup,

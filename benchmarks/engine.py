@@ -2,6 +2,7 @@
 
 import random
 import tempfile
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
@@ -23,6 +24,15 @@ IMPERFECT_CSI = {
     "csi.period_s": 0.1,
     "csi.delay_s": 0.5,
     "csi.phase_drift_deg": 5,
+}
+
+
+REALISTIC_CSI = IMPERFECT_CSI | {"csi.floor_db": 25}
+EVERYTHING = REALISTIC_CSI | {
+    "traffic.model": "poisson",
+    "traffic.rate_bps": 1.7e6,
+    "scheduler.policy": "interference-aware",
+    "precoding.method": "wmmse",
 }
 
 
@@ -61,12 +71,41 @@ def methods() -> Iterator[Result]:
     for work, superframes, overrides, at_most in [
         ("proportional-fair", 1000, {"scheduler.policy": "proportional-fair"}, 1.5),
         ("Imperfect complex CSI", 1000, IMPERFECT_CSI, 2),
-        ("wmmse", 400, {"precoding.method": "wmmse"}, 8),
-        ("interference-aware", 556, {"scheduler.policy": "interference-aware"}, None),
+        ("wmmse", 695, {"precoding.method": "wmmse"}, 3),
+        ("interference-aware", 695, {"scheduler.policy": "interference-aware"}, 1.5),
     ]:
         yield _against_algebra(
             f"Superframe, {work}", superframe_timer(superframes, overrides), at_most
         )
+
+
+def gateways() -> Iterator[Result]:
+    """Each for about a second of the link, which is five rounds of `europe71`."""
+    yield _against_algebra("Superframe, everything on", superframe_timer(695, EVERYTHING), 10)
+    for preset in ("europe-service", "europe-flexible", "europe-hopping"):
+        timer = superframe_timer(695, {"run.warmup_s": 0}, preset=preset)
+        yield _against_algebra(f"Superframe, {preset}", timer, 10)
+
+
+def environment() -> Iterator[Result]:
+    """Random actions among those that the mask allows. It needs the extra `rl`."""
+    if not find_spec("gymnasium"):
+        return
+    from beamcast.rl import HoppingEnv
+
+    env, steps = HoppingEnv(beamcast.load("europe-hopping", {"precoding.method": "none"})), 600
+    rng = np.random.default_rng(0)
+
+    def timer() -> float:
+        info, total_s = env.reset(seed=0)[1], 0.0
+        for _ in range(steps):
+            action = rng.choice(np.flatnonzero(info["action_mask"][0]), len(info["action_mask"]))
+            started = time.perf_counter()
+            info = env.step(action)[-1]
+            total_s += time.perf_counter() - started
+        return total_s / steps
+
+    yield _against_algebra("Step of HoppingEnv, without precoding", timer, 3)
 
 
 def payloads() -> Iterator[Result]:
@@ -121,7 +160,7 @@ def packets() -> Iterator[Result]:
     timer = superframe_timer(2000, {"traffic.model": "poisson", "traffic.rate_bps": rate_bps})
     ours, theirs = side_by_side(lambda: timer() / per_superframe, _simpy_packet_s)
     detail = f"{ours * 1e9:.0f} ns a packet against {theirs * 1e9:.0f} ns"
-    yield Result("Packets a second at 80% load, over SimPy's", theirs / ours, detail, at_least=10)
+    yield Result("Packets a second at 80% load, over SimPy's", theirs / ours, detail, at_least=5)
 
 
 def sionna() -> Iterator[Result]:

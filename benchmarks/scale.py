@@ -88,6 +88,11 @@ def beams() -> Iterator[Result]:
         yield Result(
             f"Superframe of {count} beams, over 71", cost / costs[0], f"{cost * 1e3:.2f} ms"
         )
+    floor = {"precoding.method": "wmmse", "csi.floor_db": 25}
+    timers = [superframe_timer(35_000 // n, floor | {"beams.file": nearest[:n]}) for n in (71, 500)]
+    few, many = side_by_side(*timers, repeats=3)
+    detail = f"{many * 1e3:.1f} ms against {few * 1e3:.2f} ms"
+    yield Result("The same of 500, with wmmse and a 25 dB floor", many / few, detail, 50)
 
 
 def workers() -> Iterator[Result]:

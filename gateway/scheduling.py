@@ -43,9 +43,9 @@ class Scheduling:
         weighted: bool,
         length: RunSettings,
     ) -> None:
-        """`plan` lights the beams, under hopping."""
+        """`plan` lights the beams, under hopping. Without one they stay as `light` left them."""
         self.policy, self.known, self.link, self._view = policy, knowledge, link, View(knowledge)
-        self._plan, self._forming = plan, forming
+        self.plan, self._forming = plan, forming
         self._weight = knowledge.qos.weight if weighted else None
         self._rounds, self._frames = length.rounds or 0, frames_in(length, knowledge.frame_s)
         self._clustering, self._generation = forming.form(link.at(0.0).reported, 0), 0
@@ -73,8 +73,8 @@ class Scheduling:
             known.look_at_queues()
         elif known.reviewing and known.slot == known.round.first_slot:
             known.backoff.update(known.slot, known.report)
-        if self._plan and known.dwells and known.dwells.reach(known.slot):
-            self.light(self._plan(self._view), self._plan.fault)
+        if known.dwells and known.dwells.reach(known.slot) and self.plan:
+            self.light(self.plan(self._view), self.plan.fault)
         return self._view
 
     def light(self, beams: Any, fault: Callable[[str], Exception]) -> None:

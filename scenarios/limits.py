@@ -13,6 +13,7 @@ MOST_TERMINALS = 20_000_000
 MOST_BEAMS = 4_000
 MOST_FILE_BYTES = 2_000_000_000
 MOST_RUNS = 100_000
+_NOT_WORTH_ASKING_BYTES = 4_000_000  # since that takes a millisecond
 # The file of a group's limit, and the counts of what it uses.
 _CGROUP_V1 = "memory.limit_in_bytes", ("total_rss", "total_shmem")
 _CGROUP_V2 = "memory.max", ("anon", "shmem")
@@ -61,7 +62,7 @@ def cgroup_headroom(root: Path, own_bytes: int) -> Iterator[int]:
 
 
 def must_fit(needed_bytes: float, what: str, cure: str) -> None:
-    if needed_bytes > (free := available_bytes()):
+    if needed_bytes > _NOT_WORTH_ASKING_BYTES and needed_bytes > (free := available_bytes()):
         raise BeamcastError(
             f"{what} would need about {quantity(needed_bytes, 'B')} of memory, and "
             f"{quantity(free, 'B')} is free. {cure}"

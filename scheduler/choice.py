@@ -112,7 +112,7 @@ def _terminals(answer: Any, known: Knowledge) -> Ints:
             f"chose the terminals {answer!r:.80} in slot {known.slot}. Give one flat list of whole "
             f"numbers from 0 to {count - 1}."
         )
-    if len(np.unique(terminals)) < len(terminals) or (known.beam[terminals] < 0).any():
+    if len(set(terminals.tolist())) < len(terminals) or (known.beam[terminals] < 0).any():
         raise ValueError(
             f"chose a terminal twice, or one that is not covered, in slot {known.slot}. Choose "
             "each at most once, among those whose view.beam is not -1."

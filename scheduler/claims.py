@@ -47,8 +47,7 @@ class Claims:
         if view.full_buffer:
             claim = view.weight / (self._recent.update(view, _MEMORY_ROUNDS) + 1)
             return claim * (view.beam >= 0) * ~view.paused
-        queued = view.queued_bits * ~view.paused
-        age = 1 + np.maximum(view.time_s - view.queued_since_s, 0) / view.slot_s
+        queued, age = view.queued_bits * ~view.paused, 1 + age_slots(view)
         claim = view.weight * queued * age * (1 + np.square(np.square(queued / view.buffer_bits)))
         first = view.backlog_bits > 0
         if (outranked := (queued > 0) & ~first).any():
@@ -56,6 +55,11 @@ class Claims:
             np.maximum.at(behind, view.beam[outranked], claim[outranked])
             claim += first * min(view.cluster_size, len(claim)) * behind[view.beam]
         return claim
+
+
+def age_slots(view: View) -> Floats:
+    """Of each terminal's oldest packet; 0 if it has none."""
+    return np.maximum(view.time_s - view.queued_since_s, 0) / view.slot_s
 
 
 def by_beam(view: View) -> tuple[Ints, Ints]:

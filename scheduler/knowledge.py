@@ -185,10 +185,10 @@ class Knowledge:
         """One for each lit beam where they have data. A cut packet's terminal replaces the last."""
         if self.backlog is not None:
             cut = self.backlog.open_terminals()
-            cut = cut[np.isin(self.beam[cut], self.beam[terminals]) & ~self.backoff.paused[cut]]
-            terminals = np.concatenate([cut, terminals[~np.isin(terminals, cut)]])
-            has_data = self.beam[terminals[self.backlog.queued_bytes[terminals] > 0]]
-            terminals = terminals[np.isin(self.beam[terminals], has_data)]
+            cut = cut[self._in_beams_of(terminals, cut) & ~self.backoff.paused[cut]]
+            terminals = np.concatenate([cut, terminals[(terminals[:, None] != cut).all(axis=1)]])
+            has_data = terminals[self.backlog.queued_bytes[terminals] > 0]
+            terminals = terminals[self._in_beams_of(has_data, terminals)]
         if lit is not None:
             terminals = terminals[lit[self.beam[terminals]]]
         if not len(terminals):
@@ -196,8 +196,14 @@ class Knowledge:
         terminals = terminals[np.argsort(self.beam[terminals], kind="stable")]
         beam = self.beam[terminals]
         kept = np.arange(len(beam)) - beam.searchsorted(beam) < self.cluster_size
-        beams, sizes = np.unique(beam[kept], return_counts=True)
-        return Clusters(terminals[kept], sizes, beams, self.round.clusters.beams)
+        beams = (sizes := np.bincount(beam[kept])).nonzero()[0]
+        return Clusters(terminals[kept], sizes[beams], beams, self.round.clusters.beams)
+
+    def _in_beams_of(self, others: Ints, terminals: Ints) -> Bools:
+        return (
+            np.bincount(self.beam[others], minlength=len(self.feed_power_w))[self.beam[terminals]]
+            > 0
+        )
 
 
 @kernel

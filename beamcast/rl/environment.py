@@ -20,6 +20,7 @@ from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.events import noting_warnings
 from beamcast.scenarios.running.outputs import Outputs
 from beamcast.scheduler.choice import whole_numbers
+from beamcast.scheduler.claims import age_slots
 
 _MOST = 50.0  # of a feature. Each is log(1 + x) of a ratio, so none comes near
 
@@ -27,8 +28,11 @@ _MOST = 50.0  # of a feature. Each is log(1 + x) of a ratio, so none comes near
 class Episode(Emulator):
     """An emulator on a kept deployment, which shows its accounts."""
 
-    def __init__(self, scenario: Scenario, memo: Memo) -> None:
+    def __init__(self, scenario: Scenario, memo: Memo, planned: bool) -> None:
+        """Unless it is `planned`, the scenario's hopping plan is spared its work."""
         self._open(scenario, Outputs(), memo)
+        if not planned:
+            self._engine.scheduling.plan = None
 
     def accounts(self) -> dict[str, Floats]:
         return self._engine.sender.accounts()
@@ -44,6 +48,7 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
     """
 
     _accounts: dict[str, Floats]
+    _lights_beams = False
 
     def __init__(self, scenario: Scenario, reward: str | Callable[[Step], float]) -> None:
         if not callable(reward) and str(reward) not in REWARDS:
@@ -112,12 +117,12 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
         view = self.emulator.view
         if view.full_buffer:
             return np.zeros(len(view.beam)), np.zeros(len(view.beam))
-        age = np.maximum(view.time_s - view.queued_since_s, 0) / view.slot_s
-        return view.queued_bits / self._slot_bits * ~view.paused, age * ~view.paused
+        awake = ~view.paused
+        return view.queued_bits / self._slot_bits * awake, age_slots(view) * awake
 
     def _begin(self, first: bool) -> None:
         with nullcontext() if first else noting_warnings(hold=True):  # they would be the same
-            self.emulator = Episode(self.scenario, self._memo)
+            self.emulator = Episode(self.scenario, self._memo, planned=not self._lights_beams)
         self._accounts = self.emulator.accounts()
 
     def _observe(self) -> Floats:

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.channel.arrays import Bools, Ints
 from beamcast.channel.errors import BeamcastError
 from beamcast.rl.environment import Environment
 from beamcast.rl.rewards import Step
 from beamcast.scenarios.describing.loading import Source, load
+from beamcast.scheduler.claims import by_beam
 
 
 class HoppingEnv(Environment):
@@ -20,6 +21,8 @@ class HoppingEnv(Environment):
     Observation: (beams, 5): backlog, that of its longest queue, age of the oldest packet, mean
     demand, and dwells since the beam was lit.
     """
+
+    _lights_beams = True
 
     def __init__(
         self,
@@ -36,22 +39,20 @@ class HoppingEnv(Environment):
 
     def _ratios(self) -> list[ArrayLike]:
         view, (backlog, age) = self.emulator.view, self._queues()
-        demand = view.demand_bps / self.scenario.satellite.symbol_rate * (not view.full_buffer)
-        total = self._of_beams(np.add, backlog)
+        if view.time_s == 0:
+            self._order, self._bounds = by_beam(view)
+            demand = view.demand_bps / self.scenario.satellite.symbol_rate * (not view.full_buffer)
+            self._demand = np.add.reduceat(demand[self._order], self._bounds[:-1])
+        backlog, age, starts = backlog[self._order], age[self._order], self._bounds[:-1]
+        total = np.add.reduceat(backlog, starts)
         self._has_data = view.full_buffer | (total > 0)
-        longest, oldest = (self._of_beams(np.maximum, own) for own in (backlog, age))
-        return [total, longest, oldest, self._of_beams(np.add, demand), view.dark_dwells]
-
-    def _of_beams(self, combine: np.ufunc, values: Floats) -> Floats:
-        view = self.emulator.view
-        result = np.zeros(view.beams[-1] + 2)  # the last is for those outside the coverage
-        combine.at(result, view.beam, values)
-        return result[view.beams]
+        longest, oldest = (np.maximum.reduceat(own, starts) for own in (backlog, age))
+        return [total, longest, oldest, self._demand, view.dark_dwells]
 
     def _allowed(self) -> Bools:
         """Beams that have data, or all if none has."""
         allowed = self._has_data | ~self._has_data.any()
-        return np.tile(allowed, (self.emulator.view.most_lit, 1))
+        return allowed[None].repeat(self.emulator.view.most_lit, axis=0)
 
     def _act(self, action: Ints) -> None:
         emulator = self.emulator

@@ -16,7 +16,7 @@ from beamcast.gateway.traffic.delay import DelayArrays, Delays
 from beamcast.gateway.traffic.delivery import deliver, record_frame
 from beamcast.gateway.traffic.fragments import NOBODY
 from beamcast.gateway.traffic.framing import MEMBER, Framing, plan_frame
-from beamcast.gateway.traffic.queues import QueueArrays, Queues, admit
+from beamcast.gateway.traffic.queues import FATES, QueueArrays, Queues, admit
 from beamcast.scheduler.knowledge import QosProfiles
 
 
@@ -112,8 +112,10 @@ class PacketSender(Sender):
         return members, records
 
     def accounts(self) -> dict[str, Floats]:
-        names = ("offered", "delivered", "dropped", "lost")
-        totals = {f"{name}_bits": 8.0 * self._queues.totals(name) for name in names}
+        totals = {
+            f"{fate}_bits": bits
+            for fate, bits in zip(FATES, self._queues.total_bits(), strict=True)
+        }
         return totals | {"queued_bits": 8.0 * self._queues.queued_bytes}
 
     def take_backlogs(self) -> Ints | None:

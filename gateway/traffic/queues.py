@@ -26,6 +26,7 @@ from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.knowledge import EMPTY, PAUSED, READY
 
 _LEAST_FRAMES = 64  # that `growth` is lengthened by
+FATES = ("offered", "delivered", "dropped", "lost")
 
 QUEUE = np.dtype(
     [
@@ -90,12 +91,13 @@ class Queues:
         )
         self.buffer_bytes, self._blocks, self._frame = buffer_bytes, blocks, 0
         self._clusters: Clusters | None = None
+        self._oldest_s: Floats | None = None  # each terminal's oldest arrival, as of this frame
         self._take(self.arrays.block)
         self.advance(0)
 
     def advance(self, frame: int) -> int:
         """Go on to a frame. Returns how many, from it on, can be sent with `arrays` as they are."""
-        self._frame, self._admitted = frame, False
+        self._frame, self._admitted, self._oldest_s = frame, False, None
         while self.arrays.block.end_frame <= frame:
             self._up_to_date()
             self._take(next(self._blocks))
@@ -124,13 +126,14 @@ class Queues:
         return self._up_to_date().queued
 
     def oldest_arrival_s(self) -> Floats:
-        arrays = self._up_to_date()
-        heads = arrays.pages.packets["arrival_s"][arrays.state["head"]]
-        return np.where(arrays.queued > 0, heads, np.inf)
+        if self._oldest_s is None:
+            arrays = self._up_to_date()
+            self._oldest_s = _oldest_arrivals(arrays.pages.packets, arrays.state, arrays.queued)
+        return self._oldest_s.copy()
 
-    def totals(self, fate: str) -> Ints:
-        """Each terminal's bytes that were offered, delivered, dropped or lost."""
-        return self._up_to_date().state[fate]
+    def total_bits(self) -> Floats:
+        """Each terminal's bits that have met each of the `FATES`, (4, terminals)."""
+        return _total_bits(self._up_to_date().state)
 
     def take_backlogs(self) -> Ints:
         """Each beam's bytes after each frame since the last call, (frames, beams)."""
@@ -190,6 +193,24 @@ def _admit_everyone(queues: QueueArrays, frame: int) -> None:
     for terminal in range(len(queues.state)):
         if queues.block.cursors[terminal]["due"] <= frame:
             admit(queues, terminal, frame)
+
+
+@kernel
+def _total_bits(state: Records) -> Floats:
+    bits = np.empty((len(FATES), len(state)))
+    for i in range(len(state)):
+        bits[0, i], bits[1, i] = 8 * state[i]["offered"], 8 * state[i]["delivered"]
+        bits[2, i], bits[3, i] = 8 * state[i]["dropped"], 8 * state[i]["lost"]
+    return bits
+
+
+@kernel
+def _oldest_arrivals(packets: Records, state: Records, queued: Ints) -> Floats:
+    oldest_s = np.empty(len(queued))
+    for terminal in range(len(queued)):
+        head = np.uint64(state[terminal]["head"] * (queued[terminal] > 0))
+        oldest_s[terminal] = packets[head]["arrival_s"] if queued[terminal] else np.inf
+    return oldest_s
 
 
 @kernel

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the limit on threads reaches it)
@@ -12,9 +12,17 @@ from threadpoolctl import ThreadpoolController
 _BLAS = ThreadpoolController().select(user_api="blas")
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    """NumPy's and SciPy's pools would else fight over the cores."""
-    return _BLAS.limit(limits=1)
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """NumPy's and SciPy's pools would else fight over the cores. Cheap enough for every slot."""
+    before = [(library, library.num_threads) for library in _BLAS.lib_controllers]
+    for library, _ in before:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, threads in before:
+            library.set_num_threads(threads)
 
 
 @contextmanager
