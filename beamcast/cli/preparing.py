@@ -145,7 +145,7 @@ def layout(
     from beamcast.scenarios.describing.layout_files import write_layout
     from beamcast.scenarios.describing.loading import load
     from beamcast.scenarios.describing.schema import TableSource
-    from beamcast.scenarios.readers.opening import read_outline
+    from beamcast.scenarios.readers.formats.opening import read_outline
     from beamcast.scenarios.readers.sites import read_terminals
 
     options.report_events()

@@ -22,8 +22,8 @@ from beamcast.scenarios.describing.schema import (
     plain,
 )
 from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.formats.text import read_text
 from beamcast.scenarios.readers.patterns import stated_position
-from beamcast.scenarios.readers.text import read_text
 from beamcast.scenarios.storage.repeating import stored_scenario
 
 PRESETS = {path.stem: path for path in sorted(DATA.parent.glob("presets/*.toml"))}

@@ -10,7 +10,7 @@ from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing.schema import ChannelInput
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.arrays import Arrays, open_arrays
+from beamcast.scenarios.readers.formats.arrays import Arrays, open_arrays
 
 _SURELY = 20  # terminals
 _LEAST_DB = 5  # an amplitude of 5 would be an SNR of 34 dB at the default power

@@ -15,8 +15,8 @@ from beamcast.channel.geometry import GEO_ALTITUDE_KM
 from beamcast.channel.measured import GainGrid
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.formats.text import read_text
 from beamcast.scenarios.readers.numbers import PLAIN
-from beamcast.scenarios.readers.text import read_text
 
 _POSITION = "GeoPos.in"
 _A_VALUE = re.compile(f"{PLAIN.pattern}|(?i:-?nan)")

@@ -15,7 +15,8 @@ import pandas as pd
 from beamcast.channel.arrays import Bools, Floats, Ints
 from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios.describing.schema import Tables, TableSource
-from beamcast.scenarios.readers.cells import Cells
+from beamcast.scenarios.readers.formats.cells import Cells
+from beamcast.scenarios.readers.formats.opening import read_cells
 from beamcast.scenarios.readers.headers import LATITUDE, LONGITUDE, Role
 from beamcast.scenarios.readers.numbers import (
     PLAIN,
@@ -24,7 +25,6 @@ from beamcast.scenarios.readers.numbers import (
     parse_angle,
     parse_number,
 )
-from beamcast.scenarios.readers.opening import read_cells
 
 _AN_IDENTIFIER = re.compile(r"[-−]?0\d.*|\+.*|\d{16,}|\d+[eE]\d+")  # 007, +3312345 or 12E3
 _EVIDENCE_ROWS = 5_000

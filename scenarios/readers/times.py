@@ -35,6 +35,7 @@ def read_times(table: Table) -> Floats:
         return _from_numbers(table)
     parts = pd.Series(table.texts(TIME), dtype=object).str.extract(_PARTS).fillna("")
     if not parts["date"][0] and table.has(DATE):
+        table.refuse((parts["hour"] == "").to_numpy(), TIME, f"is not a time of day. {_CURE}")
         parts["date"] = [text.removesuffix(" 00:00:00") for text in table.texts(DATE)]
     clock = _time_of_day(table, parts)
     if parts["date"][0]:
@@ -50,6 +51,12 @@ def read_times(table: Table) -> Floats:
 def _from_numbers(table: Table) -> Floats:
     times, (earliest, latest) = table.numbers(TIME, 0, 1e19), _UNIX_S
     if times.max() <= earliest:
+        if table.has(DATE):  # which is then not used, so the seconds must run on from day to day
+            dates = np.array(table.texts_at(DATE.find(table.headers)[0]))
+            again = np.append(False, (dates[1:] != dates[:-1]) & (np.diff(times) < 0))
+            table.refuse(again, TIME, f"starts again on another date. {_CURE}")
+        padded = re.fullmatch(r"0\d{5}", table.first_text(TIME)) and times[0] >= 1000
+        table.refuse(np.array([bool(padded)]), TIME, f"seems to be a time of day. {_CURE}")
         return times
     per_second = 1000.0 ** (np.log10(times.max() / earliest) // 3)  # it may be in ms, µs or ns
     unlike = (times < earliest * per_second) | (times > latest * per_second)

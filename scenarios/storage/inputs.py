@@ -10,7 +10,7 @@ from typing import Any
 
 from beamcast.scenarios.describing.plugins import KINDS
 from beamcast.scenarios.describing.schema import INPUTS
-from beamcast.scenarios.readers.archives import companions
+from beamcast.scenarios.readers.formats.archives import companions
 from beamcast.scenarios.storage.files import atomically, path_from
 
 FOLDER = "run-inputs"

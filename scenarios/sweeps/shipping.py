@@ -13,8 +13,8 @@ from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing import plugins
 from beamcast.scenarios.describing.schema import DATA, INPUTS, SETTINGS, Scenario, plain
-from beamcast.scenarios.readers.archives import companions
-from beamcast.scenarios.readers.text import check_size
+from beamcast.scenarios.readers.formats.archives import companions
+from beamcast.scenarios.readers.formats.text import check_size
 from beamcast.scenarios.sweeps.fingerprint import CACHED_FUNCTION, fingerprint, is_users
 
 

@@ -10,8 +10,8 @@ import pytest
 
 from beamcast import BeamcastError
 from beamcast.scenarios.describing.schema import TableSource
+from beamcast.scenarios.readers.formats.opening import read_cells
 from beamcast.scenarios.readers.headers import BYTES, TIME
-from beamcast.scenarios.readers.opening import read_cells
 from tests.cases import CHARTRES, KENT, LONDON, PARIS, SYDNEY, places, run
 
 START_S = 1_700_000_000

@@ -163,9 +163,18 @@ def test_a_log_that_is_in_doubt_is_refused(rows, message):
         fades(f"time,attenuation\n{rows}\n")
 
 
-def test_a_date_does_not_stand_in_for_a_time_in_another_unit():
-    with pytest.raises(BeamcastError, match="has no time of day"):
-        fades("date,time (ms),fade\n2024-03-01,0,1\n2024-03-01,200,1\n")
+@pytest.mark.parametrize(
+    ("header", "times", "message"),
+    [
+        ("time (ms)", ("0", "200"), "has no time of day"),
+        ("time", ("08:00:00", ""), "line 3.*not a time of day"),
+        ("time", ("86399", "5"), "starts again"),
+        ("time", ("080000", "080100"), "seems to be a time of day"),
+    ],
+)
+def test_a_time_that_does_not_go_with_its_date_is_refused(header, times, message):
+    with pytest.raises(BeamcastError, match=message):
+        fades(f"date,{header},fade\n2024-03-01,{times[0]},1\n2024-03-02,{times[1]},1\n")
 
 
 def test_a_campbell_loggers_file_is_read():

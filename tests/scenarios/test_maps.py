@@ -16,7 +16,7 @@ import pytest
 import beamcast
 from beamcast import BeamcastError
 from beamcast.scenarios.describing.schema import TableSource
-from beamcast.scenarios.readers.opening import read_outline
+from beamcast.scenarios.readers.formats.opening import read_outline
 from tests.cases import places, read_sites
 
 shapely = pytest.importorskip("shapely", reason="needs the gis extra")

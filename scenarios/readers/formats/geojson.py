@@ -4,8 +4,8 @@ import json
 import re
 
 from beamcast.channel.errors import BeamcastError
-from beamcast.scenarios.readers import gis
-from beamcast.scenarios.readers.cells import Cells, of_features
+from beamcast.scenarios.readers.formats import gis
+from beamcast.scenarios.readers.formats.cells import Cells, of_features
 
 # ETRS89, NAD83 and GDA94 lie within 2 m of WGS 84.
 _AS_WGS84 = re.compile(r"CRS84|\b(4326|4979|4258|4269|4283)\b")

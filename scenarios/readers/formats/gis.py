@@ -18,9 +18,9 @@ import pandas as pd
 from beamcast.channel.errors import BeamcastError, import_extra, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.archives import InputFile, companions
-from beamcast.scenarios.readers.cells import Cells, Geometry, of_features
-from beamcast.scenarios.readers.text import read_text
+from beamcast.scenarios.readers.formats.archives import InputFile, companions
+from beamcast.scenarios.readers.formats.cells import Cells, Geometry, of_features
+from beamcast.scenarios.readers.formats.text import read_text
 
 SUFFIXES = {"kml": ".kml", "gpx": ".gpx", "shapefile": ".shp", "geopackage": ".gpkg"}
 WGS84 = "OGC:CRS84"

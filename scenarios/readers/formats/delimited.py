@@ -8,7 +8,7 @@ from statistics import median_low
 
 from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios.describing.schema import TableSource
-from beamcast.scenarios.readers.cells import (
+from beamcast.scenarios.readers.formats.cells import (
     HEADER_WITHIN,
     Cells,
     Row,

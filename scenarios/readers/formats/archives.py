@@ -16,8 +16,8 @@ import pyarrow as pa
 
 from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.scenarios import limits
-from beamcast.scenarios.readers.formats import HEAD_BYTES, recognise
-from beamcast.scenarios.readers.text import check_size
+from beamcast.scenarios.readers.formats.recognition import HEAD_BYTES, recognise
+from beamcast.scenarios.readers.formats.text import check_size
 from beamcast.scenarios.storage.files import writing
 
 _DECOMPRESSORS: dict[str, Callable[[Path], Any]] = {

@@ -8,8 +8,8 @@ from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.archives import InputFile
-from beamcast.scenarios.readers.cells import (
+from beamcast.scenarios.readers.formats.archives import InputFile
+from beamcast.scenarios.readers.formats.cells import (
     HEADER_WITHIN,
     Cells,
     Row,

@@ -7,7 +7,12 @@ from pathlib import Path
 from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.formats import HEAD_BYTES, is_binary, not_read, recognise
+from beamcast.scenarios.readers.formats.recognition import (
+    HEAD_BYTES,
+    is_binary,
+    not_read,
+    recognise,
+)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -15,16 +15,16 @@ from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers import features, gis
-from beamcast.scenarios.readers.archives import InputFile, opened
-from beamcast.scenarios.readers.captures import from_capture
-from beamcast.scenarios.readers.cells import Cells
-from beamcast.scenarios.readers.delimited import from_delimited
-from beamcast.scenarios.readers.formats import not_read
-from beamcast.scenarios.readers.geojson import from_geojson
+from beamcast.scenarios.readers.formats import features, gis
+from beamcast.scenarios.readers.formats.archives import InputFile, opened
+from beamcast.scenarios.readers.formats.captures import from_capture
+from beamcast.scenarios.readers.formats.cells import Cells
+from beamcast.scenarios.readers.formats.delimited import from_delimited
+from beamcast.scenarios.readers.formats.geojson import from_geojson
+from beamcast.scenarios.readers.formats.recognition import not_read
+from beamcast.scenarios.readers.formats.text import read_text
+from beamcast.scenarios.readers.formats.workbook import from_workbook
 from beamcast.scenarios.readers.headers import BYTES, GEOMETRY, LATITUDE, Role
-from beamcast.scenarios.readers.text import read_text
-from beamcast.scenarios.readers.workbook import from_workbook
 
 
 def read_cells(source: TableSource, required: Sequence[Role]) -> Cells:

@@ -14,8 +14,8 @@ import numpy as np
 from beamcast.channel.arrays import Matrix
 from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios import limits
-from beamcast.scenarios.readers.archives import InputFile, check_unpacked, opened
-from beamcast.scenarios.readers.formats import not_read
+from beamcast.scenarios.readers.formats.archives import InputFile, check_unpacked, opened
+from beamcast.scenarios.readers.formats.recognition import not_read
 
 Loaders = dict[str, Callable[[], Any]]
 _HOW = "Write it with numpy.savez, or in MATLAB or Octave with save(..., '-v7')"

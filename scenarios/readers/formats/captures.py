@@ -18,8 +18,8 @@ from beamcast.channel.errors import BeamcastError
 from beamcast.gateway.settings import LARGEST_PACKET_BYTES
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.archives import InputFile
-from beamcast.scenarios.readers.cells import Cells
+from beamcast.scenarios.readers.formats.archives import InputFile
+from beamcast.scenarios.readers.formats.cells import Cells
 
 # Its time in nanoseconds if it has one, its link type, what was kept of it, and its whole length.
 Record = tuple[int | None, int, bytes, int]
