@@ -1,4 +1,4 @@
-"""Print a Markdown table of the benchmarks named, or of all. Exits with 1 if a target is missed."""
+"""Print a Markdown table of the benchmarks named, or of all. Exits with 1 if one is past its limit."""
 
 import sys
 
@@ -28,7 +28,7 @@ BENCHMARKS = {
 def main(names: list[str]) -> int:
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(BENCHMARKS)}.")
-    print("| Benchmark | Work | Ratio | Target | Measured |\n|---|---|---|---|---|")
+    print("| Benchmark | Work | Ratio | Limit | Measured |\n|---|---|---|---|---|")
     missed = False
     for name in names or BENCHMARKS:
         for result in BENCHMARKS[name]():

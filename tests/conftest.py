@@ -22,9 +22,14 @@ settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(items):
-    """The slow files go first, so that neither worker is left to finish one alone."""
-    slow = ("studies", "sweeps", "plugins", "aims", "docs", "policies", "report", "acm", "rain")
-    items.sort(key=lambda item: not item.path.stem.endswith(slow))
+    """The slow files go first, so that neither worker is left to finish one alone.
+
+    While one worker compiles the kernels for `studies`, the other has files that need few.
+    """
+    first = ["studies", "kernel_cache", "rain", "aims", "sweeps", "plugins", "docs", "policies"]
+    first += ["traffic", "acm", "storage", "report"]
+    rank = {f"test_{name}": place for place, name in enumerate(first)}
+    items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -13,21 +13,25 @@ from beamcast.channel.plugin import Plugin, Tags, describe
 
 
 def make_plugin(
-    title: str, source: Any, method: str, arguments: int, options: Mapping[str, Any]
+    title: str, source: Any, method: str, arguments: int, options: Mapping[str, Any], built_in: bool
 ) -> Plugin:
     """Apply `options` to a class, as constructor arguments, or to a function, as keywords.
 
     An instance is called through `method` if it has one, and else directly, with `arguments`
     positional arguments.
     """
+    # Reading signatures is a tenth of a short run's time, and a built-in's are known to be right.
+    checked = bool(options) or not built_in
     with _reporting(title):
         if inspect.isclass(source):
-            _check_options(source, 0, options)
+            if checked:
+                _check_options(source, 0, options)
             source, options = source(**options), {}
         call = getattr(source, method, source)
         if not callable(call):
             raise BeamcastError(f"it must be a function, or have a method {method}().")
-        _check_options(call, arguments, options)
+        if checked:
+            _check_options(call, arguments, options)
     call = functools.partial(call, **options) if options else call
     return Plugin(title, source, call, Tags.of(source))
 

@@ -66,7 +66,8 @@ def plugin_of(scenario: Scenario, key: str) -> Plugin:
     """The plug-in of one setting. A class gives a new instance each time."""
     kind, value = KINDS[key], scenario[key]
     title = f"{kind.noun} {Path(str(plain(value))).name.strip('<>')!r}"
-    return make_plugin(title, find(key, value), kind.method, kind.arguments, scenario[kind.options])
+    source, built_in = find(key, value), isinstance(value, str) and value in kind.built_in
+    return make_plugin(title, source, kind.method, kind.arguments, scenario[kind.options], built_in)
 
 
 def plugin_if_any(scenario: Scenario, key: str) -> Plugin | None:

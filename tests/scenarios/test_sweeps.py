@@ -235,7 +235,7 @@ def test_the_same_command_resumes_after_a_kill(own, cli):
     ]
     with subprocess.Popen([*COMMAND, *arguments]) as process:
         while len(list(Path("s/runs").glob("*.json"))) < 3 and process.poll() is None:
-            time.sleep(0.005)
+            time.sleep(0.03)
         process.send_signal(signal.SIGKILL)
     done = {path: path.stat().st_mtime_ns for path in Path("s/runs").glob("*.json")}
     assert 3 <= len(done) == len(beamcast.read_sweep("s")) < 30
