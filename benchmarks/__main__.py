@@ -1,4 +1,4 @@
-"""Print a Markdown table of the benchmarks named, or of all. Exits with 1 if one is past its limit."""
+"""Print a table of the benchmarks named, or of all. Exits with 1 if one is past its limit."""
 
 import sys
 
