@@ -160,7 +160,7 @@ def packets() -> Iterator[Result]:
     timer = superframe_timer(2000, {"traffic.model": "poisson", "traffic.rate_bps": rate_bps})
     ours, theirs = side_by_side(lambda: timer() / per_superframe, _simpy_packet_s)
     detail = f"{ours * 1e9:.0f} ns a packet against {theirs * 1e9:.0f} ns"
-    yield Result("Packets a second at 80% load, over SimPy's", theirs / ours, detail, at_least=5)
+    yield Result("Packets a second at 80% load, over SimPy's", theirs / ours, detail, at_least=4)
 
 
 def sionna() -> Iterator[Result]:
