@@ -67,16 +67,18 @@ def test_the_limit_on_size_holds_once_unpacked(pack, monkeypatch):
         ("0,Sol y Mar,48.8,7.8,0.0\n", "id,name,lat,lon,height"),  # Hypatia
         ("48.8 7.8 0.0\n", "lat,lon"),  # SNS3
         ("# made in 2024\n48,8  7,8\n", "lat,lon"),
+        ("4.88e+01 7.8e+00\n", "lat,lon"),  # numpy.savetxt
         ("PAR1,48.8,7.8\n", "id,lat,lon"),
         ("#1,48.8,7.8\n", "id,lat,lon"),
         ("Breite;Länge\n48,8;7,8\n", "lat,lon"),
     ],
 )
-def test_a_header_can_be_given(text, header):
+def test_a_header_can_be_given(text, header, caplog):
     Path("t.txt").write_text(text, encoding="utf-8")
     scenario = beamcast.load("small", {"terminals": {"file": "t.txt", "header": header}})
     sites = read_sites(Path("t.txt"), scenario.terminals.header)
     assert sites[["lat_deg", "lon_deg"]].values.tolist() == [[48.8, 7.8]]
+    assert ("line 1: it has no number" in caplog.text) == text.startswith("Breite")
     assert sites.name[0] == ("Sol y Mar" if "name" in header else None)
     with pytest.raises(BeamcastError, match=r"terminals\.header names 9"):
         read_sites(text, tuple("abcdefghi"))

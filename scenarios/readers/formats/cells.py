@@ -13,8 +13,9 @@ import pandas as pd
 
 from beamcast.channel.arrays import Ints
 from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.headers import Role, squash
-from beamcast.scenarios.readers.numbers import Stored, looks_numeric
+from beamcast.scenarios.readers.numbers import PLAIN, Stored, looks_numeric
 
 HEADER_WITHIN = 200  # lines
 Row = tuple[int, list[str]]  # with the number that the user knows it by
@@ -109,12 +110,15 @@ def _looks_like_data(cells: list[str]) -> bool:
 
 def is_data(cells: list[str]) -> bool:
     """Every table has a column of numbers, so a row with none is a title, a header or the like."""
-    return any(map(looks_numeric, cells)) and cells[0][:2] not in ("#", "# ")
+    numeric = any(looks_numeric(cell) or PLAIN.fullmatch(cell) for cell in cells)
+    return numeric and cells[0][:2] not in ("#", "# ")
 
 
 def under_names(source: str, unit: str, names: Sequence[str], rows: list[Row], mark: str) -> Cells:
     """A table whose header the user has given. Columns past the last name get their number."""
     first = next((place for place, (_, cells) in enumerate(rows) if is_data(cells)), len(rows))
+    if above := [n for n, cells in rows[:first] if any(cells) and not cells[0].startswith("#")]:
+        log.warning(f"{source}, {unit} {above[0]}: it has no number, and is passed over as a title")
     width = max(len(names), len(rows[first][1]) if rows[first:] else 0)
     headers = [*names, *[""] * (width - len(names))]
     headers = [name or f"column_{place}" for place, name in enumerate(headers, 1)]
