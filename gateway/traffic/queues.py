@@ -208,7 +208,7 @@ def _total_bits(state: Records) -> Floats:
 def _oldest_arrivals(packets: Records, state: Records, queued: Ints) -> Floats:
     oldest_s = np.empty(len(queued))
     for terminal in range(len(queued)):
-        head = np.uint64(state[terminal]["head"] * (queued[terminal] > 0))
+        head = np.uint64(state[terminal]["head"])
         oldest_s[terminal] = packets[head]["arrival_s"] if queued[terminal] else np.inf
     return oldest_s
 

@@ -25,8 +25,9 @@ _READ_BY = {
     **{
         f"{section}.{name}": ("file",)
         for section in ("fading", "traffic")
-        for name in ("file", "header", "sheet", "interpolate", "destinations")
+        for name in ("file", "header", "sheet")
     },
+    **dict.fromkeys(("fading.interpolate", "traffic.destinations"), ("file",)),
     **dict.fromkeys(("fading.options", "traffic.options"), (_OWN,)),
     "fading.ramp_s": ("ramp",),
     "fading.sample_s": ("itu",),

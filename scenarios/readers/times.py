@@ -25,12 +25,10 @@ _CURE = "Write every time in one way, such as 2024-03-01 08:00:00"
 
 def read_times(table: Table) -> Floats:
     """Seconds from the start of the run. Clock times count from the earliest row."""
-    first, only_dates = table.first_text(TIME), DATE.find(table.headers) == TIME.find(table.headers)
-    table.refuse(
-        np.array([only_dates and ":" not in first]),
-        TIME,
-        "has no time of day. Add that, or a column `time` with it or with seconds",
-    )
+    first = table.first_text(TIME)
+    if DATE.find(table.headers) == TIME.find(table.headers) and ":" not in first:
+        cure = "Add that, or a column `time` with it or with seconds"
+        raise table.error(0, TIME, f"has no time of day. {cure}")
     if not _A_DATE.search(first):
         return _from_numbers(table)
     parts = pd.Series(table.texts(TIME), dtype=object).str.extract(_PARTS).fillna("")
@@ -55,8 +53,8 @@ def _from_numbers(table: Table) -> Floats:
             dates = np.array(table.texts_at(DATE.find(table.headers)[0]))
             again = np.append(False, (dates[1:] != dates[:-1]) & (np.diff(times) < 0))
             table.refuse(again, TIME, f"starts again on another date. {_CURE}")
-        padded = re.fullmatch(r"0\d{5}", table.first_text(TIME)) and times[0] >= 1000
-        table.refuse(np.array([bool(padded)]), TIME, f"seems to be a time of day. {_CURE}")
+        if re.fullmatch(r"0\d{5}", table.first_text(TIME)) and times[0] >= 1000:  # such as 080000
+            raise table.error(0, TIME, f"seems to be a time of day. {_CURE}")
         return times
     per_second = 1000.0 ** (np.log10(times.max() / earliest) // 3)  # it may be in ms, µs or ns
     unlike = (times < earliest * per_second) | (times > latest * per_second)

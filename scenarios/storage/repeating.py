@@ -38,10 +38,10 @@ def stored_scenario(folder: Path, replaced: Collection[str]) -> dict[str, Any]:
             scenario.get(section, {}).pop(name, None)
         elif str(scenario.get(section, {}).get(name)).startswith("<"):
             lost.append(key)
-    for key in (key for key in lost if key not in replaced):
+    if needed := [key for key in lost if key not in replaced]:
         raise BeamcastError(
-            f"{folder}: {key} was a value from Python, of which the trace has no exact copy. "
-            "Set it again."
+            f"{folder}: {needed[0]} was a value from Python, of which the trace has no exact "
+            "copy. Set it again."
         )
     for key, path, _ in named_files(scenario):
         if key in replaced:

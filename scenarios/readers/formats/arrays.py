@@ -1,4 +1,7 @@
-"""Named arrays, from Python, NumPy's files, MATLAB's or HDF5. Each is loaded only if it is used."""
+"""Named arrays, from Python, NumPy's files, MATLAB's or HDF5.
+
+Each is loaded only if it is used, but a struct before MATLAB 7.3 is read to list its fields.
+"""
 
 import struct
 import zipfile

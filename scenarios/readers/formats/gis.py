@@ -93,26 +93,31 @@ def _copy(file: InputFile, scratch: Path) -> Path:
         for own in companions(file.path):
             shutil.copyfile(own, f"{path}{own.name.removeprefix(file.path.name)}")
     else:
-        with file.path.open("rb") as xml:
-            declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", xml.read(200))
-        text = read_text(file.path, declared[1].decode() if declared else None, file.name)
-        if re.search("<!(ENTITY|DOCTYPE[^>]*(SYSTEM|PUBLIC))", text):
-            raise BeamcastError(
-                f"{file.name} declares XML entities, which are not expanded. Remove its DOCTYPE."
-            )
-        if re.search(r"<(\w+:)?NetworkLink\b", text):
-            log.warning(f"{file.name} links to other files, which are not read")
-        if "ExtendedData" in text and "LIBKML" not in _library("pyogrio", "").list_drivers():
-            log.warning(f"{file.name}: its placemarks' data is not read, for GDAL lacks LIBKML")
-        folders = re.findall(r"<(/?)(?:\w+:)?Folder\b", text)
-        if file.part and ("", "") in pairwise(folders):
-            log.warning(f"{file.name} has folders in folders. Any in {file.part!r} are left out")
-        # GDAL reads no placemark that stands outside a document.
-        if file.kind == "kml" and not re.search(r"<(\w+:)?(Document|Folder)\b", text):
-            text = re.sub(r"(?s)(<kml\b[^>]*>)(.*)(</kml>)", r"\1<Document>\2</Document>\3", text)
-        text = re.sub(r"(?s)\A\s*(<\?xml.*?\?>)?\s*(<!--.*?-->\s*)*", '<?xml version="1.0"?>', text)
-        path.write_text(text, encoding="utf-8")
+        path.write_text(_checked_xml(file), encoding="utf-8")
     return path
+
+
+def _checked_xml(file: InputFile) -> str:
+    """KML or GPX as GDAL takes it, with a warning of whatever it will leave out."""
+    with file.path.open("rb") as xml:
+        declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", xml.read(200))
+    text = read_text(file.path, declared[1].decode() if declared else None, file.name)
+    if re.search("<!(ENTITY|DOCTYPE[^>]*(SYSTEM|PUBLIC))", text):
+        raise BeamcastError(
+            f"{file.name} declares XML entities, which are not expanded. Remove its DOCTYPE."
+        )
+    if re.search(r"<(\w+:)?NetworkLink\b", text):
+        log.warning(f"{file.name} links to other files, which are not read")
+    if "ExtendedData" in text and "LIBKML" not in _library("pyogrio", "").list_drivers():
+        log.warning(f"{file.name}: its placemarks' data is not read, for GDAL lacks LIBKML")
+    folders = re.findall(r"<(/?)(?:\w+:)?Folder\b", text)
+    if file.part and ("", "") in pairwise(folders):
+        log.warning(f"{file.name} has folders in folders. Any in {file.part!r} are left out")
+    # GDAL reads no placemark that stands outside a document.
+    if file.kind == "kml" and not re.search(r"<(\w+:)?(Document|Folder)\b", text):
+        text = re.sub(r"(?s)(<kml\b[^>]*>)(.*)(</kml>)", r"\1<Document>\2</Document>\3", text)
+    text = re.sub(r"(?s)\A\s*(<\?xml.*?\?>)?\s*(<!--.*?-->\s*)*", '<?xml version="1.0"?>', text)
+    return text
 
 
 def _layers(file: InputFile, layers: dict[str, str | None], kind: str, choice: str) -> list[str]:
