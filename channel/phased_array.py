@@ -2,19 +2,20 @@
 
 Element n lies r_n wavelengths from the array's middle. Toward the unit vector u, its field is
 
-    a_n(u) = √(G·cos^q θ)·exp(j·2π·r_n·u),
+    a_n(u) = √G(u)·exp(j·2π·r_n·u),
 
-with θ the angle from the array's normal. Beam b's weights are B_nb = exp(−j·2π·r_n·u_b)/√N, of unit
-norm. Its field a·B is real, and N times an element's gain at its centre. There is no coupling.
+with G the gain of an `Element`. Beam b's weights are B_nb = exp(−j·2π·r_n·u_b)/√N, of unit norm. Its
+field a·B is real, and N times an element's gain at its centre.
 """
 
 import numpy as np
 
 from beamcast.channel.antenna import SteeredAntenna
 from beamcast.channel.arrays import Floats, Ints, Matrix
+from beamcast.channel.element import Element
 from beamcast.channel.geometry import Viewpoint
 from beamcast.channel.patterns import across
-from beamcast.channel.settings import ArraySettings, power_ratio
+from beamcast.channel.settings import ArraySettings
 
 
 class PhasedArray(SteeredAntenna):
@@ -24,14 +25,9 @@ class PhasedArray(SteeredAntenna):
         assert settings.columns
         self._settings, self.elements = settings, settings.elements
         self._counts = settings.columns, settings.rows or settings.columns
-        self._gain = (
-            power_ratio(settings.element_gain_dbi) or 4 * np.pi * settings.spacing_wavelengths**2
-        )
-        self._exponent = settings.element_exponent
-        if self._exponent is None:  # the one under which it radiates just the power that it is fed
-            self._exponent = max(self._gain / 2 - 1, 0)
+        self._element = Element(settings)
         super().__init__(viewpoint, centres_deg)
-        self.peak_gain = np.maximum(self.elements * self._element(self._axes) ** 2, 1e-100)
+        self.peak_gain = np.maximum(self.elements * self._element_field(self._axes) ** 2, 1e-100)
 
     def _point(self, viewpoint: Viewpoint) -> None:
         super()._point(viewpoint)
@@ -50,17 +46,22 @@ class PhasedArray(SteeredAntenna):
     def element_fields(self, directions: Floats) -> Matrix:
         """a, (points, elements)."""
         east, north = self._phasors(directions)
-        return _grid(east * self._element(directions)[:, None], north)
+        return _grid(east * self._element_field(directions)[:, None], north)
+
+    def radiated_shares(self) -> Floats:
+        """`Element.radiated_share` of each beam."""
+        east, north = (self._axes @ side for side in self._sides)
+        return np.array(list(map(self._element.radiated_share, east, north)))
 
     def _amplitude(self, directions: Floats, feeds: Ints) -> Floats:
         pairs = zip(self._phasors(directions), self._steering, strict=True)
         east, north = ((phasors @ steering[feeds].T).real for phasors, steering in pairs)
         scale = 1 / np.sqrt(self.elements * self.peak_gain[feeds])
-        return east * north * self._element(directions)[:, None] * scale
+        return east * north * self._element_field(directions)[:, None] * scale
 
-    def _element(self, directions: Floats) -> Floats:
-        cosine = directions @ self._normal
-        return np.sqrt(self._gain * np.abs(cosine) ** self._exponent) * (cosine > 0)
+    def _element_field(self, directions: Floats) -> Floats:
+        east, north = (directions @ side for side in self._sides)
+        return np.sqrt(self._element.gain(east, north, directions @ self._normal))
 
     def _phasors(self, directions: Floats) -> list[Matrix]:
         """Of the columns and of the rows, (points, count). An element's is the product of two."""

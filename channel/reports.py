@@ -21,7 +21,8 @@ ROUNDING_VARIANCE = (2 * (_STEP_DB * math.log(10) / 20) ** 2 + _STEP_RAD**2) / 1
 class Estimator:
     """ĥ = h·(1 + b)·(1 + e), and 0 for the feeds that a terminal does not measure.
 
-    The bias b and the error e are complex Gaussian. Only e is new in each report.
+    The bias b and the error e are complex Gaussian. Only e is new in each report. A terminal
+    measures phases against its own feed, so the error in that feed's phase turns the whole row.
 
     A report would need millions of normal deviates, of which few are ever read. So each terminal
     takes its errors from a random offset in one long pool, and takes a new one for each report.
@@ -90,8 +91,12 @@ def _measure(
         for j in range(len(true)):
             heard = (true[j].real ** 2 + true[j].imag ** 2 >= least) | (j == own)
             rows[i, j] = gain[i] * true[j] * errors[j] * biases[j] if heard else 0
-        if locked:
-            rows[i, own] = abs(rows[i, own])
+        size = abs(rows[i, own])
+        if locked and size > 0:
+            turn = np.conj(rows[i, own]) / size
+            for j in range(len(true)):
+                rows[i, j] *= turn
+            rows[i, own] = size
 
 
 @kernel

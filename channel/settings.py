@@ -100,6 +100,10 @@ class ArraySettings(Settings):
         """0 without an array."""
         return (self.columns or 0) * (self.rows or self.columns or 0)
 
+    @property
+    def has_own_element(self) -> bool:
+        return self.element_gain_dbi is not None or self.element_exponent is not None
+
 
 class PropagationSettings(Settings):
     """Losses in clear sky. They dim all feeds alike, and add no noise."""

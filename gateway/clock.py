@@ -6,6 +6,7 @@ from beamcast.gateway.settings import HoppingSettings, RunSettings
 
 SUPERFRAME_SYMBOLS = 612_540
 FRAMES_PER_SUPERFRAME = 9
+_START_SYMBOLS = 720  # the fields SOSF and SFFI, with which every superframe starts
 
 
 def frame_duration_s(symbol_rate: float) -> float:
@@ -14,11 +15,15 @@ def frame_duration_s(symbol_rate: float) -> float:
 
 
 def hopping_overhead_s(hopping: HoppingSettings, symbol_rate: float, period_frames: int) -> float:
-    """Each frame's share of its dwell's header, postamble and switching time."""
-    dwell_s = (
-        hopping.header_symbols + hopping.postamble_symbols
-    ) / symbol_rate + hopping.switching_s
-    return dwell_s / (hopping.dwell_slots * period_frames)
+    """Each frame's share of its dwell's header, postamble and switching time.
+
+    The header includes the fields that start a superframe. A frame's length already holds a ninth
+    of those, and that part is not counted again.
+    """
+    frames = hopping.dwell_slots * period_frames
+    counted = _START_SYMBOLS * min(frames / FRAMES_PER_SUPERFRAME, 1)
+    symbols = max(hopping.header_symbols - counted, 0) + hopping.postamble_symbols
+    return (symbols / symbol_rate + hopping.switching_s) / frames
 
 
 def frames_in(run: RunSettings, frame_s: float) -> int | None:

@@ -46,7 +46,7 @@ class HoppingSettings(Settings):
     )
     dwell_slots: Whole = Field(1, ge=1, le=10**9, description="Slots from one hop to the next")
     header_symbols: Whole = Field(
-        1440, ge=0, le=10**9, description="That start each dwell: 1,440, or 720 in format 7"
+        1440, ge=0, le=10**9, description="A dwell's, with SOSF and SFFI: 1,440, or 720 in format 7"
     )
     postamble_symbols: Whole = Field(
         360, ge=0, le=10**9, description="That end it: the standard has 90, 180, 360 and 900"
@@ -139,11 +139,10 @@ class TrafficSettings(Settings):
         {}, description="Each class's `priority`, `weight` and `deadline_s`, under its name"
     )
     deadline_s: Real = Field(0.1, gt=0, description="How soon a packet falls due")
-    feeder_link_km: Real = Field(
-        38_000,
-        ge=0,
-        le=1e6,
-        description="From gateway to satellite; at other heights, by default the beams' mean range",
+    feeder_link_km: Real = Field(38_000, ge=0, le=1e6, description="From gateway to satellite")
+    feeder_link: Literal["auto", "fixed"] = Field(
+        "auto",
+        description="`auto` takes the beams' mean range off GEO; giving a length makes it `fixed`",
     )
 
 

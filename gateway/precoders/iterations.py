@@ -13,6 +13,7 @@ from beamcast.gateway.precoders.feeds import (
 from beamcast.gateway.precoders.members import Members, equations, receive
 
 _TINY = 1e-12
+_CALM_ITERATIONS = 5  # the aim does not rise steadily, so one small step proves nothing
 _SHIFT = 6.0  # how fast weight leaves a member whose rate is above its cluster's lowest
 _MOST_LEAD = 0.3  # a larger lead moves weight no faster, or the weights would swing
 _LEAST_SHARE = 1e-3  # so that a member can win its weight back
@@ -26,21 +27,30 @@ def climb(
     worth: Floats,
     fairness: float,
     iterations: int,
+    tolerance: float,
     scratch: Matrix,
 ) -> Matrix:
-    """The best W that the iterations find, from `precoder` on. `worth` is each stream's weight."""
+    """The best W that the iterations find, from `precoder` on. `worth` is each stream's weight.
+
+    The iterations end early once the aim has settled: several in a row have each moved it less than
+    it would move if every rate changed by the share `tolerance`.
+    """
     share, multiplier = np.ones(len(members.channels)), np.ones(len(precoder))
     emphasis, pull = np.empty(len(share), precoder.dtype), np.empty(len(share), precoder.dtype)
     power = feed_powers(precoder, feeds)
     scale_rows(precoder, power, power.sum() / len(worth) * feeds.limited)
     best, best_utility = precoder, -np.inf
+    last_utility, calm_iterations = -np.inf, 0
     for iteration in range(iterations + 1):
         wanted, noise = receive(members, precoder, scratch)
         aim = members.bounds, worth, fairness
-        utility, heard = _reweigh(wanted, noise, aim, share, emphasis, pull)
+        utility, sensitivity, heard = _reweigh(wanted, noise, aim, share, emphasis, pull)
         if utility > best_utility:
             best, best_utility = precoder, utility
-        if iteration == iterations or not heard:
+        is_calm = abs(utility - last_utility) < tolerance * sensitivity
+        calm_iterations = calm_iterations + 1 if is_calm else 0
+        last_utility = utility
+        if iteration == iterations or calm_iterations == _CALM_ITERATIONS or not heard:
             break
         gram, precoder = equations(members, emphasis, pull, scratch)
         if feeds.limited and not iteration:  # feeds far from any member start nearly free
@@ -65,12 +75,14 @@ def _reweigh(
     share: Floats,
     emphasis: Matrix,
     pull: Matrix,
-) -> tuple[float, bool]:
+) -> tuple[float, float, bool]:
     """Shift each `share` λ. Set `emphasis` to ω·|u|² and `pull` to ω·u, over the former's sum.
 
-    Returns the aim, whose gradient is worth/rate^fairness, and whether any member is heard.
+    Returns the aim, whose gradient is worth/rate^fairness; its slope when all rates grow by one
+    share; and whether any member is heard.
     """
     (bounds, worth, fairness), utility, total = aim, 0.0, 0.0
+    sensitivity = 0.0
     sinr, rate, weight = np.empty(len(share)), np.empty(len(share)), np.empty(len(share))
     for stream in range(len(worth)):
         cluster, weakest, shares = range(bounds[stream], bounds[stream + 1]), np.inf, 0.0
@@ -79,6 +91,7 @@ def _reweigh(
             rate[i] = np.log1p(sinr[i])
             weakest = min(weakest, rate[i] + _TINY)
         slope = worth[stream] / weakest**fairness
+        sensitivity += slope * weakest
         utility += slope * weakest * (np.log(weakest) if fairness == 1 else 1 / (1 - fairness))
         for i in cluster:
             share[i] *= np.exp(-_SHIFT * min(rate[i] / weakest - 1, _MOST_LEAD))
@@ -90,4 +103,4 @@ def _reweigh(
     for i in range(len(share)):
         emphasis[i] = weight[i] / total * sinr[i] / (1 + sinr[i])
         pull[i] = weight[i] / total * wanted[i]
-    return utility, total > 0
+    return utility, sensitivity, total > 0

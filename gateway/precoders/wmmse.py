@@ -15,6 +15,7 @@ from beamcast.gateway.precoders.problem import PrecodingProblem
 from beamcast.gateway.sparse import SPARSE_BELOW, narrow_order
 
 _MOST_SINGLE_SNR = 3e3  # 35 dB: beyond it, or under its inverse, seven digits would not do
+_ITERATIONS, _ITERATIONS_WITH_TOLERANCE = 8, 2_000
 _LEAST_SNR = 0.1  # under the threshold of every ModCod
 
 
@@ -39,7 +40,16 @@ class Wmmse:
 
     tags = Tags(pure=True)
 
-    iterations: int = Field(8, ge=1, le=1000, description="Updates of the precoder")
+    iterations: int | None = Field(
+        None, ge=1, le=10_000, description="The most updates; unset, 8, or 2,000 with a tolerance"
+    )
+    tolerance: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        kw_only=True,
+        description="Stop once updates change the rates by less than this share, such as 1e-5",
+    )
     fairness: float = Field(
         1, ge=0, le=4, description="Clusters weigh 1/rate to this power; 0 seeks the sum rate"
     )
@@ -72,7 +82,17 @@ class Wmmse:
         worth = worth / worth.max() if worth.any() else np.ones(streams)
         scratch = np.empty(len(channels) * max(problem.mean_channels.shape), kind)
         start = _start(problem, sparse, feeds := Feeds.of(problem), scratch)
-        best = climb(members, start, feeds, worth, float(self.fairness), self.iterations, scratch)
+        default = _ITERATIONS_WITH_TOLERANCE if self.tolerance else _ITERATIONS
+        best = climb(
+            members,
+            start,
+            feeds,
+            worth,
+            fairness=float(self.fairness),
+            iterations=self.iterations or default,
+            tolerance=self.tolerance or 0.0,
+            scratch=scratch,
+        )
         return best.astype(complex) if is_complex else best.real.astype(float)
 
 

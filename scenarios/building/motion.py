@@ -49,9 +49,11 @@ def propagation_s(scenario: Scenario, deployment: Deployment, viewpoint: Viewpoi
 
     The default feeder link is geostationary. At other heights, the gateway is among the beams.
     """
-    up_km, positions = scenario.traffic.feeder_link_km, deployment.positions_deg
-    is_low = abs(viewpoint.altitude_km - GEO_ALTITUDE_KM) > _NEAR_GEO_KM
-    if is_low and up_km == SETTINGS["traffic.feeder_link_km"].default:
+    up_km = scenario.traffic.feeder_link_km
+    positions = deployment.positions_deg
+    is_default = up_km == SETTINGS["traffic.feeder_link_km"].default
+    is_geostationary = abs(viewpoint.altitude_km - GEO_ALTITUDE_KM) <= _NEAR_GEO_KM
+    if scenario.traffic.feeder_link == "auto" and is_default and not is_geostationary:
         up_km = viewpoint.altitude_km
         if deployment.centres_deg is not None:
             up_km = float(np.nanmean(viewpoint.range_km(*deployment.centres_deg.T)))

@@ -4,12 +4,14 @@ import numpy as np
 
 from beamcast.channel.colouring import clashes
 from beamcast.channel.modcods import ModCodTable
+from beamcast.channel.phased_array import PhasedArray
 from beamcast.gateway.precoders import PRECODERS
 from beamcast.scenarios.building import purity
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.events import log
 
 _UNLIKELY_SNR_DB = 40
+_MOST_RADIATED_SHARE = 1.02  # of the power that an array is fed
 
 
 def check(system: System) -> None:
@@ -23,6 +25,7 @@ def check(system: System) -> None:
     if system.scenario.channel.file is not None:
         _check_spare_feeds(system)
     _check_snr(system)
+    _check_element(system)
     _check_motion(system)
     if system.payload.colours > 1:
         _check_colours(system)
@@ -42,6 +45,19 @@ def _check_motion(system: System) -> None:
         log.warning(
             f"{path.hidden.sum():,} terminals have not yet seen the satellite when the clusters "
             "are formed, and are grouped blindly. Set clustering.period_s"
+        )
+
+
+def _check_element(system: System) -> None:
+    array, settings = system.deployment.antenna, system.scenario.array
+    if not isinstance(array, PhasedArray) or array.elements == 1 or not settings.has_own_element:
+        return
+    shares = array.radiated_shares()
+    if shares.max() > _MOST_RADIATED_SHARE:
+        log.warning(
+            f"With this element, a large array radiates {shares.max():.2f} times the power that it "
+            f"is fed for beam {shares.argmax()}, so the SNRs are too high. For an element that can "
+            "be built, unset array.element_gain_dbi and array.element_exponent"
         )
 
 

@@ -39,10 +39,12 @@ _REPLACES = (
     ("terminals.dish_m", "terminals.gt_db_per_k"),
     *((given, other) for given in _LENGTHS for other in _LENGTHS if other != given),
 )
-_READS_FILE = {
-    "traffic.model": "traffic.file",
-    "fading.model": "fading.file",
-    "hopping.plan": "hopping.file",
+# A layer that gives one of these settings also means the other beside it, unless it says otherwise.
+_IMPLIES = {
+    "traffic.file": ("traffic.model", "file"),
+    "fading.file": ("fading.model", "file"),
+    "hopping.file": ("hopping.plan", "file"),
+    "traffic.feeder_link_km": ("traffic.feeder_link", "fixed"),
 }
 _BACKSLASHES = (
     'Write the path with forward slashes, as in "data/towns.csv"; Windows takes them too.'
@@ -81,7 +83,7 @@ def is_displaced(key: str, given: Collection[str]) -> bool:
     return (
         key in given
         or any((name, key) in _REPLACES for name in given)
-        or _READS_FILE.get(key) in given
+        or any(_IMPLIES[name][0] == key for name in given if name in _IMPLIES)
         or key.startswith(options)
     )
 
@@ -171,9 +173,9 @@ class _Layers:
             for key, value in stated_position(layer["beams.patterns"]).items():
                 if self.values.get(key) in (None, SETTINGS[key].default, earlier.get(key)):
                     layer.setdefault(key, value)
-        for key, file in _READS_FILE.items():
-            if layer.get(file) is not None:
-                layer.setdefault(key, "file")
+        for given, (key, value) in _IMPLIES.items():
+            if layer.get(given) is not None:
+                layer.setdefault(key, value)
         for key, kind in plugins.KINDS.items():
             if key in layer and not plugins.are_alike(layer[key], self.values.get(key, layer[key])):
                 for option in [name for name in self.values if name.startswith(f"{kind.options}.")]:

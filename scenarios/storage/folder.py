@@ -102,9 +102,17 @@ def remove(paths: list[Path]) -> None:
             parent.rmdir()
 
 
-def read_trace(folder: Path) -> Trace:
+def read_info(folder: Path) -> dict[str, Any]:
+    """A trace's `run.json`, with its scenario as this release and this machine must take it."""
     info = read_manifest(folder / "run.json", FORMAT, FORMAT_VERSION)
     info["scenario"] = located(info, folder)
+    # Before 0.6, the default length of the feeder link was stored as if it had been given.
+    info["scenario"]["traffic"].setdefault("feeder_link", "auto")
+    return info
+
+
+def read_trace(folder: Path) -> Trace:
+    info = read_info(folder)
     return Trace(info, _FolderTables(folder.resolve(), info))
 
 

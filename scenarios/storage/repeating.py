@@ -13,8 +13,8 @@ from beamcast.scenarios.describing.plugins import KINDS
 from beamcast.scenarios.describing.schema import INPUTS, Scenario, plain
 from beamcast.scenarios.events import log
 from beamcast.scenarios.storage.files import to_json
-from beamcast.scenarios.storage.folder import FORMAT, FORMAT_VERSION, read_manifest
-from beamcast.scenarios.storage.inputs import digest, located, named_files
+from beamcast.scenarios.storage.folder import read_info
+from beamcast.scenarios.storage.inputs import digest, named_files
 
 
 def inexact_options(scenario: Scenario) -> list[str]:
@@ -30,8 +30,9 @@ def inexact_options(scenario: Scenario) -> list[str]:
 
 def stored_scenario(folder: Path, replaced: Collection[str]) -> dict[str, Any]:
     """With warnings of all that could make the run differ. `replaced` inputs are left out."""
-    info = read_manifest(folder / "run.json", FORMAT, FORMAT_VERSION)
-    scenario, lost = located(info, folder), list(info.get("inexact", []))
+    info = read_info(folder)
+    scenario = info["scenario"]
+    lost = list(info.get("inexact", []))
     for key in (*INPUTS, *KINDS):
         section, name = key.split(".")
         if key in replaced and key in INPUTS:

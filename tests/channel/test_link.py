@@ -85,9 +85,21 @@ def observed(overrides):
     return map(np.concatenate, zip(*seen, strict=True))
 
 
+@pytest.mark.parametrize("source", ["csi.error_db", "csi.bias_db"])
+def test_a_relative_phase_has_the_errors_of_both_its_feeds(source):
+    """An error of power 0.01 gives a coefficient's logarithm a variance of 0.005 in each part."""
+    many = {"terminals.density_per_km2": 3e-3, "run.rounds": 1}
+    true, reported, own = observed({source: -20} | many)
+    errors, is_own = np.log(reported / true), np.arange(7) == own[:, None]
+    assert errors.real.var() == pytest.approx(0.005, rel=0.04)
+    assert errors.imag[~is_own].var() == pytest.approx(2 * 0.005, rel=0.05)
+    assert np.abs(errors.imag[is_own]).max() < 1e-12
+
+
 def test_estimation_error_has_the_stated_power_and_no_bias():
-    true, reported, own = observed({"csi.error_db": -20, "run.superframes": 100})
-    errors = (reported / true - 1)[np.arange(7) != own[:, None]]
+    unreferenced = {"csi.error_db": -20, "csi.phase_reference": "none", "run.superframes": 100}
+    true, reported, _ = observed(unreferenced)
+    errors = (reported / true - 1).ravel()
     assert np.mean(np.abs(errors) ** 2) == pytest.approx(0.01, rel=0.03)
     assert abs(errors.mean()) < 0.003
     assert len(np.unique(errors.round(9))) > 0.95 * len(errors)

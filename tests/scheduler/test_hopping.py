@@ -37,7 +37,9 @@ def with_demand(*mbps):
 def test_each_dwell_pays_its_header_postamble_and_switching(slots, frames):
     settings = hop(1, 3, dwell_slots=slots, postamble_symbols=900, switching_s=1e-4)
     trace = run(one_beam(APSK16_13_18_DB) | settings | {"precoding.period_frames": frames})
-    dwell_s = (slots * frames * 612_540 / 9 + 1440 + 900) / SYMBOL_RATE + 1e-4
+    # The header holds the first superframe's 720 symbols of SOSF and SFFI. Later ones have theirs.
+    bundles, later_starts = slots * frames * (612_540 - 720) / 9, 720 * (slots - 1) * (frames == 9)
+    dwell_s = (1440 + bundles + later_starts + 900) / SYMBOL_RATE + 1e-4
     expected_bps = slots * frames * APSK16_13_18 / dwell_s
     assert trace.summary()["throughput_bps"] == pytest.approx(expected_bps)
 
