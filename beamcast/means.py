@@ -5,8 +5,29 @@ from collections.abc import Sequence
 import pandas as pd
 
 from beamcast.gateway.trace.display import quantity
-from beamcast.gateway.trace.summary import FIGURES
+from beamcast.gateway.trace.figures import figures_for, has_packets
 from beamcast.scenarios.sweeps.statistics import mean_ci, varied_settings
+
+_UNDER_FULL_BUFFERS = ("spectral_efficiency", "throughput_bps", "throughput_p5_bps", "jain")
+_WITH_PACKETS = (
+    "delivered_efficiency",
+    "throughput_bps",
+    "demand_met_share",
+    "demand_met_p5_share",
+    "demand_met_jain",
+    "delay_mean_s",
+)
+_ALWAYS = ("starved_terminals", "outage_share")
+
+
+def leading_figures(results: pd.DataFrame) -> list[str]:
+    """The figures by which a sweep's runs are compared. A sweep may mix both kinds of traffic."""
+    names: list[str] = []
+    if has_packets(results.columns):
+        names += _WITH_PACKETS
+    if not names or results["offered_bps"][results["error"].isna()].isna().any():
+        names += _UNDER_FULL_BUFFERS
+    return [name for name in dict.fromkeys([*names, *_ALWAYS]) if name in results]
 
 
 def with_interval(mean: float, high: float, unit: str) -> str:
@@ -20,7 +41,8 @@ def means_rows(results: pd.DataFrame, figures: Sequence[str]) -> list[tuple[str,
     counted = mean_ci(results.assign(ok=results["error"].isna().map({True: 1.0})), "ok")
     columns = {key: counted[key].map(str) for key in [*settings, "seeds"]}
     for name in filter(results.__contains__, figures):
-        figure, means = FIGURES[name], mean_ci(results, name)
+        figure = figures_for(results.columns)[name]
+        means = mean_ci(results, name)
         label = figure.label + (", bit/symbol" if figure.unit == "bit/symbol" else "")
         columns[label] = [
             with_interval(row.mean, row.high, figure.unit)

@@ -1,9 +1,9 @@
 """One element of a phased array. Directions are cosines along the array's two sides and its normal.
 
-Its gain is G·cos^q θ, with θ the angle from the normal. Among its neighbours, an element cannot have
-just any such pattern. A beam of a large array has at most the gain of its aperture, 4π·A·cos θ/λ²,
-and less where grating lobes take some of its power. The default element is held to that limit. A
-gain or an exponent that the user gives is taken as it is.
+Its gain is G·cos^q θ, with θ the angle from the normal. Among its neighbours, an element cannot
+have just any such pattern. A beam of a large array has at most the gain of its aperture,
+4π·A·cos θ/λ², and less where grating lobes take some of its power. The default element is held to
+that limit. A gain or an exponent that the user gives is taken as it is.
 """
 
 import math

@@ -4,8 +4,8 @@ Element n lies r_n wavelengths from the array's middle. Toward the unit vector u
 
     a_n(u) = √G(u)·exp(j·2π·r_n·u),
 
-with G the gain of an `Element`. Beam b's weights are B_nb = exp(−j·2π·r_n·u_b)/√N, of unit norm. Its
-field a·B is real, and N times an element's gain at its centre.
+with G the gain of an `Element`. Beam b's weights are B_nb = exp(−j·2π·r_n·u_b)/√N, of unit norm.
+Its field a·B is real, and N times an element's gain at its centre.
 """
 
 import numpy as np

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from beamcast.gateway.trace.columns import FRAME_COLUMNS
-from beamcast.gateway.trace.summary import FIGURES
+from beamcast.gateway.trace.figures import FIGURES
 from beamcast.means import markdown
 from beamcast.scenarios.describing.reference import settings_reference
 

@@ -4,8 +4,9 @@ import pandas as pd
 
 from beamcast.analysis.sharing import covered_terminals, grouping
 from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.trace.fairness import satisfaction
+from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.revisits import Revisits
-from beamcast.gateway.trace.summary import satisfaction
 from beamcast.gateway.trace.trace import Trace
 
 
@@ -16,7 +17,7 @@ def demand(trace: Trace, by: str | None = None) -> pd.DataFrame:
     capacity, is delivered plus unused. A beam's unused capacity is shared among its terminals in
     proportion to their requests, and is NaN if it never sent a frame.
     """
-    if "offered_bps" not in trace.summary():
+    if not has_packets(trace.summary()):
         raise BeamcastError(
             "Under full-buffer traffic, demand has no bound. Run with another traffic.model."
         )

@@ -7,10 +7,22 @@ import numpy as np
 import pandas as pd
 
 from beamcast.channel.errors import BeamcastError, suggest
-from beamcast.gateway.trace.summary import is_starved, jain
+from beamcast.gateway.trace.fairness import (
+    default_window,
+    is_starved,
+    jain,
+    satisfaction,
+    window_ends,
+)
+from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.trace import Trace
 
-_MOST_WINDOWS = 400
+_NEAR_WINDOW = 0.1  # the share by which a stored window may differ from the one that is asked for
+
+
+def satisfaction_of(bits: pd.DataFrame) -> pd.Series:
+    """Of each row of `terminals`, or of sums over them."""
+    return pd.Series(satisfaction(bits["delivered_bits"], bits["offered_bits"]), bits.index)
 
 
 def covered_terminals(trace: Trace) -> pd.DataFrame:
@@ -28,7 +40,11 @@ def grouping(terminals: pd.DataFrame, by: str | None) -> pd.Series:
 def fairness(
     trace: Trace, by: str | None = None, percentiles: Sequence[float] = (5, 50, 95)
 ) -> pd.DataFrame:
-    """Jain's index and throughput percentiles of covered terminals, overall or `by` a column."""
+    """Jain's index and throughput percentiles of covered terminals, overall or `by` a column.
+
+    With packets, `satisfaction` is the share of a group's demand that was met, and
+    `demand_met_jain` is Jain's index of its terminals' own shares.
+    """
     terminals = covered_terminals(trace)
     keys = grouping(terminals, by)
     throughput = terminals["throughput_bps"].groupby(keys, dropna=False)
@@ -39,6 +55,10 @@ def fairness(
     }
     columns |= {f"p{p:g}_bps": throughput.quantile(p / 100) for p in np.atleast_1d(percentiles)}
     columns["never_served"] = _is_unserved(trace).groupby(keys, dropna=False).sum()
+    if has_packets(trace.summary()):
+        bits = terminals[["delivered_bits", "offered_bits"]]
+        columns["satisfaction"] = satisfaction_of(bits.groupby(keys, dropna=False).sum())
+        columns["demand_met_jain"] = satisfaction_of(bits).groupby(keys, dropna=False).agg(jain)
     return pd.DataFrame(columns).reset_index(drop=by is None)
 
 
@@ -48,7 +68,8 @@ def never_served(trace: Trace) -> pd.DataFrame:
 
 
 def _is_unserved(trace: Trace) -> pd.Series:
-    covered, full_buffer = covered_terminals(trace), "offered_bps" not in trace.summary()
+    covered = covered_terminals(trace)
+    full_buffer = not has_packets(trace.summary())
     return is_starved(covered, full_buffer) | (covered["frames_served"] == 0)
 
 
@@ -93,34 +114,56 @@ def service(trace: Trace) -> pd.DataFrame:
     )
 
 
+def _tells_deliveries(trace: Trace) -> bool:
+    """Whether its tables give each member's bits in each slot."""
+    if trace.info["scenario"]["record"]["members"]:
+        return True
+    return not has_packets(trace.summary()) and not trace.terminals["lost_bits"].any()
+
+
 def _deliveries(trace: Trace) -> Iterator[pd.DataFrame]:
     """`frame`, `terminal` and `delivered_bits` for each slot and member, in order of time."""
-    scenario = trace.info["scenario"]
-    if scenario["record"]["members"]:
+    if trace.info["scenario"]["record"]["members"]:
         yield from trace.parts("members", ["frame", "terminal", "delivered_bits"])
-    elif scenario["traffic"]["model"] == "full-buffer" and not trace.terminals["lost_bits"].any():
+    else:
         for served in _services(trace):
             yield served.assign(delivered_bits=served["bits"] * served["share"])
-    else:
-        raise BeamcastError(
-            "With packets or lost frames, fairness over time needs each member's bits. "
-            "Run with record.members = true."
-        )
 
 
 def jain_over_time(trace: Trace, window_s: float | None = None) -> pd.DataFrame:
     """Jain's index of the bits that covered terminals got in the window that ends at `time_s`.
 
-    The window is rounded to whole slots. By default it is a fifth of the run.
+    The window is rounded to whole slots. By default it is a fifth of the run, which every trace
+    stores. With packets, that window also has `demand_met_jain`: the index of delivered over
+    offered bits. With packets or lost frames, any other window needs `record.members`.
     """
     trace = trace.whole
-    summary, period = trace.summary(), trace.info["scenario"]["precoding"]["period_frames"]
-    slot_s, slots = period * trace.info["frame_s"], summary["frames"] // period
-    window = max(1, round(slots / 5 if window_s is None else window_s / slot_s))
+    period = trace.info["scenario"]["precoding"]["period_frames"]
+    slot_s = period * trace.info["frame_s"]
+    slots = trace.summary()["frames"] // period
+    window = default_window(slots) if window_s is None else max(1, round(window_s / slot_s))
     if window > slots or (window_s is not None and window_s <= 0):
         raise BeamcastError(f"The window must fit the run. Use from 0 to {slots * slot_s:.4g} s.")
-    ends = np.arange(slots, window - 1, -max(1, window // 10, slots // _MOST_WINDOWS))[::-1]
-    starts, covered = set(ends - window), trace.terminals["beam"].notna().to_numpy()
+
+    stored = pd.DataFrame(trace.info.get("fairness_over_time", []), dtype=float)
+    stored_window = round(stored["window_s"][0] / slot_s) if len(stored) else None
+    if stored_window == window:
+        return stored
+    if _tells_deliveries(trace):
+        return _jain_from_deliveries(trace, slots, window, period)
+    if stored_window and (window_s is None or abs(stored_window / window - 1) <= _NEAR_WINDOW):
+        return stored
+    raise BeamcastError(
+        "With packets or lost frames, fairness over this window needs each member's bits. "
+        "Run with record.members = true."
+    )
+
+
+def _jain_from_deliveries(trace: Trace, slots: int, window: int, period: int) -> pd.DataFrame:
+    slot_s = period * trace.info["frame_s"]
+    ends = window_ends(slots, window)
+    starts = set(ends - window)
+    covered = trace.terminals["beam"].notna().to_numpy()
 
     earlier: deque[np.ndarray] = deque()
     indexes, marks = [], np.union1d(ends, ends - window)

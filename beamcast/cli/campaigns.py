@@ -22,14 +22,7 @@ Jobs = Annotated[
 Dask = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
 ]
-_SHOWN = (
-    "spectral_efficiency",
-    "throughput_bps",
-    "jain",
-    "outage_share",
-    "demand_met_share",
-    "delay_mean_s",
-)
+_TOO_WIDE = ("throughput_p5_bps", "demand_met_p5_share", "starved_terminals")  # for a terminal
 
 
 def sweep(
@@ -101,9 +94,10 @@ def sweep(
 
 
 def _print_means(results: "pd.DataFrame") -> None:
-    from beamcast.means import means_rows
+    from beamcast.means import leading_figures, means_rows
 
-    options.print_table(means_rows(results, _SHOWN))
+    shown = [name for name in leading_figures(results) if name not in _TOO_WIDE]
+    options.print_table(means_rows(results, shown))
 
 
 class Study(enum.StrEnum):

@@ -30,7 +30,7 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Run a scenario, and print its summary."""
-    from beamcast.gateway.trace.display import summary_rows
+    from beamcast.gateway.trace.display import summary_groups
     from beamcast.scenarios.running.outputs import Outputs
     from beamcast.scenarios.running.runner import run_scenario
     from beamcast.scenarios.storage.files import to_json
@@ -43,7 +43,11 @@ def run(
     if json:
         print(to_json(summary))
         return
-    options.print_table([(label, value) for label, value, _ in summary_rows(summary)])
+    rows: list[tuple[str, ...]] = []
+    for title, figures in summary_groups(summary).items():
+        rows.append((title, ""))
+        rows += [(f"  {label}", value) for label, value, _ in figures]
+    options.print_table(rows)
     print(f"\nTrace: {out}" if out else "\nAdd --out DIR to keep the trace.")
 
 

@@ -1,7 +1,14 @@
 """Plots of a trace or a sweep. Each takes an optional `ax`, and returns the axes."""
 
 from beamcast.plot.demand import demand_by_beam, demand_map
-from beamcast.plot.distributions import cdf, delay_cdf, modcod_shares, sinr_cdf, throughput_cdf
+from beamcast.plot.distributions import (
+    cdf,
+    delay_cdf,
+    modcod_shares,
+    satisfaction_cdf,
+    sinr_cdf,
+    throughput_cdf,
+)
 from beamcast.plot.maps import beam_clusters, beam_map
 from beamcast.plot.over_time import backlog_over_time, fairness_over_time, timeline
 from beamcast.plot.sweeps import sweep_curves, throughput_vs_fairness
@@ -16,6 +23,7 @@ __all__ = [
     "demand_map",
     "fairness_over_time",
     "modcod_shares",
+    "satisfaction_cdf",
     "sinr_cdf",
     "sweep_curves",
     "throughput_cdf",

@@ -8,7 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from beamcast.analysis.sharing import satisfaction_of
 from beamcast.channel.errors import BeamcastError
+from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
 from beamcast.plot.over_time import EFFICIENCY_OF_CODE
@@ -53,6 +55,16 @@ def throughput_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = 
     elif mbps.max() > 6 * mbps.median() > 0:
         ax.set_xscale("log")
         style.logarithmic(ax.xaxis)
+    return ax
+
+
+def satisfaction_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """Of the share of its demand that each terminal got, over those that asked for anything."""
+    if not has_packets(trace.summary()):
+        raise BeamcastError("Full-buffer traffic has no demand. Run with another traffic.model.")
+    met = 100 * satisfaction_of(trace.steady.terminals)
+    ax = cdf(met, "Demand met of a terminal (%)", label=label, ax=ax)
+    ax.set_xlim(-1, 101)
     return ax
 
 

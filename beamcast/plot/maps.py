@@ -9,10 +9,12 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter
 
+from beamcast.analysis.sharing import satisfaction_of
 from beamcast.channel.colouring import colour_beams, geometric_coupling
 from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.channel.geometry import wrap_longitude
 from beamcast.channel.settings import SatelliteSettings
+from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
 from beamcast.plot.ground import Window
@@ -34,8 +36,13 @@ def draw_ground(ax: Axes | None, window: Window) -> Axes:
 
 
 def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = None) -> Axes:
-    """Terminals coloured by any of their columns, and beam centres, over coastlines."""
+    """Terminals coloured by any of their columns, and beam centres, over coastlines.
+
+    With packets, the column may also be "demand_met_share": each terminal's satisfaction.
+    """
     steady = trace.steady.terminals
+    if has_packets(trace.summary()) and "demand_met_share" not in steady:
+        steady = steady.assign(demand_met_share=satisfaction_of(steady))
     terminals, window = steady if column in steady else trace.terminals, Window.of_coverage(trace)
     if column not in terminals:
         raise BeamcastError(
@@ -96,6 +103,8 @@ def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = 
 
 def _norm(values: np.ndarray, column: str) -> tuple[Normalize, str]:
     """A scale that a few outliers cannot flatten, and which ends of its bar they lie beyond."""
+    if column == "demand_met_share":
+        return Normalize(0, 100), "neither"
     values = values[np.isfinite(values)]
     if not len(values):
         return Normalize(), "neither"

@@ -19,6 +19,7 @@ from beamcast.channel.errors import BeamcastError
 from beamcast.channel.modcods import MODCODS
 from beamcast.gateway.clock import FRAMES_PER_SUPERFRAME
 from beamcast.gateway.trace.columns import MODCOD_NAMES
+from beamcast.gateway.trace.figures import figures_for, has_packets
 from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
 from beamcast.plot.sampling import every_nth_frame, fair_step
@@ -26,7 +27,8 @@ from beamcast.plot.sampling import every_nth_frame, fair_step
 _DEFAULT_FRAMES = 1_800
 _MOST_COLUMNS = 4_000
 _MOST_MARKS = 250  # of superframes or rounds: more would run together
-_WINDOWS_S: WeakKeyDictionary[Axes, float] = WeakKeyDictionary()
+# The window in seconds, and the column of `jain_over_time`, that each plot of fairness shows.
+_FAIRNESS_SHOWN: WeakKeyDictionary[Axes, tuple[float, str]] = WeakKeyDictionary()
 _EFFICIENCY = {modcod.name: modcod.spectral_efficiency for modcod in MODCODS}
 EFFICIENCY_OF_CODE = np.array([_EFFICIENCY.get(name, np.nan) for name in MODCOD_NAMES.categories])
 
@@ -176,25 +178,30 @@ def fairness_over_time(
 ) -> Axes:
     """Jain's index over a sliding window, by default a fifth of the run.
 
-    The index grows with the window, so curves on the same axes share that of the first.
+    With packets and that window, it is the index of satisfaction, and else of throughput. The index
+    grows with the window, so curves on the same axes share the window and the kind of the first.
     """
-    shared_s = _WINDOWS_S.get(ax) if ax and ax.lines else None
+    shared_s, column = _FAIRNESS_SHOWN.get(ax, (None, None)) if ax and ax.lines else (None, None)
     if shared_s and window_s and not math.isclose(window_s, shared_s):
         raise BeamcastError(f"These axes show windows of {shared_s:.4g} s. Use that, or new axes.")
     series = analysis.jain_over_time(trace, window_s or shared_s)
+    column = column or ("demand_met_jain" if "demand_met_jain" in series else "jain")
+    if column not in series:
+        raise BeamcastError(
+            "These axes show the fairness of satisfaction, which this run lacks for that window. "
+            "Draw this run first, and all curves will show that of throughput."
+        )
     ax = style.axes(ax)
-    _WINDOWS_S[ax] = window_s or shared_s or series["window_s"][0]
+    _FAIRNESS_SHOWN[ax] = window_s or shared_s or series["window_s"][0], column
     ax.plot(
         1e3 * series["time_s"],
-        series["jain"],
+        series[column],
         marker="." if len(series) < 30 else "",
         **style.next_style(ax),
     )
-    ax.set(
-        xlabel="Time (ms)",
-        ylabel=f"Jain's index over {1e3 * series['window_s'][0]:,.0f} ms",
-        ylim=(0, 1.02),
-    )
+    index = figures_for(trace.summary())[column].label
+    window_ms = 1e3 * series["window_s"][0]
+    ax.set(xlabel="Time (ms)", ylabel=f"{index}\nover {window_ms:,.0f} ms", ylim=(0, 1.02))
     ax.update_datalim([(0, 0)])
     style.name_line(ax, label)
     return ax
@@ -203,7 +210,7 @@ def fairness_over_time(
 def backlog_over_time(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """The bits queued in all beams together."""
     trace, summary = trace.whole, trace.summary()
-    if "offered_bps" not in summary:
+    if not has_packets(summary):
         raise BeamcastError("Full-buffer traffic has no queues. Run with another traffic.model.")
     frames = range(0, summary["frames"], fair_step(trace, 1 + summary["frames"] // _MOST_COLUMNS))
     backlog = (

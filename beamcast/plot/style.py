@@ -1,6 +1,7 @@
 """What all plots share: the palette, labels with units, and figures that save fit for print."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib as mpl
@@ -11,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from beamcast.gateway.trace.summary import FIGURES
+from beamcast.gateway.trace.figures import FIGURES
+from beamcast.gateway.trace.figures import Figure as SummaryFigure
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -80,12 +82,14 @@ def setting(key: str, value: Any) -> str:
     return f"{name} = {number:.10g}{'' if unit == '°' else ' '}{unit}".rstrip()
 
 
-def scaled(column: str, values: ArrayLike) -> tuple[float, str]:
+def scaled(
+    column: str, values: ArrayLike, figures: Mapping[str, SummaryFigure] = FIGURES
+) -> tuple[float, str]:
     """A factor that brings a column's values to a handy unit, and the label that goes with it."""
     name, unit = _name_and_unit(column)
     name = _NAMES.get(column, name[:1].upper() + name[1:])
-    if column in FIGURES:
-        name, unit = FIGURES[column].label, FIGURES[column].unit
+    if column in figures:
+        name, unit = figures[column].label, figures[column].unit
     if column == "throughput_bps":
         name = "Throughput"
     factor = 100.0 if unit == "%" else 1.0

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from beamcast.gateway.trace.summary import FIGURES
+from beamcast.gateway.trace.figures import FIGURES, figures_for
 from beamcast.plot import style
 from beamcast.scenarios.readers.numbers import looks_numeric
 from beamcast.scenarios.sweeps.statistics import mean_ci, varied_settings
@@ -41,7 +41,7 @@ def _means(results: pd.DataFrame, figure: str, by: list[str]) -> pd.DataFrame:
     """`mean_ci`, with each interval cut to the values that its figure can take."""
     means = mean_ci(results, figure, by)
     if figure in FIGURES and FIGURES[figure].unit != "dB":
-        most = 1 if figure == "jain" or FIGURES[figure].unit == "%" else np.inf
+        most = 1 if figure.endswith("jain") or FIGURES[figure].unit == "%" else np.inf
         means["low"] = np.maximum(means["low"], np.minimum(means["mean"], 0))
         means["high"] = np.minimum(means["high"], np.maximum(means["mean"], most))
     return means
@@ -71,7 +71,7 @@ def sweep_curves(
     ax = style.axes(ax, (8, 3.8)) if many else style.axes(ax)
     numeric = pd.api.types.is_numeric_dtype(means[x]) and means[x].dtype != bool
     x_factor, x_label = style.scaled(x, means[x] if numeric else [])
-    y_factor, y_label = style.scaled(y, means["mean"])
+    y_factor, y_label = style.scaled(y, means["mean"], figures_for(results.columns))
     means["colour"], means["dash"] = _levels(means, keys[:1]), _levels(means, keys[1:])
     curves = means.groupby(["colour", "dash"])
     for number, (_, curve) in enumerate(curves):
@@ -116,15 +116,23 @@ def sweep_curves(
 def throughput_vs_fairness(
     results: pd.DataFrame,
     by: str | Sequence[str] | None = None,
-    fairness: str = "jain",
+    fairness: str | None = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A point for each combination of `by`: the first sets its colour, and the rest its shape."""
+    """A point for each combination of `by`: the first sets its colour, and the rest its shape.
+
+    By default, `fairness` is Jain's index: of satisfaction if every run has it, else of throughput.
+    """
+    if fairness is None:
+        counts = results.count()
+        fairness = "jain"
+        if "demand_met_jain" in results and counts["demand_met_jain"] >= counts.get("jain", 0):
+            fairness = "demand_met_jain"
     keys = _differing(results, by)
     across, up = _means(results, fairness, keys), _means(results, "throughput_bps", keys)
     ax = style.axes(ax)
-    x_factor, x_label = style.scaled(fairness, across["mean"])
+    x_factor, x_label = style.scaled(fairness, across["mean"], figures_for(results.columns))
     y_factor, y_label = style.scaled("throughput_bps", up["mean"])
     colours, shapes = _levels(up, keys[:1]), _levels(up, keys[1:] or keys)
     for i in range(len(up)):

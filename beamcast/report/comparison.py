@@ -8,25 +8,17 @@ from matplotlib.axes import Axes
 
 from beamcast import plot
 from beamcast.gateway.trace.display import quantity
-from beamcast.gateway.trace.summary import FIGURES
+from beamcast.gateway.trace.figures import figures_for, shown_figures
 from beamcast.gateway.trace.trace import Trace
-from beamcast.means import means_rows
+from beamcast.means import leading_figures, means_rows
 from beamcast.report.page import Picture, picture, render, setting_rows, show
+from beamcast.report.single import SINR_CAPTION
 from beamcast.scenarios.describing.loading import flatten, is_displaced
 from beamcast.scenarios.storage.inputs import as_shown
 from beamcast.scenarios.sweeps.plan import describe_run
 from beamcast.scenarios.sweeps.statistics import varied_settings
+from beamcast.scenarios.sweeps.store import backlog_warnings
 
-_COMPARED = (
-    "spectral_efficiency",
-    "throughput_bps",
-    "throughput_p5_bps",
-    "jain",
-    "starved_terminals",
-    "outage_share",
-    "demand_met_share",
-    "delay_mean_s",
-)
 _MOST_ROWS = 1_000
 _MOST_CURVES = 32
 
@@ -43,8 +35,7 @@ def runs_page(traces: dict[str, Trace]) -> str:
             *(quantity(s[name], figure.unit) if name in s else "" for s in summaries),
             figure.meaning,
         )
-        for name, figure in FIGURES.items()
-        if any(name in summary for summary in summaries)
+        for name, figure in shown_figures(set().union(*summaries)).items()
     ]
 
     def overlay(draw: Callable[..., Axes], needs: str, ax: Axes) -> None:
@@ -55,8 +46,9 @@ def runs_page(traces: dict[str, Trace]) -> str:
                 ax.plot([], [])  # so that each run keeps its colour
 
     plots = [
+        ("Over the terminals that asked for anything.", plot.satisfaction_cdf, "offered_bps"),
         ("Throughput over covered terminals.", plot.throughput_cdf, "jain"),
-        ("Members that no ModCod reached count too.", plot.sinr_cdf, "jain"),
+        (SINR_CAPTION, plot.sinr_cdf, "jain"),
         ("The backlog of all beams.", plot.backlog_over_time, "offered_bps"),
     ]
     changed, _ = setting_rows(as_shown(next(iter(traces.values())).info))
@@ -64,7 +56,7 @@ def runs_page(traces: dict[str, Trace]) -> str:
         "comparison.html",
         title=f"{len(traces)} runs",
         warnings=[
-            f"The run {name} is unfinished." for name, trace in traces.items() if not trace.finished
+            warning for name, trace in traces.items() for warning in _warnings_of(name, trace)
         ],
         differing=[("Setting", *traces), *differing],
         note="Each run is one sample. For intervals, use a sweep over several seeds.",
@@ -78,6 +70,11 @@ def runs_page(traces: dict[str, Trace]) -> str:
     )
 
 
+def _warnings_of(name: str, trace: Trace) -> list[str]:
+    unfinished = [] if trace.finished else [f"The run {name} is unfinished."]
+    return unfinished + [f"{name}: {warning}" for warning in trace.info.get("warnings", [])]
+
+
 def sweep_page(name: str, results: pd.DataFrame) -> str:
     keys, planned = varied_settings(results), results.attrs["planned_runs"]
     failed = results[results["error"].notna()]
@@ -88,9 +85,9 @@ def sweep_page(name: str, results: pd.DataFrame) -> str:
     warnings += [
         f"{describe_run(run[[*keys, 'seed']])}: {run['error']}" for _, run in failed[:10].iterrows()
     ]
-    warnings += results.attrs["warnings"][:10]
+    warnings += results.attrs["warnings"][:10] + backlog_warnings(results)
     good = results[results["error"].isna()]
-    figures = means_rows(good, _COMPARED) if len(good) else [()]
+    figures = means_rows(good, leading_figures(good)) if len(good) else [()]
     note = "Means over seeds, with 95% intervals."
     if len(figures) > _MOST_ROWS + 1:
         note += f" Only the first {_MOST_ROWS:,} combinations are shown; results.csv has all."
@@ -123,14 +120,15 @@ def _sweep_pictures(results: pd.DataFrame, keys: list[str]) -> list[Picture]:
     combinations = len(results[keys].drop_duplicates())
     if combinations / results[x].nunique() > _MOST_CURVES:
         return [Picture("Left out: the curves, which would be too many to read.", None)]
+    figures = figures_for(results.columns)
     pictures = [
         picture(
-            f"{FIGURES[y].label}: {FIGURES[y].meaning}.",
+            f"{figures[y].label}: {figures[y].meaning}.",
             lambda ax, y=y: plot.sweep_curves(results, x, y, ax=ax),
             (6.4, 3.8),
         )
-        for y in _COMPARED
-        if y in results and y != "throughput_bps"
+        for y in leading_figures(results)
+        if y != "throughput_bps"
     ]
     if combinations <= _MOST_CURVES:
         pictures.append(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from beamcast.channel.errors import BeamcastError
 from beamcast.gateway.trace.columns import MODCOD_NAMES
+from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
 from beamcast.plot.ground import Window, has_positions
@@ -70,10 +71,11 @@ def explorer_data(
         notes.append(
             f"It spans the slots {first_slot:,} to {first_slot + count - 1:,}, of {total:,}."
         )
-    if "offered_bps" in summary and period > 1:
+    if has_packets(summary) and period > 1:
         notes.append(
             "With packets, a slot's frames differ. The timeline shows the first of each, so it "
-            "hides the idle frames of beams that run dry within a slot."
+            "hides the idle frames of beams that run dry within a slot. A rate is the ModCod's, "
+            "however full the frame is."
         )
     return data, notes
 

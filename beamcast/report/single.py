@@ -6,14 +6,17 @@ import pandas as pd
 from markupsafe import Markup
 
 from beamcast import analysis, plot
-from beamcast.gateway.trace.display import quantity, summary_rows
-from beamcast.gateway.trace.summary import is_starved
+from beamcast.analysis.sharing import covered_terminals
+from beamcast.gateway.trace.display import quantity, summary_groups
+from beamcast.gateway.trace.fairness import is_starved
+from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.trace import Trace
 from beamcast.plot.ground import has_positions
 from beamcast.report.explorer import explorer_data
 from beamcast.report.page import Picture, picture, render, setting_rows
 from beamcast.scenarios.storage.inputs import as_shown
 
+SINR_CAPTION = "Without idle and dark frames. Members that no ModCod reached count too."
 _WORST = 10
 
 
@@ -36,7 +39,7 @@ def run_page(name: str, trace: Trace, first_slot: int, slots: int | None) -> str
             "hopping": _revisits(trace) if "dark_share" in summary else [],
             "demand": [],
         }
-        if "offered_bps" in summary:
+        if has_packets(summary):
             results |= {"demand": _demand(trace), "unmet": _most_unmet(trace)}
     changed, every = setting_rows(as_shown(trace.info))
     warning = (
@@ -49,7 +52,7 @@ def run_page(name: str, trace: Trace, first_slot: int, slots: int | None) -> str
         warnings=[warning] * (not trace.finished)
         + _starvation(trace)
         + trace.info.get("warnings", []),
-        figures=summary_rows(summary),
+        groups=summary_groups(summary),
         results=results,
         changed=changed,
         every=every,
@@ -61,8 +64,8 @@ def _starvation(trace: Trace) -> list[str]:
     summary = trace.summary()
     if summary["duration_s"] == summary.get("warmup_s", 0):
         return []
-    covered = trace.steady.terminals.dropna(subset="beam")
-    starved = is_starved(covered, "offered_bps" not in summary).sum()
+    covered = covered_terminals(trace)
+    starved = is_starved(covered, full_buffer=not has_packets(summary)).sum()
     message = (
         f"{starved:,} of {len(covered):,} covered terminals had data and got no bit. Delay and "
         "SINR do not show that: see the worst-served terminals below, or analysis.never_served"
@@ -71,10 +74,10 @@ def _starvation(trace: Trace) -> list[str]:
 
 
 def _maps(trace: Trace) -> list[Picture]:
-    columns = {
-        "throughput_bps": "Each terminal's throughput.",
-        "snr_db": "Its SNR in clear sky, without interference.",
-    }
+    columns = {"throughput_bps": "Each terminal's throughput."}
+    if has_packets(trace.summary()):
+        columns = {"demand_met_share": "The share of each terminal's demand that was met."}
+    columns["snr_db"] = "Its SNR in clear sky and in its beam's own band, without interference."
     return [
         picture(
             f"{caption} Numbers mark the beams' centres.",
@@ -96,24 +99,32 @@ def _demand(trace: Trace) -> list[Picture]:
 
 
 def _fairness(trace: Trace) -> list[Picture]:
+    if has_packets(trace.summary()):
+        caption, draw = "Over the terminals that asked for anything.", plot.satisfaction_cdf
+    else:
+        caption, draw = "Throughput over covered terminals.", plot.throughput_cdf
     return [
-        picture("Throughput over covered terminals.", lambda ax: plot.throughput_cdf(trace, ax=ax)),
+        picture(caption, lambda ax: draw(trace, ax=ax)),
         picture(
-            "Jain's index over a sliding window.", lambda ax: plot.fairness_over_time(trace, ax=ax)
+            "Jain's index over a sliding window, with any warm-up. A short window lowers it.",
+            lambda ax: plot.fairness_over_time(trace, ax=ax),
         ),
     ]
 
 
 def _link(trace: Trace) -> list[Picture]:
     pictures = [
+        picture(SINR_CAPTION, lambda ax: plot.sinr_cdf(trace, ax=ax)),
         picture(
-            "Members that no ModCod reached count too.", lambda ax: plot.sinr_cdf(trace, ax=ax)
+            "The ModCods of all frames, however full.", lambda ax: plot.modcod_shares(trace, ax=ax)
         ),
-        picture("The ModCods that frames took.", lambda ax: plot.modcod_shares(trace, ax=ax)),
     ]
-    if "offered_bps" in trace.summary():
+    if has_packets(trace.summary()):
         pictures += [
-            picture("Delay, without propagation.", lambda ax: plot.delay_cdf(trace, ax=ax)),
+            picture(
+                "Of delivered packets only, and without propagation.",
+                lambda ax: plot.delay_cdf(trace, ax=ax),
+            ),
             picture("The backlog of all beams.", lambda ax: plot.backlog_over_time(trace, ax=ax)),
         ]
     return pictures
@@ -153,31 +164,55 @@ def _revisits(trace: Trace) -> list[tuple[str, ...]]:
 
 
 def _worst_beams(trace: Trace) -> list[tuple[str, ...]]:
-    return _rows(
-        analysis.fairness(trace, by="beam").nsmallest(_WORST, "mean_bps"),
-        {
-            "beam": ("Beam", None),
-            "terminals": ("Terminals", ""),
+    """By satisfaction where there is demand, and else by throughput."""
+    beams = analysis.fairness(trace, by="beam")
+    if has_packets(trace.summary()):
+        worst = beams.dropna(subset="satisfaction").nsmallest(_WORST, "satisfaction")
+        measures = {
+            "satisfaction": ("Demand met", "%"),
+            "demand_met_jain": ("Jain's index of satisfaction", ""),
+            "mean_bps": ("Mean throughput", "bit/s"),
+        }
+    else:
+        worst = beams.nsmallest(_WORST, "mean_bps")
+        measures = {
             "mean_bps": ("Mean throughput", "bit/s"),
             "p5_bps": ("5th percentile", "bit/s"),
             "jain": ("Jain's index", ""),
+        }
+    return _rows(
+        worst,
+        {
+            "beam": ("Beam", None),
+            "terminals": ("Terminals", ""),
+            **measures,
             "never_served": ("Never served", ""),
         },
     )
 
 
 def _worst_terminals(trace: Trace) -> list[tuple[str, ...]]:
-    """Of those that asked for anything."""
-    service = analysis.service(trace)
-    if "offered_bps" in trace.summary():
-        service = service[trace.terminals["offered_bits"][service.index] > 0]
+    """Likewise. Of two that are satisfied alike, the one that asked for more goes first."""
+    terminals = analysis.service(trace)
+    measures = {"throughput_bps": ("Throughput", "bit/s")}
+    if has_packets(trace.summary()):
+        demand = analysis.demand(trace, by="terminal").dropna(subset="satisfaction")
+        ranked = demand.sort_values(["satisfaction", "requested_bps"], ascending=[True, False])
+        worst = ranked[:_WORST].merge(terminals, on="terminal")
+        measures = {
+            "satisfaction": ("Demand met", "%"),
+            "requested_bps": ("Requested", "bit/s"),
+            **measures,
+        }
+    else:
+        worst = terminals.nsmallest(_WORST, "throughput_bps")
     return _rows(
-        service.nsmallest(_WORST, "throughput_bps"),
+        worst,
         {
             "terminal": ("Terminal", None),
             "name": ("Name", None),
             "beam": ("Beam", None),
-            "throughput_bps": ("Throughput", "bit/s"),
+            **measures,
             "snr_db": ("SNR", "dB"),
             "airtime_share": ("Airtime", "%"),
             "longest_wait_s": ("Longest wait", "s"),

@@ -12,5 +12,11 @@ from beamcast.rl.scheduling import SchedulingEnv
 
 __all__ = ["HoppingEnv", "SchedulingEnv"]
 
-gymnasium.register("beamcast/Hopping-v0", "beamcast.rl:HoppingEnv")
-gymnasium.register("beamcast/Scheduling-v0", "beamcast.rl:SchedulingEnv")
+# A wrapper would hide `action_masks`, so `gymnasium.make` is told to add neither of its usual two.
+for _name in ("Hopping", "Scheduling"):
+    gymnasium.register(
+        f"beamcast/{_name}-v0",
+        entry_point=f"beamcast.rl:{_name}Env",
+        order_enforce=False,
+        disable_env_checker=True,
+    )

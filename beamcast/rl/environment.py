@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import nullcontext
+from copy import deepcopy
 from typing import Any
 
+import cloudpickle
 import gymnasium
 import numpy as np
 from gymnasium import spaces
@@ -13,26 +15,41 @@ from numpy.typing import ArrayLike
 from beamcast.channel.arrays import Bools, Floats, Ints
 from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.emulator import Emulator
+from beamcast.gateway.slot_view import Slot
 from beamcast.rl.rewards import REWARDS, Step
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.events import noting_warnings
 from beamcast.scenarios.running.outputs import Outputs
-from beamcast.scheduler.choice import whole_numbers
+from beamcast.scheduler.choice import Choice, whole_numbers
 from beamcast.scheduler.claims import age_slots
 
 _MOST = 50.0  # of a feature. Each is log(1 + x) of a ratio, so none comes near
 
 
 class Episode(Emulator):
-    """An emulator on a kept deployment, which shows its accounts."""
+    """An emulator on a kept deployment, which shows its accounts.
+
+    Attributes:
+        calls: Each `light` and `step` so far, with its argument. They lead a new one to this state.
+    """
 
     def __init__(self, scenario: Scenario, memo: Memo, planned: bool) -> None:
         """Unless it is `planned`, the scenario's hopping plan is spared its work."""
         self._open(scenario, Outputs(), memo)
+        self.calls: list[tuple[str, Any]] = []
         if not planned:
             self._engine.scheduling.plan = None
+
+    def light(self, beams: ArrayLike) -> None:
+        super().light(beams)
+        self.calls.append(("light", deepcopy(beams)))
+
+    def step(self, choice: Choice | ArrayLike | None = None) -> Slot:
+        slot = super().step(choice)
+        self.calls.append(("step", deepcopy(choice)))
+        return slot
 
     def accounts(self) -> dict[str, Floats]:
         return self._engine.sender.accounts()
@@ -50,14 +67,20 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
     _accounts: dict[str, Floats]
     _lights_beams = False
 
-    def __init__(self, scenario: Scenario, reward: str | Callable[[Step], float]) -> None:
+    def __init__(
+        self, scenario: Scenario, reward: str | Callable[[Step], float], render_mode: str | None
+    ) -> None:
+        if render_mode is not None:
+            raise BeamcastError(
+                f"render_mode = {render_mode!r} is not offered. Use None, and draw the episode's "
+                "trace with beamcast.plot."
+            )
         if not callable(reward) and str(reward) not in REWARDS:
             raise BeamcastError(f"There is no reward {reward!r}. {suggest(str(reward), REWARDS)}")
         self._reward = reward if callable(reward) else REWARDS[reward]
         own_seed = scenario.terminals.seed is not None or scenario.channel.file is not None
         self.scenario = load(scenario, {} if own_seed else {"terminals.seed": scenario.seed})
-        self._memo = Memo()
-        self._memo.keys["deployment"] = "the only one"
+        self._memo = _memo_of_one_deployment()
         self._begin(first=True)
         shape, choices = self._observe().shape, self._allowed()
         self.observation_space = spaces.Box(0, _MOST, shape, np.float32)
@@ -104,6 +127,19 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
         with noting_warnings(hold=True):
             self.emulator.__exit__()
 
+    def __getstate__(self) -> bytes:
+        """A running engine cannot be pickled, so a copy plays the episode again up to this step."""
+        state = vars(self) | {"emulator": self.emulator.calls, "_memo": None}
+        return cloudpickle.dumps(state)  # a reward or a plug-in may be a lambda
+
+    def __setstate__(self, pickled: bytes) -> None:
+        state = cloudpickle.loads(pickled)
+        vars(self).update(state, _memo=_memo_of_one_deployment())
+        self._begin(first=False)
+        for name, argument in state["emulator"]:
+            getattr(self.emulator, name)(argument)
+        self._accounts = state["_accounts"]
+
     @property
     def _slot_bits(self) -> float:
         return self.scenario.satellite.symbol_rate * self.emulator.view.slot_s
@@ -130,3 +166,9 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
 
     def _info(self) -> dict[str, Any]:
         return {"action_mask": tuple(self._allowed().astype(np.int8))}
+
+
+def _memo_of_one_deployment() -> Memo:
+    memo = Memo()
+    memo.keys["deployment"] = "the only one"
+    return memo

@@ -28,10 +28,11 @@ class HoppingEnv(Environment):
         self,
         scenario: Source = "europe-hopping",
         reward: str | Callable[[Step], float] = "throughput",
+        render_mode: str | None = None,
     ) -> None:
         if (loaded := load(scenario)).hopping.lit_beams is None:
             raise BeamcastError("HoppingEnv needs beam hopping. Set hopping.lit_beams.")
-        super().__init__(loaded, reward)
+        super().__init__(loaded, reward, render_mode)
 
     @property
     def _step_bits(self) -> float:

@@ -27,11 +27,12 @@ class SchedulingEnv(Environment):
         scenario: Source = "europe-demand",
         reward: str | Callable[[Step], float] = "throughput",
         candidates: int = 8,
+        render_mode: str | None = None,
     ) -> None:
         if not isinstance(candidates, int | np.integer) or not 1 <= candidates <= 10_000:
             raise BeamcastError(f"candidates = {candidates!r}. Use a whole number, 1 to 10,000.")
         self._count = candidates
-        super().__init__(load(scenario), reward)
+        super().__init__(load(scenario), reward, render_mode)
 
     def _ratios(self) -> list[ArrayLike]:
         view, (backlog, age) = self.emulator.view, self._queues()

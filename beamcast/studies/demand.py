@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from beamcast.gateway.trace.display import quantity
-from beamcast.gateway.trace.summary import FIGURES
+from beamcast.gateway.trace.figures import FIGURES
 from beamcast.means import markdown, with_interval
 from beamcast.plot import style
 from beamcast.scenarios.describing.loading import load
@@ -16,7 +16,8 @@ from beamcast.scenarios.studies.demand import EMPTY, GATEWAYS, LIT, RATE, Design
 from beamcast.scenarios.sweeps.statistics import mean_ci
 from beamcast.studies.folder import StudyFolder, share_legend
 
-_MET, _BESIDE = "demand_met_share", ["demand_met_p5_share", "delay_p95_s", "power_w", "lost_share"]
+_MET = "demand_met_share"
+_BESIDE = ["demand_met_p5_share", "delay_p95_s", "backlog_growth_bps", "power_w", "lost_share"]
 
 
 def study(folder: StudyFolder, quick: bool) -> str:
@@ -65,15 +66,15 @@ def _means(
 def _draw(folder: StudyFolder, name: str, data: pd.DataFrame, x: str, label: str) -> None:
     figure, axes = style.panels(1, 3, (11, 3.9), sharey=True)
     for ax, (condition, own) in zip(axes[0], data.groupby("condition", sort=False), strict=True):
-        for gateway, curve in own.sort_values(x).groupby("gateway"):
-            number = list(GATEWAYS).index(str(gateway))
+        for number, gateway in enumerate(data["gateway"].unique()):
+            curve = own[own["gateway"] == gateway].sort_values(x)
             look = {"color": style.PALETTE[number], "marker": style.MARKERS[number], "ms": 4}
             errors = 100 * (curve["high"] - curve["mean"]).fillna(0)
             ax.errorbar(curve[x], 100 * curve["mean"], errors, label=gateway, **look)
         style.axes(ax).set(title=condition, xlabel=label, ylabel="Demand met (%)")
         ax.label_outer()
     axes[0, 0].set_ylim(None, 101)
-    share_legend(figure, 6)
+    share_legend(figure)
     folder.figure(name, figure, data)
 
 

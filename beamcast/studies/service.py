@@ -1,29 +1,33 @@
 """`beamcast study service`: throughput against frame loss, and where precoding stops paying."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from beamcast.gateway.trace.display import quantity
 from beamcast.gateway.trace.trace import Trace
 from beamcast.means import markdown, with_interval
 from beamcast.plot import style
 from beamcast.scenarios.describing.loading import load
+from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.studies import service
 from beamcast.scenarios.studies.service import (
+    BANDWIDTH,
+    BEST,
     COLOURS,
+    COMPARED,
     GATEWAYS,
-    KNOWLEDGE,
-    METHOD,
+    IMPAIRED,
     TARGET,
     USABLE_LOSS,
     Design,
 )
-from beamcast.scenarios.sweeps.statistics import mean_ci
+from beamcast.scenarios.sweeps.statistics import mean_ci, paired_difference
 from beamcast.studies.folder import StudyFolder, share_legend
 
-_NAMES = {own[METHOD]: name for name, own in GATEWAYS.items()}
 _LABELS = {
     "csi.delay_s": "Delay (s)",
     "csi.error_db": "Error (dB)",
@@ -36,7 +40,15 @@ _RATE = "Decoded bit/symbol"
 
 def study(folder: StudyFolder, quick: bool) -> str:
     design = service.QUICK if quick else service.FULL
-    return folder.text("findings.md", _curves(folder, design) + "\n" + _limits(folder, design))
+    runs = _curves(folder, design)
+    chosen = at_usable_loss(means(runs)).set_index("gateway")
+    targets = chosen["target"].to_dict()
+    tables = [
+        _verdict(runs, chosen),
+        _conditions(folder, design, targets),
+        _limits(folder, design, targets),
+    ]
+    return folder.text("findings.md", "\n".join(tables))
 
 
 def gathering(trace: Trace) -> dict[str, float]:
@@ -55,12 +67,35 @@ def gathering(trace: Trace) -> dict[str, float]:
     }
 
 
-def means(results: pd.DataFrame) -> pd.DataFrame:
+def _runs(
+    folder: StudyFolder,
+    name: str,
+    scenario: Scenario,
+    targets: Mapping[str, Sequence[float]],
+    seeds: int,
+) -> pd.DataFrame:
+    """A row for each gateway, each of its `targets` and each seed.
+
+    `rate` is for each symbol of the scenario's own band, even if the gateway has two polarisations.
+    """
+    measure = gathering if scenario.record.members else None
+    parts = []
+    for gateway, own_targets in targets.items():
+        own = service.with_gateway(scenario, gateway)
+        variants = [{TARGET: target if scenario[TARGET] else None} for target in own_targets]
+        place = re.sub(r"[^\w.=-]+", "-", f"runs {name} {gateway}".lower())
+        results = folder.sweep(place, own, variants, seeds, measure)
+        results["target"] = pd.to_numeric(results.pop(TARGET), errors="coerce").fillna(0)
+        results["rate"] = results["spectral_efficiency"] * own[BANDWIDTH] / scenario[BANDWIDTH]
+        parts.append(results.assign(gateway=gateway))
+    return pd.concat(parts, ignore_index=True)
+
+
+def means(runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each gateway and target: the rate with its interval, and the other figures."""
-    results = results.assign(gateway=results[METHOD].map(_NAMES), target=results.get(TARGET, 0))
     keys = ["gateway", "target"]
-    others = results.groupby(keys)[["lost_share", "outage_share", "jain"]].mean()
-    return mean_ci(results, "spectral_efficiency", keys).join(others, on=keys)
+    others = runs.groupby(keys)[["throughput_bps", "lost_share", "outage_share", "jain"]].mean()
+    return mean_ci(runs, "rate", keys).join(others, on=keys)
 
 
 def at_usable_loss(table: pd.DataFrame) -> pd.DataFrame:
@@ -80,12 +115,11 @@ def _rate(row: pd.Series) -> str:
     return with_interval(row["mean"], row["high"], "") + lost
 
 
-def _curves(folder: StudyFolder, design: Design) -> str:
+def _curves(folder: StudyFolder, design: Design) -> pd.DataFrame:
+    """Run every gateway at every target, and draw its rate against its loss."""
     scenario = load(design.scenario(), {"record.members": True})
-    variants = [own | {TARGET: target} for own in GATEWAYS.values() for target in design.targets]
-    variants += [own for own in design.with_spare_loss() if own not in variants]
-    results = folder.sweep("runs-curves", scenario, variants, design.seeds, gathering)
-    curves = means(results).sort_values("target", kind="stable")
+    runs = _runs(folder, "curves", scenario, dict.fromkeys(GATEWAYS, design.targets), design.seeds)
+    curves = means(runs)
     figure, axes = style.panels(1, 1, (6, 4))
     ax = style.axes(axes[0, 0])
     for name, curve in curves[curves["lost_share"] > 0].groupby("gateway", sort=False):
@@ -96,57 +130,78 @@ def _curves(folder: StudyFolder, design: Design) -> str:
     ax.axvline(100 * USABLE_LOSS, color="black", linewidth=0.8)
     ax.set(xscale="log", xlabel="Lost frames (%)", ylabel=_RATE, ylim=(0, None))
     style.logarithmic(ax.xaxis)
-    share_legend(figure)
+    share_legend(figure, columns=3)
     folder.figure("rate-against-loss", figure, curves)
+    return runs
 
-    tried = [(_NAMES[own[METHOD]], own[TARGET]) for own in design.with_spare_loss()]
-    same_targets = curves.set_index(["gateway", "target"]).index.isin(tried)
-    chosen = at_usable_loss(curves[same_targets]).set_index("gateway")
-    figures = _RATE, "Lost frames", "Outage", "Jain's index", "Gathering", "Most losses"
-    table: list[tuple[str, ...]] = [("Gateway", "Target", *figures)]
+
+def _verdict(runs: pd.DataFrame, chosen: pd.DataFrame) -> str:
+    """Each gateway at its `chosen` target. Differences from our best are paired by seed."""
+    runs = runs[runs["target"] == runs["gateway"].map(chosen["target"])]
+    differences = paired_difference(runs[["gateway", "seed", "rate"]], {"gateway": BEST}, "rate")
+    against_best = {
+        row.gateway: f"{row.mean:+.3f} ± {row.high - row.mean:.3f}"
+        for row in differences.itertuples()
+    }
+    rows = []
     for name, row in chosen.iterrows():
-        own = results[(results[METHOD].map(_NAMES) == name) & (results[TARGET] == row["target"])]
+        own = runs[runs["gateway"] == name]
         chance = own["pairs_by_chance"].sum()
-        shares = (f"{row[share]:.3%}" for share in ("lost_share", "outage_share"))
-        gathered = f"{own['pairs'].sum() / chance:.1f}" if chance else "too few losses"
-        cells = f"{row['jain']:.3f}", gathered, f"{own['most_losses'].max():.0f}"
-        table.append((str(name), f"{row['target']:.2%}", _rate(row), *shares, *cells))
+        rows.append(
+            {
+                "Gateway": str(name),
+                "Target": f"{row['target']:.2%}",
+                _RATE: _rate(row),
+                "Less our best": against_best.get(name, ""),
+                "Throughput": quantity(row["throughput_bps"], "bit/s"),
+                "Lost frames": f"{row['lost_share']:.3%}",
+                "Outage": f"{row['outage_share']:.3%}",
+                "Jain's index": f"{row['jain']:.3f}",
+                "Gathering": f"{own['pairs'].sum() / chance:.1f}" if chance else "too few losses",
+                "Most losses": f"{own['most_losses'].max():.0f}",
+            }
+        )
+    return markdown([list(rows[0]), *(list(row.values()) for row in rows)])
 
-    rates = {"Tracked": chosen}
-    for number, (name, change) in enumerate(KNOWLEDGE.items()):
-        known = load(design.scenario(), change)
-        variants = design.with_spare_loss() if known[TARGET] else list(GATEWAYS.values())
-        results = folder.sweep(f"runs-knowledge-{number}", known, variants, design.seeds)
-        rates[name] = at_usable_loss(means(results)).set_index("gateway")
-    folder.table("knowledge", pd.concat(rates, names=["knowledge"]).reset_index())
-    by_knowledge = [(name, *(_rate(own.loc[g]) for g in GATEWAYS)) for name, own in rates.items()]
-    return markdown(table) + "\n" + markdown([("The gateway knows", *GATEWAYS), *by_knowledge])
+
+def _conditions(folder: StudyFolder, design: Design, targets: Mapping[str, float]) -> str:
+    kept = {gateway: [targets[gateway]] for gateway in COMPARED}
+    rates = {}
+    for name, scenario in design.conditions().items():
+        runs = _runs(folder, name, scenario, kept, design.seeds)
+        rates[name] = at_usable_loss(means(runs)).set_index("gateway")
+    folder.table("conditions", pd.concat(rates, names=["condition"]).reset_index())
+    rows = [(name, *(_rate(own.loc[g]) for g in COMPARED)) for name, own in rates.items()]
+    return markdown([("Condition", *COMPARED), *rows])
 
 
-def _impaired(folder: StudyFolder, design: Design) -> Iterator[pd.DataFrame]:
+def _impaired(
+    folder: StudyFolder, design: Design, targets: Mapping[str, float]
+) -> Iterator[pd.DataFrame]:
     """Each gateway's row under each weather and impairment. The preset's is the first of each."""
+    kept = {gateway: [targets[gateway]] for gateway in IMPAIRED}
+    points = [(key, value) for key, values in design.impairments.items() for value in values]
     for weather, rain in _WEATHER.items():
-        points = [(key, value) for key, values in design.impairments.items() for value in values]
         for key, value in [("", 0), *points]:
             if scenario := design.impaired({key: value} if key else {}, rain):
-                name = f"runs-{'rain' if rain else 'clear'}" + (f"-{key}={value:g}" if key else "")
-                runs = design.with_spare_loss(), design.impairment_seeds
-                rows = at_usable_loss(means(folder.sweep(name, scenario, *runs)))
+                name = f"{weather} {key}={value:g}" if key else weather
+                runs = _runs(folder, name, scenario, kept, design.impairment_seeds)
+                rows = at_usable_loss(means(runs))
                 for setting in [key] if key else design.impairments:
                     yield rows.assign(weather=weather, setting=setting, value=scenario[setting])
 
 
-def _limits(folder: StudyFolder, design: Design) -> str:
-    data = pd.concat(_impaired(folder, design), ignore_index=True).dropna(subset="value")
+def _limits(folder: StudyFolder, design: Design, targets: Mapping[str, float]) -> str:
+    data = pd.concat(_impaired(folder, design, targets), ignore_index=True).dropna(subset="value")
     data = data.astype({"value": float}).sort_values("value", kind="stable")
     figure, axes = style.panels(2, len(design.impairments), (11, 6), sharey=True, sharex="col")
-    precoded = [name for name in GATEWAYS if name != COLOURS]
+    precoded = [name for name in IMPAIRED if name != COLOURS]
     table = [("Setting", *(f"{name}, {w.lower()}" for w in _WEATHER for name in precoded))]
     for column, setting in zip(axes.T, design.impairments, strict=True):
         cells = []
         for ax, weather in zip(column, _WEATHER, strict=True):
             own = data[(data["setting"] == setting) & (data["weather"] == weather)]
-            for name in GATEWAYS:
+            for name in IMPAIRED:
                 curve, look = own[own["gateway"] == name], _look(name)
                 over = curve[~curve["usable"]]
                 ax.plot(curve["value"], curve["mean"], label=name, **look)

@@ -20,6 +20,7 @@ class Carrier:
     beams: Ints  # those that have terminals
     modcods: Sequence[ModCod]
     frame_s: float
+    symbol_rate: float  # over the whole band
     colours: int
     power_w: float  # of a feed, on average
     period_frames: int

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
-from beamcast.gateway.trace.summary import FIGURES
+from beamcast.gateway.trace.figures import shown_figures
 
 _PREFIXES = {-6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
 
@@ -27,13 +27,14 @@ def quantity(value: float, unit: str, margin: float = math.nan) -> str:
     return (" ± ".join(numbers) + ("%" if unit == "%" else f" {unit}")).rstrip()
 
 
-def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
-    """Each figure's label, value and meaning."""
-    return [
-        (figure.label, quantity(summary[name], figure.unit), figure.meaning)
-        for name, figure in FIGURES.items()
-        if name in summary and (summary[name] or name != "warmup_s")
-    ]
+def summary_groups(summary: Mapping[str, Any]) -> dict[str, list[tuple[str, str, str]]]:
+    """Each figure's label, value and meaning, under the title of its group."""
+    groups: dict[str, list[tuple[str, str, str]]] = {}
+    for name, figure in shown_figures(summary).items():
+        if summary[name] or name != "warmup_s":
+            row = figure.label, quantity(summary[name], figure.unit), figure.meaning
+            groups.setdefault(figure.group, []).append(row)
+    return groups
 
 
 def table_html(title: str, rows: Iterable[Sequence[str]]) -> str:
@@ -47,4 +48,9 @@ def table_html(title: str, rows: Iterable[Sequence[str]]) -> str:
 
 
 def summary_html(title: str, summary: Mapping[str, Any]) -> str:
-    return table_html(title, summary_rows(summary))
+    rows = [
+        (group if place == 0 else "", *row)
+        for group, members in summary_groups(summary).items()
+        for place, row in enumerate(members)
+    ]
+    return table_html(title, rows)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from beamcast.gateway.slot import SentSlot
 from beamcast.gateway.trace import tables
 from beamcast.gateway.trace.accounts import Accounts, steady_terminals
 from beamcast.gateway.trace.batch import Batch, BatchBuilder, Carrier
+from beamcast.gateway.trace.fairness import FairnessLog
 from beamcast.gateway.trace.summary import Totals
 from beamcast.scheduler.forming import Clustering
 
@@ -30,7 +31,13 @@ class Checkpoint:
     rows: dict[str, pd.DataFrame]  # of the tables other than `frames` that grow with the run
     terminals: pd.DataFrame
     summary: dict[str, float]
+    fairness_over_time: list[dict[str, float]]
     finished: bool
+
+    @property
+    def progress(self) -> dict[str, Any]:
+        """The part of a trace's `info` that changes as the run goes on."""
+        return {"summary": self.summary, "fairness_over_time": self.fairness_over_time}
 
 
 class Sink(Protocol):
@@ -49,10 +56,17 @@ class Recorder:
         sender: Sender,
         settings: RecordSettings,
         warmup_frames: int,
+        expected_frames: int,
         sinks: Sequence[Sink],
     ) -> None:
         self._carrier, self._sender, self._warmup_frames = carrier, sender, warmup_frames
         self._accounts = Accounts(fixed_columns, sender, warmup_frames > 0)
+        self._fairness = FairnessLog(
+            sender,
+            covered=fixed_columns["beam"].notna().to_numpy(),
+            slots=expected_frames // carrier.period_frames,
+            slot_s=carrier.period_frames * carrier.frame_s,
+        )
         self._settings, self._sinks = settings, sinks
         self._totals, self.frames, self._first_cluster = Totals(carrier), 0, -1
         self._most_rows = max(_ROWS_AT_ONCE, 4 * len(fixed_columns))  # each writes `terminals`
@@ -63,6 +77,7 @@ class Recorder:
         self._builder.add(sent)
         self.frames += slot.frames
         self._rows += slot.frames * len(slot.re_served)
+        self._fairness.reach(slot.number + 1)
         if slot.clustering.first_cluster > self._first_cluster:
             self._first_cluster = slot.clustering.first_cluster
             self._clusterings.append(slot.clustering)
@@ -77,12 +92,23 @@ class Recorder:
             self._rows += len(self._packets[-1])
         if self.frames == self._warmup_frames:
             self._accounts.end_warmup()
-            self.flush(finished=False)  # so that no batch lies on both sides
+            self.flush()  # so that no batch lies on both sides
         elif self._rows >= self._most_rows or time.monotonic() > self._due:
-            self.flush(finished=False)
+            self.flush()
 
-    def flush(self, finished: bool) -> Checkpoint:
-        started, frame_s = time.monotonic(), self._carrier.frame_s
+    def flush(self) -> None:
+        """Hand on what has been collected, while the run goes on."""
+        started = time.monotonic()
+        self.hand_on(self.checkpoint(finished=False))
+        self._begin(max(_LONGEST_WAIT_S, (time.monotonic() - started) / _MOST_OVERHEAD))
+
+    def hand_on(self, checkpoint: Checkpoint) -> None:
+        for sink in self._sinks:
+            sink.write(checkpoint)
+
+    def checkpoint(self, finished: bool) -> Checkpoint:
+        """Close the rows that have been collected. Only `flush` goes on to collect more."""
+        frame_s = self._carrier.frame_s
         batch = self._builder.build(self._sender.take_backlogs())
         steady_frames = max(self.frames - self._warmup_frames, 0)
         if steady_frames:
@@ -94,12 +120,8 @@ class Recorder:
             rows["packets"] = tables.packets_table(self._packets)
         terminals, delays = self._accounts.table(self.frames * frame_s, steady_frames * frame_s)
         steady = steady_terminals(terminals) if self._warmup_frames else terminals
-        summary = self._totals.summary(steady, delays, self.frames, steady_frames, frame_s)
-        checkpoint = Checkpoint(batch, rows, terminals, summary, finished)
-        for sink in self._sinks:
-            sink.write(checkpoint)
-        self._begin(max(_LONGEST_WAIT_S, (time.monotonic() - started) / _MOST_OVERHEAD))
-        return checkpoint
+        summary = self._totals.summary(steady, delays, self.frames)
+        return Checkpoint(batch, rows, terminals, summary, list(self._fairness.rows), finished)
 
     def _begin(self, wait_s: float) -> None:
         self._builder, self._rows = BatchBuilder(self._carrier), 0

@@ -7,7 +7,8 @@ from typing import Any, Protocol
 import pandas as pd
 
 from beamcast.channel.errors import BeamcastError, suggest
-from beamcast.gateway.trace.display import summary_html
+from beamcast.gateway.trace.display import quantity, summary_html
+from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.steady import SteadyTables
 
 
@@ -123,9 +124,13 @@ class Trace:
         summary, state = self.summary(), "" if self.finished else "unfinished, "
         if count := len(self.info.get("warnings", [])):
             state += f"{count} in info['warnings'], "
+        if has_packets(summary):
+            rate = f"{quantity(summary['throughput_bps'], 'bit/s')} delivered"
+        else:
+            rate = f"{summary['spectral_efficiency']:.3f} bit/symbol"
         return (
             f"<Trace: {state}{summary['frames']:,} frames, {summary['beams']} beams, "
-            f"{summary['terminals']:,} terminals, {summary['spectral_efficiency']:.3f} bit/symbol>"
+            f"{summary['terminals']:,} terminals, {rate}>"
         )
 
     def _repr_html_(self) -> str:

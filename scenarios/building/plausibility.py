@@ -1,15 +1,19 @@
 """Warnings about a system that can run, but whose results may mislead."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from beamcast.channel.colouring import clashes
 from beamcast.channel.modcods import ModCodTable
 from beamcast.channel.phased_array import PhasedArray
 from beamcast.gateway.precoders import PRECODERS
+from beamcast.gateway.trace.display import quantity
 from beamcast.scenarios.building import purity
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.events import log
 
+BACKLOG_CURE = "Raise run.warmup_s and run.seconds until it settles, or lower the load"
 _UNLIKELY_SNR_DB = 40
 _MOST_RADIATED_SHARE = 1.02  # of the power that an array is fed
 
@@ -119,4 +123,12 @@ def after_run(system: System) -> None:
         log.warning(
             "Some fades were below 0 dB, as multipath gives and rain does not. Those above it "
             "still added rain's noise. Unless they are rain, set fading.rain_temperature_k = 0"
+        )
+
+
+def check_backlog(summary: Mapping[str, float]) -> None:
+    if growth_bps := summary.get("backlog_growth_bps"):
+        log.warning(
+            f"The backlog was still growing by {quantity(growth_bps, 'bit/s')} when the run ended, "
+            f"so its delays depend on its length. {BACKLOG_CURE}"
         )

@@ -61,35 +61,49 @@ class Recording:
         self._open.callback(engine.close)
         scenario, payload = system.scenario, system.payload
         carrier = Carrier(
-            *(system.beams, engine.acm.table.modcods, system.frame_s, payload.colours),
+            beams=system.beams,
+            modcods=engine.acm.table.modcods,
+            frame_s=system.frame_s,
+            symbol_rate=scenario.satellite.symbol_rate,
+            colours=payload.colours,
             power_w=float(payload.feed_power_w.mean()),
             period_frames=scenario.precoding.period_frames,
             dwell_slots=scenario.hopping.dwell_slots if system.plan else None,
         )
-        kept = scenario.record, system.warmup_frames
-        self._recorder = Recorder(carrier, system.fixed_columns(), engine.sender, *kept, sinks)
+        self._recorder = Recorder(
+            carrier,
+            system.fixed_columns(),
+            engine.sender,
+            scenario.record,
+            warmup_frames=system.warmup_frames,
+            expected_frames=engine.scheduling.expected_frames,
+            sinks=sinks,
+        )
         engine.listeners.insert(0, self._recorder.record)
         if self._outputs.folder:
-            self._recorder.flush(finished=False)
+            self._recorder.flush()
         log.info("transmitting", frames=engine.scheduling.expected_frames)
 
     def close(self, finished: bool) -> Trace:
         """Write out every slot that was sent, and return the trace."""
         system = self._system
         with self._open:
+            checkpoint = self._recorder.checkpoint(finished)
             with noting_warnings(hold=True) as late:  # raised as errors, they would cut it short
                 plausibility.after_run(system)
                 if finished:
                     unused.after_run(system, self._recorder.frames * system.frame_s)
+                    plausibility.check_backlog(checkpoint.summary)
             self._info["warnings"] += late
-            summary = self._recorder.flush(finished).summary
+            self._recorder.hand_on(checkpoint)
+        summary = checkpoint.summary
         if finished:
             wall_s = round(time.perf_counter() - self._started, 2)
             log.info("finished", frames=summary["frames"], wall_s=wall_s)
         issue(late)
         if self._outputs.folder:
             return read_trace(self._outputs.folder)
-        return Trace(self._info | {"summary": summary, "finished": finished}, self._memory)
+        return Trace(self._info | checkpoint.progress | {"finished": finished}, self._memory)
 
     def abandon(self) -> None:
         """After a failure, which may have come mid-slot: the trace ends at its last checkpoint."""

@@ -59,7 +59,7 @@ class FolderWriter:
         for name, rows in {"frames": frames_table([checkpoint.batch]), **checkpoint.rows}.items():
             if len(rows) or name not in self._parts:  # an empty first part gives the columns
                 self._append(name, _without_nulls(rows))
-        progress = {"summary": checkpoint.summary, "parts": self._parts}
+        progress = checkpoint.progress | {"parts": self._parts}
         manifest = self._inputs.in_manifest(self._info | progress)
         with suppress(*() if checkpoint.finished else (InUseError,)):
             self._write_whole("terminals", checkpoint.terminals, {PROGRESS_KEY: to_json(progress)})

@@ -9,27 +9,32 @@ import pandas as pd
 from beamcast.channel.randomness import stream
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.studies.service import FLOWN, on_two_polarisations
 
 RATE, LIT, METHOD = "traffic.rate_bps", "hopping.lit_beams", "precoding.method"
-EMPTY, STEADY, REALISTIC = "From empty queues", "Steady state", "Steady, with realistic CSI"
+EMPTY, WARM, REALISTIC = "From empty queues", "After a warm-up", "The same, with realistic CSI"
 _MAX_WEIGHT = {"scheduler.policy": "max-weight"}
 _MAX_RATE = {"scheduler.policy": "max-rate"}  # with colours, it meets the most
 _OWN_FEEDS = {"precoding.feeds": "active", "precoding.power": "full"}
+_TUNED_MMSE = {METHOD: "mmse", "precoding.options.ridge": 4}
 # Each is a preset, and changes to it.
 GATEWAYS: dict[str, tuple[str, dict[str, Any]]] = {
     "Flexible": ("europe-flexible", {}),
     "Max-weight, same levers": ("europe-flexible", _MAX_WEIGHT),
     "The paper's": ("europe-demand", {}),
     "Three colours": ("europe-flexible", _OWN_FEEDS | _MAX_RATE | {METHOD: "three-colour"}),
+    FLOWN: ("europe-flexible", _OWN_FEEDS | _MAX_RATE | {METHOD: "four-colour"}),
     "Hopping": ("europe-hopping", {}),
     "Hopping, no precoding": ("europe-hopping", _OWN_FEEDS | {METHOD: "none"}),
     "Hopping, proportional plan": ("europe-hopping", {"hopping.plan": "proportional"}),
     "Hopping, even plan": ("europe-hopping", {"hopping.plan": "even"}),
     "Max-weight, WMMSE": ("europe-demand", _MAX_WEIGHT | {METHOD: "wmmse"}),
+    "Flexible, with tuned MMSE": ("europe-flexible", _TUNED_MMSE),
 }
-AGAINST_LOAD, AGAINST_LIT = list(GATEWAYS)[:6], list(GATEWAYS)[4:8]
+AGAINST_LOAD = list(GATEWAYS)[:7]
+AGAINST_LIT = list(GATEWAYS)[5:9]
 # Without precoding, ACM loses far less than its target, and may spend the difference.
-_UNPRECODED_TARGET = 3e-3
+_UNPRECODED_TARGET = 1e-3
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,8 @@ class Design:
         warmup_s = self.warmup_s * (condition != EMPTY)
         run = {"run.seconds": warmup_s + self.measured_s, "run.warmup_s": warmup_s}
         scenario = load(preset, changes | self.system | run | {RATE: self.rates_bps[0]})
+        if gateway == FLOWN:
+            scenario = on_two_polarisations(scenario)
         if scenario[LIT]:
             scenario = load(scenario, {LIT: self.lit[0]})
         return _with_realistic_csi(scenario) if condition == REALISTIC else scenario
@@ -80,13 +87,13 @@ def _with_realistic_csi(scenario: Scenario) -> Scenario:
 
 
 FULL = Design(
-    {}, (3e6, 4.5e6, 1.5e6, 6e6), (18, 9, 27, 45), {EMPTY: 5, STEADY: 1, REALISTIC: 1}, 1, 2
+    {}, (3e6, 4.5e6, 1.5e6, 6e6), (18, 9, 27, 45), {EMPTY: 5, WARM: 1, REALISTIC: 1}, 1, 2
 )
 QUICK = Design(
     {"beams.file": "builtin:small_beams.csv"},
     (0.5e6, 1e6),
     (2, 4),
-    {EMPTY: 2, STEADY: 1, REALISTIC: 1},
+    {EMPTY: 2, WARM: 1, REALISTIC: 1},
     0.05,
     0.05,
 )

@@ -10,13 +10,24 @@ from beamcast.scenarios.describing.schema import Scenario
 
 USABLE_LOSS = 1e-3  # the share of frames that a service may lose
 TARGET, METHOD, DELAY = "acm.target_loss", "precoding.method", "csi.delay_s"
-BEST, PAPER, COLOURS = "Our best", "The paper's", "Three colours"
+BANDWIDTH = "satellite.bandwidth_mhz"
+BEST = "Our best"
+TUNED = "Tuned MMSE"
+PAPER = "The paper's"
+COLOURS = "Three colours"
+FLOWN = "Four colours as flown"
 _PRESET = load("europe-service")
+_RIDGE = {METHOD: "mmse", "precoding.options.ridge": 4}  # the best of 2, 4, 8 and 16 on seed 100
 GATEWAYS: dict[str, dict[str, Any]] = {
     BEST: {key: _PRESET[key] for key in (METHOD, "precoding.options", "scheduler.policy")},
+    TUNED: _RIDGE | {"scheduler.policy": "geographical"},
+    "Tuned MMSE, with our policy": _RIDGE | {"scheduler.policy": "interference-aware"},
     PAPER: {METHOD: "mmse"},
     COLOURS: {METHOD: "three-colour"},
+    FLOWN: {METHOD: "four-colour", "scheduler.policy": "geographical"},
 }
+COMPARED = (BEST, TUNED, PAPER, COLOURS, FLOWN)  # under other knowledge, and at another density
+IMPAIRED = (BEST, TUNED, COLOURS)
 # What the gateway knows, as changes to the preset.
 KNOWLEDGE: dict[str, dict[str, Any]] = {
     "Ideal CSI": {
@@ -30,9 +41,19 @@ KNOWLEDGE: dict[str, dict[str, Any]] = {
 _RAIN_DB, _RAIN_DB_PER_S = 3.0, 0.5
 
 
+def on_two_polarisations(scenario: Scenario) -> Scenario:
+    """For colours, a second polarisation with perfect isolation is as good as twice the band."""
+    return load(scenario, {BANDWIDTH: 2 * scenario[BANDWIDTH]})
+
+
+def with_gateway(scenario: Scenario, gateway: str) -> Scenario:
+    scenario = load(scenario, GATEWAYS[gateway])
+    return on_two_polarisations(scenario) if gateway == FLOWN else scenario
+
+
 @dataclass(frozen=True)
 class Design:
-    """`targets` draw the curves, and each of the `impairments` is worsened alone."""
+    """Every gateway is tried at all `targets` of loss. Each of `impairments` is worsened alone."""
 
     system: dict[str, Any]
     seeds: int
@@ -65,20 +86,18 @@ class Design:
             settings["fading"] = {"file": fades, "interpolate": True}
         return load(base, settings)
 
-    def with_spare_loss(self) -> list[dict[str, Any]]:
-        """Our gateway at the preset's target, and the two baselines at several.
-
-        They lose less than ours at one target, and may spend the difference.
-        """
-        ours = self.scenario()[TARGET]
-        targets = {BEST: [ours], PAPER: [ours, 1e-3], COLOURS: [1e-3, 3e-3, 1e-2]}
-        return [own | {TARGET: t} for name, own in GATEWAYS.items() for t in targets[name]]
+    def conditions(self) -> dict[str, Scenario]:
+        """The preset with other knowledge, and with fewer terminals."""
+        base = self.scenario()
+        fewer = {"terminals.density_per_km2": base.terminals.density_per_km2 / 4}
+        changes = KNOWLEDGE | {"A quarter of the terminals": fewer}
+        return {name: load(base, change) for name, change in changes.items()}
 
 
 FULL = Design(
     {},
     5,
-    (2e-4, 1e-3, 1e-2, 1e-1),
+    (5e-4, 1e-3, 2e-3, 1e-2),
     {
         DELAY: (1.5, 5),
         "csi.error_db": (-15, -10, -5),
@@ -91,7 +110,7 @@ FULL = Design(
 QUICK = Design(
     {"beams.file": "builtin:small_beams.csv", "terminals.density_per_km2": 1e-3, "run.seconds": 3},
     2,
-    (2e-4, 1e-2, 1e-1),
+    (5e-4, 1e-2, 1e-1),
     {DELAY: (1,), "csi.error_db": (-10,), "csi.bias_db": (-15,), "csi.phase_drift_deg": (25,)},
     2,
     0.5,

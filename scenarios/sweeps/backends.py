@@ -128,11 +128,13 @@ class DaskCluster:
 
     def lanes(self) -> Sequence[Hashable]:
         try:
-            workers = self._client.scheduler_info(n_workers=-1)["workers"]
-            self._client.nthreads()  # unlike the last, it raises if the scheduler has gone
+            # `scheduler_info` may give a cached list of only five workers. `nthreads` lists them
+            # all, and raises if the scheduler has gone.
+            workers = self._client.nthreads()
             for gone in self._tasks.keys() - {None, *workers}:
                 self._tasks.pop(gone).cancel()  # Dask would wait for that worker for ever
-            paused = [name for name, about in workers.items() if about["status"] == "paused"]
+            described = self._client.sync(self._client.scheduler.identity, n_workers=-1)["workers"]
+            paused = [name for name, about in described.items() if about["status"] == "paused"]
             resting = self._client.run(rest, workers=paused, on_error="ignore") if paused else {}
             for lane in filter(resting.get, self._tasks.keys() & resting.keys()):
                 if not self._tasks[lane].done():

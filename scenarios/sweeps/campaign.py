@@ -12,7 +12,7 @@ from beamcast.scenarios.events import log
 from beamcast.scenarios.sweeps import backends
 from beamcast.scenarios.sweeps.dispatch import dispatch
 from beamcast.scenarios.sweeps.plan import Plan, describe_run
-from beamcast.scenarios.sweeps.store import SweepStore
+from beamcast.scenarios.sweeps.store import SweepStore, backlog_warnings
 
 _MOST_JOBS = 1024
 
@@ -43,4 +43,7 @@ def run_plan(
             if outcome.error:
                 log.error(f"The run with {describe_run(job.varied)} failed: {outcome.error}")
             progress(total - len(to_do) + ended, total)
-    return store.finish()
+    results = store.finish()
+    for message in backlog_warnings(results):
+        log.warning(message)
+    return results

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from beamcast.channel.errors import BeamcastError
+from beamcast.scenarios.building.plausibility import BACKLOG_CURE
 from beamcast.scenarios.running.outputs import versions
 from beamcast.scenarios.storage.files import (
     atomically,
@@ -50,6 +51,16 @@ def results_table(runs: Sequence[Mapping[str, Any]], records: Mapping[str, Any])
         table["trace"] = pd.Series([record.get("trace") for _, record in ended], dtype="string")
     table.attrs["planned_runs"] = len(runs)
     return table
+
+
+def backlog_warnings(results: pd.DataFrame) -> list[str]:
+    """One for the whole sweep, if the queues of any run had not settled."""
+    growing = int((results.get("backlog_growth_bps", pd.Series()) > 0).sum())
+    message = (
+        f"In {growing:,} of {len(results):,} runs the backlog was still growing at the end, so "
+        f"their delays depend on their length. backlog_growth_bps shows which. {BACKLOG_CURE}"
+    )
+    return [message] if growing else []
 
 
 def _storable(column: pd.Series) -> pd.Series:

@@ -47,7 +47,7 @@ def test_a_window_as_long_as_the_run_gives_the_runs_index():
         whole = analysis.jain_over_time(trace, trace.summary()["duration_s"])
         assert whole.jain.tolist() == pytest.approx([trace.summary()["jain"]])
     with pytest.raises(BeamcastError, match=r"record\.members"):
-        analysis.jain_over_time(run(packets))
+        analysis.jain_over_time(run(packets), 2 * SLOT_S)
 
 
 def test_fairness_by_beam():

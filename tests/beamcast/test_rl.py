@@ -1,3 +1,5 @@
+import copy
+import pickle
 import runpy
 import warnings
 
@@ -77,7 +79,34 @@ def test_the_first_candidate_has_the_most_backlog_and_masked_ones_are_silent():
     assert env.emulator.finish().frames.query("frame == 9")["cluster"].tolist() == [*most[:6], -1]
 
 
+@pytest.mark.parametrize("name", ["Hopping", "Scheduling"])
+@pytest.mark.parametrize(
+    "duplicate",
+    [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env.action_masks)).__self__],
+    ids=["copied", "pickled with its method, as a subprocess sends it"],
+)
+def test_a_copy_goes_on_from_the_same_step_and_leaves_the_original_alone(name, duplicate):
+    options = {"scenario": PACKETS, "reward": lambda step: step.queued_bits.sum()}
+    env = gymnasium.make(f"beamcast/{name}-v0", render_mode=None, **options)
+    env.reset(seed=4)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(5)]
+    for action in actions[:2]:
+        env.step(action)
+    twin = duplicate(env)
+    assert np.array_equal(twin.action_masks(), env.action_masks())
+    theirs, ours = ([own.step(action)[:2] for action in actions[2:]] for own in (twin, env))
+    np.testing.assert_equal(theirs, ours)
+    assert ours[-1][1] > 0
+    same_tables(twin.emulator.finish(), env.emulator.finish())
+    twin.reset()
+    env.reset()
+    assert twin.scenario.seed == env.scenario.seed != 4
+
+
 def test_mistakes_are_named():
+    with pytest.raises(BeamcastError, match="render_mode = 'human'"):
+        HoppingEnv(PACKETS, render_mode="human")
     with pytest.raises(BeamcastError, match=r"hopping\.lit_beams"):
         HoppingEnv("small")
     with pytest.raises(BeamcastError, match="Did you mean 'backlog'"):

@@ -99,7 +99,7 @@ def test_the_demand_study(cli, monkeypatch):
     keys = {"index": ["condition", "gateway"], "values": "mean"}
     by_load = pd.read_csv("d/met-against-load.csv").pivot(columns=demand.RATE, **keys)
     by_lit = pd.read_csv("d/met-against-lit-beams.csv").pivot(columns=demand.LIT, **keys)
-    assert by_load.shape == (18, 2) and (by_load[2e8] < by_load[2e7]).all()
+    assert by_load.shape == (21, 2) and (by_load[2e8] < by_load[2e7]).all()
     assert by_lit.shape == (12, 2) and by_lit[5].mean() > by_lit[2].mean()
     assert pd.read_csv("d/other-maps.csv").query("gateway == 'Flexible'")["mean"].nunique() == 3
 

@@ -1,5 +1,8 @@
 """Other orbits, a pass, and a user's series, against geometry worked out by hand."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -264,3 +267,33 @@ def test_refusals_come_before_the_run(settings, words, tmp_path):
     with pytest.raises(BeamcastError, match=words):
         run(settings, out="run")
     assert not (tmp_path / "run").exists()
+
+
+def test_a_given_feeder_link_holds_even_at_its_default_length():
+    """The terminal and its beam are right under a satellite at 600 km."""
+    below = pd.DataFrame({"lat": [0], "lon": [30]})
+    low = {"satellite.altitude_km": 600, "beams.file": below, "terminals.file": below}
+    given = {"traffic.feeder_link_km": 38_000}
+
+    def path_km(*layers):
+        scenario = beamcast.load("small", {"run.superframes": 1})
+        for layer in layers:
+            scenario = beamcast.load(scenario, layer)
+        return beamcast.run(scenario).terminals["propagation_s"][0] * 299_792.458
+
+    assert path_km(low) == path_km(low, given, {"traffic.feeder_link": "auto"})
+    assert path_km(low) == pytest.approx(1200)
+    assert path_km(low | given) == path_km(given, low) == pytest.approx(38_600)
+
+
+@pytest.mark.parametrize("given", [{}, {"traffic.feeder_link_km": 38_000}])
+def test_a_trace_is_repeated_with_the_feeder_link_that_it_had(given):
+    short = {"run": {"superframes": 1, "warmup_s": 0}, "terminals.density_per_km2": 0.003}
+    trace = run(short | given, "leo-pass", out="out")
+    if not given:  # as 0.5 stored it
+        info = json.loads(Path("out/run.json").read_text())
+        del info["scenario"]["traffic"]["feeder_link"]
+        Path("out/run.json").write_text(json.dumps(info))
+    for source in "out", beamcast.read("out").info["scenario"]:
+        assert beamcast.run(source).terminals["propagation_s"].equals(trace.terminals.propagation_s)
+    assert (trace.terminals["propagation_s"] > 0.12).all() == bool(given)

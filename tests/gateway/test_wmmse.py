@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import minimize
 
 from beamcast.gateway.precoders.cholesky import solve
 from beamcast.gateway.precoders.problem import PrecodingProblem
@@ -119,3 +120,24 @@ def test_the_sinr_over_a_sparse_channel_is_the_textbooks(real):
     wanted = power[np.arange(60), stream]
     found = receive(given, precoder[None], 3.0, 1 - np.eye(30)).sinr
     np.testing.assert_allclose(found, wanted / (1 + power.sum(axis=1) - wanted), rtol=1e-10)
+
+
+@pytest.mark.parametrize(("angle", "weight"), [(2, 0.3), (3, 0.1), (4, 3)])
+def test_with_a_tolerance_the_weighted_sum_rate_is_that_of_a_general_optimiser(angle, weight):
+    """Two users of four antennas at 20 dB, as in Mao, Clerckx and Li (2018)."""
+    channels = np.array([np.ones(4), 0.3 * np.exp(1j * np.pi / 9 * angle * np.arange(4))])
+    weights = np.array([1, weight])
+
+    def rate(precoder):
+        power = np.abs(channels @ precoder) ** 2 * 100 / np.linalg.norm(precoder) ** 2
+        return weights @ np.log2(1 + power.diagonal() / (1 + power.sum(1) - power.diagonal()))
+
+    starts = np.random.default_rng(0).standard_normal((3, 16))
+    best = max(-minimize(lambda x: -rate(x.view(complex).reshape(4, 2)), x).fun for x in starts)
+    problem = PrecodingProblem(channels, np.arange(2), channels, 25.0, "spc", weights=weights)
+    default, loose, tight = (
+        rate(Wmmse(fairness=0, tolerance=tolerance).precode(problem))
+        for tolerance in (None, 0.1, 1e-6)
+    )
+    assert tight == pytest.approx(best, rel=1e-4)
+    assert max(default, loose) < 0.999 * best

@@ -15,6 +15,7 @@ from scipy import stats
 import beamcast
 from beamcast import BeamcastError
 from beamcast.scenarios.sweeps import worker
+from beamcast.scenarios.sweeps.backends import DaskCluster
 from tests.cases import COMMAND, run
 
 GRID = {"clustering.size": [2, 4], "scheduler.policy": ["round-robin", "max-min"]}
@@ -369,3 +370,15 @@ def test_a_sweep_keeps_the_warning_that_a_varied_setting_does_nothing():
     beamcast.sweep(scenario, {"traffic.pareto_shape": [1.2, 3]}, jobs=1, out="s")
     (warning,) = beamcast.read_sweep("s").attrs["warnings"]
     assert warning.startswith("traffic.pareto_shape has no effect")
+
+
+def test_every_worker_keeps_its_lane_when_dask_describes_only_five(monkeypatch):
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    local = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(n_workers=7, dashboard_address=None, **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        five = client.scheduler_info(n_workers=5)
+        monkeypatch.setattr(client, "scheduler_info", lambda **_: five)
+        assert DaskCluster(client).lanes() == sorted(w.address for w in cluster.workers.values())
