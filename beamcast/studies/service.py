@@ -168,7 +168,7 @@ def _conditions(folder: StudyFolder, design: Design, targets: Mapping[str, float
     kept = {gateway: [targets[gateway]] for gateway in COMPARED}
     rates = {}
     for name, scenario in design.conditions().items():
-        runs = _runs(folder, name, scenario, kept, design.seeds)
+        runs = _runs(folder, name, scenario, kept, design.condition_seeds)
         rates[name] = at_usable_loss(means(runs)).set_index("gateway")
     folder.table("conditions", pd.concat(rates, names=["condition"]).reset_index())
     rows = [(name, *(_rate(own.loc[g]) for g in COMPARED)) for name, own in rates.items()]

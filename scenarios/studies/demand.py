@@ -87,7 +87,7 @@ def _with_realistic_csi(scenario: Scenario) -> Scenario:
 
 
 FULL = Design(
-    {}, (3e6, 4.5e6, 1.5e6, 6e6), (18, 9, 27, 45), {EMPTY: 5, WARM: 1, REALISTIC: 1}, 1, 2
+    {}, (3e6, 4.5e6, 1.5e6, 6e6), (18, 9, 27, 45), {EMPTY: 3, WARM: 1, REALISTIC: 1}, 1, 2
 )
 QUICK = Design(
     {"beams.file": "builtin:small_beams.csv"},

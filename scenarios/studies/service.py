@@ -61,6 +61,7 @@ class Design:
     impairments: dict[str, tuple[float, ...]]
     impairment_seeds: int
     measured_s: float  # under each impairment
+    condition_seeds: int = 3
 
     def scenario(self) -> Scenario:
         """The preset, with the paper's precoder and policy."""
@@ -97,7 +98,7 @@ class Design:
 FULL = Design(
     {},
     5,
-    (5e-4, 1e-3, 2e-3, 1e-2),
+    (5e-4, 1e-3, 2e-3),
     {
         DELAY: (1.5, 5),
         "csi.error_db": (-15, -10, -5),

@@ -74,7 +74,7 @@ def test_the_scheduling_study(cli, monkeypatch):
 def test_the_service_study(cli, monkeypatch):
     system = {"beams.file": "builtin:small_beams.csv", "terminals.density_per_km2": 1e-4}
     system |= {"satellite.bandwidth_mhz": 10, "satellite.feed_power_w": 1.8, "run.seconds": 3}
-    design = service.Design(system, 1, (2e-4, 0.2), {"csi.phase_drift_deg": (90,)}, 1, 0.5)
+    design = service.Design(system, 1, (2e-4, 0.2), {"csi.phase_drift_deg": (90,)}, 1, 0.5, 1)
     monkeypatch.setattr(service, "QUICK", design)
     ended = cli("study", "service", "--quick", "--jobs", 1, "--out", "s")
     assert (ended.status, ended.err) == (0, "")

@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import beamcast
 from tests.cases import CHARTRES, KENT, LONDON, PARIS, SYDNEY, places, run
 
 HERE = Path(__file__).resolve().parent
@@ -27,6 +28,16 @@ SITES = places(
     demand_bps=[9e8, 9e8, 2e6, 6e8, 6e8, 1],
     **{"class": [1, 1, 0, 1, 1, 1]},
 )
+TRACKED = LATE_CSI | {"estimate": "tracked", "phase_drift_deg": 20}
+TERMINAL_ACM = {"loop": "terminal", "target_loss": 0.02}
+ARRAY = {"columns": 6, "rows": 5, "spacing_wavelengths": 20}
+SEVEN_BEAMS = {"beams.file": "builtin:small_beams.csv"}
+_TOWNS = pd.read_csv(beamcast.load("europe-towns").terminals.file)
+TOWNS = {
+    "terminals.file": _TOWNS.query("46 < lat_deg < 52 and 2 < lon_deg < 12")[::12],
+    "traffic.rate_bps": 4e7,
+    "run.superframes": 24,
+}
 SCENARIOS = {
     "paper": {},
     "seventy-one-beams": {"beams.file": "builtin:europe71_beams.csv", "run.superframes": 3}
@@ -52,30 +63,47 @@ SCENARIOS = {
     "feed-powers": SITES
     | {"beams.file": OWN_POWER, "precoding": {"constraint": "spc", "feeds": "all"}}
     | {"scheduler.policy": "max-rate", "clustering.size": 2, "acm.modcods": "S2"},
+    "tracked": {"csi": TRACKED | {"format": "annex-e4", "bias_db": -30}, "acm": TERMINAL_ACM}
+    | {"fading": {"model": "step", "start_s": 0.02, "depth_db": 2, "beams": [1]}},
+    "queue-aware": POISSON | {"scheduler.policy": "queue-aware", "terminals.balance_db": 2},
+    "hopping": POISSON
+    | {"hopping": {"lit_beams": 3, "dwell_slots": 2, "plan": "proportional"}, "csi": LATE_CSI},
+    "array-elements": {"array": ARRAY, "precoding.constraint": "spc", "csi.error_db": -25},
+    "array-beams": {"array": ARRAY | {"space": "beams"}, "gateways.count": 2} | POISSON,
+    "gateways": {"gateways": {"count": 3, "shared_csi": True}, "precoding.power": "limit"},
+}
+# Presets with few terminals. Reports come sooner, so that a short run uses several.
+PRESETS = {
+    "europe-service": SEVEN_BEAMS | SHORT | {"run.warmup_s": 0.01, "csi": TRACKED},
+    "europe-flexible": SEVEN_BEAMS | TOWNS,
+    "europe-hopping": SEVEN_BEAMS | TOWNS | {"hopping.lit_beams": 3},
+    "leo-pass": {"terminals.density_per_km2": 0.002, "run": {"superframes": 24, "warmup_s": 0}},
 }
 
 
-def settings(name):
+def run_pinned(name):
+    if name in PRESETS:
+        return run(PRESETS[name], name)
     own = SCENARIOS[name]
-    return {"run.superframes": 24} | own if "terminals.file" in own else SHORT | own
+    return run({"run.superframes": 24} | own if "terminals.file" in own else SHORT | own)
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", [*SCENARIOS, *PRESETS])
 def test_a_pinned_trace_is_reproduced(name):
-    trace = run(settings(name))
+    trace = run_pinned(name)
     for table in TABLES:
         pinned = pd.read_parquet(HERE / name / f"{table}.parquet")
         # Later releases may add columns. On another processor, a path of 2.5e9 wavelengths rounds
         # to a phase that differs by 1e-6.
         loosely = {"check_dtype": False, "check_categorical": False, "rtol": 1e-7, "atol": 5e-5}
-        if name.startswith("wmmse"):  # its iterations round in single precision
-            loosely["atol"] = 2e-3
+        if trace.info["scenario"]["precoding"]["method"] == "wmmse":
+            loosely["atol"] = 2e-3  # its iterations round in single precision
         pd.testing.assert_frame_equal(trace.table(table, list(pinned)), pinned, **loosely)
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or SCENARIOS:
+    for name in sys.argv[1:] or [*SCENARIOS, *PRESETS]:
         (HERE / name).mkdir(exist_ok=True)
-        trace = run(settings(name))
+        trace = run_pinned(name)
         for table in TABLES:
             trace.table(table).to_parquet(HERE / name / f"{table}.parquet", compression="zstd")
