@@ -1,17 +1,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-LAYERS = scenarios gateway scheduler channel
-# mypy and import-linter need the packages as they are installed, so `lint` links them there.
+LAYERS = scenarios gateway scheduler channel base
+# Editors, mypy and import-linter need the layers inside `beamcast`, so `links` lays that tree here.
 TREE = build/linked
 # pip is told not to compile every module; those in use are compiled once, on import.
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
 PYTEST = pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test test-lowest lint docs benchmark
+.PHONY: run test test-lowest links lint docs benchmark
 
-run: $(VENV)/.run
+run: $(VENV)/.run links
 	$(BIN)/beamcast run --out runs/default --force
 	@$(BIN)/beamcast report runs/default
 
@@ -25,11 +25,13 @@ test-lowest: $(BIN)/python
 	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[dev]"
 	build/lowest/bin/python -m $(PYTEST)
 
-lint: $(VENV)/.dev
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+links:
 	@rm -rf $(TREE)/beamcast && mkdir -p $(TREE)/beamcast
 	@ln -s $(foreach path,$(wildcard beamcast/*) $(LAYERS),"$(CURDIR)/$(path)") $(TREE)/beamcast
+
+lint: $(VENV)/.dev links
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
 	cd $(TREE) && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml
 	cd $(TREE) && "$(abspath $(BIN))/lint-imports" --no-logo ../../pyproject.toml
 

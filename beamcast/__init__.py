@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from beamcast import analysis, plot
-    from beamcast.channel.errors import BeamcastError, BeamcastWarning
-    from beamcast.channel.plugin import Tags
+    from beamcast.base.errors import BeamcastError, BeamcastWarning
+    from beamcast.base.plugin import Tags
     from beamcast.checks import (
         check_antenna,
         check_clustering,
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from beamcast.scheduler.choice import Choice
     from beamcast.sweeping import read_sweep, sweep
 
-# Installed, the four layers are inside this folder. In a clone they stand beside it.
+# Installed, the five layers are inside this folder. In a clone they stand beside it.
 if not (Path(__file__).parent / "channel").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
 
@@ -51,8 +51,8 @@ _HOMES = {
     "report": ["write_report"],
     "running": ["read", "run"],
     "sweeping": ["read_sweep", "sweep"],
-    "channel.errors": ["BeamcastError", "BeamcastWarning"],
-    "channel.plugin": ["Tags"],
+    "base.errors": ["BeamcastError", "BeamcastWarning"],
+    "base.plugin": ["Tags"],
     "gateway.trace.trace": ["Trace"],
     "scenarios.describing.loading": ["load"],
     "scenarios.describing.schema": ["Scenario"],

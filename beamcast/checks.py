@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Ints
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Ints
+from beamcast.base.errors import BeamcastError
 from beamcast.running import run
 from beamcast.scenarios.building import purity
 from beamcast.scenarios.building.deploying import deploy
@@ -17,8 +17,8 @@ from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.plugins import KINDS, plugin_if_any, plugin_of
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.events import noting_warnings
+from beamcast.scheduler.clusterer import group
 from beamcast.scheduler.clusters import channel_features
-from beamcast.scheduler.forming import group
 
 
 def cluster(

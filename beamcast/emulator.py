@@ -4,8 +4,8 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from beamcast.channel.errors import BeamcastError
-from beamcast.channel.plugin import describe
+from beamcast.base.errors import BeamcastError
+from beamcast.base.plugin import describe
 from beamcast.gateway.slot import PrecodedSlot
 from beamcast.gateway.slot_view import Slot
 from beamcast.gateway.trace.trace import Trace

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.gateway import Gateway, Process
 from beamcast.gateway.slot_view import Slot
 from beamcast.gateway.trace.trace import Trace

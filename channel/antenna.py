@@ -6,10 +6,10 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, read_only
+from beamcast.base.arrays import Floats, Ints, Matrix, read_only
+from beamcast.base.plugin import Plugin
 from beamcast.channel.geometry import Viewpoint, ground_position
 from beamcast.channel.patterns import Bessel, Rays, across
-from beamcast.channel.plugin import Plugin
 from beamcast.channel.settings import BeamSettings
 
 _MOST_AMPLITUDE = 10  # 20 dB above the axis

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix
+from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.channel.coverage import NOT_COVERED, Coverage
 from beamcast.channel.propagation import clear_sky_loss_db
 from beamcast.channel.settings import PropagationSettings, SatelliteSettings, TerminalSettings

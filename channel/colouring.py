@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.base.arrays import Bools, Floats, Ints
 from beamcast.channel.budget import Channel
 
 _MOVES_PER_BEAM, _MOST_MOVES = 30, 10_000

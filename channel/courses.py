@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.antenna import SteeredAntenna
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix
 from beamcast.channel.budget import Channel, Downlink, decibels, in_parts, reference_to_own_feed
-from beamcast.channel.errors import BeamcastError
 from beamcast.channel.geometry import Viewpoint
 from beamcast.channel.orbit import Orbit
 from beamcast.channel.phased_array import PhasedArray

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix
+from beamcast.base.randomness import stream
 from beamcast.channel.antenna import Antenna
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix
 from beamcast.channel.geometry import EARTH_RADIUS_KM, Viewpoint, wrap_longitude
-from beamcast.channel.randomness import stream
 from beamcast.channel.settings import BeamSettings
 
 NOT_COVERED = -1

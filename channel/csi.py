@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import kernel
 from beamcast.channel.courses import Instant
 from beamcast.channel.reports import Estimator
 from beamcast.channel.weather import NO_FADE, Fade

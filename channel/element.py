@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats
+from beamcast.base.arrays import Floats
 from beamcast.channel.settings import ArraySettings, power_ratio
 
 _WIDE_CELL_WAVELENGTHS = 2  # from this spacing up, the visible lobes hold nearly all of the power

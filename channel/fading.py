@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.errors import BeamcastError
+from beamcast.base.plugin import Tags
 from beamcast.channel.orbit import Orbit
-from beamcast.channel.plugin import Tags
 from beamcast.channel.rain import Rain
 from beamcast.channel.settings import FadingSettings, SatelliteSettings
 

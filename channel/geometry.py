@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Floats
+from beamcast.base.arrays import Floats
 
 EARTH_RADIUS_KM = 6_371.0
 GEO_ALTITUDE_KM = 42_164.0 - EARTH_RADIUS_KM

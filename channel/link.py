@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats
+from beamcast.base.arrays import Floats
+from beamcast.base.randomness import stream
 from beamcast.channel.budget import rotate_phases
 from beamcast.channel.courses import Course
 from beamcast.channel.csi import ChannelSnapshot, Errors, TrackedSnapshot
-from beamcast.channel.randomness import stream
 from beamcast.channel.reports import ROUNDING_VARIANCE, Estimator
 from beamcast.channel.settings import CsiSettings, power_ratio
 from beamcast.channel.tracking import Tracker

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import kernel
 from beamcast.channel.geometry import wrap_longitude
 
 

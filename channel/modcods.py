@@ -8,7 +8,8 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Floats, Ints, inner_kernel, kernel
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.kernels import inner_kernel, kernel
 
 _BBHEADER_BITS = 80
 VL_SNR = "VL-SNR"  # in place of a standard

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.geometry import Viewpoint
 from beamcast.channel.settings import OrbitSettings
 

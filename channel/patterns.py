@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.kernels import kernel
 
 HALF_POWER_U = {"tapered": 1.9944, "uniform": 1.61634}
 _TABLE_STEP_U = 0.002  # linear interpolation is then good to 1e-7 of the peak amplitude

@@ -10,8 +10,8 @@ Its field a·B is real, and N times an element's gain at its centre.
 
 import numpy as np
 
+from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.channel.antenna import SteeredAntenna
-from beamcast.channel.arrays import Floats, Ints, Matrix
 from beamcast.channel.element import Element
 from beamcast.channel.geometry import Viewpoint
 from beamcast.channel.patterns import across

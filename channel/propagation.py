@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats
+from beamcast.base.arrays import Floats
 from beamcast.channel.settings import PropagationSettings
 
 # 3GPP TR 38.811, for the Ka band and a rural line of sight, at elevations of 10°, 20°, ... 90°.

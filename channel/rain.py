@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, kernel
-from beamcast.channel.errors import BeamcastError, import_extra
+from beamcast.base.arrays import Bools, Floats
+from beamcast.base.errors import BeamcastError, import_extra
+from beamcast.base.kernels import kernel
 from beamcast.channel.geometry import ground_position
 from beamcast.channel.orbit import Orbit
 from beamcast.channel.settings import OrbitSettings, SatelliteSettings

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import kernel
+from beamcast.base.randomness import stream
 from beamcast.channel.courses import Course
-from beamcast.channel.randomness import stream
 from beamcast.channel.settings import CsiSettings
 
 _POOL_SIZE = 2**20

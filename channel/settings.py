@@ -1,30 +1,12 @@
 """Settings of the physical system. Each is declared once, with its range and description."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
+from beamcast.base.settings import Real, Settings, Whole
 from beamcast.channel.geometry import GEO_ALTITUDE_KM, LIGHT_KM_PER_S, Viewpoint
-
-
-def _refuse_booleans(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("should be a number, not true or false")
-    return value
-
-
-Real = Annotated[float, BeforeValidator(_refuse_booleans)]
-Whole = Annotated[int, BeforeValidator(_refuse_booleans)]
-
-
-class Settings(BaseModel):
-    """An immutable group of settings that refuses unknown names, NaN and infinity."""
-
-    # Defaults are validated so that a real one, written as 0, is a float like any other value.
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
-    )
 
 
 def power_ratio(level_db: float | None) -> float:

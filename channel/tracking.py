@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import kernel
 
 # Of a CUSUM test for a doubled variance. A steady channel passes it once in 10⁵ reports, or less.
 _CHANGE_NATS = 12.0

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats
+from beamcast.base.arrays import Floats
+from beamcast.base.plugin import Plugin
 from beamcast.channel.fading import Sites
-from beamcast.channel.plugin import Plugin
 
 _LEAST_DB, _MOST_DB = -100, 1000
 _versions = count(1)

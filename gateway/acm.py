@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Records
+from beamcast.base.arrays import Floats, Records
 from beamcast.channel.modcods import ModCodTable
 from beamcast.gateway.settings import AcmSettings
 from beamcast.gateway.slot import IDLE, PrecodedSlot, SentSlot

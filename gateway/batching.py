@@ -10,7 +10,7 @@ from itertools import groupby, pairwise, starmap
 
 import numpy as np
 
-from beamcast.channel.arrays import Matrix
+from beamcast.base.arrays import Matrix
 from beamcast.gateway.acm import Acm
 from beamcast.gateway.engine import Engine
 from beamcast.gateway.precoding import Precoding

@@ -5,8 +5,8 @@ from collections.abc import Generator
 import simpy
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Floats
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Floats
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.weather import checked_fade
 from beamcast.gateway.engine import Engine
 from beamcast.gateway.slot_view import Slot

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from beamcast.channel.arrays import Floats
+from beamcast.base.arrays import Floats
 
 _Z = np.linspace(-2, 10, 601)  # a frame that would need more is beyond what a margin is for
 _MEMORY_S, _MEMORY_LOSSES = 2.0, 30  # whichever lasts longer

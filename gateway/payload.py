@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix
+from beamcast.base.kernels import kernel, summing_kernel
 
 
 @dataclass(frozen=True, eq=False)

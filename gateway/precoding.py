@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, read_only
+from beamcast.base.arrays import Floats, Ints, Matrix, read_only
+from beamcast.base.plugin import Plugin
 from beamcast.channel.budget import rotate_phases
 from beamcast.channel.csi import Errors
-from beamcast.channel.plugin import Plugin
 from beamcast.gateway.payload import Payload
 from beamcast.gateway.precoders.problem import MeanPrecoder, PrecodingProblem
 from beamcast.gateway.sinr import MemberChannels, Reception, mean_channels, receive

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from beamcast.base.plugin import Plugin
 from beamcast.channel.budget import decibels
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.link import Link
-from beamcast.channel.plugin import Plugin
 from beamcast.gateway.clock import frames_in
 from beamcast.gateway.settings import RunSettings
 from beamcast.gateway.slot import ScheduledSlot, SentSlot
 from beamcast.scheduler.choice import checked, checked_beams
+from beamcast.scheduler.clusterer import Clustering
 from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.decision import Decision
-from beamcast.scheduler.forming import Clustering
 from beamcast.scheduler.knowledge import Knowledge
 from beamcast.scheduler.rounds import Round
 from beamcast.scheduler.view import View

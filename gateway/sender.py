@@ -5,7 +5,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Records
+from beamcast.base.arrays import Floats, Ints, Records
 from beamcast.gateway.slot import PrecodedSlot, SentSlot
 from beamcast.gateway.traffic.delay import Delays
 from beamcast.gateway.traffic.packet_log import PACKET_LOG

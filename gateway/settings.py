@@ -4,9 +4,9 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from beamcast.channel.errors import listed, suggest
+from beamcast.base.errors import listed, suggest
+from beamcast.base.settings import Real, Settings, Whole
 from beamcast.channel.modcods import MODCODS, VL_SNR
-from beamcast.channel.settings import Real, Settings, Whole
 from beamcast.gateway.precoders import PRECODERS
 
 LARGEST_PACKET_BYTES = 65_527  # GSE's 16-bit total length also counts the protocol type and label

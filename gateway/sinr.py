@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel, summing_kernel
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import kernel, summing_kernel
 from beamcast.gateway.sparse import SPARE, SPARSE_BELOW, add_rows, gather
 
 

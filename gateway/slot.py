@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, Records, inner_kernel
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix, Records
+from beamcast.base.kernels import inner_kernel
 from beamcast.channel.link import LinkState
 from beamcast.gateway.sinr import Reception
 from beamcast.gateway.uncertainty import Uncertainty
+from beamcast.scheduler.clusterer import Clustering
 from beamcast.scheduler.decision import Decision
-from beamcast.scheduler.forming import Clustering
 
 IDLE = -1  # in place of a ModCod index
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, read_only
+from beamcast.base.arrays import Floats, Ints, Matrix, read_only
 from beamcast.channel.budget import decibels, rotate_phases
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.gateway.payload import Payload

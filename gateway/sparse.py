@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Ints, Matrix, inner_kernel, summing_kernel
+from beamcast.base.arrays import Ints, Matrix
+from beamcast.base.kernels import inner_kernel, summing_kernel
 
 SPARSE_BELOW = 1 / 3  # the share of entries that are not 0; above it, BLAS is faster
 SPARE = 3  # entries past the last term that `add_rows` reads

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints
+from beamcast.base.arrays import Floats, Ints
 from beamcast.channel.budget import decibels
 from beamcast.gateway.acm import HIGHEST_MARGIN_DB, Acm
 from beamcast.gateway.outer_loop import OuterLoop

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import kernel
 from beamcast.channel.csi import Errors
 
 _DB = 10 / np.log(10)  # in a neper of power

@@ -13,7 +13,7 @@ from typing import Any
 
 import structlog
 
-from beamcast.channel.errors import BeamcastWarning
+from beamcast.base.errors import BeamcastWarning
 
 _PASSED_OVER = ("beamcast", "structlog", "contextlib")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.trace.display import quantity
 
 MOST_TERMINALS = 20_000_000

@@ -5,7 +5,8 @@ Such a terminal stays the least served and the most overdue, and would else hold
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, kernel
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.kernels import kernel
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.scheduler.clusters import Clusters
 

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.kernels import kernel
 from beamcast.channel.budget import Channel, reference_to_own_feed
 
 _MOST_SWEEPS = 20

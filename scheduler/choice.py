@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Bools, Floats, Ints, kernel
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.kernels import kernel
 from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.decision import SILENT, Request
 from beamcast.scheduler.dwells import Dwells

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, inner_kernel, kernel
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.kernels import inner_kernel, kernel
 from beamcast.scheduler.view import View
 
 _MEMORY_ROUNDS = 10

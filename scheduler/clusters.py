@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel, read_only
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Floats, Ints, Matrix, read_only
+from beamcast.base.errors import BeamcastError
+from beamcast.base.kernels import kernel
 
 _SUM, _MIN, _MAX = range(3)
 

@@ -7,7 +7,8 @@ the presets, sixth powers fit about as well as any, with a factor from 0.5 to 0.
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel, summing_kernel
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix
+from beamcast.base.kernels import kernel, summing_kernel
 from beamcast.scheduler.decision import SILENT
 
 _LOSS, _MOST_LOSS = 0.7, 0.8  # the cap leaves even the most disturbed cluster a claim

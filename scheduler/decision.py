@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.base.arrays import Bools, Floats, Ints
 from beamcast.scheduler.clusters import Clusters
 
 SILENT = -1  # in place of a cluster

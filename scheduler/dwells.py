@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Ints
+from beamcast.base.arrays import Bools, Ints
 
 
 class Dwells:

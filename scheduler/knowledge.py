@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, kernel
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.kernels import kernel
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.modcods import ModCodTable
 from beamcast.scheduler.backoff import OutageBackoff

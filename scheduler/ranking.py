@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, kernel
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.kernels import kernel
 from beamcast.scheduler.decision import SILENT
 from beamcast.scheduler.knowledge import EMPTY, READY
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, kernel
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.errors import BeamcastError
+from beamcast.base.kernels import kernel
 from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.decision import SILENT
 

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from beamcast.channel.errors import listed
-from beamcast.channel.settings import Real, Settings, Whole
+from beamcast.base.errors import listed
+from beamcast.base.settings import Real, Settings, Whole
 from beamcast.scheduler.clustering import ALGORITHMS
 from beamcast.scheduler.policies import POLICIES
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, read_only
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix, read_only
+from beamcast.base.errors import BeamcastError
 from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.coordination import Coordinator, unit_rows
 from beamcast.scheduler.decision import SILENT

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from beamcast.analysis.sharing import covered_terminals, grouping
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.trace.fairness import satisfaction
 from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.revisits import Revisits

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.orbit import Orbit
 from beamcast.channel.settings import OrbitSettings, SatelliteSettings
 from beamcast.gateway.trace.trace import Trace

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.gateway.trace.fairness import (
     default_window,
     is_starved,

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import beamcast
-from beamcast.channel.errors import BeamcastError, BeamcastWarning
+from beamcast.base.errors import BeamcastError, BeamcastWarning
 from beamcast.cli import campaigns, preparing, runs
 
 app = typer.Typer(

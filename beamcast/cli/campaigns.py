@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.cli import options
 from beamcast.cli.options import Force, Json, Overrides, ScenarioName
 
@@ -130,5 +130,5 @@ def study(
 
     options.report_events(quiet=True, once=True)
     folder = StudyFolder(out, name.value, jobs, dask, force, progress=sys.stderr.isatty())
-    print(importlib.import_module(f"beamcast.studies.{name}").study(folder, quick))
+    print(importlib.import_module(f"beamcast.studies.{name}.study").study(folder, quick))
     print(f"Figures and their data: {out}")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 
 if TYPE_CHECKING:
     from beamcast.scenarios.describing.schema import Scenario

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.cli import options
 from beamcast.cli.options import Json, Overrides, ScenarioName
 

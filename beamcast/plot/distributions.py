@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from beamcast.analysis.sharing import satisfaction_of
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style

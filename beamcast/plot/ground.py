@@ -6,8 +6,8 @@ from importlib.resources import files
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Floats
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.geometry import wrap_longitude
 from beamcast.gateway.trace.trace import Trace
 

@@ -10,8 +10,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter
 
 from beamcast.analysis.sharing import satisfaction_of
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.channel.colouring import colour_beams, geometric_coupling
-from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.channel.geometry import wrap_longitude
 from beamcast.channel.settings import SatelliteSettings
 from beamcast.gateway.trace.figures import has_packets

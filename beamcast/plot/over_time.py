@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from beamcast import analysis
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.modcods import MODCODS
 from beamcast.gateway.clock import FRAMES_PER_SUPERFRAME
 from beamcast.gateway.trace.columns import MODCOD_NAMES

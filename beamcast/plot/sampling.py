@@ -5,7 +5,7 @@ from itertools import count
 
 import pandas as pd
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.trace.trace import Trace
 
 

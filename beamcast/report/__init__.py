@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.report import comparison, single
 from beamcast.running import Place, as_path, read
 from beamcast.scenarios.storage.files import is_report, refuse_existing, write_text

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.trace.columns import MODCOD_NAMES
 from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.trace import Trace

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.plot.style import panels
 from beamcast.scenarios.describing.loading import flatten
 from beamcast.scenarios.describing.schema import SETTINGS, plain

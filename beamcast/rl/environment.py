@@ -12,8 +12,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Bools, Floats, Ints
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.emulator import Emulator
 from beamcast.gateway.slot_view import Slot
 from beamcast.rl.rewards import REWARDS, Step

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Bools, Ints
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Bools, Ints
+from beamcast.base.errors import BeamcastError
 from beamcast.rl.environment import Environment
 from beamcast.rl.rewards import Step
 from beamcast.scenarios.describing.loading import Source, load

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats
+from beamcast.base.arrays import Floats
 
 
 @dataclass(frozen=True)

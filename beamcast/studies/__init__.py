@@ -1,1 +1,1 @@
-"""The built-in studies: run their grids, draw their figures, and write their tables."""
+"""The built-in studies. In each, `design` lists the runs, and `study` makes figures of them."""

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.progress import progress_bar
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.storage.files import atomically, write_csv, write_json, write_text

@@ -6,7 +6,8 @@ a banded system.
 
 import numpy as np
 
-from beamcast.channel.arrays import Matrix, kernel
+from beamcast.base.arrays import Matrix
+from beamcast.base.kernels import kernel
 from beamcast.gateway.sparse import SPARE, add_rows, gather
 
 LARGE = 128  # unknowns, above which LAPACK's blocks make it the faster for a dense system

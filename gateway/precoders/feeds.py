@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import kernel
 from beamcast.gateway.precoders.cholesky import eliminate
 from beamcast.gateway.precoders.members import power_of
 from beamcast.gateway.precoders.problem import PrecodingProblem

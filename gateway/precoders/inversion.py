@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Matrix
+from beamcast.base.arrays import Matrix
 from beamcast.gateway.precoders.cholesky import solve
 from beamcast.gateway.precoders.problem import MeanPrecoder
 

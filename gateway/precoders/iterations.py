@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import kernel
 from beamcast.gateway.precoders.feeds import (
     Feeds,
     feed_powers,

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Floats, Ints, Matrix
+from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.gateway.precoders.problem import PrecodingProblem
 from beamcast.gateway.precoders.wmmse import Wmmse
 

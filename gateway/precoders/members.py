@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix, kernel, summing_kernel
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import kernel, summing_kernel
 from beamcast.gateway.sparse import SPARE, add_rows, gather
 
 

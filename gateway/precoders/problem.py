@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix
-from beamcast.channel.plugin import Tags
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix
+from beamcast.base.plugin import Tags
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Matrix
-from beamcast.channel.plugin import Tags
+from beamcast.base.arrays import Matrix
+from beamcast.base.plugin import Tags
 from beamcast.gateway.precoders.problem import MeanPrecoder
 
 

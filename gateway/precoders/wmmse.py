@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Bools, Matrix
-from beamcast.channel.plugin import Tags
+from beamcast.base.arrays import Bools, Matrix
+from beamcast.base.plugin import Tags
 from beamcast.gateway.precoders.cholesky import LARGE
 from beamcast.gateway.precoders.feeds import Feeds, solve_by_gateway
 from beamcast.gateway.precoders.inversion import Mmse

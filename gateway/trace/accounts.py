@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Bools, Floats
+from beamcast.base.arrays import Bools, Floats
 from beamcast.gateway.sender import Sender
 
 _DELAYS = ("delay_mean_s", "delay_p95_s", "total_delay_mean_s", "total_delay_p95_s")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Ints
+from beamcast.base.arrays import Ints
 
 _MOST_SAMPLES = 4_096
 # A rise counts if it is this share of the data that arrived meanwhile, or this of the backlog.

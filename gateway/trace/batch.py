@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Records, join_records
+from beamcast.base.arrays import Bools, Floats, Ints, Records, join_records
 from beamcast.channel.modcods import ModCod
 from beamcast.gateway.slot import FRAME, IDLE, SentSlot
 

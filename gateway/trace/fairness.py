@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from beamcast.channel.arrays import Bools, Floats, Ints
+from beamcast.base.arrays import Bools, Floats, Ints
 from beamcast.gateway.sender import Sender
 
 _WINDOWS_IN_A_RUN = 5

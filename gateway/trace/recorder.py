@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from beamcast.channel.arrays import Records
+from beamcast.base.arrays import Records
 from beamcast.gateway.sender import Sender
 from beamcast.gateway.settings import RecordSettings
 from beamcast.gateway.slot import SentSlot
@@ -16,7 +16,7 @@ from beamcast.gateway.trace.accounts import Accounts, steady_terminals
 from beamcast.gateway.trace.batch import Batch, BatchBuilder, Carrier
 from beamcast.gateway.trace.fairness import FairnessLog
 from beamcast.gateway.trace.summary import Totals
-from beamcast.scheduler.forming import Clustering
+from beamcast.scheduler.clusterer import Clustering
 
 _ROWS_AT_ONCE = 400_000
 _LONGEST_WAIT_S = 2.0  # of the wall clock, so that a kill loses little

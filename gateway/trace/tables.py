@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Records, join_records
+from beamcast.base.arrays import Records, join_records
 from beamcast.channel.budget import decibels
 from beamcast.gateway.slot import SentSlot
 from beamcast.gateway.traffic.packet_log import FATES, PACKET_LOG
-from beamcast.scheduler.forming import Clustering
+from beamcast.scheduler.clusterer import Clustering
 
 _CLUSTERS = np.dtype(
     [

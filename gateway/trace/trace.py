@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.gateway.trace.display import quantity, summary_html
 from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.steady import SteadyTables

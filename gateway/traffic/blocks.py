@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel
-from beamcast.channel.plugin import Plugin
+from beamcast.base.arrays import Bools, Floats, Ints, Records
+from beamcast.base.kernels import inner_kernel
+from beamcast.base.plugin import Plugin
 from beamcast.gateway.settings import LARGEST_PACKET_BYTES
 from beamcast.gateway.traffic.pages import PACKET, PAGE
 from beamcast.gateway.traffic.sources import Demand

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Records, inner_kernel, kernel
+from beamcast.base.arrays import Floats, Ints, Records
+from beamcast.base.kernels import inner_kernel, kernel
 
 _BINS_PER_OCTAVE = 16  # so a percentile is within 1/16 of the true one, and mostly far nearer
 _OCTAVES = 24  # from one frame up: 45 minutes at the default frame length

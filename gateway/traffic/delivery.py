@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.channel.arrays import Records, inner_kernel
+from beamcast.base.arrays import Records
+from beamcast.base.kernels import inner_kernel
 from beamcast.channel.modcods import OUTAGE
 from beamcast.gateway.slot import frame_margin_db
 from beamcast.gateway.traffic.delay import DelayArrays, count_delay

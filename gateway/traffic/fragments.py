@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Ints, Records, inner_kernel, kernel
+from beamcast.base.arrays import Bools, Ints, Records
+from beamcast.base.kernels import inner_kernel, kernel
 from beamcast.scheduler.decision import SILENT
 
 NOBODY = -1

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Records, inner_kernel
+from beamcast.base.arrays import Floats, Ints, Records
+from beamcast.base.kernels import inner_kernel
 from beamcast.channel.modcods import OUTAGE, ModCodTable, select_modcod
 from beamcast.gateway.traffic.fragments import restart
 from beamcast.gateway.traffic.gse import pack

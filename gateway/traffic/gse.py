@@ -1,6 +1,7 @@
 """Generic Stream Encapsulation (ETSI TS 102 606-1): how packets fill BBFRAMEs."""
 
-from beamcast.channel.arrays import Records, inner_kernel
+from beamcast.base.arrays import Records
+from beamcast.base.kernels import inner_kernel
 
 _LONGEST_BYTES = 4_097
 _COMPLETE, _FIRST, _MIDDLE, _LAST = 4, 7, 3, 3 + 4  # overhead, before any label; the last has a CRC

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Ints, Records, inner_kernel
+from beamcast.base.arrays import Ints, Records
+from beamcast.base.kernels import inner_kernel
 
 FATES = ("delivered", "lost", "dropped")
 DELIVERED, LOST, DROPPED = range(3)

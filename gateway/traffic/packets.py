@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel
+from beamcast.base.arrays import Bools, Floats, Ints, Records
+from beamcast.base.kernels import inner_kernel
 from beamcast.channel.modcods import OUTAGE, select_modcod
 from beamcast.gateway.acm import Acm
 from beamcast.gateway.sender import Sender

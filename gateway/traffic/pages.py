@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Ints, Records, inner_kernel
+from beamcast.base.arrays import Ints, Records
+from beamcast.base.kernels import inner_kernel
 
 _FIRST, _COUNT = range(2)  # of the free pages
 PAGE = 16  # packets

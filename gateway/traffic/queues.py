@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Records, inner_kernel, kernel
+from beamcast.base.arrays import Bools, Floats, Ints, Records
+from beamcast.base.kernels import inner_kernel, kernel
 from beamcast.gateway.traffic.blocks import Block, in_frames
 from beamcast.gateway.traffic.fragments import CARRY, NOBODY, hold_beams
 from beamcast.gateway.traffic.packet_log import DROPPED, PacketLog, log_packet

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats, Ints
-from beamcast.channel.plugin import Tags
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.plugin import Tags
 from beamcast.gateway.settings import TrafficSettings
 
 _PACKETS_AT_ONCE = 200_000

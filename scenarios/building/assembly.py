@@ -4,10 +4,10 @@ from typing import Literal
 
 import numpy as np
 
+from beamcast.base.randomness import stream
 from beamcast.channel.budget import decibels
 from beamcast.channel.courses import UNHEARD_DB
 from beamcast.channel.csi import ChannelSnapshot
-from beamcast.channel.randomness import stream
 from beamcast.gateway.acm import Acm, BeamAcm
 from beamcast.gateway.batching import BatchingEngine, one_ahead
 from beamcast.gateway.engine import Engine
@@ -24,8 +24,8 @@ from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.building.sizing import check_length
 from beamcast.scenarios.building.system import System
 from beamcast.scheduler.backoff import OutageBackoff
+from beamcast.scheduler.clusterer import Clusterer, Clustering
 from beamcast.scheduler.dwells import Dwells
-from beamcast.scheduler.forming import ClusterFormer, Clustering
 from beamcast.scheduler.knowledge import Knowledge, RateEstimator
 
 # Who else has a hand in a run: nobody, users' SimPy processes, or a user who steps it.
@@ -122,7 +122,7 @@ def _sender(system: System, acm: Acm, threads: int, mode: Mode) -> tuple[Sender,
 
 def _scheduling(system: System, knowledge: Knowledge, memo: Memo, threads: int) -> Scheduling:
     scenario, tags = system.scenario, system.algorithm.tags
-    former = ClusterFormer(
+    former = Clusterer(
         system.algorithm,
         scenario.clustering,
         system.channel.beam,

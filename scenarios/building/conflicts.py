@@ -1,6 +1,6 @@
 """Settings that cannot work together."""
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.describing.schema import Scenario
 
 # At most one of each pair may be set, for this reason.

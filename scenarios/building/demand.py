@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Bools, Floats
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.arrays import Bools, Floats
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.gateway.settings import ClassSettings
 from beamcast.scenarios.describing.schema import Traffic
 from beamcast.scenarios.readers.headers import squash

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.errors import BeamcastError
+from beamcast.base.randomness import stream
 from beamcast.channel.antenna import Antenna, PointedAntenna
-from beamcast.channel.arrays import Floats, Ints
 from beamcast.channel.budget import Channel, Downlink, clear_sky_channel, reference_to_own_feed
 from beamcast.channel.coverage import NOT_COVERED, Coverage
-from beamcast.channel.errors import BeamcastError
 from beamcast.channel.geometry import Viewpoint, wrap_longitude
 from beamcast.channel.measured import MeasuredAntenna
 from beamcast.channel.phased_array import PhasedArray
-from beamcast.channel.randomness import stream
 from beamcast.scenarios import limits
 from beamcast.scenarios.building.conflicts import refuse_conflicts
 from beamcast.scenarios.building.deployment import Deployment

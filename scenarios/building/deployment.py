@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix
+from beamcast.base.errors import BeamcastError
 from beamcast.channel import colouring
 from beamcast.channel.antenna import Antenna
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix
 from beamcast.channel.budget import Channel, Downlink
 from beamcast.channel.coverage import NOT_COVERED
-from beamcast.channel.errors import BeamcastError
 from beamcast.channel.geometry import Viewpoint
 from beamcast.scenarios.describing.schema import SETTINGS
 from beamcast.scenarios.readers.beams import BeamTable

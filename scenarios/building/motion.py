@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from beamcast.base.arrays import Floats
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.antenna import SteeredAntenna
-from beamcast.channel.arrays import Floats
 from beamcast.channel.courses import Course, Pass, Series, Still, element_matrix
-from beamcast.channel.errors import BeamcastError
 from beamcast.channel.geometry import GEO_ALTITUDE_KM, LIGHT_KM_PER_S, Viewpoint, ground_position
 from beamcast.channel.orbit import Orbit
 from beamcast.channel.phased_array import PhasedArray

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Floats
+from beamcast.base.errors import BeamcastError
+from beamcast.base.plugin import Plugin
 from beamcast.channel.phased_array import PhasedArray
-from beamcast.channel.plugin import Plugin
 from beamcast.channel.settings import power_ratio
 from beamcast.gateway.payload import Payload
 from beamcast.scenarios import limits

@@ -8,15 +8,15 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.plugin import Plugin
+from beamcast.base.randomness import stream
 from beamcast.channel.budget import rotate_phases
-from beamcast.channel.plugin import Plugin
-from beamcast.channel.randomness import stream
 from beamcast.gateway.precoding import Precoding
 from beamcast.gateway.sinr import MemberChannels
 from beamcast.scenarios.building.system import System
+from beamcast.scheduler.clusterer import group
 from beamcast.scheduler.clusters import channel_features
-from beamcast.scheduler.forming import group
 
 _CURE = "Remove pure = True."
 _TOLERANCE = 1e-2  # of a rate, in nats: single precision and iterations stay far within it

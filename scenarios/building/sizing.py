@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.courses import Series
-from beamcast.channel.errors import BeamcastError
 from beamcast.gateway.clock import frames_in
 from beamcast.gateway.traffic.delay import BINS
 from beamcast.gateway.traffic.packet_log import PACKET_LOG

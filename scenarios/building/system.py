@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Floats, read_only
+from beamcast.base.arrays import Floats, read_only
+from beamcast.base.errors import BeamcastError
+from beamcast.base.plugin import Plugin
+from beamcast.base.randomness import stream
 from beamcast.channel.budget import decibels
 from beamcast.channel.colouring import mean_gains
-from beamcast.channel.errors import BeamcastError
 from beamcast.channel.fading import Sites
 from beamcast.channel.link import Link
 from beamcast.channel.orbit import Orbit
-from beamcast.channel.plugin import Plugin
-from beamcast.channel.randomness import stream
 from beamcast.channel.weather import Weather
 from beamcast.gateway.clock import frame_duration_s, hopping_overhead_s, warmup_frames
 from beamcast.gateway.traffic.sources import Demand

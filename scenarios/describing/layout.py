@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from beamcast.channel.arrays import Bools, Floats
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Bools, Floats
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.geometry import Viewpoint, wrap_longitude
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log

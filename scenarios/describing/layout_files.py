@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.geometry import GEO_ALTITUDE_KM, Viewpoint
 from beamcast.channel.settings import BeamSettings, SatelliteSettings
 from beamcast.scenarios.describing.layout import Region, hexagonal_beams

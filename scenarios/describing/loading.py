@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.gateway.settings import ClassSettings
 from beamcast.scenarios.describing import plugins
 from beamcast.scenarios.describing.schema import (

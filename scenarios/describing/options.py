@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from beamcast.channel.errors import BeamcastError, suggest
-from beamcast.channel.plugin import Plugin, Tags, describe
+from beamcast.base.errors import BeamcastError, suggest
+from beamcast.base.plugin import Plugin, Tags, describe
 
 
 def make_plugin(

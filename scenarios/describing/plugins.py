@@ -10,10 +10,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.errors import BeamcastError, suggest
+from beamcast.base.plugin import Plugin, describe
 from beamcast.channel.fading import FADING_MODELS
 from beamcast.channel.patterns import PATTERNS
-from beamcast.channel.plugin import Plugin, describe
 from beamcast.gateway.precoders import PRECODERS
 from beamcast.gateway.traffic.sources import TRAFFIC_MODELS
 from beamcast.scenarios.describing.options import make_plugin

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.scenarios.describing.loading import PRESETS, load
 from beamcast.scenarios.describing.plugins import KINDS
 from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain

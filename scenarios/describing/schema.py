@@ -10,7 +10,8 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
-from beamcast.channel.errors import listed
+from beamcast.base.errors import listed
+from beamcast.base.settings import Real, Settings, Whole
 from beamcast.channel.fading import FADING_MODELS
 from beamcast.channel.patterns import PATTERNS
 from beamcast.channel.settings import (
@@ -20,11 +21,8 @@ from beamcast.channel.settings import (
     FadingSettings,
     OrbitSettings,
     PropagationSettings,
-    Real,
     SatelliteSettings,
-    Settings,
     TerminalSettings,
-    Whole,
 )
 from beamcast.gateway.settings import (
     AcmSettings,

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.geometry import Viewpoint
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing.schema import TableSource

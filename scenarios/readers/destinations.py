@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Ints
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Ints
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.headers import ADDRESS, DESTINATION
 from beamcast.scenarios.readers.labels import Labels

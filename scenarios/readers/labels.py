@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Ints
+from beamcast.base.arrays import Ints
 from beamcast.channel.fading import EVERY
 from beamcast.scenarios.readers.headers import BEAM, TERMINAL, Role, squash
 from beamcast.scenarios.readers.numbers import counting_number, plain_label

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, Matrix
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing.schema import ChannelInput
 from beamcast.scenarios.events import log

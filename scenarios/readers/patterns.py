@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Floats
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Floats
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.geometry import GEO_ALTITUDE_KM
 from beamcast.channel.measured import GainGrid
 from beamcast.scenarios import limits

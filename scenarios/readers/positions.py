@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Floats
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.geometry import wrap_longitude
 from beamcast.scenarios.readers.headers import LATITUDE, LONGITUDE, Role, squash
 from beamcast.scenarios.readers.table import Table

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Floats, Ints
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.errors import BeamcastError
 from beamcast.channel.fading import EVERY, FadeTable
 from beamcast.gateway.settings import LARGEST_PACKET_BYTES
 from beamcast.gateway.traffic.sources import Arrivals

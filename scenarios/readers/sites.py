@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from beamcast.channel.arrays import Floats, Ints
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.gateway.trace.accounts import RESULT_COLUMNS
 from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log

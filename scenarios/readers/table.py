@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Bools, Floats, Ints
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.describing.schema import Tables, TableSource
 from beamcast.scenarios.readers.formats.cells import Cells
 from beamcast.scenarios.readers.formats.opening import read_cells

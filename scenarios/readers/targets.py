@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Ints
+from beamcast.base.arrays import Ints
 from beamcast.channel.fading import EVERY
 from beamcast.scenarios.readers.headers import squash
 from beamcast.scenarios.readers.labels import Labels

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Floats
+from beamcast.base.arrays import Floats
 from beamcast.scenarios.readers.headers import DATE, TIME
 from beamcast.scenarios.readers.table import Table
 

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.trace.memory import MemoryTables
 from beamcast.gateway.trace.recorder import Sink
 from beamcast.scenarios.building.system import System

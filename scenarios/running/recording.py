@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import joblib
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.trace.batch import Carrier
 from beamcast.gateway.trace.memory import MemoryTables
 from beamcast.gateway.trace.recorder import Recorder

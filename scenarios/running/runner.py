@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.gateway import Gateway, Process
 from beamcast.gateway.slot import SentSlot
 from beamcast.gateway.slot_view import Slot

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 
 REPORT_MARK = '<meta name="generator" content="beamcast">'
 _PAUSES_S = (0.01, 0.05, 0.25)

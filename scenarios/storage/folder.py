@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.trace.columns import MODCOD_NAMES
 from beamcast.gateway.trace.trace import Trace
 from beamcast.scenarios.storage.files import is_report, writing

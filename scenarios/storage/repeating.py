@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.describing.plugins import KINDS
 from beamcast.scenarios.describing.schema import INPUTS, Scenario, plain
 from beamcast.scenarios.events import log

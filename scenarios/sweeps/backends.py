@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 import psutil
 
-from beamcast.channel.errors import BeamcastError, import_extra
+from beamcast.base.errors import BeamcastError, import_extra
 from beamcast.scenarios.events import log
 from beamcast.scenarios.running.outputs import versions
 from beamcast.scenarios.sweeps.plan import Job

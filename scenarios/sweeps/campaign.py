@@ -7,7 +7,7 @@ from typing import Any
 import joblib
 import pandas as pd
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.events import log
 from beamcast.scenarios.sweeps import backends
 from beamcast.scenarios.sweeps.dispatch import dispatch

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.scenarios.describing.loading import Source, flatten, load_with_sweep, resolve
 from beamcast.scenarios.describing.schema import Scenario
 

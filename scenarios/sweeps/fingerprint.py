@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 
 CACHED_FUNCTION = type(functools.cache(len))
 _INSTALLED = tuple(sysconfig.get_paths()[name] for name in ("stdlib", "purelib", "platlib"))

@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing import plugins
 from beamcast.scenarios.describing.schema import DATA, INPUTS, SETTINGS, Scenario, plain

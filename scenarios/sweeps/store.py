@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.building.plausibility import BACKLOG_CURE
 from beamcast.scenarios.running.outputs import versions
 from beamcast.scenarios.storage.files import (

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from beamcast.channel.errors import BeamcastError
-from beamcast.channel.plugin import describe
+from beamcast.base.errors import BeamcastError
+from beamcast.base.plugin import describe
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.describing.loading import flatten, load
 from beamcast.scenarios.events import noting_warnings

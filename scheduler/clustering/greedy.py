@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, inner_kernel, summing_kernel
-from beamcast.channel.plugin import Tags
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.kernels import inner_kernel, summing_kernel
+from beamcast.base.plugin import Tags
 
 _AXES = 3
 _SLACK = 1e-9  # of the features' extent: keeps rounding from making a bound too tight

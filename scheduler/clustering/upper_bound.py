@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints
-from beamcast.channel.plugin import Tags
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.plugin import Tags
 
 _DISTANCES_AT_ONCE = 2**21
 

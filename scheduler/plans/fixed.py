@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Floats, Ints
+from beamcast.base.arrays import Floats, Ints
 from beamcast.scheduler.plans.picking import Spaced, overlap, revisit_dwells
 from beamcast.scheduler.view import View
 

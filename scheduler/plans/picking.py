@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Bools, Floats, Ints
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.errors import BeamcastError
 from beamcast.scheduler.view import View
 
 

@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Bools, Floats, Ints, kernel
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.kernels import kernel
 from beamcast.scheduler.claims import Claims, by_beam, highest
 from beamcast.scheduler.plans.picking import Spaced, revisit_dwells
 from beamcast.scheduler.view import View

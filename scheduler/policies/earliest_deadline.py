@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints
+from beamcast.base.arrays import Floats, Ints
 from beamcast.scheduler.claims import RecentBits
 from beamcast.scheduler.decision import SILENT
 from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, fills_slot

@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Floats, Ints
-from beamcast.channel.plugin import Tags
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.plugin import Tags
 from beamcast.scheduler.policies.timetable import Timetabled, shuffled_queue
 from beamcast.scheduler.view import View
 

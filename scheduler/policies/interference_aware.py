@@ -4,9 +4,9 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Ints
+from beamcast.base.arrays import Ints
+from beamcast.base.plugin import Tags
 from beamcast.channel.colouring import outward
-from beamcast.channel.plugin import Tags
 from beamcast.scheduler.coordination import Coordinator, unit_rows
 from beamcast.scheduler.policies.timetable import Timetabled, shuffled_queue
 from beamcast.scheduler.view import View

@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.kernels import kernel
 from beamcast.scheduler.decision import SILENT
 from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
 from beamcast.scheduler.view import View

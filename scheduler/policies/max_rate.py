@@ -1,8 +1,8 @@
 """Throughput with no regard for fairness."""
 
-from beamcast.channel.arrays import Ints
+from beamcast.base.arrays import Ints
 from beamcast.scheduler.policies.slot_by_slot import SlotBySlot
-from beamcast.scheduler.policies.worth import slot_worth
+from beamcast.scheduler.policies.utility import slot_utility
 from beamcast.scheduler.view import View
 
 
@@ -10,4 +10,4 @@ class MaxRate(SlotBySlot):
     """Serves the cluster that most raises Σ weight·throughput."""
 
     def next_clusters(self, view: View) -> Ints:
-        return self.best(view, *slot_worth(view, view.weight))
+        return self.best(view, *slot_utility(view, view.weight))

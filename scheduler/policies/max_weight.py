@@ -1,6 +1,6 @@
 """Backlog times rate."""
 
-from beamcast.channel.arrays import Ints
+from beamcast.base.arrays import Ints
 from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
 from beamcast.scheduler.view import View
 

@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Bools, Floats, Ints, Matrix, kernel
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix
+from beamcast.base.kernels import kernel
+from beamcast.base.plugin import Tags
 from beamcast.channel.budget import reference_to_own_feed
-from beamcast.channel.plugin import Tags
 from beamcast.scheduler.choice import Choice
 from beamcast.scheduler.claims import Claims, by_beam, highest
 from beamcast.scheduler.clusters import channel_features

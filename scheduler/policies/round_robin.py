@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Ints
+from beamcast.base.arrays import Ints
 from beamcast.scheduler.policies.timetable import Timetabled, shuffled_queue
 from beamcast.scheduler.view import View
 

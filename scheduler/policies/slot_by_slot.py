@@ -3,7 +3,7 @@
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.channel.arrays import Floats, Ints
+from beamcast.base.arrays import Floats, Ints
 from beamcast.scheduler.view import View
 
 

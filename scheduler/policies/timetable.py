@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, kernel
-from beamcast.channel.plugin import Tags
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.kernels import kernel
+from beamcast.base.plugin import Tags
 from beamcast.scheduler.decision import SILENT
 from beamcast.scheduler.view import View
 

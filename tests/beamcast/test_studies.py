@@ -6,10 +6,13 @@ from matplotlib.figure import Figure
 
 import beamcast
 from beamcast.plot.style import PrintFigure
-from beamcast.scenarios.studies import demand, paper, scheduling, service
-from beamcast.scenarios.studies.findings import judge
-from beamcast.studies.paper import measure
-from beamcast.studies.service import at_usable_loss, break_even, gathering
+from beamcast.studies.demand import design as demand
+from beamcast.studies.paper import design as paper
+from beamcast.studies.paper.findings import judge
+from beamcast.studies.paper.study import measure
+from beamcast.studies.scheduling import design as scheduling
+from beamcast.studies.service import design as service
+from beamcast.studies.service.study import at_usable_loss, break_even, gathering
 from tests.cases import one_beam, run
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.readers.formats.recognition import HEAD_BYTES, recognise
 from beamcast.scenarios.readers.formats.text import check_size

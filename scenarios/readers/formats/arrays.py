@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.channel.arrays import Matrix
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Matrix
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios import limits
 from beamcast.scenarios.readers.formats.archives import InputFile, check_unpacked, opened
 from beamcast.scenarios.readers.formats.recognition import not_read

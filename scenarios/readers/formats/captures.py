@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.settings import LARGEST_PACKET_BYTES
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Ints
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Ints
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.headers import Role, squash
 from beamcast.scenarios.readers.numbers import PLAIN, Stored, looks_numeric

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from statistics import median_low
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.readers.formats.cells import (
     HEADER_WITHIN,

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.arrays import Floats
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.formats.cells import Cells, Geometry, cell_text
 from beamcast.scenarios.readers.headers import LATITUDE, LONGITUDE

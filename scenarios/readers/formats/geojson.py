@@ -3,7 +3,7 @@
 import json
 import re
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.readers.formats import gis
 from beamcast.scenarios.readers.formats.cells import Cells, of_features
 

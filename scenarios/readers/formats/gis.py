@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.errors import BeamcastError, import_extra, suggest
+from beamcast.base.errors import BeamcastError, import_extra, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.formats.archives import InputFile, companions

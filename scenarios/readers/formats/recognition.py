@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 
 HEAD_BYTES = 4096
 _AS_CSV = "Export the table as CSV"

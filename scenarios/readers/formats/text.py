@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.formats.recognition import (

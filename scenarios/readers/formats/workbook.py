@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Sequence
 
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.base.errors import BeamcastError, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.randomness import stream
+from beamcast.base.randomness import stream
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.schema import Scenario
-from beamcast.scenarios.studies.service import FLOWN, on_two_polarisations
+from beamcast.studies.service.design import FLOWN, on_two_polarisations
 
 RATE, LIT, METHOD = "traffic.rate_bps", "hopping.lit_beams", "precoding.method"
 EMPTY, WARM, REALISTIC = "From empty queues", "After a warm-up", "The same, with realistic CSI"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from beamcast.channel.errors import BeamcastError
+from beamcast.base.errors import BeamcastError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, kernel
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.kernels import kernel
 from beamcast.scheduler.view import View
 
 
-def slot_worth(view: View, value: Floats) -> tuple[Floats, Floats]:
+def slot_utility(view: View, value: Floats) -> tuple[Floats, Floats]:
     """Σ value × the bits that each member would gain, and the part of that which rests on the rate.
 
     A member that the slot would not empty gains all the bits that it is sent. One that it would

@@ -5,7 +5,7 @@ import pandas as pd
 from beamcast.means import markdown
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.reference import toml_value
-from beamcast.scenarios.studies.calibration import FIGURES, cases, layout, measure, settings
+from beamcast.studies.calibration.design import FIGURES, cases, layout, measure, settings
 from beamcast.studies.folder import StudyFolder
 
 _QUICK_CASES, _PER_CELL = [1, 7, 28], 1_000

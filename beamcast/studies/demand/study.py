@@ -11,9 +11,9 @@ from beamcast.gateway.trace.figures import FIGURES
 from beamcast.means import markdown, with_interval
 from beamcast.plot import style
 from beamcast.scenarios.describing.loading import load
-from beamcast.scenarios.studies import demand
-from beamcast.scenarios.studies.demand import EMPTY, GATEWAYS, LIT, RATE, Design
 from beamcast.scenarios.sweeps.statistics import mean_ci
+from beamcast.studies.demand import design as demand
+from beamcast.studies.demand.design import EMPTY, GATEWAYS, LIT, RATE, Design
 from beamcast.studies.folder import StudyFolder, share_legend
 
 _MET = "demand_met_share"

@@ -6,10 +6,10 @@ from beamcast import plot
 from beamcast.means import markdown, means_rows
 from beamcast.plot.style import panels
 from beamcast.scenarios.describing.loading import load
-from beamcast.scenarios.studies import scheduling
-from beamcast.scenarios.studies.scheduling import BASELINE, METHOD, POLICY, RATE, Design
 from beamcast.scenarios.sweeps.statistics import mean_ci, paired_difference
 from beamcast.studies.folder import StudyFolder, share_legend
+from beamcast.studies.scheduling import design as scheduling
+from beamcast.studies.scheduling.design import BASELINE, METHOD, POLICY, RATE, Design
 
 _FIGURES = ("spectral_efficiency", "outage_share", "jain", "throughput_p5_bps")
 

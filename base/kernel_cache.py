@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 
 _HERE = Path(__file__).resolve().parent
-_PACKAGES = ("channel", "scheduler", "gateway")
+_PACKAGES = ("base", "channel", "scheduler", "gateway")
 
 
 @cache

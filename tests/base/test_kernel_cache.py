@@ -9,7 +9,7 @@ import pytest
 from tests.cases import ROOT
 
 SCRIPT = """
-from beamcast.channel.outer import outer
+from beamcast.base.outer import outer
 print(outer(), sum(outer.stats.cache_hits.values()))
 """
 
@@ -17,13 +17,13 @@ print(outer(), sum(outer.stats.cache_hits.values()))
 @pytest.fixture
 def installed():
     """A copy of the lowest package, with a kernel that calls one in another file."""
-    shutil.copytree(ROOT / "channel", "channel", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "base", "base", ignore=shutil.ignore_patterns("__pycache__"))
     Path("beamcast").mkdir()
     shutil.copy(ROOT / "beamcast/__init__.py", "beamcast")
-    head = "from beamcast.channel.arrays import kernel\n"
-    Path("channel/inner.py").write_text(f"{head}@kernel\ndef inner(): return 4\n")
-    Path("channel/outer.py").write_text(
-        f"{head}from beamcast.channel.inner import inner\n@kernel\ndef outer(): return inner()\n"
+    head = "from beamcast.base.kernels import kernel\n"
+    Path("base/inner.py").write_text(f"{head}@kernel\ndef inner(): return 4\n")
+    Path("base/outer.py").write_text(
+        f"{head}from beamcast.base.inner import inner\n@kernel\ndef outer(): return inner()\n"
     )
 
     def call(**variables):
@@ -36,12 +36,12 @@ def installed():
 
 def test_a_change_to_an_inlined_kernel_takes_effect(installed):
     assert [installed(), installed()] == [["4", "0"], ["4", "1"]]
-    Path("channel/inner.py").write_text(Path("channel/inner.py").read_text().replace("4", "7"))
+    Path("base/inner.py").write_text(Path("base/inner.py").read_text().replace("4", "7"))
     assert installed() == ["7", "0"]
-    assert len(list(Path("channel/__pycache__").iterdir())) == 1
+    assert len(list(Path("base/__pycache__").iterdir())) == 1
 
 
 def test_with_no_writable_folder_kernels_run_without_a_cache(installed):
-    Path("channel/__pycache__").touch()  # a file in a folder's way stops even root
-    nowhere = str(Path("channel/__pycache__/home").resolve())
+    Path("base/__pycache__").touch()  # a file in a folder's way stops even root
+    nowhere = str(Path("base/__pycache__/home").resolve())
     assert installed(HOME=nowhere, XDG_CACHE_HOME=nowhere, LOCALAPPDATA=nowhere) == ["4", "0"]

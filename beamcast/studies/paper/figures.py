@@ -12,9 +12,10 @@ from beamcast.plot.style import DASHES, PALETTE, logarithmic, panels
 from beamcast.running import run
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.schema import Scenario
-from beamcast.scenarios.studies import paper
-from beamcast.scenarios.studies.findings import Evidence
-from beamcast.scenarios.studies.paper import (
+from beamcast.scenarios.sweeps.statistics import mean_ci
+from beamcast.studies.folder import share_legend
+from beamcast.studies.paper import design as paper
+from beamcast.studies.paper.design import (
     ALGORITHM,
     CONSTRAINT,
     DENSITY,
@@ -23,8 +24,7 @@ from beamcast.scenarios.studies.paper import (
     POWER,
     SIZE,
 )
-from beamcast.scenarios.sweeps.statistics import mean_ci
-from beamcast.studies.folder import share_legend
+from beamcast.studies.paper.findings import Evidence
 
 SHARES = (np.arange(200) + 0.5) / 200  # at which each run keeps a distribution's quantiles
 Drawing = tuple[str, Figure, pd.DataFrame]

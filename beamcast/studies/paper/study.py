@@ -8,17 +8,17 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from beamcast import analysis
-from beamcast.channel.randomness import stream
+from beamcast.base.randomness import stream
 from beamcast.gateway.trace.trace import Trace
 from beamcast.means import markdown
 from beamcast.scenarios.building.deploying import deploy
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.plugins import plugin_of
-from beamcast.scenarios.studies import paper
-from beamcast.scenarios.studies.findings import FINDINGS, Evidence, judge
-from beamcast.scheduler.forming import group
-from beamcast.studies import paper_figures
+from beamcast.scheduler.clusterer import group
 from beamcast.studies.folder import StudyFolder
+from beamcast.studies.paper import design as paper
+from beamcast.studies.paper import figures as paper_figures
+from beamcast.studies.paper.findings import FINDINGS, Evidence, judge
 
 _TIMED_SIZE = 6
 

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcast.channel.arrays import Floats, Ints, kernel, read_only
+from beamcast.base.arrays import Floats, Ints, read_only
+from beamcast.base.kernels import kernel
+from beamcast.base.plugin import Plugin
+from beamcast.base.randomness import stream
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.geometry import ground_position
-from beamcast.channel.plugin import Plugin
-from beamcast.channel.randomness import stream
 from beamcast.scheduler.clusters import Clusters, channel_features
 from beamcast.scheduler.settings import ClusteringSettings
 
@@ -54,7 +55,7 @@ def _flatten(answer: Any) -> tuple[Ints, Ints]:
     return rows, np.array([len(rows) for rows in answer])
 
 
-class ClusterFormer:
+class Clusterer:
     """Forms all beams' clusters from what the gateway knows at the time."""
 
     def __init__(

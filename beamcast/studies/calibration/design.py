@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcast.channel.arrays import Floats, Ints
+from beamcast.base.arrays import Floats, Ints
+from beamcast.base.randomness import stream
 from beamcast.channel.budget import BOLTZMANN_J_PER_K, decibels
 from beamcast.channel.geometry import LIGHT_KM_PER_S, Viewpoint
 from beamcast.channel.patterns import HALF_POWER_U
-from beamcast.channel.randomness import stream
 from beamcast.gateway.trace.trace import Trace
 from beamcast.scenarios.describing.schema import DATA
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcast.scenarios.studies import paper
-from beamcast.scenarios.studies.paper import (
+from beamcast.scenarios.sweeps.statistics import half_width
+from beamcast.studies.paper import design as paper
+from beamcast.studies.paper.design import (
     ALGORITHMS,
     DENSITIES,
     HIGH,
@@ -18,7 +19,6 @@ from beamcast.scenarios.studies.paper import (
     MIDDLE,
     SHOWN_SIZES,
 )
-from beamcast.scenarios.sweeps.statistics import half_width
 
 Comparisons = Iterator[tuple[str, pd.Series]]
 _SHORT = {

@@ -13,8 +13,10 @@ from beamcast.means import markdown, with_interval
 from beamcast.plot import style
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.schema import Scenario
-from beamcast.scenarios.studies import service
-from beamcast.scenarios.studies.service import (
+from beamcast.scenarios.sweeps.statistics import mean_ci, paired_difference
+from beamcast.studies.folder import StudyFolder, share_legend
+from beamcast.studies.service import design as service
+from beamcast.studies.service.design import (
     BANDWIDTH,
     BEST,
     COLOURS,
@@ -25,8 +27,6 @@ from beamcast.scenarios.studies.service import (
     USABLE_LOSS,
     Design,
 )
-from beamcast.scenarios.sweeps.statistics import mean_ci, paired_difference
-from beamcast.studies.folder import StudyFolder, share_legend
 
 _LABELS = {
     "csi.delay_s": "Delay (s)",

@@ -1,0 +1,1 @@
+"""The study of 3GPP's cases."""
