@@ -76,7 +76,7 @@ class Emulator:
                     for _ in engine.step(decision):
                         pass
                     if engine.done:  # no model is asked about a time beyond the run
-                        scheduling.known.look_at_queues()
+                        scheduling.look_at_queues()
                     else:
                         engine.observe()
                 except BaseException as error:
@@ -85,7 +85,7 @@ class Emulator:
         if interrupted:
             raise KeyboardInterrupt
         assert engine.on_air is not None
-        return Slot(engine.on_air, engine.precoding.payload)
+        return Slot(engine.on_air)
 
     def finish(self) -> Trace:
         """End the run where it is, and return its trace. One cut short is marked unfinished."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import kernel
-from beamcast.channel.courses import Instant
+from beamcast.channel.model import Instant
 from beamcast.channel.reports import Estimator
 from beamcast.channel.weather import NO_FADE, Fade
 
@@ -24,13 +24,13 @@ class Errors(NamedTuple):
     def of(self, terminals: Ints) -> "Errors":
         return self._replace(coefficient=self.coefficient[terminals], gain=self.gain[terminals])
 
-    def power(self, rows: Matrix) -> Floats:
-        """Σ|h_j − ĥ_j|² over the feeds, as expected of each reported row.
+    def power(self, terminals: Ints, rows: Matrix) -> Floats:
+        """Σ|h_j − ĥ_j|² over the feeds, as expected of the reported `rows` of `terminals`.
 
         The feeds under the floor are taken to add up to the floor.
         """
         total, strongest = _powers(rows)
-        return (self.coefficient + self.drift) * total + self.floor * strongest
+        return (self.coefficient[terminals] + self.drift) * total + self.floor * strongest
 
 
 @kernel

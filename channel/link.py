@@ -10,8 +10,8 @@ import numpy as np
 from beamcast.base.arrays import Floats
 from beamcast.base.randomness import stream
 from beamcast.channel.budget import rotate_phases
-from beamcast.channel.courses import Course
 from beamcast.channel.csi import ChannelSnapshot, Errors, TrackedSnapshot
+from beamcast.channel.model import ChannelModel
 from beamcast.channel.reports import ROUNDING_VARIANCE, Estimator
 from beamcast.channel.settings import CsiSettings, power_ratio
 from beamcast.channel.tracking import Tracker
@@ -85,16 +85,21 @@ class Link:
 
     def __init__(
         self,
-        course: Course,
+        channel_model: ChannelModel,
         weather: Weather,
         rain_noise: float,
         csi: CsiSettings,
         power_w: float,
         seed: int,
     ) -> None:
-        self.course, self.weather, self._csi, self._rain_noise = course, weather, csi, rain_noise
+        self.channel_model, self.weather, self._csi, self._rain_noise = (
+            channel_model,
+            weather,
+            csi,
+            rain_noise,
+        )
         blurred = {csi.error_db, csi.bias_db, csi.floor_db} != {None} or csi.format != "exact"
-        self._estimator = Estimator(csi, course, power_w, seed) if blurred else None
+        self._estimator = Estimator(csi, channel_model, power_w, seed) if blurred else None
         weather.at(0.0)  # the model sets itself up, or refuses
         self._past: Weather | _FadeHistory = weather
         self._walks: list[_PhaseWalk] = []
@@ -102,17 +107,19 @@ class Link:
             pure = weather.model is None or weather.model.tags.pure
             self._past = weather.copy() if pure else _FadeHistory(csi.period_s)
             if csi.phase_drift_deg:
-                rate, feeds = math.radians(csi.phase_drift_deg), len(course.feed_phase_rad)
+                rate, feeds = math.radians(csi.phase_drift_deg), len(channel_model.feed_phase_rad)
                 self._walks = [_PhaseWalk(rate, feeds, stream(seed, "phase drift")) for _ in "ab"]
         self._is_ideal = self._past is weather and not blurred
         self._first_report_s, self._reported_s = self._measured_s(0.0), math.nan
         noise = power_ratio(csi.error_db) + ROUNDING_VARIANCE * (csi.format == "annex-e4")
         self._tracker: Tracker | None = None
         if csi.is_tracked:
-            self._tracker = Tracker(course.beam, len(course.feed_phase_rad), noise, csi.memory_s)
-        clear, none = ChannelSnapshot(course.at(0.0)), np.zeros(len(course.beam))
+            self._tracker = Tracker(
+                channel_model.beam, len(channel_model.feed_phase_rad), noise, csi.memory_s
+            )
+        clear, none = ChannelSnapshot(channel_model.at(0.0)), np.zeros(len(channel_model.beam))
         errors = Errors(none + noise + power_ratio(csi.bias_db), none, 0.0, csi.floor)
-        self._state = LinkState(clear, clear, errors, course.feed_phase_rad)
+        self._state = LinkState(clear, clear, errors, channel_model.feed_phase_rad)
 
     def impose_fade(self, time_s: float, fade_db: Floats) -> None:
         """From `time_s` on, add `fade_db` to the model's fades, in place of any earlier one."""
@@ -123,9 +130,13 @@ class Link:
     def at(self, time_s: float) -> LinkState:
         """The state at a time no earlier than the last."""
         fade, state = self.weather.at(time_s), self._state
-        if fade.version == state.true.fade.version and self._is_ideal and not self.course.moves:
+        if (
+            fade.version == state.true.fade.version
+            and self._is_ideal
+            and not self.channel_model.changes
+        ):
             return state
-        true = ChannelSnapshot(self.course.at(time_s), fade, self._rain_noise)
+        true = ChannelSnapshot(self.channel_model.at(time_s), fade, self._rain_noise)
         if self._is_ideal:
             self._state = LinkState(true, true, state.errors, state.feed_phase_rad)
             return self._state
@@ -148,15 +159,15 @@ class Link:
     def _phase_rad(self, reader: int, time_s: float) -> Floats:
         """The feeds' true phases. Each of the two readers goes forward in time."""
         drift = self._walks[reader].phase_rad(time_s - self._first_report_s) if self._walks else 0
-        return self.course.feed_phase_rad + drift
+        return self.channel_model.feed_phase_rad + drift
 
     def _report(self, measured_s: float) -> LinkState:
         """What the gateway knows once a report has arrived."""
         number = round((measured_s - self._first_report_s) * 1e6) if self._estimator else -1
         fade, phase_rad = self._past.at(measured_s), self._phase_rad(1, measured_s)
-        instant = self.course.at(measured_s)
+        instant = self.channel_model.at(measured_s)
         fields = instant, fade, self._rain_noise, self._estimator, number, phase_rad
-        report, errors, beam = ChannelSnapshot(*fields), self._state.errors, self.course.beam
+        report, errors, beam = ChannelSnapshot(*fields), self._state.errors, self.channel_model.beam
         if not self._tracker:
             return LinkState(report, report, errors, phase_rad)
         rows, feeds = report.rows(np.arange(len(beam))), np.arange(len(phase_rad))

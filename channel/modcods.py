@@ -55,6 +55,7 @@ class ModCodTable:
 
     Attributes:
         esn0_db: Each one's threshold, the least Es/N0 at which it decodes.
+        thresholds: The same as ratios.
         frame_bits: The data that a frame of each carries.
     """
 
@@ -65,6 +66,7 @@ class ModCodTable:
             if modcod.spectral_efficiency > self.modcods[-1].spectral_efficiency:
                 self.modcods.append(modcod)
         self.esn0_db: Floats = np.array([modcod.esn0_db for modcod in self.modcods])
+        self.thresholds: Floats = 10 ** (self.esn0_db / 10)
         self.frame_bits: Ints = np.array([modcod.frame_bits for modcod in self.modcods])
         self.least_esn0_db = float(self.esn0_db[OUTAGE + 1])
 

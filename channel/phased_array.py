@@ -8,6 +8,8 @@ with G the gain of an `Element`. Beam b's weights are B_nb = exp(−j·2π·r_n�
 Its field a·B is real, and N times an element's gain at its centre.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
@@ -31,6 +33,7 @@ class PhasedArray(SteeredAntenna):
 
     def _point(self, viewpoint: Viewpoint) -> None:
         super()._point(viewpoint)
+        vars(self).pop("beamformer", None)  # it was that of the last place
         normal = np.array([[0.0, 0.0, 1.0]])
         if self._settings.pointing == "beams":
             normal = self._axes.sum(axis=0, keepdims=True)
@@ -38,7 +41,7 @@ class PhasedArray(SteeredAntenna):
         self._normal, self._sides = normal[0], [side[0] for side in across(normal)]
         self._steering = [phasors.conj() for phasors in self._phasors(self._axes)]
 
-    @property
+    @cached_property
     def beamformer(self) -> Matrix:
         """B, (elements, beams)."""
         return _grid(*self._steering).T / np.sqrt(self.elements)

@@ -7,7 +7,7 @@ import numpy as np
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import kernel
 from beamcast.base.randomness import stream
-from beamcast.channel.courses import Course
+from beamcast.channel.model import ChannelModel
 from beamcast.channel.settings import CsiSettings
 
 _POOL_SIZE = 2**20
@@ -29,10 +29,12 @@ class Estimator:
     takes its errors from a random offset in one long pool, and takes a new one for each report.
     """
 
-    def __init__(self, settings: CsiSettings, course: Course, power_w: float, seed: int) -> None:
-        self._beam, self._feeds = course.beam, len(course.feed_phase_rad)
+    def __init__(
+        self, settings: CsiSettings, channel_model: ChannelModel, power_w: float, seed: int
+    ) -> None:
+        self._beam, self._feeds = channel_model.beam, len(channel_model.feed_phase_rad)
         self._seed, self._power_w, self._floor = seed, power_w, settings.floor
-        self._locked = settings.phase_reference == "own-feed" and not course.over_elements
+        self._locked = settings.phase_reference == "own-feed" and channel_model.has_own_feeds
         self._rounded = settings.format == "annex-e4"
         self._errors = self._pool(settings.error_db, "csi errors")
         self._biases = self._pool(settings.bias_db, "csi biases")

@@ -5,8 +5,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from beamcast.base.conditions import Given, Needs, ReplacedBy, While, WhileNot
 from beamcast.base.settings import Real, Settings, Whole
 from beamcast.channel.geometry import GEO_ALTITUDE_KM, LIGHT_KM_PER_S, Viewpoint
+
+_WITH_ORBIT = Needs("orbit.inclination_deg")
+_WITH_ARRAY = Needs("array.columns")
+_WITH_DISH = ReplacedBy("terminals.gt_db_per_k", "channel.file")
+_WITH_STEP = While("fading.model", "step", "ramp")
+WITH_LINK_BUDGET = ReplacedBy("channel.file")
+WITH_PATTERN = ReplacedBy("beams.patterns", "array.columns", "channel.file")
 
 
 def power_ratio(level_db: float | None) -> float:
@@ -17,11 +25,19 @@ def power_ratio(level_db: float | None) -> float:
 class SatelliteSettings(Settings):
     """The satellite and its carrier. By default it is geostationary."""
 
-    longitude_deg: Real = Field(30, ge=-180, le=360, description="Orbital position, east positive")
-    latitude_deg: Real = Field(0, ge=-90, le=90, description="Of the point under it")
+    longitude_deg: Annotated[Real, Given.POSITIONS] = Field(
+        30, ge=-180, le=360, description="Orbital position, east positive"
+    )
+    latitude_deg: Annotated[Real, Given.POSITIONS] = Field(
+        0, ge=-90, le=90, description="Of the point under it"
+    )
     altitude_km: Real = Field(GEO_ALTITUDE_KM, ge=10, le=1e5, description="Above the ground")
-    frequency_ghz: Real = Field(19.5, ge=0.1, le=300, description="Carrier frequency")
-    feed_power_w: Real = Field(90, ge=1e-30, le=1e9, description="Transmit power of each feed")
+    frequency_ghz: Annotated[Real, Given.POSITIONS] = Field(
+        19.5, ge=0.1, le=300, description="Carrier frequency"
+    )
+    feed_power_w: Annotated[Real, ReplacedBy("eirp_dbw_per_mhz"), Given.COMMON_POWER] = Field(
+        90, ge=1e-30, le=1e9, description="Transmit power of each feed"
+    )
     eirp_dbw_per_mhz: Real | None = Field(
         None, ge=-100, le=150, description="EIRP density at the beams' peak; replaces the power"
     )
@@ -50,8 +66,12 @@ class OrbitSettings(Settings):
     inclination_deg: Real | None = Field(
         None, ge=0, le=180, description="Of the orbit; unset, the satellite stands still"
     )
-    heading: Literal["north", "south"] = Field("north", description="Its way at that position")
-    epoch_s: Real = Field(0, ge=-1e6, le=1e6, description="When in the run it is there")
+    heading: Annotated[Literal["north", "south"], _WITH_ORBIT] = Field(
+        "north", description="Its way at that position"
+    )
+    epoch_s: Annotated[Real, _WITH_ORBIT] = Field(
+        0, ge=-1e6, le=1e6, description="When in the run it is there"
+    )
 
 
 class ArraySettings(Settings):
@@ -60,20 +80,22 @@ class ArraySettings(Settings):
     columns: Whole | None = Field(
         None, ge=1, le=10**4, description="Elements from west to east; unset, there is no array"
     )
-    rows: Whole | None = Field(
+    rows: Annotated[Whole | None, _WITH_ARRAY] = Field(
         None, ge=1, le=10**4, description="From south to north; unset, as many"
     )
-    spacing_wavelengths: Real = Field(0.5, ge=0.1, le=100, description="Between elements")
-    element_gain_dbi: Real | None = Field(
+    spacing_wavelengths: Annotated[Real, _WITH_ARRAY] = Field(
+        0.5, ge=0.1, le=100, description="Between elements"
+    )
+    element_gain_dbi: Annotated[Real | None, _WITH_ARRAY] = Field(
         None, ge=-20, le=60, description="On its axis; unset, that of its cell, 4π·spacing²"
     )
-    element_exponent: Real | None = Field(
+    element_exponent: Annotated[Real | None, _WITH_ARRAY] = Field(
         None, ge=0, le=1e6, description="q of its gain's cos^q θ; unset, the gain over 2, less 1"
     )
-    pointing: Literal["beams", "nadir"] = Field(
+    pointing: Annotated[Literal["beams", "nadir"], _WITH_ARRAY] = Field(
         "beams", description="It faces the middle of the beams, or straight down"
     )
-    space: Literal["elements", "beams"] = Field(
+    space: Annotated[Literal["elements", "beams"], _WITH_ARRAY] = Field(
         "elements", description="Precode over the elements, or over the steered beams"
     )
 
@@ -90,9 +112,13 @@ class ArraySettings(Settings):
 class PropagationSettings(Settings):
     """Losses in clear sky. They dim all feeds alike, and add no noise."""
 
-    gases_db: Real = Field(0, ge=0, le=100, description="At the zenith; over sin(elevation) below")
-    scintillation: bool = Field(False, description="Take off 3GPP's figure for the Ka band")
-    shadowing: bool = Field(
+    gases_db: Annotated[Real, WITH_LINK_BUDGET] = Field(
+        0, ge=0, le=100, description="At the zenith; over sin(elevation) below"
+    )
+    scintillation: Annotated[bool, WITH_LINK_BUDGET] = Field(
+        False, description="Take off 3GPP's figure for the Ka band"
+    )
+    shadowing: Annotated[bool, WITH_LINK_BUDGET] = Field(
         False, description="Draw 3GPP's rural Ka-band shadowing for each terminal"
     )
 
@@ -100,15 +126,19 @@ class PropagationSettings(Settings):
 class BeamSettings(Settings):
     """The antenna and what counts as covered."""
 
-    peak_gain_dbi: Real = Field(51.5, ge=0, le=100, description="Gain on a feed's axis")
-    width_deg: Real = Field(0.47, ge=0.02, le=20, description="Full beamwidth at -3 dB")
-    shape: Literal["tapered", "uniform"] = Field(
-        "tapered", description="The aperture of `bessel`: 8·J₂(u)/u², or 3GPP's 2·J₁(u)/u"
+    peak_gain_dbi: Annotated[Real, WITH_PATTERN, Given.COMMON_GAIN] = Field(
+        51.5, ge=0, le=100, description="Gain on a feed's axis"
     )
-    edge_db: Real = Field(
+    width_deg: Annotated[Real, WITH_PATTERN, Given.COMMON_WIDTH] = Field(
+        0.47, ge=0.02, le=20, description="Full beamwidth at -3 dB"
+    )
+    shape: Annotated[Literal["tapered", "uniform"], WITH_PATTERN, While("antenna", "bessel")] = (
+        Field("tapered", description="The aperture of `bessel`: 8·J₂(u)/u², or 3GPP's 2·J₁(u)/u")
+    )
+    edge_db: Annotated[Real, WITH_LINK_BUDGET] = Field(
         4, gt=0, le=20, description="A terminal is covered if its best gain is this near the peak"
     )
-    min_elevation_deg: Real = Field(
+    min_elevation_deg: Annotated[Real, WITH_LINK_BUDGET] = Field(
         10, ge=0, lt=90, description="A covered terminal sees the satellite at least this high"
     )
 
@@ -119,13 +149,15 @@ class TerminalSettings(Settings):
     density_per_km2: Real = Field(
         2.5e-3, gt=0, description="Terminals per km² in a uniform deployment"
     )
-    dish_m: Real = Field(0.6, ge=0.001, le=100, description="Dish diameter")
-    efficiency: Real = Field(0.6, gt=0, le=1, description="Aperture efficiency")
-    losses_db: Real = Field(2.55, ge=0, le=100, description="Antenna losses")
+    dish_m: Annotated[Real, _WITH_DISH] = Field(0.6, ge=0.001, le=100, description="Dish diameter")
+    efficiency: Annotated[Real, _WITH_DISH] = Field(
+        0.6, gt=0, le=1, description="Aperture efficiency"
+    )
+    losses_db: Annotated[Real, _WITH_DISH] = Field(2.55, ge=0, le=100, description="Antenna losses")
     noise_temperature_k: Real = Field(
         250, ge=1, le=1e6, description="System noise temperature in clear sky"
     )
-    gt_db_per_k: Real | None = Field(
+    gt_db_per_k: Annotated[Real | None, WITH_LINK_BUDGET] = Field(
         None, ge=-100, le=100, description="G/T in clear sky; replaces dish, efficiency and losses"
     )
 
@@ -143,18 +175,26 @@ class TerminalSettings(Settings):
 class FadingSettings(Settings):
     """Attenuation that changes with time."""
 
-    depth_db: Real = Field(6, ge=0, le=200, description="Depth of a step or ramp")
-    start_s: Real = Field(0, ge=0, description="When a step or ramp begins")
-    ramp_s: Real = Field(1, gt=0, description="Time that a ramp takes to reach its depth")
-    end_s: Real | None = Field(None, gt=0, description="When a step or ramp clears; unset, never")
-    beams: tuple[Annotated[Whole, Field(ge=0)], ...] | None = Field(
+    depth_db: Annotated[Real, _WITH_STEP] = Field(
+        6, ge=0, le=200, description="Depth of a step or ramp"
+    )
+    start_s: Annotated[Real, _WITH_STEP] = Field(0, ge=0, description="When a step or ramp begins")
+    ramp_s: Annotated[Real, While("model", "ramp")] = Field(
+        1, gt=0, description="Time that a ramp takes to reach its depth"
+    )
+    end_s: Annotated[Real | None, _WITH_STEP] = Field(
+        None, gt=0, description="When a step or ramp clears; unset, never"
+    )
+    beams: Annotated[tuple[Annotated[Whole, Field(ge=0)], ...] | None, _WITH_STEP] = Field(
         None, description="The beams that a step or ramp falls on; unset, all"
     )
-    interpolate: bool = Field(
+    interpolate: Annotated[bool, While("model", "file")] = Field(
         False, description="Join a file's rows by straight lines in dB, instead of holding each"
     )
-    sample_s: Real = Field(1, ge=1e-3, description="`itu` rain is drawn this often, and joined")
-    rain_temperature_k: Real = Field(
+    sample_s: Annotated[Real, While("model", "itu")] = Field(
+        1, ge=1e-3, description="`itu` rain is drawn this often, and joined"
+    )
+    rain_temperature_k: Annotated[Real, WhileNot("model", "none")] = Field(
         275, ge=0, le=400, description="Every fade radiates noise at this temperature; 0 for none"
     )
 
@@ -181,16 +221,18 @@ class CsiSettings(Settings):
         le=200,
         description="Feeds this far below the terminal's own are not measured, and reported as 0",
     )
-    phase_drift_deg: Real = Field(
+    phase_drift_deg: Annotated[Real, Needs("delay_s", "period_s")] = Field(
         0, ge=0, le=1e4, description="RMS random walk of each feed's phase over one second"
     )
     format: Literal["exact", "annex-e4"] = Field(
         "exact", description="`annex-e4` reports at most 31 interferers, in steps of 0.1 dB, 0.35°"
     )
-    estimate: Literal["latest", "tracked"] = Field(
+    estimate: Annotated[Literal["latest", "tracked"], Needs("error_db")] = Field(
         "latest", description="Use each terminal's latest report, or track its channel over many"
     )
-    memory_s: Real = Field(5, gt=0, description="How long tracking averages a steady channel")
+    memory_s: Annotated[Real, Needs("estimate")] = Field(
+        5, gt=0, description="How long tracking averages a steady channel"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,60 +1,93 @@
-"""Adaptive coding and modulation: the table of ModCods in use, and the margins."""
+"""Adaptive coding and modulation (ACM): the ModCods in use, and the margins.
 
+Each member of a frame allows the ModCod of its estimated SINR less its margin. The frame takes the
+lowest of those. The kinds of ACM differ in where the margins come from; `terminal_acm.py` has one
+more.
+"""
+
+from abc import ABC, abstractmethod
 from collections import deque
 
 import numpy as np
 
 from beamcast.base.arrays import Floats, Records
-from beamcast.channel.modcods import ModCodTable
+from beamcast.channel.modcods import OUTAGE, ModCodTable
+from beamcast.gateway.decoding import would_decode
+from beamcast.gateway.frame_record import IDLE
 from beamcast.gateway.settings import AcmSettings
-from beamcast.gateway.slot import IDLE, PrecodedSlot, SentSlot
+from beamcast.gateway.slot import PrecodedSlot, SentSlot
 
 HIGHEST_MARGIN_DB = 30.0
 
 
-class Acm:
-    """A frame takes the ModCod of the least estimated SINR less margin. This margin is fixed."""
+class Acm(ABC):
+    """Gives each member of a slot its margin.
 
-    per_terminal = False
+    Attributes:
+        table: The ModCods in use.
+        is_per_terminal: Whether each terminal has its own margin, from the slot's `uncertainty`.
+    """
+
+    is_per_terminal = False
+
+    def __init__(self, settings: AcmSettings) -> None:
+        self.table = ModCodTable(settings.allowed)
+
+    @abstractmethod
+    def margins(self, slot: PrecodedSlot) -> Floats:
+        """Each member's margin in the slot that is about to be sent, as a ratio, (members,)."""
+
+    @abstractmethod
+    def update_outer_loop(self, sent: SentSlot, time_s: float) -> None:
+        """Take note of that slot, which ended at `time_s`, and act on the feedback that is due."""
+
+
+class FixedAcm(Acm):
+    """One margin for everybody, which never changes."""
 
     def __init__(self, settings: AcmSettings, terminals: int) -> None:
-        self.table, self._settings = ModCodTable(settings.allowed), settings
-        self._fixed = np.full(terminals, 10 ** (settings.margin_db / 10))
+        super().__init__(settings)
+        self._margins = np.full(terminals, 10 ** (settings.margin_db / 10))
 
     def margins(self, slot: PrecodedSlot) -> Floats:
-        """As ratios, (members,), for the slot that is about to be sent."""
-        return self._fixed[: len(slot.streams.members)]
+        return self._margins[: len(slot.streams.members)]
 
     def update_outer_loop(self, sent: SentSlot, time_s: float) -> None:
-        """Take that slot, which ended at `time_s`, and act on the feedback that is due."""
+        """It has no loop."""
 
 
 class BeamAcm(Acm):
     """An outer loop with one margin for each beam.
 
-    It learns each frame's true SINR `delay_s` after it was sent. It asks whether that frame would
-    have been lost under the margin of today, and steps the margin up by step·(lost − target).
-    Judging by the old margin instead would overshoot by the hundreds of steps that are in flight.
+    It learns each frame's true SINR `delay_s` after the frame was sent. It asks whether that frame
+    would be lost under the present margin, and raises the margin by step·(lost − target). Judging
+    by the margin of that time would overshoot, by the hundreds of steps that are in flight.
     """
 
     def __init__(self, settings: AcmSettings, beams: int, delay_s: float) -> None:
-        super().__init__(settings, 0)
+        super().__init__(settings)
         assert settings.target_loss
         self._target = settings.target_loss
-        self._margin_db, self._delay_s = np.full(beams, settings.margin_db), delay_s
-        self._in_flight: deque[tuple[float, Records]] = deque()
+        self._step_db = settings.step_db
+        self._lowest_margin_db = min(0, settings.margin_db)
+        self._delay_s = delay_s
+        self._margin_db = np.full(beams, settings.margin_db)  # at each beam index
+        self._in_flight: deque[tuple[float, Records]] = deque()  # when each is due, and its frames
 
     def margins(self, slot: PrecodedSlot) -> Floats:
         margin_db = self._margin_db[slot.streams.beam_index]
         return np.repeat(10 ** (margin_db / 10), np.diff(slot.streams.bounds))
 
     def update_outer_loop(self, sent: SentSlot, time_s: float) -> None:
-        settings, margin_db = self._settings, self._margin_db
         self._in_flight.append((time_s + self._delay_s, sent.records))
         while self._in_flight and self._in_flight[0][0] <= time_s:
-            old = self._in_flight.popleft()[1]
-            modcod = self.table.select(old["sent_estimate_db"] - margin_db)
-            lost = old["sent_sinr_db"] < self.table.esn0_db[modcod]
-            excess = np.where(old["modcod"] == IDLE, 0, lost - self._target).mean(axis=0)
-            margin_db += settings.step_db * excess
-            margin_db.clip(min(0, settings.margin_db), HIGHEST_MARGIN_DB, margin_db)
+            _, records = self._in_flight.popleft()
+            self._step(records)
+
+    def _step(self, records: Records) -> None:
+        modcod = self.table.select(records["sent_estimate_db"] - self._margin_db)
+        sinr = 10 ** (records["sent_sinr_db"] / 10)
+        lost = (modcod != OUTAGE) & ~would_decode(sinr, modcod, self.table.thresholds)
+        excess = np.where(records["modcod"] == IDLE, 0, lost - self._target).mean(axis=0)
+        margin_db = self._margin_db + self._step_db * excess
+        self._margin_db = margin_db.clip(self._lowest_margin_db, HIGHEST_MARGIN_DB)

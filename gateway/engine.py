@@ -12,43 +12,48 @@ from beamcast.scheduler.view import View
 
 
 class Engine:
-    """The gateway without a clock. `Gateway.transmit` drives it, or a user's own loop does.
+    """The gateway without SimPy. `Gateway.transmit` drives it, or a user's own loop does.
 
     Attributes:
-        listeners: Each is given every slot once it is sent. The first records it.
-        on_air: The slot being sent, or the last that was; None before the first.
+        listeners: Each is given every slot, once it is sent. The first one records it.
+        on_air: The slot that is being sent, or else the last that was. None before the first.
         stopped: Set it to end the run when that slot ends.
     """
 
     def __init__(
         self, scheduling: Scheduling, precoding: Precoding, sender: Sender, acm: Acm
     ) -> None:
-        self.scheduling, self.precoding, self.sender, self.acm = scheduling, precoding, sender, acm
+        self.scheduling = scheduling
+        self.precoding = precoding
+        self.sender = sender
+        self.acm = acm
+        self.frame_s = scheduling.clock.timing.frame_s
         self.listeners: list[Callable[[SentSlot], object]] = []
         self.on_air: PrecodedSlot | SentSlot | None = None
         self.stopped = False
 
     @property
     def done(self) -> bool:
-        return self.stopped or self.scheduling.known.frame >= self.scheduling.expected_frames
+        return self.stopped or self.scheduling.clock.frame >= self.scheduling.expected_frames
 
     def observe(self) -> View:
         """What the gateway knows at the start of the next slot."""
         return self.scheduling.observe()
 
     def step(self, decision: Decision) -> Iterator[None]:
-        """Precode the observed slot and send it. Yields after each frame, for the clock to tick."""
-        return self._send(self.precoding.precode(self.scheduling.schedule(decision)))
+        """Precode the observed slot and send it. The iterator yields once after each frame."""
+        scheduled = self.scheduling.schedule(decision)
+        return self._send(self.precoding.precode(scheduled))
 
     def close(self) -> None:
         """Give up any work in hand."""
 
     def _send(self, slot: PrecodedSlot) -> Iterator[None]:
         self.on_air = slot
-        self.on_air = sent = yield from self.sender.send(slot)
-        end_s = (slot.scheduled.frame + slot.scheduled.frames) * self.scheduling.known.frame_s
-        self.scheduling.learn(sent, self.acm.per_terminal)
-        self.acm.update_outer_loop(sent, end_s)
+        sent = yield from self.sender.send(slot)  # which yields after each frame but the last
+        self.on_air = sent
+        self.scheduling.learn(sent, margins_are_per_terminal=self.acm.is_per_terminal)
+        self.acm.update_outer_loop(sent, time_s=slot.scheduled.end_frame * self.frame_s)
         for listener in self.listeners:
             listener(sent)
         yield

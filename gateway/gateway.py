@@ -23,8 +23,10 @@ class Gateway:
     """
 
     def __init__(self, engine: Engine) -> None:
-        self.env, self.frame_s = simpy.Environment(), engine.scheduling.known.frame_s
-        self.engine, self.policy = engine, engine.scheduling.ask_policy
+        self.env = simpy.Environment()
+        self.frame_s = engine.frame_s
+        self.engine = engine
+        self.policy = engine.scheduling.ask_policy
 
     def transmit(self) -> Process:
         """Serve one cluster per beam in each slot, under that slot's precoder."""
@@ -44,7 +46,7 @@ class Gateway:
     def slot(self) -> Slot | None:
         """The slot that was last on the air; None before the first."""
         on_air = self.engine.on_air
-        return None if on_air is None else Slot(on_air, self.engine.precoding.payload)
+        return None if on_air is None else Slot(on_air)
 
     @property
     def delivered_bits(self) -> Floats:
@@ -60,7 +62,7 @@ class Gateway:
         """From the next slot on, add this fade to the model's: one value, or one a terminal."""
         link = self.engine.scheduling.link
         try:
-            link.impose_fade(self.time_s, checked_fade(fade_db, len(link.course.beam)))
+            link.impose_fade(self.time_s, checked_fade(fade_db, len(link.channel_model.beam)))
         except ValueError as wanted:
             raise BeamcastError(f"impose_fade takes {wanted}.") from None
 

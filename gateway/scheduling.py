@@ -1,88 +1,94 @@
-"""Keep the gateway's knowledge up to date, start rounds, and turn choices into slots."""
+"""Keep the gateway's knowledge up to date, and turn a policy's answers into slots."""
 
-import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from beamcast.base.plugin import Plugin
 from beamcast.channel.budget import decibels
-from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.link import Link
 from beamcast.gateway.clock import frames_in
 from beamcast.gateway.settings import RunSettings
 from beamcast.gateway.slot import ScheduledSlot, SentSlot
-from beamcast.scheduler.choice import checked, checked_beams
-from beamcast.scheduler.clusterer import Clustering
-from beamcast.scheduler.clusters import Clusters
+from beamcast.gateway.standing_clusters import StandingClusters
+from beamcast.scheduler.amending import amend
+from beamcast.scheduler.choice import checked_beams, checked_choice
 from beamcast.scheduler.decision import Decision
 from beamcast.scheduler.knowledge import Knowledge
-from beamcast.scheduler.rounds import Round
 from beamcast.scheduler.view import View
 
-
-class Forming(NamedTuple):
-    """Where a run's clusters come from."""
-
-    form: Callable[[ChannelSnapshot, int], Clustering]
-    measure: Callable[[ChannelSnapshot, Clusters], Clustering]  # those that a policy forms
-    period_s: float | None  # 0 to form them for every round, and None to form them once
+# Makes the error for an invalid answer from what is wrong with it, and names who gave it.
+Fault = Callable[[str], Exception]
 
 
 class Scheduling:
-    """Each slot is observed, decided and scheduled, in that order, and learnt from once sent."""
+    """A slot is observed, decided and scheduled, in that order. Once sent, it is learnt from.
+
+    Attributes:
+        plan: Lights the beams, under hopping. If it is None, they stay as `light` left them.
+    """
+
+    view_type = View
 
     def __init__(
         self,
+        *,
         policy: Plugin,
         plan: Plugin | None,
-        knowledge: Knowledge,
+        known: Knowledge,
         link: Link,
-        forming: Forming,
-        weighted: bool,
+        clusters: StandingClusters,
         length: RunSettings,
+        rng: np.random.Generator,
     ) -> None:
-        """`plan` lights the beams, under hopping. Without one they stay as `light` left them."""
-        self.policy, self.known, self.link, self._view = policy, knowledge, link, View(knowledge)
-        self.plan, self._forming = plan, forming
-        self._weight = knowledge.qos.weight if weighted else None
-        self._rounds, self._frames = length.rounds or 0, frames_in(length, knowledge.frame_s)
-        self._clustering, self._generation = forming.form(link.at(0.0).reported, 0), 0
-        self._numbered = 0  # clusters, in the trace
-        knowledge.round = Round(0, 0, self._clustering.clusters, self._weight)
+        """`rng` is for the policy and the plan."""
+        self.policy = policy
+        self.plan = plan
+        self.known = known
+        self.clock = known.clock
+        self.link = link
+        self._clusters = clusters
+        self._rounds = length.rounds or 0
+        self._frames = frames_in(length, self.clock.timing.frame_s)
+        self._view = self.view_type(known, rng)
 
     @property
     def expected_frames(self) -> int:
-        """The run's length, if the rounds to come are as long as this one."""
-        now, period = self.known.round, self.known.period_frames
-        return self._frames or (now.first_slot + (self._rounds - now.index) * now.slots) * period
-
-    @property
-    def round_is_over(self) -> bool:
-        return self.known.slot == self.known.round.first_slot + self.known.round.slots
+        """The run's length. If it is set in rounds, those to come are taken to be like this one."""
+        if self._frames is not None:
+            return self._frames
+        now = self.clock.round
+        slots = now.first_slot + (self._rounds - now.index) * now.slots
+        return slots * self.clock.timing.slot_frames
 
     def observe(self) -> View:
         """Read the link and the queues at the start of the next slot."""
-        known = self.known
-        self._link_state = self.link.at(known.frame * known.frame_s)
-        known.report = self._link_state.reported
-        if self.round_is_over:
-            self._start_round()
-        if not known.planning_ahead:
-            known.look_at_queues()
-        elif known.reviewing and known.slot == known.round.first_slot:
-            known.backoff.update(known.slot, known.report)
-        if known.dwells and known.dwells.reach(known.slot) and self.plan:
-            self.light(self.plan(self._view), self.plan.fault)
+        clock = self.clock
+        self._link_state = self.link.at(clock.time_s)
+        self.known.report = self._link_state.reported
+        if clock.round_is_over:
+            self._clusters.renew_if_due(self.known.report, clock.frame)
+            clock.start_round(self._clusters.current.clusters)
+        self.look_at_queues()
+        if clock.dwells is not None:
+            dwell_begins = clock.dwells.reach(clock.slot)
+            if dwell_begins and self.plan:
+                self.light(self.plan(self._view), self.plan.fault)
         return self._view
 
-    def light(self, beams: Any, fault: Callable[[str], Exception]) -> None:
-        """Choose the beams of the dwell that is about to start. Invalid ones raise `fault`."""
-        dwells = self.known.dwells
+    def look_at_queues(self) -> None:
+        """Find out which terminals are paused, and which clusters have data."""
+        backoff = self.known.learnt.backoff
+        backoff.update(self.clock.slot, self.known.report)
+        self.known.queues.refresh(self.clock.round.clusters, backoff.paused)
+
+    def light(self, beams: Any, fault: Fault) -> None:
+        """Choose the beams of the dwell that is about to start."""
+        dwells = self.clock.dwells
         if dwells is None:
             raise fault("lit beams, but there is no hopping. Set hopping.lit_beams.")
-        if self.known.slot % dwells.slots:
+        if self.clock.slot % dwells.slots:
             raise fault(f"lit beams within dwell {dwells.number}. Do so before its first slot.")
         try:
             dwells.lit = checked_beams(beams, dwells)
@@ -92,66 +98,65 @@ class Scheduling:
     def ask_policy(self, view: View) -> Decision:
         return self.decide(self.policy(view), self.policy.fault)
 
-    def decide(self, answer: Any, fault: Callable[[str], Exception]) -> Decision:
-        """An invalid answer raises `fault` of what is wrong, and changes nothing."""
+    def decide(self, answer: Any, fault: Fault) -> Decision:
+        """Check an answer for the observed slot, and amend it. An invalid one changes nothing."""
         try:
-            request = checked(answer, self.known)
+            request = checked_choice(answer, self.known)
         except ValueError as problem:
             raise fault(str(problem)) from None
-        return self.known.decide(request)
+        return amend(request, self.known)
 
     def schedule(self, decision: Decision) -> ScheduledSlot:
-        """Give the observed slot to the decided clusters, and move on to the next."""
-        known, number, frame = self.known, self.known.slot, self.known.frame
-        frames = min(known.period_frames, self.expected_frames - frame)
-        if decision.formed is None:
-            if not decision.by_terminal:
-                self._clustering = self._with_numbers(self._clustering)
-            clustering = self._clustering
-            re_served = known.round.take_turns(decision.clusters, number)
-        else:
-            formed = self._forming.measure(known.report, decision.formed)._replace(frame=frame)
-            clustering = self._with_numbers(formed)
-            re_served = np.zeros(len(decision.clusters), bool)
-        known.slot, known.frame = number + 1, frame + frames
-        time = number, frame, frames, known.round.index
-        return ScheduledSlot(*time, clustering, self._link_state, decision, re_served)
-
-    def learn(self, sent: SentSlot, own_margins: bool) -> None:
-        """Update the bits sent, the expected rates and the back-off, as far as they are in use.
-
-        Where terminals have `own_margins`, those count among what a slot costs them.
-        """
-        known, slot, outcome = self.known, sent.precoded.scheduled, sent.outcome
-        members, report = sent.precoded.streams.members, slot.link.reported
-        if known.learning:
-            known.sent_bits[members] += outcome.sent_bits
-            sinr = sent.precoded.estimated.sinr
-            known.rates.learn(
-                report, members, decibels(sinr / sent.margins if own_margins else sinr)
+        """Give the observed slot to the decided clusters, and move the clock past it."""
+        clock = self.clock
+        if decision.formed is not None:
+            clustering = self._clusters.for_one_slot(
+                decision.formed, self.known.report, clock.frame
             )
-        if not known.planning_ahead or known.reviewing:
-            served = known.round.clusters, members, outcome.unreached, outcome.sent_bits
-            known.backoff.learn(slot.number, report, *served)
+        elif decision.by_terminal:  # and no cluster came of it, so nobody is served
+            clustering = self._clusters.current
+        else:
+            clustering = self._clusters.for_service()
 
-    def _with_numbers(self, clustering: Clustering) -> Clustering:
-        if clustering.first_cluster >= 0:
-            return clustering
-        first, self._numbered = self._numbered, self._numbered + len(clustering.clusters)
-        return clustering._replace(first_cluster=first)
+        if decision.by_terminal:
+            re_served = np.zeros(len(decision.clusters), bool)
+        else:
+            re_served = clock.round.take_turns(decision.clusters, clock.slot)
 
-    def _start_round(self) -> None:
-        known, last = self.known, self.known.round
-        if renewed := self._clusters_are_due():
-            self._generation += 1
-            formed = self._forming.form(known.report, self._generation)
-            self._clustering = formed._replace(frame=known.frame)
-        known.round = Round(last.index + 1, known.slot, self._clustering.clusters, self._weight)
-        if not renewed:
-            known.round.last_slot = last.last_slot
+        slot = ScheduledSlot(
+            number=clock.slot,
+            frame=clock.frame,
+            frames=min(clock.timing.slot_frames, self.expected_frames - clock.frame),
+            round=clock.round.index,
+            clustering=clustering,
+            link=self._link_state,
+            decision=decision,
+            re_served=re_served,
+        )
+        clock.advance(slot.frames)
+        return slot
 
-    def _clusters_are_due(self) -> bool:
-        if not self._forming.period_s:
-            return self._forming.period_s == 0
-        period = self._forming.period_s / self.known.frame_s
-        return math.floor(self.known.frame / period) > math.floor(self._clustering.frame / period)
+    def learn(self, sent: SentSlot, margins_are_per_terminal: bool) -> None:
+        """Update each member's bits sent, its expected rate, and its back-off.
+
+        A margin of a terminal's own counts as part of what a slot costs it.
+        """
+        learnt = self.known.learnt
+        members = sent.precoded.streams.members
+        sinr = sent.precoded.estimated.sinr
+        if margins_are_per_terminal:
+            sinr = sinr / sent.margins
+        learnt.sent_bits[members] += sent.outcome.sent_bits
+        learnt.rates.learn(sent.precoded.scheduled.link.reported, members, decibels(sinr))
+        self._learn_misses(sent)
+
+    def _learn_misses(self, sent: SentSlot) -> None:
+        slot = sent.precoded.scheduled
+        self.known.learnt.backoff.learn(
+            slot=slot.number,
+            report=slot.link.reported,
+            clusters=self.clock.round.clusters,
+            members=sent.precoded.streams.members,
+            unreached=sent.outcome.unreached,
+            sent_bits=sent.outcome.sent_bits,
+        )

@@ -1,15 +1,21 @@
 """Settings of precoding, hopping, ACM, traffic, and the run's length and record."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from beamcast.base.conditions import PLUG_IN, Given, Needs, While, WhileNot
 from beamcast.base.errors import listed, suggest
 from beamcast.base.settings import Real, Settings, Whole
 from beamcast.channel.modcods import MODCODS, VL_SNR
 from beamcast.gateway.precoders import PRECODERS
 
 LARGEST_PACKET_BYTES = 65_527  # GSE's 16-bit total length also counts the protocol type and label
+
+WITH_HOPPING = Needs("hopping.lit_beams")
+WITH_DRAWN_PACKETS = While("traffic.model", "poisson", "cbr", "on-off", PLUG_IN)
+_WITH_PACKETS = WhileNot("traffic.model", "full-buffer")
+_WITH_BURSTS = While("traffic.model", "on-off")
 
 
 class PrecodingSettings(Settings):
@@ -22,7 +28,7 @@ class PrecodingSettings(Settings):
     power: Literal["full", "limit"] = Field(
         "full", description="Whether the feeds in use send all their power, or at most that"
     )
-    feeds: Literal["active", "all"] = Field(
+    feeds: Annotated[Literal["active", "all"], Given.PRECODING] = Field(
         "active", description="Precode over the feeds of the beams being served, or over all"
     )
     period_frames: Literal[9, 3, 1] = Field(
@@ -35,7 +41,9 @@ class GatewaySettings(Settings):
     """Several gateways, each with its own group of beams."""
 
     count: Whole = Field(1, ge=1, le=10**9, description="The beams file may say whose each beam is")
-    shared_csi: bool = Field(False, description="Each knows the channels of whom the others serve")
+    shared_csi: Annotated[bool, Given.SEVERAL_GATEWAYS] = Field(
+        False, description="Each knows the channels of whom the others serve"
+    )
 
 
 class HoppingSettings(Settings):
@@ -44,14 +52,18 @@ class HoppingSettings(Settings):
     lit_beams: Whole | None = Field(
         None, ge=1, le=10**9, description="The most beams lit at once; unset, there is no hopping"
     )
-    dwell_slots: Whole = Field(1, ge=1, le=10**9, description="Slots from one hop to the next")
-    header_symbols: Whole = Field(
+    dwell_slots: Annotated[Whole, WITH_HOPPING] = Field(
+        1, ge=1, le=10**9, description="Slots from one hop to the next"
+    )
+    header_symbols: Annotated[Whole, WITH_HOPPING] = Field(
         1440, ge=0, le=10**9, description="A dwell's, with SOSF and SFFI: 1,440, or 720 in format 7"
     )
-    postamble_symbols: Whole = Field(
+    postamble_symbols: Annotated[Whole, WITH_HOPPING] = Field(
         360, ge=0, le=10**9, description="That end it: the standard has 90, 180, 360 and 900"
     )
-    switching_s: Real = Field(1e-6, ge=0, le=1, description="The time that each hop takes")
+    switching_s: Annotated[Real, WITH_HOPPING] = Field(
+        1e-6, ge=0, le=1, description="The time that each hop takes"
+    )
 
 
 class AcmSettings(Settings):
@@ -64,7 +76,7 @@ class AcmSettings(Settings):
     loop: Literal["beam", "terminal"] = Field(
         "beam", description="Keep one margin for each beam, or predict one for each terminal"
     )
-    step_db: Real = Field(
+    step_db: Annotated[Real, Needs("target_loss"), While("loop", "beam")] = Field(
         0.2, gt=0, le=10, description="How far a lost slot raises a beam's margin"
     )
     modcods: tuple[str, ...] = Field(
@@ -117,28 +129,42 @@ class ClassSettings(Settings):
 class TrafficSettings(Settings):
     """What the terminals ask for, and how it is queued."""
 
-    rate_bps: Real = Field(1e6, ge=0, le=1e12, description="Mean demand of a terminal")
-    packet_bytes: Whole = Field(1500, ge=1, le=LARGEST_PACKET_BYTES, description="Packet size")
-    buffer_bytes: Whole = Field(
+    rate_bps: Annotated[Real, WITH_DRAWN_PACKETS] = Field(
+        1e6, ge=0, le=1e12, description="Mean demand of a terminal"
+    )
+    packet_bytes: Annotated[Whole, WITH_DRAWN_PACKETS] = Field(
+        1500, ge=1, le=LARGEST_PACKET_BYTES, description="Packet size"
+    )
+    buffer_bytes: Annotated[Whole, _WITH_PACKETS] = Field(
         1_000_000,
         ge=1,
         le=2**40,
         description="A terminal's queue, beyond which packets are dropped",
     )
-    on_s: Real = Field(0.1, ge=1e-5, le=1e6, description="Mean length of an `on-off` burst")
-    off_s: Real = Field(0.4, ge=1e-5, le=1e6, description="Mean gap between bursts")
-    periods: Literal["exponential", "pareto"] = Field(
+    on_s: Annotated[Real, _WITH_BURSTS] = Field(
+        0.1, ge=1e-5, le=1e6, description="Mean length of an `on-off` burst"
+    )
+    off_s: Annotated[Real, _WITH_BURSTS] = Field(
+        0.4, ge=1e-5, le=1e6, description="Mean gap between bursts"
+    )
+    periods: Annotated[Literal["exponential", "pareto"], _WITH_BURSTS] = Field(
         "exponential", description="Distribution of bursts and gaps"
     )
-    pareto_shape: Real = Field(1.5, ge=1.05, le=100, description="Tail index of `pareto` periods")
-    label_bytes: Literal[0, 3, 6] = Field(3, description="Length of the GSE label")
-    qos: Literal["priority", "weight"] = Field(
+    pareto_shape: Annotated[Real, _WITH_BURSTS, Needs("periods")] = Field(
+        1.5, ge=1.05, le=100, description="Tail index of `pareto` periods"
+    )
+    label_bytes: Annotated[Literal[0, 3, 6], _WITH_PACKETS] = Field(
+        3, description="Length of the GSE label"
+    )
+    qos: Annotated[Literal["priority", "weight"], _WITH_PACKETS] = Field(
         "priority", description="Serve the terminals' classes by strict priority, or by weight"
     )
-    classes: dict[str, ClassSettings] = Field(
+    classes: Annotated[dict[str, ClassSettings], _WITH_PACKETS, Given.CLASS_COLUMN] = Field(
         {}, description="Each class's `priority`, `weight` and `deadline_s`, under its name"
     )
-    deadline_s: Real = Field(0.1, gt=0, description="How soon a packet falls due")
+    deadline_s: Annotated[Real, _WITH_PACKETS] = Field(
+        0.1, gt=0, description="How soon a packet falls due"
+    )
     feeder_link_km: Real = Field(38_000, ge=0, le=1e6, description="From gateway to satellite")
     feeder_link: Literal["auto", "fixed"] = Field(
         "auto",

@@ -1,9 +1,9 @@
-"""What members receive under a precoder, by the paper's equation (5):
+"""What members receive under a precoder. For a member of beam b, the paper's equation (5) is
 
-    SINR = P·|h·w_b|² / (1 + Σ P·|h·w_l|²)
+    SINR = P·|h·w_b|² / (N + Σ P·|h·w_l|²),
 
-for a member of beam b, where h is over √noise and l runs over the beams that disturb b. A *stream*
-is a column of W: the data of one active beam.
+where l runs over the streams that disturb b. The channel h is divided by the root of the thermal
+noise, so N is 1, plus whatever distortion the member hears from the amplifiers.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
-from beamcast.base.kernels import kernel, summing_kernel
+from beamcast.base.kernels import inner_kernel, kernel, summing_kernel
+from beamcast.channel.csi import ChannelSnapshot
 from beamcast.gateway.sparse import SPARE, SPARSE_BELOW, add_rows, gather
+
+THERMAL_NOISE = 1.0
 
 
 class MemberChannels(NamedTuple):
@@ -26,26 +29,35 @@ class MemberChannels(NamedTuple):
     bounds: Ints
     feeds: Ints
 
+    @classmethod
+    def of(
+        cls, snapshot: ChannelSnapshot, members: Ints, bounds: Ints, feeds: Ints
+    ) -> "MemberChannels":
+        table, rows = snapshot.lookup(members)
+        return cls(table, rows, bounds, feeds)
+
+    def matrix(self) -> Matrix:
+        """A copy of them, (members, feeds)."""
+        return only_feeds(self.table.take(self.rows, axis=0), self.feeds)
+
 
 class Reception(NamedTuple):
-    """What each member of a slot receives. Powers are P·|h·w|², in units of the noise."""
+    """What each member of a slot receives. Powers are in units of the thermal noise."""
 
-    sinr: Floats  # (members,), as a ratio, while all streams send
-    wanted: Floats  # (members,), from its own stream
-    crosstalk: Floats  # (members, streams), from each stream that disturbs it, and else 0
+    sinr: Floats  # (members,), as a ratio, while all streams radiate
+    wanted: Floats  # (members,): the power of its own stream
+    crosstalk: Floats  # (members, streams): that of each stream that disturbs it, and else 0
+    noise: Floats  # (members,): N
 
 
-@kernel
-def sinr_while(sending: Floats, reception: Reception, ratios: Floats) -> None:
-    """Set each member's SINR while only the streams that are 1 in `sending` interfere."""
-    np.dot(reception.crosstalk, sending, ratios)
-    for i in range(len(ratios)):
-        ratios[i] = reception.wanted[i] / (1 + ratios[i])
+def only_feeds(matrix: Matrix, feeds: Ints) -> Matrix:
+    """The columns of the feeds in use. If those are all the feeds, it is the matrix itself."""
+    return matrix.take(feeds, axis=-1) if len(feeds) < matrix.shape[-1] else matrix
 
 
 @kernel
 def mean_channels(table: Matrix, rows: Ints, bounds: Ints) -> Matrix:
-    """Each cluster's mean channel over all feeds, (clusters, feeds): the rows of M."""
+    """Each cluster's mean channel over all feeds, (clusters, feeds). These are the rows of M."""
     means = np.zeros((len(bounds) - 1, table.shape[1]), table.dtype)
     for cluster in range(len(means)):
         share = 1 / (bounds[cluster + 1] - bounds[cluster])
@@ -56,73 +68,74 @@ def mean_channels(table: Matrix, rows: Ints, bounds: Ints) -> Matrix:
     return means
 
 
+@kernel
+def sinr_while(radiating: Floats, reception: Reception, sinr: Floats) -> None:
+    """Set each member's `sinr` while only the streams that are 1 in `radiating` interfere."""
+    interference = np.dot(reception.crosstalk, radiating, sinr)  # in the room of `sinr`
+    for i in range(len(sinr)):
+        sinr[i] = reception.wanted[i] / (reception.noise[i] + interference[i])
+
+
 def receive(
-    channels: MemberChannels, precoders: Matrix, power_w: float, interferes: Floats
+    channels: MemberChannels,
+    precoders: Matrix,
+    power_w: float,
+    interferes: Floats,
+    distortion: Floats | None = None,
 ) -> Reception:
-    """The SINR of every slot's members, with the powers of the last slot's.
+    """The `sinr` is that of every slot's members. The powers are those of the last slot's.
 
     Args:
-        precoders: Each slot's W, (slots, feeds, streams), within the power constraint.
+        precoders: Each slot's W as it is radiated, (slots, feeds, streams).
+        power_w: P.
         interferes: (streams, streams): 1 where the column's stream disturbs the row's members.
+        distortion: As in `Radiated`.
     """
+    noise = np.full(len(channels.rows), THERMAL_NOISE)
+    if distortion is not None:
+        of_cluster = distortion.mT.reshape(-1, len(channels.feeds))
+        of_member = of_cluster.repeat(np.diff(channels.bounds), axis=0)
+        noise += power_w * np.vecdot(np.abs(channels.matrix()) ** 2, of_member)
     if channels.table.dtype.kind == "c":
         precoders = precoders.astype(complex, copy=False)
     else:
         precoders = precoders.view(float)  # a real channel takes a complex W's parts as two columns
-    return Reception(*_receive(*channels, precoders, power_w, interferes))
-
-
-@summing_kernel
-def _to_powers(amplitudes: Floats, weights: Floats, power_w: float) -> float:
-    """Replace each amplitude by its weighted power, and return their sum."""
-    total = 0.0
-    for j in range(len(amplitudes)):
-        amplitudes[j] *= amplitudes[j] * power_w * weights[j]
-        total += amplitudes[j]
-    return total
+    sinr, wanted, crosstalk = _receive(tuple(channels), precoders, power_w, interferes, noise)
+    return Reception(sinr, wanted, crosstalk, noise=noise[len(noise) - len(wanted) :])
 
 
 @kernel
 def _receive(
-    table: Matrix,
-    rows: Ints,
-    bounds: Ints,
-    feeds: Ints,
+    channels: tuple[Matrix, ...],
     precoders: Matrix,
     power_w: float,
     interferes: Floats,
+    noise: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    streams, most = len(interferes), 0
+    table, rows, bounds, feeds = channels
+    streams = len(interferes)
+    most_members = 0
     for slot in range(len(precoders)):
-        most = max(most, bounds[(slot + 1) * streams] - bounds[slot * streams])
-    channels = np.empty((most, len(feeds)), table.dtype)
-    received = np.empty((most, precoders.shape[2]), table.dtype)
-    parts = received.view(np.float64)
-    crosstalk = parts if parts.shape[1] == streams else np.empty((most, streams))
-    ratios, wanted, count = np.empty(len(rows)), np.empty(most), 0
-    room = len(feeds) + SPARE + 1
-    which, factors = np.empty(room, np.uint64), np.empty(room, table.dtype)
+        most_members = max(most_members, bounds[(slot + 1) * streams] - bounds[slot * streams])
+
+    # All slots work in the same room, which stays in the processor's cache.
+    slot_channels = np.empty((most_members, len(feeds)), table.dtype)
+    fields = np.empty((most_members, precoders.shape[2]), table.dtype)  # H·W
+    parts = fields.view(np.float64)
+    is_complex = parts.shape[1] > streams
+    # A row of `crosstalk` first holds the size of each stream's field, and then its power.
+    crosstalk = np.empty((most_members, streams)) if is_complex else parts
+    wanted = np.empty(most_members)
+    sinr = np.empty(len(rows))
+
+    members = 0
     for slot in range(len(precoders)):
         first = bounds[slot * streams]
-        count = bounds[(slot + 1) * streams] - first
-        for i in range(count):
-            row = rows[first + i]
-            if len(feeds) == table.shape[1]:
-                for j in range(len(feeds)):
-                    channels[i, j] = table[row, j]
-            else:
-                for j in range(len(feeds)):
-                    channels[i, j] = table[row, np.uint64(feeds[j])]
-        if gather(channels[0], 0, which, factors) < SPARSE_BELOW * len(feeds):  # as under a floor
-            for i in range(count):
-                for j in range(received.shape[1]):
-                    received[i, j] = 0
-                terms = gather(channels[i], 0, which, factors)
-                add_rows(received[i], precoders[slot], 0, which, factors, terms)
-        else:
-            np.dot(channels[:count], precoders[slot], received[:count])
-        if parts.shape[1] > streams:
-            for i in range(count):
+        members = bounds[(slot + 1) * streams] - first
+        _copy_channels(table, rows[first : first + members], feeds, slot_channels)
+        _multiply(slot_channels[:members], precoders[slot], fields[:members])
+        if is_complex:
+            for i in range(members):
                 for j in range(streams):
                     crosstalk[i, j] = np.sqrt(parts[i, 2 * j] ** 2 + parts[i, 2 * j + 1] ** 2)
         for stream in range(streams):
@@ -130,5 +143,42 @@ def _receive(
             for i in range(bounds[cluster] - first, bounds[cluster + 1] - first):
                 wanted[i] = power_w * crosstalk[i, stream] ** 2
                 interference = _to_powers(crosstalk[i], interferes[stream], power_w)
-                ratios[first + i] = wanted[i] / (1 + interference)
-    return ratios, wanted[:count], crosstalk[:count]
+                sinr[first + i] = wanted[i] / (noise[first + i] + interference)
+    return sinr, wanted[:members], crosstalk[:members]
+
+
+@inner_kernel
+def _copy_channels(table: Matrix, rows: Ints, feeds: Ints, target: Matrix) -> None:
+    for i, row in enumerate(rows):
+        if len(feeds) == table.shape[1]:  # this loop vectorises
+            for j in range(len(feeds)):
+                target[i, j] = table[row, j]
+        else:
+            for j in range(len(feeds)):
+                target[i, j] = table[row, np.uint64(feeds[j])]
+
+
+@kernel
+def _multiply(channels: Matrix, precoder: Matrix, product: Matrix) -> None:
+    """Set `product` to H·W. If H's first row is mostly 0, as under a floor, skip the zeros."""
+    feeds = channels.shape[1]
+    columns = np.empty(feeds + SPARE + 1, np.uint64)
+    values = np.empty(feeds + SPARE + 1, channels.dtype)
+    if gather(channels[0], 0, columns, values) >= SPARSE_BELOW * feeds:
+        np.dot(channels, precoder, product)
+        return
+    for i in range(len(channels)):
+        for j in range(product.shape[1]):
+            product[i, j] = 0
+        terms = gather(channels[i], 0, columns, values)
+        add_rows(product[i], precoder, 0, columns, values, terms)
+
+
+@summing_kernel
+def _to_powers(amplitudes: Floats, weights: Floats, power_w: float) -> float:
+    """Replace each amplitude by its weighted power, and return the sum of those."""
+    total = 0.0
+    for j in range(len(amplitudes)):
+        amplitudes[j] *= amplitudes[j] * power_w * weights[j]
+        total += amplitudes[j]
+    return total

@@ -5,17 +5,17 @@ import numpy as np
 from beamcast.base.arrays import Floats, Ints, Matrix, read_only
 from beamcast.channel.budget import decibels, rotate_phases
 from beamcast.channel.csi import ChannelSnapshot
-from beamcast.gateway.payload import Payload
 from beamcast.gateway.slot import PrecodedSlot, SentSlot
 
 
 class Slot:
     """One slot, as `on_slot` and `Emulator.step` give it. Lists run over the active beams."""
 
-    def __init__(self, slot: PrecodedSlot | SentSlot, payload: Payload) -> None:
+    def __init__(self, slot: PrecodedSlot | SentSlot) -> None:
         self._outcome = slot.outcome if isinstance(slot, SentSlot) else None
         self._slot = slot.precoded if isinstance(slot, SentSlot) else slot
-        self._scheduled, self._payload = self._slot.scheduled, payload
+        self._scheduled = self._slot.scheduled
+        self._payload = self._slot.payload
 
     @property
     def frame(self) -> int:
@@ -58,7 +58,8 @@ class Slot:
     @property
     def precoder(self) -> Matrix:
         """W, feeds in use × active beams, scaled to the power constraint."""
-        own, phase_rad = self._payload.own_feed[self.beams], self._scheduled.link.feed_phase_rad
+        own = self._payload.own_feed[self.beams]
+        phase_rad = self._scheduled.link.feed_phase_rad
         rotated = rotate_phases(self._slot.precoder, self.feeds, own, phase_rad)
         return rotated * self._amplitudes()[:, None]
 

@@ -17,9 +17,11 @@ import numpy as np
 from beamcast.base.arrays import Floats, Ints
 from beamcast.channel.budget import decibels
 from beamcast.gateway.acm import HIGHEST_MARGIN_DB, Acm
+from beamcast.gateway.frame_record import IDLE
 from beamcast.gateway.outer_loop import OuterLoop
 from beamcast.gateway.settings import AcmSettings
-from beamcast.gateway.slot import IDLE, PrecodedSlot, SentSlot
+from beamcast.gateway.sinr import THERMAL_NOISE
+from beamcast.gateway.slot import PrecodedSlot, SentSlot
 
 _UNKNOWN_DB2 = 1.0  # the variance of a terminal's offset before any feedback
 _WANDER_DB2_PER_S = 0.002  # and how fast it grows again
@@ -61,10 +63,10 @@ class _Feedback(NamedTuple):
 class TerminalAcm(Acm):
     """`margin_db` is where each terminal's offset starts."""
 
-    per_terminal = True
+    is_per_terminal = True
 
     def __init__(self, settings: AcmSettings, terminals: int, beams: int, delay_s: float) -> None:
-        super().__init__(settings, 0)
+        super().__init__(settings)
         assert settings.target_loss
         self._loop, self._delay_s = OuterLoop(settings.target_loss), delay_s
         self._offset_db = np.full(terminals, settings.margin_db)
@@ -168,5 +170,6 @@ def _cost_of_fading_db(slot: PrecodedSlot) -> Floats:
     if len({(own.fade.version, own.path_step) for own in (link.true, link.reported)}) == 1:
         return np.zeros(len(members))
     more_noise = 10 ** ((link.true.loss_db(members) - link.reported.loss_db(members)) / 10)
-    interference = slot.estimated.crosstalk.sum(axis=1)
-    return decibels((more_noise + interference) / (1 + interference))
+    distortion = slot.estimated.noise - THERMAL_NOISE
+    interference = slot.estimated.crosstalk.sum(axis=1) + distortion
+    return decibels((more_noise + interference) / (THERMAL_NOISE + interference))

@@ -1,7 +1,7 @@
 """How far a member's true SINR will be from its estimate, given what the gateway does not know.
 
-With a = h·W, S = |a_b|² and N = 1 + Σ|a_l|² over the streams that disturb it, a member's SINR is
-S/N. An error e_j in h_j moves its logarithm by 2·Re(e_j·G_j), to first order, where
+With a = h·W, S = |a_b|² and N = noise + Σ|a_l|² over the streams that disturb it, a member's SINR
+is S/N. An error e_j in h_j moves its logarithm by 2·Re(e_j·G_j), to first order, where
 
     G_j = W_jb / a_b − Σ_l W_jl·conj(a_l) / N.
 
@@ -15,6 +15,7 @@ import numpy as np
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import kernel
 from beamcast.channel.csi import Errors
+from beamcast.gateway.sinr import THERMAL_NOISE
 
 _DB = 10 / np.log(10)  # in a neper of power
 _UNDER_FLOOR = 0.1  # the power that a feed is taken to have, against the floor that hides it
@@ -28,7 +29,12 @@ class Uncertainty(NamedTuple):
 
 
 def uncertainty(
-    channels: Matrix, precoder: Matrix, bounds: Ints, interferes: Floats, errors: Errors
+    channels: Matrix,
+    precoder: Matrix,
+    bounds: Ints,
+    interferes: Floats,
+    errors: Errors,
+    noise: Floats | float = THERMAL_NOISE,
 ) -> Uncertainty:
     """For one slot.
 
@@ -37,15 +43,17 @@ def uncertainty(
         precoder: W, (feeds, streams).
         bounds: Of each stream's members.
         interferes: (streams, streams): 1 where the column's stream disturbs the row's members.
+        noise: Each member's, with the amplifiers' distortion.
     """
     stream = np.repeat(np.arange(len(interferes)), np.diff(bounds))
     channels, columns = channels.astype(complex, copy=False), precoder.T.astype(complex, order="C")
     received = channels @ columns.T
     wanted = received[np.arange(len(stream)), stream]
     received *= interferes[stream]
-    noise = 1 + np.vecdot(received, received).real
+    noise = np.zeros(len(stream)) + noise
+    disturbance = noise + np.vecdot(received, received).real
     leakage = interferes @ np.abs(columns) ** 2
-    reception = wanted, noise, received.conj() @ columns
+    reception = wanted, noise, disturbance, received.conj() @ columns
     mean, variance = _moments(channels, columns, leakage, stream, reception, errors)
     return Uncertainty(_DB * mean, _DB**2 * variance)
 
@@ -56,13 +64,14 @@ def _moments(
     columns: Matrix,
     leakage: Floats,
     stream: Ints,
-    reception: tuple[Matrix, Floats, Matrix],
+    reception: tuple[Matrix, Floats, Floats, Matrix],
     errors: Errors,
 ) -> tuple[Floats, Floats]:
     """In nepers. Both are 0 for a member whose own stream does not reach it."""
-    (wanted, noise, pull), (mean, variance) = reception, np.zeros((2, len(stream)))
+    wanted, noise, disturbance, pull = reception
+    mean, variance = np.zeros((2, len(stream)))
     for i in np.flatnonzero(np.abs(wanted) > 1e-9):
-        own, per_wanted, per_noise = columns[stream[i]], 1 / wanted[i], 1 / noise[i]
+        own, per_wanted, per_noise = columns[stream[i]], 1 / wanted[i], 1 / disturbance[i]
         by_size, by_phase, unreported, leaked, apart, strongest = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         for j, h in enumerate(channels[i]):
             slope = own[j] * per_wanted - pull[i, j] * per_noise
@@ -72,7 +81,7 @@ def _moments(
             leaked += power * leakage[stream[i], j]
             apart += power * (own[j].real ** 2 + own[j].imag ** 2)
         # As the phases drift, the feeds' fields add less in amplitude and more in power.
-        nulls = abs(leaked - noise[i] + 1) * per_noise
+        nulls = abs(leaked - disturbance[i] + noise[i]) * per_noise
         drifted = errors.drift * (nulls + abs(1 - apart * abs(per_wanted) ** 2))
         blurred = errors.coefficient[i] * leaked * per_noise
         mean[i] = np.log1p(drifted + blurred)

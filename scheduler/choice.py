@@ -11,9 +11,7 @@ from beamcast.base.kernels import kernel
 from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.decision import SILENT, Request
 from beamcast.scheduler.dwells import Dwells
-from beamcast.scheduler.knowledge import Knowledge
-
-_ROUNDING = 1 + 1e-9
+from beamcast.scheduler.knowledge import Knowledge, Setup
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,25 +33,33 @@ class Choice:
     power_w: ArrayLike | None = None
 
 
-def checked(answer: Any, known: Knowledge) -> Request:
-    """A copy of a policy's answer. Raises ValueError, with what it did, unless that is valid."""
+def checked_choice(answer: Any, known: Knowledge) -> Request:
+    """A copy of a policy's answer. An invalid one raises ValueError, with the fault and cure."""
+    clock = known.clock
+    clusters = clock.round.clusters
     if not isinstance(answer, Choice):
-        return Request(_clusters(answer, known.round.clusters, known.slot))
+        return Request(_checked_clusters(answer, clusters, clock.slot))
     if (answer.clusters is None) == (answer.terminals is None):
-        raise ValueError(f"gave a Choice in slot {known.slot}. Give it clusters or else terminals.")
-    weights, power_w = (_of_beams(answer, name, known) for name in ("weights", "power_w"))
+        raise ValueError(f"gave a Choice in slot {clock.slot}. Give it clusters or else terminals.")
+
+    beams = clusters.beams
+    weights = _checked_amounts(answer.weights, "weights", len(beams), clock.slot)
+    power_w = _checked_amounts(answer.power_w, "power_w", len(beams), clock.slot)
     if power_w is not None:
-        _check_power(power_w, known)
+        lit = np.ones(len(beams), bool) if clock.lit is None else clock.lit[beams]
+        known.setup.budget.check(power_w, beams, lit, clock.slot)
+
     if answer.terminals is None:
-        clusters = _clusters(answer.clusters, known.round.clusters, known.slot)
-        return Request(clusters, None, weights, power_w)
-    silent = np.full(len(known.round.clusters.beams), SILENT)
-    return Request(silent, _terminals(answer.terminals, known), weights, power_w)
+        choice = _checked_clusters(answer.clusters, clusters, clock.slot)
+        return Request(choice, weights=weights, power_w=power_w)
+    terminals = _checked_terminals(answer.terminals, known.setup, clock.slot)
+    return Request(np.full(len(beams), SILENT), terminals, weights=weights, power_w=power_w)
 
 
 def checked_beams(answer: Any, dwells: Dwells) -> Bools:
-    """The same for a plan's answer, as whether each beam is lit."""
-    beams, count = whole_numbers(answer), len(dwells.lit)
+    """Whether a plan's answer lights each beam. An invalid one raises ValueError likewise."""
+    beams = whole_numbers(answer)
+    count = len(dwells.lit)
     if beams is None or ((beams < 0) | (beams >= count)).any():
         raise ValueError(
             f"lit {answer!r:.80} in dwell {dwells.number}. Give a list of whole numbers from 0 to "
@@ -69,7 +75,7 @@ def checked_beams(answer: Any, dwells: Dwells) -> Bools:
 
 
 def whole_numbers(answer: Any) -> Ints | None:
-    """A copy of a flat list of them, which may be empty. None for anything else, even a mask."""
+    """A copy of a flat list of whole numbers, which may be empty. None for anything else."""
     try:
         array = np.asarray(answer)
     except (TypeError, ValueError):
@@ -78,8 +84,9 @@ def whole_numbers(answer: Any) -> Ints | None:
     return array.astype(np.int64) if valid else None
 
 
-def _clusters(answer: Any, clusters: Clusters, slot: int) -> Ints:
-    beams, bounds = clusters.beams, clusters.beam_bounds
+def _checked_clusters(answer: Any, clusters: Clusters, slot: int) -> Ints:
+    beams = clusters.beams
+    bounds = clusters.beam_bounds
     try:
         choice = np.asarray(answer).astype(np.int64, casting="same_kind")
         valid = choice.shape == beams.shape
@@ -100,35 +107,37 @@ def _clusters(answer: Any, clusters: Clusters, slot: int) -> Ints:
 
 @kernel
 def _first_stray(choice: Ints, bounds: Ints) -> int:
+    """The first beam index whose chosen cluster is another beam's, or -1."""
     for index, cluster in enumerate(choice):
         if cluster != SILENT and not bounds[index] <= cluster < bounds[index + 1]:
             return index
     return -1
 
 
-def _terminals(answer: Any, known: Knowledge) -> Ints:
-    terminals, count = whole_numbers(answer), len(known.beam)
+def _checked_terminals(answer: Any, setup: Setup, slot: int) -> Ints:
+    terminals = whole_numbers(answer)
+    count = len(setup.beam)
     if terminals is None or ((terminals < 0) | (terminals >= count)).any():
         raise ValueError(
-            f"chose the terminals {answer!r:.80} in slot {known.slot}. Give one flat list of whole "
+            f"chose the terminals {answer!r:.80} in slot {slot}. Give one flat list of whole "
             f"numbers from 0 to {count - 1}."
         )
-    if len(set(terminals.tolist())) < len(terminals) or (known.beam[terminals] < 0).any():
+    if len(set(terminals.tolist())) < len(terminals) or (setup.beam[terminals] < 0).any():
         raise ValueError(
-            f"chose a terminal twice, or one that is not covered, in slot {known.slot}. Choose "
+            f"chose a terminal twice, or one that is not covered, in slot {slot}. Choose "
             "each at most once, among those whose view.beam is not -1."
         )
-    sizes = np.bincount(known.beam[terminals], minlength=1)
-    if sizes.max() > known.cluster_size:
+    sizes = np.bincount(setup.beam[terminals], minlength=1)
+    if sizes.max() > setup.cluster_size:
         raise ValueError(
-            f"chose {sizes.max()} terminals of beam {sizes.argmax()} in slot {known.slot}. Choose "
-            f"at most clustering.size = {known.cluster_size}."
+            f"chose {sizes.max()} terminals of beam {sizes.argmax()} in slot {slot}. Choose "
+            f"at most clustering.size = {setup.cluster_size}."
         )
     return terminals
 
 
-def _of_beams(answer: Choice, name: str, known: Knowledge) -> Floats | None:
-    given, beams = getattr(answer, name), len(known.round.clusters.beams)
+def _checked_amounts(given: Any, name: str, beams: int, slot: int) -> Floats | None:
+    """A copy of one number from 0 up for each beam. None if none were given."""
     if given is None:
         return None
     try:
@@ -138,42 +147,6 @@ def _of_beams(answer: Choice, name: str, known: Knowledge) -> Floats | None:
     except (TypeError, ValueError):
         pass
     raise ValueError(
-        f"gave {name} = {given!r:.80} in slot {known.slot}. Give {beams} finite numbers from 0 "
+        f"gave {name} = {given!r:.80} in slot {slot}. Give {beams} finite numbers from 0 "
         "up, one for each of view.beams."
     )
-
-
-def _check_power(power_w: Floats, known: Knowledge) -> None:
-    """Dark beams neither spend power nor lend it."""
-    beams = known.round.clusters.beams
-    lit = np.ones(len(beams), bool) if known.dwells is None else known.dwells.lit[beams]
-    asked_w, rated_w = power_w * lit, known.feed_power_w[beams] * lit
-    if known.shared_power:
-        _check_totals(asked_w, rated_w, known)
-    elif known.array_power_w:
-        raise ValueError(
-            "gave power_w, but an array's beams have no feeds of their own. Set "
-            "precoding.constraint = 'spc', under which it is the power of each beam's stream."
-        )
-    elif (over := asked_w > rated_w * _ROUNDING).any():
-        index = over.argmax()
-        raise ValueError(
-            f"asked for {asked_w[index]:g} W in beam {beams[index]} in slot {known.slot}. Under "
-            f"PAC its feed has {rated_w[index]:g} W. Ask for less, or set precoding.constraint = "
-            "'spc' to move power between beams."
-        )
-
-
-def _check_totals(asked_w: Floats, rated_w: Floats, known: Knowledge) -> None:
-    """Each gateway has its own, unless all share an array."""
-    pool = np.zeros(len(asked_w), np.int64)
-    if known.gateway is not None and not known.array_power_w:
-        pool[:] = known.gateway[known.round.clusters.beams]
-    for own in np.unique(pool):
-        total_w = known.array_power_w or rated_w[pool == own].sum()
-        if (sum_w := asked_w[pool == own].sum()) > total_w * _ROUNDING:
-            whose = f" of gateway {own}" if pool.any() else ""
-            raise ValueError(
-                f"asked for {sum_w:g} W in slot {known.slot}. Under SPC the lit beams{whose} share "
-                f"{total_w:g} W."
-            )

@@ -1,4 +1,7 @@
-"""Who is served in one slot: as a policy asks, and as the gateway will carry it out."""
+"""Who is served in one slot: as a policy asks, and as the gateway will carry it out.
+
+Arrays over beams run over those that have terminals. A place in them is a *beam index*.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +12,7 @@ SILENT = -1  # in place of a cluster
 
 
 class Request(NamedTuple):
-    """A valid `Choice`. With `terminals`, its `clusters` are all SILENT."""
+    """A policy's `Choice`, after its checks. With `terminals`, all `clusters` are SILENT."""
 
     clusters: Ints
     terminals: Ints | None = None
@@ -23,13 +26,14 @@ class Decision(NamedTuple):
     Attributes:
         clusters: The cluster at each beam index, or SILENT.
         active: The beam indexes that are precoded and radiate, ascending.
-        muted: Those whose cluster has packets only for terminals out of range. They stay off,
-            and their frames count as outages.
-        out_of_range: Whether noise alone defeats each terminal; None if it defeats nobody.
-        formed: The clusters that `clusters` counts in, if they were formed for this slot alone.
-        by_terminal: Whether the policy named terminals, even if none is left to form a cluster.
-        weights, power_w: At each beam index, if the policy set them.
-        lit: Whether each beam is lit, (beams,); None without hopping.
+        muted: The beam indexes whose cluster has packets only for terminals out of range. These
+            beams stay off, and their frames count as outages.
+        out_of_range: (terminals,): whether noise alone defeats each. None if it defeats nobody.
+        formed: The clusters that `clusters` refers to, if they were formed for this slot alone.
+        by_terminal: Whether the policy named terminals, even if none was left to form a cluster.
+        weights: At each beam index, if the policy set them.
+        power_w: Likewise.
+        lit: (beams,): whether each beam is lit. None without hopping.
     """
 
     clusters: Ints

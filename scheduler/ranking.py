@@ -5,7 +5,7 @@ import numpy as np
 from beamcast.base.arrays import Bools, Floats, Ints
 from beamcast.base.kernels import kernel
 from beamcast.scheduler.decision import SILENT
-from beamcast.scheduler.knowledge import EMPTY, READY
+from beamcast.scheduler.queue_status import EMPTY, READY
 
 
 @kernel

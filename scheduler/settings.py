@@ -1,9 +1,10 @@
 """Settings of clustering and scheduling."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from beamcast.base.conditions import Given
 from beamcast.base.errors import listed
 from beamcast.base.settings import Real, Settings, Whole
 from beamcast.scheduler.clustering import ALGORITHMS
@@ -13,7 +14,9 @@ from beamcast.scheduler.policies import POLICIES
 class ClusteringSettings(Settings):
     """Which terminals share a codeword."""
 
-    algorithm: Any = Field("maxdist", description=listed([*ALGORITHMS, "module:Name"]))
+    algorithm: Annotated[Any, Given.STANDING_CLUSTERS] = Field(
+        "maxdist", description=listed([*ALGORITHMS, "module:Name"])
+    )
     metric: Literal["channel", "euclidean"] = Field(
         "channel", description="Distance between reported channels, or between positions"
     )

@@ -11,11 +11,6 @@ from beamcast.scheduler.decision import SILENT
 from beamcast.scheduler.knowledge import Knowledge
 from beamcast.scheduler.ranking import leaders, rivals_of
 
-_PEEKING = (
-    "it reads the results of past slots, but declares that it does not. "
-    "Remove plans_ahead from its tags."
-)
-
 
 class View:
     """The gateway's knowledge at the start of a slot.
@@ -24,34 +19,41 @@ class View:
     the gateway, and an array taken from it keeps its values.
     """
 
-    def __init__(self, knowledge: Knowledge) -> None:
-        self._known = knowledge
-        self._coordinators: dict[object, Coordinator] = {}  # that of the present channels
+    def __init__(self, known: Knowledge, rng: np.random.Generator) -> None:
+        self._known = known
+        self._setup = known.setup
+        self._clock = known.clock
+        self._queues = known.queues
+        self._learnt = known.learnt
+        self._rng = rng
+        self._coordinators: dict[
+            object, Coordinator
+        ] = {}  # holds only that of the present channels
 
     @property
     def time_s(self) -> float:
         """When the slot starts."""
-        return self._known.frame * self._known.frame_s
+        return self._clock.time_s
 
     @property
     def slot_s(self) -> float:
-        """How long it lasts."""
-        return self._known.period_frames * self._known.frame_s
+        """How long the slot lasts."""
+        return self._clock.timing.slot_s
 
     @property
     def round(self) -> int:
         """The round's number."""
-        return self._known.round.index
+        return self._clock.round.index
 
     @property
     def round_slots(self) -> int:
         """The round's length."""
-        return self._known.round.slots
+        return self._clock.round.slots
 
     @property
     def slot_in_round(self) -> int:
         """0 at the start of each round, which is the only time that `clusters` can change."""
-        return self._known.slot - self._known.round.first_slot
+        return self._clock.slot_in_round
 
     @property
     def beams(self) -> Ints:
@@ -61,64 +63,69 @@ class View:
     @property
     def beam(self) -> Ints:
         """Each terminal's beam, or -1 outside the coverage."""
-        return read_only(self._known.beam)
+        return read_only(self._setup.beam)
 
     @property
     def cluster_size(self) -> int:
         """K, the most terminals of one beam that a `Choice` may name."""
-        return self._known.cluster_size
+        return self._setup.cluster_size
 
     @property
     def clusters(self) -> Clusters:
         """With `size`, `beam`, `of_beam(b)`, `members_of(c)`, `sum`, `mean`, `min` and `max`."""
-        return self._known.round.clusters
+        return self._clock.round.clusters
 
     @property
     def turns(self) -> Ints:
         """Each cluster's turns in a round: 1, unless the terminals have weights."""
-        return read_only(self._known.round.turns)
+        return read_only(self._clock.round.turns)
 
     @property
     def served(self) -> Ints:
         """The slots that each cluster has had in this round."""
-        return read_only(self._known.round.served.copy())
+        return read_only(self._clock.round.served.copy())
 
     @property
     def waited(self) -> Ints:
-        """The slots since each cluster's last, or one more than the run's so far."""
-        return self._known.slot - self._known.round.last_slot
+        """The slots since each cluster was last served. One that never was counts from slot -1."""
+        return self._clock.slot - self._clock.round.last_slot
 
     @property
     def hopping(self) -> bool:
         """Whether a hopping plan lights the beams."""
-        return self._known.dwells is not None
+        return self._clock.dwells is not None
 
     @property
     def lit(self) -> Bools:
         """Whether each of `beams` is lit. A plan sees those of the dwell that has just ended."""
-        dwells = self._known.dwells
+        dwells = self._clock.dwells
         return np.ones(len(self.beams), bool) if dwells is None else dwells.lit[self.beams]
 
     @property
     def most_lit(self) -> int:
         """How many of `beams` may be lit at once: all, without hopping."""
-        dwells = self._known.dwells
+        dwells = self._clock.dwells
         return len(self.beams) if dwells is None else min(dwells.most_lit, len(self.beams))
 
     @property
     def dwell(self) -> int:
         """The dwell's number. Without hopping, each slot is a dwell."""
-        return self._known.slot // self.dwell_slots
+        return self._clock.slot // self.dwell_slots
 
     @property
     def dwell_slots(self) -> int:
-        """Its length."""
-        return 1 if self._known.dwells is None else self._known.dwells.slots
+        """The dwell's length in slots."""
+        return self._clock.timing.dwell_slots
+
+    @property
+    def dwell_s(self) -> float:
+        """The same in seconds."""
+        return self._clock.timing.dwell_s
 
     @property
     def dark_dwells(self) -> Ints:
         """The dwells that each of `beams` has been dark for, up to this one."""
-        if (dwells := self._known.dwells) is None:
+        if (dwells := self._clock.dwells) is None:
             return np.zeros(len(self.beams), np.int64)
         return dwells.number - 1 - dwells.last_lit[self.beams]
 
@@ -128,47 +135,47 @@ class View:
 
         It is over that from their own, in clear sky, and 0 between beams of different colours.
         """
-        return self._known.coupling()[np.ix_(self.beams, self.beams)]
+        return self._setup.coupling()[np.ix_(self.beams, self.beams)]
 
     @property
     def rng(self) -> np.random.Generator:
         """The policy's own seeded generator."""
-        return self._known.rng
+        return self._rng
 
     @property
     def power_w(self) -> float:
         """P, so that a terminal's SNR from a feed is P·|h|²."""
-        return self._known.power_w
+        return self._setup.power_w
 
     @property
     def precoded(self) -> bool:
         """Whether the precoder spreads a beam over other feeds than its own."""
-        return self._known.precoded
+        return self._setup.precoded
 
     @property
     def feed_power_w(self) -> Floats:
         """The power of the own feed of each of `beams`, unless a `Choice` sets another."""
-        return self._known.feed_power_w[self.beams]
+        return self._setup.budget.beam_power_w[self.beams]
 
     @property
     def demand_bps(self) -> Floats:
         """Each terminal's mean demand; under full-buffer traffic, 1 if it is covered."""
-        return read_only(self._known.demand_bps)
+        return read_only(self._setup.demand_bps)
 
     @property
     def weight(self) -> Floats:
         """Each terminal's weight."""
-        return read_only(self._known.qos.weight)
+        return read_only(self._setup.qos.weight)
 
     @property
     def positions_deg(self) -> Floats:
         """Each terminal's latitude and longitude."""
-        return self._geometry(self._known.positions_deg)
+        return self._geometry(self._setup.positions_deg)
 
     @property
     def beam_offsets_deg(self) -> Floats:
         """Each terminal's angle east and north of its beam's axis, as the satellite sees it."""
-        return self._geometry(self._known.beam_offsets_deg)
+        return self._geometry(self._setup.beam_offsets_deg)
 
     @property
     def channel_step(self) -> int:
@@ -187,26 +194,22 @@ class View:
     @property
     def sent_bits(self) -> Floats:
         """The bits sent to each terminal so far, decoded or not."""
-        return read_only(self._results().sent_bits.copy())
+        return read_only(self._learnt.sent_bits.copy())
 
     @property
     def missed(self) -> Bools:
         """Whether each terminal had data at its last try, and no ModCod reached it."""
-        if self._known.planning_ahead and not (self._known.reviewing and self.slot_in_round == 0):
-            raise BeamcastError(_PEEKING)
-        return self._known.backoff.missed
+        return self._learnt.backoff.missed
 
     @property
     def paused(self) -> Bools:
         """Whether each terminal waits for its next try, after one that did not reach it."""
-        if self._known.planning_ahead:
-            raise BeamcastError(_PEEKING)
-        return self._known.backoff.paused.copy()
+        return self._learnt.backoff.paused.copy()
 
     @property
     def full_buffer(self) -> bool:
         """Whether every terminal always has data."""
-        return self._known.backlog is None
+        return self._queues.backlog is None
 
     @property
     def backlog_bits(self) -> Floats:
@@ -216,53 +219,53 @@ class View:
         """
         if self.full_buffer:
             return self.queued_bits
-        return np.where(self._known.set_aside, 0.0, self.queued_bits)
+        return np.where(self._queues.set_aside, 0.0, self.queued_bits)
 
     @property
     def queued_bits(self) -> Floats:
-        """The same, of every terminal, even one that is paused or outranked."""
-        backlog = self._known.backlog
+        """The bits queued for each terminal, even one that is paused or outranked."""
+        backlog = self._queues.backlog
         return np.full(len(self.weight), np.inf) if backlog is None else 8.0 * backlog.queued_bytes
 
     @property
     def queued_since_s(self) -> Floats:
         """When the oldest of those bits arrived; infinite where there are none, or no queues."""
-        backlog = self._known.backlog
+        backlog = self._queues.backlog
         return np.full(len(self.weight), np.inf) if backlog is None else backlog.oldest_arrival_s()
 
     @property
     def buffer_bits(self) -> float:
         """The most that a terminal's queue holds; infinite under full-buffer traffic."""
-        return np.inf if self._known.backlog is None else 8.0 * self._known.backlog.buffer_bytes
+        return np.inf if self._queues.backlog is None else 8.0 * self._queues.backlog.buffer_bytes
 
     @property
     def arrival_s(self) -> Floats:
         """When each terminal's oldest packet arrived; infinite where `backlog_bits` is 0."""
         if self.full_buffer:
             return self.queued_since_s
-        return np.where(self._known.set_aside, np.inf, self.queued_since_s)
+        return np.where(self._queues.set_aside, np.inf, self.queued_since_s)
 
     @property
     def deadline_s(self) -> Floats:
         """When that packet falls due."""
-        return self.arrival_s + self._known.qos.deadline_s
+        return self.arrival_s + self._setup.qos.deadline_s
 
     @property
     def terminal_rate_bps(self) -> Floats:
         """Each terminal's expected rate, in frames that carry no weaker member's data."""
-        known = self._results()
-        return known.rates.rate_bps(known.rates.sinr_db(known.report))
+        rates = self._learnt.rates
+        return rates.rate_bps(rates.sinr_db(self._known.report))
 
     @property
     def rate_bps(self) -> Floats:
         """Each cluster's expected rate, from its weakest member that would be in the frame."""
-        known = self._results()
-        sinr_db = known.rates.sinr_db(known.report)
-        if known.backlog is None:
-            return known.rates.rate_bps(self.clusters.min(sinr_db))
-        included = (known.backlog.queued_bytes > 0) & known.rates.reaches(sinr_db)
-        weakest_db = self.clusters.min(np.where(included, sinr_db, np.inf))
-        return known.rates.rate_bps(np.where(weakest_db < np.inf, weakest_db, -np.inf))
+        rates = self._learnt.rates
+        sinr_db = rates.sinr_db(self._known.report)
+        if self._queues.backlog is None:
+            return rates.rate_bps(self.clusters.min(sinr_db))
+        is_in_frame = (self._queues.backlog.queued_bytes > 0) & rates.reaches(sinr_db)
+        weakest_db = self.clusters.min(np.where(is_in_frame, sinr_db, np.inf))
+        return rates.rate_bps(np.where(weakest_db < np.inf, weakest_db, -np.inf))
 
     @property
     def slot_bits(self) -> Floats:
@@ -280,42 +283,46 @@ class View:
         `stake` is the part of each score that is in proportion to the cluster's rate. Given that,
         the beams choose together, and allow for the rate that their clusters cost each other.
         """
-        known, score = self._known, np.asarray(score, float)
-        if known.planning_ahead:
-            raise BeamcastError(_PEEKING)
-        if score.shape != known.round.served.shape or np.isnan(score.min()):
+        score = np.asarray(score, float)
+        if score.shape != (len(self.clusters),) or np.isnan(score.min()):
             raise BeamcastError(
                 f"view.best takes one score, not NaN, for each of {len(self.clusters)} clusters."
             )
-        score, ranks = np.ascontiguousarray(score), (known.readiness, known.top_priority)
-        bounds = self.clusters.beam_bounds
-        choice = leaders(bounds, *ranks, score, known.round.last_slot)
-        if known.dwells:
+        score = np.ascontiguousarray(score)
+        choice = leaders(
+            self.clusters.beam_bounds,
+            self._queues.readiness,
+            self._queues.top_priority,
+            score,
+            self._clock.round.last_slot,
+        )
+        if self.hopping:
             choice[~self.lit] = SILENT
         if stake is not None:
             stake = np.ascontiguousarray(stake, float)
             if stake.shape != score.shape or not np.isfinite(stake).all():
                 raise BeamcastError("view.best takes one finite stake for each cluster, or none.")
-            if known.precoded and len(choice) > 1:
-                # In every other slot, nobody makes way for a missed cluster. Where ρ misjudges
-                # it, they would else pick the same bad partners for good.
-                if known.slot % 2:
-                    stake = np.where(self.clusters.max(known.backoff.missed), 0, stake)
-                rivals = rivals_of(choice, bounds, *ranks)
-                self._coordinator().coordinate(choice, score, stake, rivals)
+            if self.precoded and len(choice) > 1:
+                self._choose_together(choice, score, stake)
         return choice
 
-    def _coordinator(self) -> Coordinator:
-        if (key := (self.clusters, self.channel_step)) not in self._coordinators:
-            means = (self.mean_channels(self.clusters.of_beam(beam)) for beam in self.beams)
-            directions, bounds = list(map(unit_rows, means)), self.clusters.beam_bounds
-            self._coordinators = {key: Coordinator(directions, bounds)}
-        return self._coordinators[key]
+    def _choose_together(self, choice: Ints, score: Floats, stake: Floats) -> None:
+        """Change `choice`, to allow for the rate that the chosen clusters cost each other."""
+        # In every other slot, nobody makes way for a cluster that was missed. Otherwise, if the
+        # correlation misjudged it, its neighbours would pick the same bad partners for good.
+        if self._clock.slot % 2:
+            stake = np.where(self.clusters.max(self.missed), 0, stake)
+        bounds = self.clusters.beam_bounds
+        rivals = rivals_of(choice, bounds, self._queues.readiness, self._queues.top_priority)
+        self._coordinator().coordinate(choice, score, stake, rivals)
 
-    def _results(self) -> Knowledge:
-        if not self._known.learning:
-            raise BeamcastError(_PEEKING)
-        return self._known
+    def _coordinator(self) -> Coordinator:
+        key = (self.clusters, self.channel_step)
+        if key not in self._coordinators:
+            means = (self.mean_channels(self.clusters.of_beam(beam)) for beam in self.beams)
+            directions = [unit_rows(rows) for rows in means]
+            self._coordinators = {key: Coordinator(directions, self.clusters.beam_bounds)}
+        return self._coordinators[key]
 
     @staticmethod
     def _geometry(values: Floats | None) -> Floats:

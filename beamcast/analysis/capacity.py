@@ -8,6 +8,7 @@ from beamcast.gateway.trace.fairness import satisfaction
 from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.revisits import Revisits
 from beamcast.gateway.trace.trace import Trace
+from beamcast.scheduler.clock import Timing
 
 
 def demand(trace: Trace, by: str | None = None) -> pd.DataFrame:
@@ -72,7 +73,7 @@ def revisits(trace: Trace) -> pd.DataFrame:
     for part in trace.steady.parts("frames", ["slot", "modcod"]):
         dark = (part["modcod"] == "dark").to_numpy().reshape(-1, len(beams))
         counts.add(part["slot"].to_numpy()[:: len(beams)] // slots, dark)
-    dwell_s = slots * scenario["precoding"]["period_frames"] * trace.info["frame_s"]
+    dwell_s = Timing(trace.info["frame_s"], scenario["precoding"]["period_frames"], slots).dwell_s
     return pd.DataFrame(
         {
             "beam": beams.to_numpy(),

@@ -18,6 +18,7 @@ def check(
 
     from beamcast.gateway.trace.display import quantity
     from beamcast.scenarios.building.link_budget import LABELS, link_budget
+    from beamcast.scenarios.building.sizing import channel_bytes
     from beamcast.scenarios.running.dry_run import dry_run
     from beamcast.scenarios.storage.files import to_json
     from beamcast.scenarios.sweeps.definition import read_definition
@@ -31,10 +32,7 @@ def check(
         make_plan(loaded, grid(written.vary), written.seeds)
     counts = system.deployment.terminals_per_beam
     snr_db = np.percentile(system.snr_db[system.covered], [0, 50, 100], method="nearest")
-    memory = size.working_bytes + system.channel.matrix.nbytes
-    memory += (
-        16 * len(system.covered) * len(system.payload.feed_power) * system.payload.over_elements
-    )
+    memory = size.working_bytes + channel_bytes(system)
     budget = link_budget(system)
     if json:
         facts = {"terminals": len(system.covered), "covered_terminals": int(counts.sum())}

@@ -28,7 +28,9 @@ class MaxMinSinr:
     def precode(self, problem: PrecodingProblem) -> Matrix:
         from scipy.optimize import minimize
 
-        start = Wmmse(iterations=8, fairness=1, caution=0).precode(replace(problem, weights=1.0))
+        start = Wmmse(iterations=8, fairness=1, error_loading=0).precode(
+            replace(problem, weights=1.0)
+        )
         heard = problem.channels.any(axis=1)
         if not heard.any():
             return start

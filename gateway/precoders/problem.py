@@ -1,6 +1,7 @@
 """What a precoder is given."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,24 @@ import numpy as np
 
 from beamcast.base.arrays import Bools, Floats, Ints, Matrix
 from beamcast.base.plugin import Tags
+
+
+class _OnFirstUse:
+    """A dataclass field that may be given as a function, which is called when it is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, value: Floats | float | Callable[[], Floats]) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: object, owner: type) -> Floats | float:
+        if instance is None:
+            return 0.0  # the field's default
+        values = vars(instance)
+        if callable(values[self._name]):
+            values[self._name] = values[self._name]()
+        return values[self._name]
 
 
 @dataclass(frozen=True)
@@ -33,12 +52,16 @@ class PrecodingProblem:
     mean_channels: Matrix
     power_w: float
     constraint: str
-    error_power: Floats | float = 0.0
+    error_power: _OnFirstUse = _OnFirstUse()
     beams: Ints | None = None
     feeds: Ints | None = None
     weights: Floats | float = 1.0
     power_is_limit: bool = False
     may_carry: Bools | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """For a plug-in that sends its problem to another process."""
+        return vars(self) | {"error_power": self.error_power}
 
     @cached_property
     def gateways(self) -> list[tuple[Ints, Ints]]:

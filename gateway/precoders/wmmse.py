@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from beamcast.base.arrays import Bools, Matrix
+from beamcast.base.arrays import Bools, Floats, Matrix
 from beamcast.base.plugin import Tags
 from beamcast.gateway.precoders.cholesky import LARGE
 from beamcast.gateway.precoders.feeds import Feeds, solve_by_gateway
@@ -44,7 +44,7 @@ class Wmmse:
         None, ge=1, le=10_000, description="The most updates; unset, 8, or 2,000 with a tolerance"
     )
     tolerance: float | None = Field(
-        None,
+        default=None,
         gt=0,
         lt=1,
         kw_only=True,
@@ -53,7 +53,7 @@ class Wmmse:
     fairness: float = Field(
         1, ge=0, le=4, description="Clusters weigh 1/rate to this power; 0 seeks the sum rate"
     )
-    caution: float = Field(
+    error_loading: float = Field(
         0, ge=0, le=100, description="Add this many times the CSI's error power to the noise"
     )
 
@@ -71,7 +71,9 @@ class Wmmse:
         kind: type[np.inexact] = np.complex64 if is_complex else np.float32
         if not 1 / _MOST_SINGLE_SNR < snr.max() < _MOST_SINGLE_SNR:
             kind = np.complex128
-        more_noise = np.reshape(1 + self.caution * problem.error_power, (-1, 1))
+        more_noise: Floats | float = 1.0
+        if self.error_loading:
+            more_noise = np.reshape(1 + self.error_loading * problem.error_power, (-1, 1))
         channels, stream = np.empty(problem.channels.shape, kind), problem.stream
         np.multiply(problem.channels, np.sqrt(problem.power_w / more_noise), channels)
         if snr.min() < _LEAST_SNR:

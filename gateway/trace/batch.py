@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from beamcast.base.arrays import Bools, Floats, Ints, Records, join_records
 from beamcast.channel.modcods import ModCod
-from beamcast.gateway.slot import FRAME, IDLE, SentSlot
+from beamcast.gateway.frame_record import FRAME, IDLE
+from beamcast.gateway.slot import SentSlot
+from beamcast.scheduler.clock import Timing
 
 
 @dataclass(frozen=True)
@@ -19,12 +21,11 @@ class Carrier:
 
     beams: Ints  # those that have terminals
     modcods: Sequence[ModCod]
-    frame_s: float
+    timing: Timing
     symbol_rate: float  # over the whole band
     colours: int
     power_w: float  # of a feed, on average
-    period_frames: int
-    dwell_slots: int | None  # None without hopping
+    hops: bool
 
 
 @dataclass(frozen=True)

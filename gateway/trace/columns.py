@@ -34,12 +34,12 @@ def _recorded(name: str, dtype: Any, description: str) -> Column:
 def _modcod_codes(batch: Batch) -> NDArray[Any]:
     code_of = MODCOD_NAMES.categories.get_loc
     codes = batch.of_modcod([code_of(modcod.name) for modcod in batch.carrier.modcods])
-    return np.where(batch.dark, code_of("dark"), codes) if batch.carrier.dwell_slots else codes
+    return np.where(batch.dark, code_of("dark"), codes) if batch.carrier.hops else codes
 
 
 def _rate_bps(batch: Batch) -> NDArray[Any]:
     bits = batch.of_modcod([modcod.frame_bits for modcod in batch.carrier.modcods])
-    return bits * batch.records["decoded_share"] / batch.carrier.frame_s
+    return bits * batch.records["decoded_share"] / batch.carrier.timing.frame_s
 
 
 FRAME_COLUMNS = {
@@ -47,7 +47,7 @@ FRAME_COLUMNS = {
     "superframe": Column("i8", "Its superframe", lambda b: b.frame // FRAMES_PER_SUPERFRAME),
     "slot": Column("i8", "Its slot", lambda b: b.slot),
     "round": Column("i8", "Its round", lambda b: b.round),
-    "time_s": Column("f8", "When it starts", lambda b: b.frame * b.carrier.frame_s),
+    "time_s": Column("f8", "When it starts", lambda b: b.frame * b.carrier.timing.frame_s),
     "beam": Column("i4", "The beam", lambda b: b.carrier.beams[None]),
     "cluster": Column("i8", "The cluster served; -1 if idle", lambda b: b.cluster),
     "cluster_size": Column("i4", "Its members; 0 if idle", lambda b: b.cluster_size),

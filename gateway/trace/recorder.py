@@ -64,8 +64,8 @@ class Recorder:
         self._fairness = FairnessLog(
             sender,
             covered=fixed_columns["beam"].notna().to_numpy(),
-            slots=expected_frames // carrier.period_frames,
-            slot_s=carrier.period_frames * carrier.frame_s,
+            slots=expected_frames // carrier.timing.slot_frames,
+            slot_s=carrier.timing.slot_s,
         )
         self._settings, self._sinks = settings, sinks
         self._totals, self.frames, self._first_cluster = Totals(carrier), 0, -1
@@ -83,7 +83,7 @@ class Recorder:
             self._clusterings.append(slot.clustering)
             self._rows += len(slot.clustering.squared_distance)
         if (path := slot.link.true.channel.path) and path.propagation_s is not None:
-            self._accounts.count_hidden(path.hidden, slot.frames * self._carrier.frame_s)
+            self._accounts.count_hidden(path.hidden, slot.frames * self._carrier.timing.frame_s)
         if self._settings.members:
             self._members.append(tables.member_rows(sent))
             self._rows += len(self._members[-1])
@@ -108,7 +108,7 @@ class Recorder:
 
     def checkpoint(self, finished: bool) -> Checkpoint:
         """Close the rows that have been collected. Only `flush` goes on to collect more."""
-        frame_s = self._carrier.frame_s
+        frame_s = self._carrier.timing.frame_s
         batch = self._builder.build(self._sender.take_backlogs())
         steady_frames = max(self.frames - self._warmup_frames, 0)
         if steady_frames:

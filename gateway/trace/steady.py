@@ -1,20 +1,17 @@
 """The tables of `Trace.steady`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from beamcast.gateway.trace.accounts import STEADY_COLUMNS, steady_terminals
-
-if TYPE_CHECKING:
-    from beamcast.gateway.trace.trace import Tables
+from beamcast.gateway.trace.source import Tables
 
 
 class SteadyTables:
     """Another trace's tables, less the rows of its warm-up."""
 
-    def __init__(self, tables: "Tables", warmup_s: float, frame_s: float) -> None:
+    def __init__(self, tables: Tables, warmup_s: float, frame_s: float) -> None:
         self._tables = tables
         self._first_frame, self._start_s = round(warmup_s / frame_s), warmup_s
 

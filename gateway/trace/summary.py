@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from beamcast.channel.modcods import OUTAGE
-from beamcast.gateway.slot import IDLE
+from beamcast.gateway.frame_record import IDLE
 from beamcast.gateway.trace.backlog import BacklogTrend
 from beamcast.gateway.trace.batch import Batch, Carrier
 from beamcast.gateway.trace.fairness import is_starved, jain, satisfaction
@@ -54,8 +54,8 @@ class Totals:
             self._sums[name] += int(batch.repeats @ values.sum(axis=1))
         self._frames += int(batch.repeats.sum())
         self._backlog.add(8 * batch.queued_bytes.sum(axis=1).repeat(batch.repeats))
-        if self._carrier.dwell_slots:
-            self._revisits.add(batch.slot // self._carrier.dwell_slots, batch.dark)
+        if self._carrier.hops:
+            self._revisits.add(batch.slot // self._carrier.timing.dwell_slots, batch.dark)
 
     def summary(
         self, terminals: pd.DataFrame, delays: dict[str, float], frames: int
@@ -74,8 +74,8 @@ class Totals:
         if "out_of_sight_s" in covered:
             figures["out_of_sight_terminals"] = int((covered["out_of_sight_s"] > 0).sum())
         figures |= {
-            "duration_s": frames * self._carrier.frame_s,
-            "warmup_s": (frames - self._frames) * self._carrier.frame_s,
+            "duration_s": frames * self._carrier.timing.frame_s,
+            "warmup_s": (frames - self._frames) * self._carrier.timing.frame_s,
             "frames": frames,
             "beams": len(self._carrier.beams),
             "terminals": len(terminals),
@@ -107,15 +107,16 @@ class Totals:
         }
         for name in ("outage", "unreached", "re_served", "idle", "lost"):
             figures[f"{name}_share"] = _ratio(sums[name], rows)
-        if carrier.dwell_slots:
-            dwell_s = carrier.dwell_slots * carrier.period_frames * carrier.frame_s
-            longest_s = self._revisits.longest_s(dwell_s, self._frames * carrier.frame_s)
+        if carrier.hops:
+            longest_s = self._revisits.longest_s(
+                dwell_s=carrier.timing.dwell_s, run_s=self._frames * carrier.timing.frame_s
+            )
             figures["dark_share"] = _ratio(sums["dark"], rows)
             figures["longest_revisit_s"] = float(longest_s.max()) if rows else float("nan")
         return figures
 
     def _of_demand(self, covered: pd.DataFrame) -> dict[str, float]:
-        frame_s = self._carrier.frame_s
+        frame_s = self._carrier.timing.frame_s
         offered = covered["offered_bits"].to_numpy()
         delivered = covered["delivered_bits"].to_numpy()
         met = satisfaction(delivered, offered)

@@ -2,25 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 
 from beamcast.base.errors import BeamcastError, suggest
 from beamcast.gateway.trace.display import quantity, summary_html
 from beamcast.gateway.trace.figures import has_packets
+from beamcast.gateway.trace.source import Tables
 from beamcast.gateway.trace.steady import SteadyTables
-
-
-class Tables(Protocol):
-    """Where a trace's tables are: in memory, or in a folder."""
-
-    def columns(self) -> dict[str, list[str]]:
-        """The tables that there are, and their columns."""
-
-    def whole(self, name: str, columns: list[str]) -> pd.DataFrame: ...
-
-    def parts(self, name: str, columns: list[str]) -> Iterator[pd.DataFrame]: ...
 
 
 class Trace:

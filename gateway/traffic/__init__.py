@@ -1,6 +1,11 @@
-"""What the terminals are sent: `full_buffer`, or `packets`.
+"""What the terminals are sent. There are two senders: `full_buffer` and `packets`.
 
-A packet is drawn in `sources`, waits in one of `blocks`, and joins `queues`, which are kept in
-`pages`. `framing` orders a frame's packets, `gse` packs them, `fragments` keeps each one's pieces
-together, and `delivery` takes them off their queues and tells `delay` and `packet_log`.
+A packet's way leads through these files:
+
+    sources      It is drawn.
+    blocks       It waits, with the others of its span of time, until its queue is looked at.
+    queues       It joins its terminal's queue, which is kept in `pages`, or is dropped.
+    frames       The loop over a slot's frames finds that its cluster has data.
+    framing      It gets a place in a frame. `gse` packs it, and `fragments` tends its pieces.
+    delivery     It leaves its queue, and is counted in `delay` and `packet_log`.
 """

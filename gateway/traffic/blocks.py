@@ -1,6 +1,7 @@
 """A traffic model's packets, checked, and in the form in which the queues take them."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -55,6 +56,18 @@ def blocks(model: Plugin, demand: Demand, frame_s: float) -> Iterator[Block]:
             _group(terminal[order], time_s[order], size[order], frame_s, packets, cursors)
         pages = int(((counts + PAGE - 1) // PAGE).sum())
         yield Block(packets, cursors, float(np.ceil(in_frames(end_s, frame_s))), pages)
+
+
+def one_ahead(source: Iterator[Block]) -> Iterator[Block]:
+    """The same blocks, each drawn on another thread while the one before is in use."""
+    # The thread ends when the pool is collected. A `with` would make the collector wait for that,
+    # which deadlocks if the collector is running in a thread that is just starting.
+    pool = ThreadPoolExecutor(1)
+    coming = pool.submit(next, source)
+    while True:
+        block = coming.result()
+        coming = pool.submit(next, source)
+        yield block
 
 
 def _checked(

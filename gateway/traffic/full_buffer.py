@@ -9,8 +9,19 @@ from beamcast.base.arrays import Bools, Floats, Ints, Records
 from beamcast.base.kernels import inner_kernel
 from beamcast.channel.modcods import OUTAGE, select_modcod
 from beamcast.gateway.acm import Acm
+from beamcast.gateway.decoding import decode_frame
+from beamcast.gateway.frame_record import (
+    FRAME,
+    MEMBER_FIELDS,
+    decoded_share,
+    is_unreached,
+    mark_idle,
+    record_frame,
+)
 from beamcast.gateway.sender import Sender
-from beamcast.gateway.slot import FRAME, Outcome, PrecodedSlot, SentSlot, frame_margin_db, mark_idle
+from beamcast.gateway.slot import Outcome, PrecodedSlot, SentSlot
+
+_MEMBER = np.dtype([*MEMBER_FIELDS, ("payload", "f8")])  # a member's payload is its weight
 
 
 class FullBufferSender(Sender):
@@ -18,73 +29,96 @@ class FullBufferSender(Sender):
 
     def __init__(self, acm: Acm, weight: Floats) -> None:
         self.frames_served = np.zeros(len(weight), np.int64)
-        self._delivered, self._lost = np.zeros((2, len(weight)))
-        self._terminals = weight, self.frames_served, self._delivered, self._lost
-        self._acm, self._table = acm, (acm.table.esn0_db, acm.table.frame_bits)
+        self._acm = acm
+        self._weight = weight
+        self._delivered_bits = np.zeros(len(weight))
+        self._lost_bits = np.zeros(len(weight))
+        self._scratch = np.empty(len(weight), _MEMBER)
 
     def send(self, slot: PrecodedSlot) -> Generator[None, None, SentSlot]:
-        frames, margins = slot.scheduled.frames, self._acm.margins(slot)
-        link = slot.true.sinr, slot.estimated.sinr, margins, slot.power_w
+        table = self._acm.table
+        margins = self._acm.margins(slot)
         records = np.empty((1, len(slot.scheduled.decision.clusters)), FRAME)
         outcome = Outcome.empty(len(slot.streams.members))
-        # Numba takes plain tuples in half the time of named ones.
-        _send(records, outcome[:], frames, slot.streams[:], link, self._table, self._terminals)
-        yield from repeat(None, frames - 1)
-        return SentSlot(slot, records, outcome, margins)
+        # The arguments are packed in plain tuples, which Numba takes twice as fast as named ones.
+        _send(
+            frames=slot.scheduled.frames,
+            streams=tuple(slot.streams),
+            link=(slot.true.sinr, slot.estimated.sinr, margins, slot.power_w),
+            table=(table.thresholds, table.frame_bits),
+            accounts=(self._weight, self.frames_served, self._delivered_bits, self._lost_bits),
+            scratch=self._scratch,
+            records=records,
+            outcome=tuple(outcome),
+        )
+        yield from repeat(None, slot.scheduled.frames - 1)
+        return SentSlot(precoded=slot, records=records, outcome=outcome, margins=margins)
 
     def accounts(self) -> dict[str, Floats]:
         return {
-            "offered_bits": self._delivered + self._lost,
-            "delivered_bits": self._delivered.copy(),
-            "dropped_bits": np.zeros(len(self._lost)),
-            "lost_bits": self._lost.copy(),
-            "queued_bits": np.zeros(len(self._lost)),
+            "offered_bits": self._delivered_bits + self._lost_bits,
+            "delivered_bits": self._delivered_bits.copy(),
+            "dropped_bits": np.zeros(len(self._weight)),
+            "lost_bits": self._lost_bits.copy(),
+            "queued_bits": np.zeros(len(self._weight)),
         }
 
 
 @inner_kernel
 def _send(
-    records: Records,
-    outcome: tuple[Floats, Floats, Bools],
     frames: int,
-    streams: tuple[Ints, Ints, Ints],
+    streams: tuple[Ints, ...],
     link: tuple[Floats, Floats, Floats, Floats],
     table: tuple[Floats, Ints],
-    terminals: tuple[Floats, Ints, Floats, Floats],
+    accounts: tuple[Floats, Ints, Floats, Floats],
+    scratch: Records,
+    records: Records,
+    outcome: tuple[Floats | Bools, ...],
 ) -> None:
-    """A cluster gets the ModCod of its weakest member's estimate: the paper's equation (7)."""
-    (esn0_db, frame_bits), (weight, frames_served, delivered, lost) = table, terminals
-    sinr, estimated, margin, power_w = link
-    (sent_bits, delivered_bits, unreached), (beam_index, members, bounds) = outcome, streams
+    """Fill in `records` and `outcome`, and add the slot to the terminals' `accounts`."""
+    beam_index, terminals, bounds = streams
+    true_sinr, estimated_sinr, margins, power_w = link
+    thresholds, frame_bits = table
+    weight, frames_served, all_delivered_bits, all_lost_bits = accounts
+    sent_bits, delivered_bits, unreached = outcome
+
     mark_idle(records[0])
-    for stream, beam in enumerate(beam_index):
-        record, cluster = records[0, beam], range(bounds[stream], bounds[stream + 1])
-        lowest, estimate, backed_off, all_weight, decoded_weight = np.inf, np.inf, np.inf, 0.0, 0.0
-        for i in cluster:
-            lowest, estimate = min(lowest, sinr[i]), min(estimate, estimated[i])
-            backed_off = min(backed_off, estimated[i] / margin[i])
-            all_weight += weight[members[i]]
-        margin_db = frame_margin_db(estimate, backed_off, margin[bounds[stream]])
-        lowest, estimate = 10 * np.log10(lowest), 10 * np.log10(estimate)
-        modcod, record["margin_db"] = select_modcod(esn0_db, estimate - margin_db), margin_db
-        for i in cluster:
-            terminal = members[i]
+    for stream in range(len(beam_index)):
+        first = bounds[stream]
+        members = scratch[: bounds[stream + 1] - first]
+
+        # The cluster takes the ModCod of its weakest member: the paper's equation (7).
+        modcod = len(thresholds)
+        cluster_weight = 0.0
+        for i, member in enumerate(members, first):
+            member["sinr"] = true_sinr[i]
+            member["estimate"] = estimated_sinr[i]
+            member["margin"] = margins[i]
+            member["modcod"] = select_modcod(thresholds, estimated_sinr[i] / margins[i])
+            member["waiting"] = True
+            member["payload"] = weight[terminals[i]]
+            modcod = min(modcod, member["modcod"])
+            cluster_weight += member["payload"]
+
+        decode_frame(members, modcod, thresholds)
+        for i, member in enumerate(members, first):
+            terminal = terminals[i]
+            bits = frames * frame_bits[modcod] * member["payload"] / cluster_weight
             frames_served[terminal] += frames
-            if modcod == OUTAGE:
-                alone = select_modcod(esn0_db, 10 * np.log10(estimated[i] / margin[i]))
-                unreached[i] = alone == OUTAGE
-                record["unreached_members"] += alone == OUTAGE
-            bits = sent_bits[i] = frames * frame_bits[modcod] * weight[terminal] / all_weight
-            if lowest >= esn0_db[modcod] or 10 * np.log10(sinr[i]) >= esn0_db[modcod]:
+            sent_bits[i] = bits
+            unreached[i] = is_unreached(member)
+            if member["decodes"]:
                 delivered_bits[i] = bits
-                delivered[terminal] += bits
-                decoded_weight += weight[terminal]
+                all_delivered_bits[terminal] += bits
             else:
-                lost[terminal] += bits
-                record["failed_members"] += 1
-        record["modcod"], record["fill"] = modcod, 0.0 if modcod == OUTAGE else 1.0
-        record["sinr_db"] = record["sent_sinr_db"] = lowest
-        record["estimated_sinr_db"] = record["sent_estimate_db"] = estimate
-        record["decoded_share"] = decoded_weight / all_weight
-        record["carried_bits"], record["power_w"] = frame_bits[modcod], power_w[stream]
-        record["delivered_bits"] = frame_bits[modcod] * record["decoded_share"]
+                all_lost_bits[terminal] += bits
+
+        record_frame(
+            records[0, beam_index[stream]],
+            members,
+            modcod,
+            carried_bits=frame_bits[modcod],
+            delivered_bits=frame_bits[modcod] * decoded_share(members),
+            fill=0.0 if modcod == OUTAGE else 1.0,
+            power_w=power_w[stream],
+        )

@@ -24,7 +24,7 @@ from beamcast.gateway.traffic.pages import (
     with_free,
 )
 from beamcast.scheduler.clusters import Clusters
-from beamcast.scheduler.knowledge import EMPTY, PAUSED, READY
+from beamcast.scheduler.queue_status import EMPTY, PAUSED, READY
 
 _LEAST_FRAMES = 64  # that `growth` is lengthened by
 FATES = ("offered", "delivered", "dropped", "lost")

@@ -1,21 +1,24 @@
 """Wire a system's parts into an engine."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from beamcast.base.arrays import Floats
 from beamcast.base.randomness import stream
 from beamcast.channel.budget import decibels
-from beamcast.channel.courses import UNHEARD_DB
 from beamcast.channel.csi import ChannelSnapshot
-from beamcast.gateway.acm import Acm, BeamAcm
-from beamcast.gateway.batching import BatchingEngine, one_ahead
+from beamcast.channel.model import UNHEARD_DB
+from beamcast.gateway.acm import Acm, BeamAcm, FixedAcm
+from beamcast.gateway.batching.ahead import AheadScheduling, ReviewingScheduling
+from beamcast.gateway.batching.engine import BatchingEngine
 from beamcast.gateway.engine import Engine
 from beamcast.gateway.precoding import Precoding
-from beamcast.gateway.scheduling import Forming, Scheduling
+from beamcast.gateway.scheduling import Scheduling
 from beamcast.gateway.sender import Sender
+from beamcast.gateway.standing_clusters import StandingClusters
 from beamcast.gateway.terminal_acm import TerminalAcm
-from beamcast.gateway.traffic.blocks import blocks
+from beamcast.gateway.traffic.blocks import blocks, one_ahead
 from beamcast.gateway.traffic.delay import Delays
 from beamcast.gateway.traffic.full_buffer import FullBufferSender
 from beamcast.gateway.traffic.packets import PacketSender
@@ -24,124 +27,191 @@ from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.building.sizing import check_length
 from beamcast.scenarios.building.system import System
 from beamcast.scheduler.backoff import OutageBackoff
+from beamcast.scheduler.clock import Clock
 from beamcast.scheduler.clusterer import Clusterer, Clustering
+from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.dwells import Dwells
-from beamcast.scheduler.knowledge import Knowledge, RateEstimator
+from beamcast.scheduler.knowledge import Knowledge, Learnt, Setup
+from beamcast.scheduler.queue_status import QueueStatus
+from beamcast.scheduler.rates import RateEstimator
 
 # Who else has a hand in a run: nobody, users' SimPy processes, or a user who steps it.
 Mode = Literal["alone", "watched", "stepped"]
 
+# A slot that waits in a batch holds on to its tracked channel, so many must share each one.
+_LEAST_SLOTS_PER_TRACKED_REPORT = 30
+_UNBOUNDED_GAIN_DB = UNHEARD_DB / 3  # under this, only terminals that hear nothing go untried
+
 
 def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
-    scenario, tags, payload = system.scenario, system.policy.tags, system.payload
-    most_lit, dwell_slots = scenario.hopping.lit_beams, scenario.hopping.dwell_slots
     acm = _acm(system)
-    sender, queues = _sender(system, acm, threads, mode)
-    ahead = mode == "alone" and tags.plans_ahead and system.precoder.tags.pure and queues is None
-    ahead &= system.plan is None
-    if scenario.csi.is_tracked:  # each slot that waits would hold a whole estimate of its own
-        ahead &= scenario.csi.period_s >= 30 * scenario.precoding.period_frames * system.frame_s
-    common_margin_db = 0 if acm.per_terminal else scenario.acm.margin_db
-    knowledge = Knowledge(
-        beam=system.channel.beam,
-        qos=system.qos,
-        rates=RateEstimator(system.snr_db, acm.table, common_margin_db, system.frame_s),
-        backoff=_backoff(system, acm),
-        backlog=queues,
-        positions_deg=system.deployment.positions_deg,
-        beam_offsets_deg=system.deployment.beam_offsets_deg,
-        demand_bps=system.demand_bps,
-        coupling=lambda: system.coupling,
-        cluster_size=scenario.clustering.size,
-        power_w=payload.power_w,
-        feed_power_w=system.beam_power_w,
-        shared_power=payload.constraint == "spc",
-        array_power_w=float(system.beam_power_w.sum()) if scenario.array.elements else None,
-        gateway=payload.gateway,
-        dwells=Dwells(len(payload.own_feed), most_lit, dwell_slots) if most_lit else None,
-        frame_s=system.frame_s,
-        period_frames=scenario.precoding.period_frames,
-        rng=stream(scenario.seed, "scheduling"),
-        sent_bits=np.zeros(len(system.covered)),
-        learning=mode == "stepped" or not tags.plans_ahead or system.plan is not None,
-        planning_ahead=ahead,
-        reviewing=tags.reviews_rounds,
-        precoded=system.precoded,
+    queues = _queues(system, threads)
+    sender = _sender(system, acm, queues, mode)
+    precoding = Precoding(system.precoder, system.payload, with_uncertainty=acm.is_per_terminal)
+
+    report = system.link.at(0.0).reported
+    clusters = _standing_clusters(system, report, memo, threads)
+    known = Knowledge(
+        setup=_setup(system),
+        clock=_clock(system, clusters.current.clusters),
+        queues=QueueStatus(queues, system.channel.beam, system.qos.priority),
+        learnt=_learnt(system, acm),
+        report=report,
     )
-    scheduling = _scheduling(system, knowledge, memo, threads)
-    check_length(system, scheduling.expected_frames)
+    parts: dict[str, Any] = {
+        "policy": system.policy,
+        "plan": system.plan,
+        "known": known,
+        "link": system.link,
+        "clusters": clusters,
+        "length": system.scenario.run,
+        "rng": stream(system.scenario.seed, "scheduling"),
+    }
+
+    engine: Engine
+    if mode == "alone" and _can_decide_ahead(system):
+        kind = ReviewingScheduling if system.policy.tags.reviews_rounds else AheadScheduling
+        engine = BatchingEngine(kind(**parts), precoding, sender, acm, threads)
+    else:
+        engine = Engine(Scheduling(**parts), precoding, sender, acm)
+    check_length(system, engine.scheduling.expected_frames)
     if system.plan:
-        scheduling.observe()  # an impossible plan is refused before anything is written
-    precoding = Precoding(system.precoder, payload, acm.per_terminal)
-    stages = scheduling, precoding, sender, acm
-    return BatchingEngine(*stages, threads) if ahead else Engine(*stages)
+        engine.observe()  # an impossible plan is refused before anything is written
+    return engine
+
+
+def _can_decide_ahead(system: System) -> bool:
+    """Whether slots can be decided and precoded before earlier ones have been sent."""
+    csi = system.scenario.csi
+    if csi.is_tracked and csi.period_s < _LEAST_SLOTS_PER_TRACKED_REPORT * system.timing.slot_s:
+        return False
+    return (
+        system.policy.tags.plans_ahead
+        and system.precoder.tags.pure
+        and system.traffic is None
+        and system.plan is None
+    )
 
 
 def _acm(system: System) -> Acm:
-    settings, delay_s = system.scenario.acm, system.scenario.csi.delay_s
+    settings = system.scenario.acm
+    terminals = len(system.covered)
+    beams = len(system.beams)
+    delay_s = system.scenario.csi.delay_s
     if settings.target_loss is None:
-        return Acm(settings, len(system.covered))
+        return FixedAcm(settings, terminals)
     if settings.loop == "beam":
-        return BeamAcm(settings, len(system.beams), delay_s)
-    return TerminalAcm(settings, len(system.covered), len(system.beams), delay_s)
+        return BeamAcm(settings, beams, delay_s)
+    return TerminalAcm(settings, terminals, beams, delay_s)
 
 
-def _backoff(system: System, acm: Acm) -> OutageBackoff:
-    settings, payload = system.scenario.acm, system.payload
-    least_margin_db = min(settings.margin_db, 0) if settings.target_loss else settings.margin_db
-    most_gain_db = np.zeros(len(system.snr_db))
-    if system.course.moves or system.scenario.array.elements:
-        most_gain_db += UNHEARD_DB / 3  # there is no simple bound, so only the unheard go untried
-    elif system.precoded:
-        feeds = payload.feeds_for(system.beams)
-        most_snr = payload.power_w * system.channel.most_gain(feeds, payload.feed_power[feeds])
-        with np.errstate(invalid="ignore"):  # a terminal may hear nothing at all
-            most_gain_db = decibels(most_snr) - system.snr_db
-    spare_db = system.snr_db - least_margin_db - acm.table.least_esn0_db
-    rng = stream(system.scenario.seed, "retries")
-    return OutageBackoff(system.channel.beam, spare_db, most_gain_db, rng)
-
-
-def _sender(system: System, acm: Acm, threads: int, mode: Mode) -> tuple[Sender, Queues | None]:
-    traffic, frame_s = system.scenario.traffic, system.frame_s
+def _queues(system: System, threads: int) -> Queues | None:
+    """None under full-buffer traffic."""
     if system.traffic is None or system.demand is None:
-        return FullBufferSender(acm, system.qos.weight), None
-    arrivals = blocks(system.traffic, system.demand, frame_s)
+        return None
+    arrivals = blocks(system.traffic, system.demand, system.frame_s)
     if threads > 1 and system.traffic.tags.pure:
         arrivals = one_ahead(arrivals)
-    keep_log = system.scenario.record.packets
-    queues = Queues(
-        arrivals, system.channel.beam, system.beams, traffic.buffer_bytes, frame_s, keep_log
-    )
-    delays, watched = Delays(system.propagation_s, frame_s), mode == "watched"
-    sender = PacketSender(
-        queues, delays, acm, system.qos, system.snr_db, traffic.label_bytes, watched
-    )
-    return sender, queues
-
-
-def _scheduling(system: System, knowledge: Knowledge, memo: Memo, threads: int) -> Scheduling:
-    scenario, tags = system.scenario, system.algorithm.tags
-    former = Clusterer(
-        system.algorithm,
-        scenario.clustering,
-        system.channel.beam,
-        system.deployment.positions_deg,
-        scenario.seed,
+    return Queues(
+        arrivals,
+        beam=system.channel.beam,
+        beams=system.beams,
+        buffer_bytes=system.scenario.traffic.buffer_bytes,
+        frame_s=system.frame_s,
+        keep_log=system.scenario.record.packets,
     )
 
-    stateful = scenario.clustering.period_s and not tags.pure
-    # Runs that share a clustering may differ in traffic, precoder and power. Balancing, an array's
-    # feeds and annex E.4's rounding depend on those.
-    own = scenario.terminals.balance_db or scenario.array.elements or scenario.csi.format != "exact"
 
-    def form(report: ChannelSnapshot, generation: int) -> Clustering:
-        # An algorithm with state must see every call, if it is to be called again.
-        if generation or stateful or own:
-            return former.form(report, generation, threads)
-        return memo.get("clustering", lambda: former.form(report, 0, threads))
+def _sender(system: System, acm: Acm, queues: Queues | None, mode: Mode) -> Sender:
+    if queues is None:
+        return FullBufferSender(acm, system.qos.weight)
+    return PacketSender(
+        queues=queues,
+        delays=Delays(system.propagation_s, system.frame_s),
+        acm=acm,
+        qos=system.qos,
+        snr_db=system.snr_db,
+        label_bytes=system.scenario.traffic.label_bytes,
+        frame_by_frame=mode == "watched",
+    )
 
-    period_s = 0 if tags.draws_each_slot else scenario.clustering.period_s
-    weighted = system.weighted and not tags.draws_each_slot
-    sources = knowledge, system.link, Forming(form, former.measure, period_s)
-    return Scheduling(system.policy, system.plan, *sources, weighted, scenario.run)
+
+def _standing_clusters(
+    system: System, report: ChannelSnapshot, memo: Memo, threads: int
+) -> StandingClusters:
+    settings = system.scenario.clustering
+    tags = system.algorithm.tags
+    clusterer = Clusterer(
+        algorithm=system.algorithm,
+        settings=settings,
+        beam=system.channel.beam,
+        positions_deg=system.deployment.positions_deg,
+        seed=system.scenario.seed,
+    )
+
+    def form_first() -> Clustering:
+        return clusterer.form(report, generation=0, threads=threads)
+
+    # An algorithm that may keep state must see the first call too, if it is to be called again.
+    needs_every_call = settings.period_s and not tags.pure
+    first = form_first() if needs_every_call else memo.get("clustering", form_first)
+
+    period_frames = None if settings.period_s is None else settings.period_s / system.frame_s
+    if tags.draws_each_slot:
+        period_frames = 0
+    return StandingClusters(clusterer, first, period_frames, threads)
+
+
+def _setup(system: System) -> Setup:
+    return Setup(
+        beam=system.channel.beam,
+        qos=system.qos,
+        demand_bps=system.demand_bps,
+        positions_deg=system.deployment.positions_deg,
+        beam_offsets_deg=system.deployment.beam_offsets_deg,
+        coupling=lambda: system.coupling,
+        cluster_size=system.scenario.clustering.size,
+        precoded=system.precoded,
+        power_w=system.payload.power_w,
+        budget=system.payload.power_budget(),
+    )
+
+
+def _clock(system: System, clusters: Clusters) -> Clock:
+    dwells = None
+    if most_lit := system.scenario.hopping.lit_beams:
+        beams = len(system.payload.own_feed)
+        dwells = Dwells(beams=beams, most_lit=most_lit, slots=system.timing.dwell_slots)
+    weights_set_turns = system.weighted and not system.algorithm.tags.draws_each_slot
+    weight = system.qos.weight if weights_set_turns else None
+    return Clock(system.timing, clusters, weight, dwells)
+
+
+def _learnt(system: System, acm: Acm) -> Learnt:
+    settings = system.scenario.acm
+    common_margin_db = 0 if acm.is_per_terminal else settings.margin_db
+    # An outer loop can bring a margin down to 0 dB.
+    least_margin_db = min(settings.margin_db, 0) if settings.target_loss else settings.margin_db
+    return Learnt(
+        sent_bits=np.zeros(len(system.covered)),
+        rates=RateEstimator(system.snr_db, acm.table, common_margin_db, system.frame_s),
+        backoff=OutageBackoff(
+            beam=system.channel.beam,
+            spare_db=system.snr_db - least_margin_db - acm.table.least_esn0_db,
+            most_gain_db=_most_gain_db(system),
+            rng=stream(system.scenario.seed, "retries"),
+        ),
+    )
+
+
+def _most_gain_db(system: System) -> Floats:
+    """The most that any precoder could add to each terminal's SNR."""
+    highest_snr = None
+    if not system.channel_model.changes:
+        highest_snr = system.payload.highest_snr(system.channel, system.beams)
+    if highest_snr is None:
+        return np.full(len(system.snr_db), _UNBOUNDED_GAIN_DB)
+    if not system.precoded:
+        return np.zeros(len(system.snr_db))
+    with np.errstate(invalid="ignore"):  # a terminal may hear nothing at all
+        return decibels(highest_snr) - system.snr_db

@@ -35,7 +35,7 @@ def link_budget(system: System) -> pd.DataFrame:
     satellite, receiver = system.scenario.satellite, system.scenario.terminals
     lat, lon = deployment.positions_deg[terminals].T.copy()
     feeds = system.channel.beam[terminals]
-    power = decibels(system.beam_power_w[feeds])
+    power = decibels(payload.beam_power_w[feeds])
     gain = decibels(np.abs(deployment.antenna.field(lat, lon, feeds).diagonal()) ** 2)
     range_km = deployment.viewpoint.range_km(lat, lon)
     loss = decibels((4 * np.pi * range_km / satellite.wavelength_km) ** 2)

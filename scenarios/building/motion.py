@@ -7,41 +7,54 @@ import numpy as np
 from beamcast.base.arrays import Floats
 from beamcast.base.errors import BeamcastError
 from beamcast.channel.antenna import SteeredAntenna
-from beamcast.channel.courses import Course, Pass, Series, Still, element_matrix
+from beamcast.channel.element_channels import PassingElements, StaticElements
 from beamcast.channel.geometry import GEO_ALTITUDE_KM, LIGHT_KM_PER_S, Viewpoint, ground_position
+from beamcast.channel.model import ChannelModel, StaticModel
 from beamcast.channel.orbit import Orbit
-from beamcast.channel.phased_array import PhasedArray
-from beamcast.gateway.payload import Payload
+from beamcast.channel.passes import PassModel, Scene
+from beamcast.channel.series import SeriesModel
 from beamcast.scenarios.building.deployment import Deployment
 from beamcast.scenarios.describing.schema import SETTINGS, Scenario
 
 _NEAR_GEO_KM = 1_000
 
 
-def course_of(scenario: Scenario, deployment: Deployment, payload: Payload, orbit: Orbit) -> Course:
-    channel, antenna, downlink = deployment.channel, deployment.antenna, deployment.downlink
+def channel_model_of(
+    scenario: Scenario, deployment: Deployment, orbit: Orbit, has_own_feeds: bool
+) -> ChannelModel:
+    """If the beams have no feeds of their own, the channel is that of an array's elements."""
+    channel = deployment.channel
     if deployment.series is not None and scenario.channel.step_s:
-        own_feed = scenario.csi.phase_reference == "own-feed"
-        return Series(channel, deployment.series, scenario.channel.step_s, own_feed)
-    if not orbit.moves and not payload.over_elements:
-        return Still(channel, payload.beamformer, None)
-    assert isinstance(antenna, SteeredAntenna) and downlink and deployment.positions_deg is not None
-    positions_km = ground_position(*deployment.positions_deg.T)
+        own_feed_reference = scenario.csi.phase_reference == "own-feed"
+        return SeriesModel(channel, deployment.series, scenario.channel.step_s, own_feed_reference)
     if not orbit.moves:
-        assert isinstance(antenna, PhasedArray)
-        return Still(channel, None, element_matrix(antenna, orbit.place, positions_km, downlink))
-    elements = len(payload.feed_power) * payload.over_elements
-    lowest_deg = scenario.beams.min_elevation_deg
-    delays = partial(propagation_s, scenario, deployment)
-    course = Pass(channel, antenna, elements, orbit, positions_km, downlink, lowest_deg, delays)
-    path = course.at(0.0).path
+        if has_own_feeds:
+            return StaticModel(channel.matrix, channel.beam, channel.feed_phase_rad)
+        return StaticElements(channel, _scene(scenario, deployment, orbit))
+
+    kind = PassModel if has_own_feeds else PassingElements
+    model = kind(channel, _scene(scenario, deployment, orbit))
+    path = model.at(0.0).path
     if path and path.hidden is not None and path.hidden[channel.beam >= 0].all():
         raise BeamcastError(
             f"At the start of the run the satellite is at {orbit.at(0.0)}: below the horizon of "
-            f"every terminal, or under beams.min_elevation_deg = {lowest_deg:g}. Bring "
-            "orbit.epoch_s nearer 0."
+            "every terminal, or under beams.min_elevation_deg = "
+            f"{scenario.beams.min_elevation_deg:g}. Bring orbit.epoch_s nearer 0."
         )
-    return course
+    return model
+
+
+def _scene(scenario: Scenario, deployment: Deployment, orbit: Orbit) -> Scene:
+    assert isinstance(deployment.antenna, SteeredAntenna)
+    assert deployment.downlink and deployment.positions_deg is not None
+    return Scene(
+        antenna=deployment.antenna,
+        orbit=orbit,
+        positions_km=ground_position(*deployment.positions_deg.T),
+        downlink=deployment.downlink,
+        min_elevation_deg=scenario.beams.min_elevation_deg,
+        propagation_s=partial(propagation_s, scenario, deployment),
+    )
 
 
 def propagation_s(scenario: Scenario, deployment: Deployment, viewpoint: Viewpoint) -> Floats:

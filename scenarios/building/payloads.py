@@ -1,5 +1,7 @@
 """A scenario's payload: its feeds, their power, the colours and the gateways."""
 
+from typing import Any
+
 import numpy as np
 
 from beamcast.base.arrays import Floats
@@ -7,7 +9,9 @@ from beamcast.base.errors import BeamcastError
 from beamcast.base.plugin import Plugin
 from beamcast.channel.phased_array import PhasedArray
 from beamcast.channel.settings import power_ratio
-from beamcast.gateway.payload import Payload
+from beamcast.gateway.payloads.arrays import ElementArray, SteeredArray
+from beamcast.gateway.payloads.feed_per_beam import FeedPerBeam
+from beamcast.gateway.payloads.payload import Gateways, Payload
 from beamcast.scenarios import limits
 from beamcast.scenarios.building.conflicts import refuse_over_elements
 from beamcast.scenarios.building.deployment import Deployment
@@ -16,7 +20,7 @@ from beamcast.scenarios.describing.schema import Scenario
 _MOST_COLOURS = 1_000
 
 
-def beam_powers_w(scenario: Scenario, deployment: Deployment, colours: int) -> Floats:
+def _beam_powers_w(scenario: Scenario, deployment: Deployment, colours: int) -> Floats:
     """Of each beam's own feed, or its even share of an array's elements, (beams,)."""
     satellite, table, beams = scenario.satellite, deployment.beam_table, len(deployment.beams.names)
     own_w = table.power_w if table else None
@@ -33,36 +37,40 @@ def beam_powers_w(scenario: Scenario, deployment: Deployment, colours: int) -> F
 
 
 def payload_of(scenario: Scenario, deployment: Deployment, precoder: Plugin) -> Payload:
-    """Without precoding, an array just steers its beams."""
-    colours, precoded = precoder.tags.colours, not precoder.tags.own_feed_only
+    """The kind that the antenna calls for. Without precoding, an array just steers its beams."""
+    colours = precoder.tags.colours
     if colours not in range(1, _MOST_COLOURS + 1):
         raise precoder.fault(f"declares colours = {colours!r}. Use 1 to {_MOST_COLOURS}.")
-    powers_w, array = beam_powers_w(scenario, deployment, colours), deployment.antenna
-    power_w = float(powers_w.mean() if np.ptp(powers_w) else powers_w[0])
-    feed_power, gateway = powers_w / power_w, deployment.gateways(scenario.gateways.count)
-    over_elements, beamformer = False, None
-    if isinstance(array, PhasedArray):
-        over_elements = precoded and scenario.array.space == "elements"
-        if over_elements:
-            _check_size(scenario, deployment)
-            refuse_over_elements(scenario, gateway.max() + 1)
-            power_w, feed_power = powers_w.sum() / array.elements, np.ones(array.elements)
-        else:
-            beamformer = array.beamformer
-    return Payload(
-        own_feed=np.arange(len(powers_w)) % len(feed_power),
-        shared_feeds=over_elements or (precoded and scenario.precoding.feeds == "all"),
-        power_w=power_w * colours,
-        feed_power=feed_power,
-        constraint=scenario.precoding.constraint,
-        power_is_limit=scenario.precoding.power == "limit",
-        colours=colours,
-        colour=deployment.colours(colours),
-        gateway=gateway if precoded and gateway.any() else None,
-        shared_csi=scenario.gateways.shared_csi,
-        over_elements=over_elements,
-        beamformer=beamformer,
-    )
+    precoded = not precoder.tags.own_feed_only
+    beam_power_w = _beam_powers_w(scenario, deployment, colours)
+    mean_w = float(beam_power_w.mean() if np.ptp(beam_power_w) else beam_power_w[0])
+    gateway = deployment.gateways(scenario.gateways.count)
+    has_gateways = precoded and gateway.any()
+    beams = np.arange(len(beam_power_w))
+    fields: dict[str, Any] = {
+        "own_feed": beams,
+        "borrows_feeds": precoded and scenario.precoding.feeds == "all",
+        "power_w": mean_w * colours,
+        "feed_power": beam_power_w / mean_w,
+        "beam_power_w": beam_power_w,
+        "constraint": scenario.precoding.constraint,
+        "power_is_limit": scenario.precoding.power == "limit",
+        "colours": colours,
+        "colour": deployment.colours(colours),
+        "gateways": Gateways(gateway, scenario.gateways.shared_csi) if has_gateways else None,
+    }
+
+    array = deployment.antenna
+    if not isinstance(array, PhasedArray):
+        return FeedPerBeam(**fields)
+    if not precoded or scenario.array.space == "beams":
+        return SteeredArray(**fields, array=array)
+    _check_size(scenario, deployment)
+    refuse_over_elements(scenario, gateways=gateway.max() + 1)
+    fields["own_feed"] = beams % array.elements
+    fields["power_w"] = beam_power_w.sum() / array.elements * colours
+    fields["feed_power"] = np.ones(array.elements)
+    return ElementArray(**fields)
 
 
 def _check_size(scenario: Scenario, deployment: Deployment) -> None:

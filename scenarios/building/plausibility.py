@@ -33,6 +33,10 @@ def check(system: System) -> None:
     _check_motion(system)
     if system.payload.colours > 1:
         _check_colours(system)
+    if system.plan and system.scenario.scheduler.policy == "geographical":
+        log.warning(
+            "Under hopping, the policy 'geographical' has no zones, and acts as round-robin"
+        )
     built_in = type(system.precoder.target) in PRECODERS.values()
     if not built_in and (problem := purity.phase_fault(system)):
         log.warning(f"The {system.precoder.title} {problem} Until then, its SINRs are wrong")
@@ -44,7 +48,7 @@ def _check_motion(system: System) -> None:
         propagation.scintillation or propagation.shadowing
     ) and not 17 <= scenario.satellite.frequency_ghz <= 40:
         log.warning("The figures of scintillation and shadowing are those of the Ka band")
-    path = system.course.at(-scenario.csi.delay_s - scenario.csi.period_s).path
+    path = system.channel_model.at(-scenario.csi.delay_s - scenario.csi.period_s).path
     if path and path.hidden is not None and scenario.clustering.period_s is None:
         log.warning(
             f"{path.hidden.sum():,} terminals have not yet seen the satellite when the clusters "
@@ -77,7 +81,7 @@ def _check_patterns(system: System) -> None:
 def _check_spare_feeds(system: System) -> None:
     feeds = len(system.payload.feed_power)
     spare = feeds - len(system.beams)
-    if spare and system.precoded and not system.payload.shared_feeds:
+    if spare and system.precoded and not system.payload.borrows_feeds:
         log.warning(
             f"{spare:,} of channel.file's {feeds:,} feeds are no terminal's beam, and "
             "stay off. To precode over them too, set precoding.feeds = 'all'"

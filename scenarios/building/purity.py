@@ -12,7 +12,8 @@ from beamcast.base.arrays import Floats, Ints
 from beamcast.base.plugin import Plugin
 from beamcast.base.randomness import stream
 from beamcast.channel.budget import rotate_phases
-from beamcast.gateway.precoding import Precoding
+from beamcast.gateway.precoder_call import call_precoder
+from beamcast.gateway.precoding import received
 from beamcast.gateway.sinr import MemberChannels
 from beamcast.scenarios.building.system import System
 from beamcast.scheduler.clusterer import group
@@ -41,7 +42,7 @@ def _state_fault(system: System, plugin: Plugin) -> str | None:
             return _rates(system, sample, None)
         beam = system.beams[sample % len(system.beams)]
         own = np.flatnonzero(system.channel.beam == beam)[:_MOST_TERMINALS]
-        rows = system.course.at(0.0).rows(own)
+        rows = system.channel_model.at(0.0).rows(own)
         size, rng = system.scenario.clustering.size, stream(0, "promises")
         return np.concatenate(group(plugin, channel_features(rows), size, rng))
 
@@ -74,13 +75,19 @@ def _rates(system: System, sample: int, phase_rad: Floats | None) -> Floats:
     channel, beams, payload = system.channel, system.beams, system.payload
     clusters = [np.roll(np.flatnonzero(channel.beam == b), sample)[:_MOST_MEMBERS] for b in beams]
     members, feeds = np.concatenate(clusters), np.arange(len(payload.feed_power))
-    rows = system.course.at(0.0).rows(members)
+    rows = system.channel_model.at(0.0).rows(members)
     if phase_rad is not None:
         rows = rotate_phases(rows, payload.own_feed[channel.beam[members]], feeds, phase_rad)
-    bounds, precoding = np.cumsum([0, *map(len, clusters)]), Precoding(system.precoder, payload)
-    given = MemberChannels(rows, np.arange(len(rows)), bounds, payload.feeds_for(beams))
-    precoder = precoding.matrix(given, beams, np.zeros(len(feeds)))
-    return np.log1p(precoding.receive(given, precoder[None], beams).sinr)
+    given = MemberChannels(
+        table=rows,
+        rows=np.arange(len(rows)),
+        bounds=np.cumsum([0, *map(len, clusters)]),
+        feeds=payload.feeds_for(beams),
+    )
+    no_phases = np.zeros(len(feeds))
+    precoder = call_precoder(system.precoder, payload, given, beams=beams, feed_phase_rad=no_phases)
+    radiated = payload.radiate(precoder[None], given.feeds, beams)
+    return np.log1p(received(given, radiated, payload, beams).sinr)
 
 
 TESTS: dict[str, Callable[[System], str | None]] = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamcast.base.errors import BeamcastError
-from beamcast.channel.courses import Series
+from beamcast.channel.series import SeriesModel
 from beamcast.gateway.clock import frames_in
 from beamcast.gateway.traffic.delay import BINS
 from beamcast.gateway.traffic.packet_log import PACKET_LOG
@@ -81,6 +81,12 @@ def estimate(system: System, frames: int | None = None) -> Size:
     )
 
 
+def channel_bytes(system: System) -> int:
+    """The deployment's channel, and beside it that of any feeds which are not the beams' own."""
+    other_feeds = 0 if system.payload.has_own_feeds else len(system.payload.feed_power)
+    return system.channel.matrix.nbytes + 16 * len(system.covered) * other_feeds
+
+
 def check_size(system: System, in_memory: bool) -> Size:
     size = estimate(system)
     cure = "Use fewer terminals, or lower clustering.size, traffic.buffer_bytes or the demand."
@@ -94,9 +100,9 @@ def check_size(system: System, in_memory: bool) -> Size:
 
 def check_length(system: System, frames: int) -> None:
     """Refuse a run that outlasts its series, or that its warm-up outlasts."""
-    if isinstance(system.course, Series):
+    if isinstance(system.channel_model, SeriesModel):
         period = system.scenario.precoding.period_frames
-        system.course.check_reaches((frames - 1) // period * period * system.frame_s)
+        system.channel_model.check_reaches((frames - 1) // period * period * system.frame_s)
     if system.warmup_frames >= frames:
         raise BeamcastError(
             f"run.warmup_s = {system.scenario.run.warmup_s:g} leaves nothing to measure of a run "

@@ -20,12 +20,13 @@ from beamcast.gateway.clock import frame_duration_s, hopping_overhead_s, warmup_
 from beamcast.gateway.traffic.sources import Demand
 from beamcast.scenarios.building.demand import demand_bps, qos_profiles
 from beamcast.scenarios.building.deployment import Deployment
-from beamcast.scenarios.building.motion import course_of, propagation_s
-from beamcast.scenarios.building.payloads import beam_powers_w, payload_of
+from beamcast.scenarios.building.motion import channel_model_of, propagation_s
+from beamcast.scenarios.building.payloads import payload_of
 from beamcast.scenarios.describing.plugins import plugin_if_any, plugin_of
 from beamcast.scenarios.describing.schema import Scenario, TableSource
 from beamcast.scenarios.readers.series import read_fades, read_packets, read_plan
 from beamcast.scheduler.balancing import balanced
+from beamcast.scheduler.clock import Timing
 
 
 class System:
@@ -44,14 +45,15 @@ class System:
 
         self.precoded = not self.precoder.tags.own_feed_only
         self.payload = payload_of(scenario, deployment, self.precoder)
-        self.beam_power_w = beam_powers_w(scenario, deployment, self.payload.colours)
         # P for the deployment's channel, which has a feed for each beam even under an array.
-        nominal_w = float(self.beam_power_w.mean()) * self.payload.colours
+        nominal_w = float(self.payload.beam_power_w.mean()) * self.payload.colours
         # A beam on 1/C of the band sends symbols C times as slowly, over 1/C of the noise.
         symbol_rate = scenario.satellite.symbol_rate / self.payload.colours
         self.frame_s, period = frame_duration_s(symbol_rate), scenario.precoding.period_frames
         if scenario.hopping.lit_beams:
             self.frame_s += hopping_overhead_s(scenario.hopping, symbol_rate, period)
+        dwell_slots = scenario.hopping.dwell_slots if scenario.hopping.lit_beams else 1
+        self.timing = Timing(self.frame_s, slot_frames=period, dwell_slots=dwell_slots)
         self.warmup_frames = warmup_frames(scenario.run, self.frame_s, period)
 
         self.covered = self.channel.beam >= 0
@@ -67,12 +69,16 @@ class System:
         self.beams = np.flatnonzero(self.deployment.terminals_per_beam)
         self.plan = self._plan() if scenario.hopping.lit_beams else None
         self.orbit = Orbit(deployment.viewpoint, scenario.orbit)
-        self.course = course_of(scenario, self.deployment, self.payload, self.orbit)
+        self.channel_model = channel_model_of(
+            scenario, self.deployment, self.orbit, self.payload.has_own_feeds
+        )
         self.fading, self.sites = plugin_if_any(scenario, "fading.model"), self._sites()
         rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
         weather = Weather(self.fading, self.sites)
         power_w = self.payload.power_w
-        self.link = Link(self.course, weather, rain_noise, scenario.csi, power_w, scenario.seed)
+        self.link = Link(
+            self.channel_model, weather, rain_noise, scenario.csi, power_w, scenario.seed
+        )
 
     @cached_property
     def propagation_s(self) -> Floats:

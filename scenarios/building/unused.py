@@ -1,117 +1,72 @@
 """Warnings about settings and columns that are valid, but have no effect on the run."""
 
+from typing import Any
+
 import numpy as np
 
-from beamcast.channel.fading import Tabulated
+from beamcast.base.conditions import PLUG_IN, Given, Needs, ReplacedBy, While, WhileNot
+from beamcast.channel.fading import Step, Tabulated
 from beamcast.scenarios.building import plausibility
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.describing.plugins import KINDS
 from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
 from beamcast.scenarios.events import log
 
-_OWN = "a plug-in"
-_GENERATED = ("poisson", "cbr", "on-off", _OWN)
-# Settings that only some models read. Every model but the default reads the rest of its section.
-_READ_BY = {
-    **dict.fromkeys(
-        ("fading.depth_db", "fading.start_s", "fading.end_s", "fading.beams"), ("step", "ramp")
-    ),
-    **dict.fromkeys(
-        ("traffic.rate_bps", "traffic.packet_bytes", "traffic.demand_column"), _GENERATED
-    ),
-    **dict.fromkeys(
-        ("traffic.on_s", "traffic.off_s", "traffic.periods", "traffic.pareto_shape"), ("on-off",)
-    ),
-    **{
-        f"{section}.{name}": ("file",)
-        for section in ("fading", "traffic")
-        for name in ("file", "header", "sheet")
-    },
-    **dict.fromkeys(("fading.interpolate", "traffic.destinations"), ("file",)),
-    **dict.fromkeys(("fading.options", "traffic.options"), (_OWN,)),
-    "fading.ramp_s": ("ramp",),
-    "fading.sample_s": ("itu",),
-}
-# Settings that act only if one of some others is changed too.
-_NEEDS = {
-    "csi.phase_drift_deg": ("csi.delay_s", "csi.period_s"),
-    "traffic.pareto_shape": ("traffic.periods",),
-    "acm.step_db": ("acm.target_loss",),
-    "csi.estimate": ("csi.error_db",),
-    "csi.memory_s": ("csi.estimate",),
-    "terminals.beam_column": ("terminals.file",),
-    **{
-        key: (switch,)
-        for switch in (
-            "channel.file",
-            "hopping.lit_beams",
-            "orbit.inclination_deg",
-            "array.columns",
-        )
-        for key in SETTINGS
-        if key != switch and key.startswith(switch.partition(".")[0] + ".")
-    },
-    **{
-        f"{section}.{name}": (f"{section}.file",)
-        for section in ("beams", "terminals", "hopping")
-        for name in ("header", "sheet")
-    },
-}
-_ANTENNA = tuple(f"beams.{name}" for name in ("peak_gain", "width", "shape", "antenna", "options"))
-_OF_PLACES = "satellite.l", "satellite.frequency"  # with positions, they set the delay and the rain
-_DISH = tuple(f"terminals.{name}" for name in ("dish", "efficiency", "losses"))
-# Settings, and the beginnings of the others that they stand in for.
-_REPLACED_BY: dict[str, tuple[str, ...]] = {
-    "beams.patterns": _ANTENNA,
-    "array.columns": _ANTENNA,
-    "terminals.gt_db_per_k": _DISH,
-    "satellite.eirp_dbw_per_mhz": ("satellite.feed_power_w",),
-    "channel.file": (
-        *(*_ANTENNA, "beams.edge", "beams.min_elevation"),
-        *(*_DISH, "terminals.gt", "terminals.seed", "propagation."),
-        *("satellite.longitude", "satellite.latitude", "satellite.frequency"),
-    ),
-}
-
 
 def before_run(system: System) -> None:
-    scenario = system.scenario
     plausibility.check(system)
-    for key in filter(lambda key: _is_changed(scenario, key), SETTINGS):
-        section = key.partition(".")[0]
-        if section in ("traffic", "fading") and not _is_read(scenario, key, f"{section}.model"):
-            model = plain(scenario[section].model)
-            log.warning(f"{key} has no effect while {section}.model = {model!r}")
-        placed = system.deployment.positions_deg is not None and key.startswith(_OF_PLACES)
-        for source, replaced in _REPLACED_BY.items():
-            if scenario[source] is not None and key.startswith(replaced) and not placed:
-                log.warning(f"{key} has no effect beside {source}")
-        if key in _NEEDS and not any(_is_changed(scenario, other) for other in _NEEDS[key]):
-            log.warning(f"{key} has no effect without a change of {' or '.join(_NEEDS[key])}")
-    if scenario.acm.loop == "terminal" and _is_changed(scenario, "acm.step_db"):
-        log.warning("acm.step_db has no effect while acm.loop = 'terminal'")
-    if scenario.traffic.classes and "class" not in system.deployment.columns:
-        log.warning("traffic.classes has no effect, for the terminals have no column `class`")
-    if scenario.precoding.feeds == "all" and not system.precoded:
-        log.warning(f"precoding.feeds has no effect under the {system.precoder.title}")
-    if scenario.beams.shape != "tapered" and str(scenario.beams.antenna) != "bessel":
-        log.warning("beams.shape has no effect on an antenna pattern of your own")
-    if scenario.gateways.shared_csi and system.payload.gateway is None:
-        log.warning("gateways.shared_csi has no effect without several gateways that precode")
-    if system.policy.tags.draws_each_slot and _is_changed(scenario, "clustering.algorithm"):
-        log.warning(
-            f"clustering.algorithm only sets the length of a round, for the {system.policy.title} "
-            "forms its own clusters"
-        )
-    if scenario.hopping.file is not None and scenario.hopping.plan != "file":
-        log.warning(
-            f"hopping.file has no effect while hopping.plan = {plain(scenario.hopping.plan)!r}"
-        )
-    if system.plan and scenario.scheduler.policy == "geographical":
-        log.warning(
-            "Under hopping, the policy 'geographical' has no zones, and acts as round-robin"
-        )
+    facts = _facts(system)
+    for key, field in SETTINGS.items():
+        if _is_changed(system.scenario, key):
+            objections = (_objection(own, key, system.scenario, facts) for own in field.metadata)
+            if objection := next(filter(None, objections), None):
+                log.warning(f"{key} {objection}")
     _check_columns(system)
+
+
+def _objection(condition: Any, key: str, scenario: Scenario, facts: set[Given]) -> str | None:
+    """Why a setting has no effect, if `condition` is one of `base.conditions` and fails."""
+
+    def dotted(name: str) -> str:
+        return name if "." in name else f"{key.partition('.')[0]}.{name}"
+
+    def while_so(name: str) -> str:
+        return f"has no effect while {dotted(name)} = {plain(scenario[dotted(name)])!r}"
+
+    match condition:
+        case While(key=name, values=values):
+            if _value(scenario, dotted(name)) not in values:
+                return while_so(name)
+        case WhileNot(key=name, value=value):
+            if _value(scenario, dotted(name)) == value:
+                return while_so(name)
+        case Needs(keys=names):
+            if not any(_is_changed(scenario, dotted(name)) for name in names):
+                return f"has no effect without a change of {' or '.join(map(dotted, names))}"
+        case ReplacedBy(keys=names):
+            for name in names:
+                if scenario[dotted(name)] is not None:
+                    return f"has no effect beside {dotted(name)}"
+        case Given() if condition not in facts:
+            return condition.value
+    return None
+
+
+def _facts(system: System) -> set[Given]:
+    table = system.deployment.beam_table
+    antenna = table.antenna if table else {}
+    complete = {name for name, values in antenna.items() if not np.isnan(values).any()}
+    holds = {
+        Given.POSITIONS: system.deployment.positions_deg is not None,
+        Given.PRECODING: system.precoded,
+        Given.SEVERAL_GATEWAYS: system.payload.gateways is not None,
+        Given.CLASS_COLUMN: "class" in system.deployment.columns,
+        Given.STANDING_CLUSTERS: not system.policy.tags.draws_each_slot,
+        Given.COMMON_GAIN: "peak_gain_dbi" not in complete,
+        Given.COMMON_WIDTH: "width_deg" not in complete,
+        Given.COMMON_POWER: table is None or table.power_w is None,
+    }
+    return {fact for fact in Given if holds[fact]}
 
 
 def _check_columns(system: System) -> None:
@@ -125,10 +80,6 @@ def _check_columns(system: System) -> None:
         )
     if table is None:
         return
-    whole = [f"beams.{name}" for name, own in table.antenna.items() if not np.isnan(own).any()]
-    for key in whole + ["satellite.feed_power_w"] * (table.power_w is not None):
-        if _is_changed(scenario, key):
-            log.warning(f"{key} has no effect, for beams.file gives each beam its own")
     if table.gateway is not None and table.gateway.any() and scenario.gateways.count == 1:
         log.warning(
             f"beams.file's gateways have no effect. Set gateways.count = {table.gateway.max() + 1}"
@@ -144,11 +95,10 @@ def _check_columns(system: System) -> None:
         )
 
 
-def _is_read(scenario: Scenario, key: str, model: str) -> bool:
-    name = plain(scenario[model])
-    if key in _READ_BY:
-        return (name if name in KINDS[model].built_in else _OWN) in _READ_BY[key]
-    return _is_changed(scenario, model)
+def _value(scenario: Scenario, key: str) -> Any:
+    """A setting as plain data. Every plug-in of the user's own is PLUG_IN."""
+    value = plain(scenario[key])
+    return PLUG_IN if key in KINDS and value not in KINDS[key].built_in else value
 
 
 def _is_changed(scenario: Scenario, key: str) -> bool:
@@ -157,7 +107,9 @@ def _is_changed(scenario: Scenario, key: str) -> bool:
 
 def after_run(system: System, duration_s: float) -> None:
     fading, cure = system.scenario.fading, "Lengthen it with run.seconds"
-    first_fade_s = fading.start_s if fading.model in _READ_BY["fading.start_s"] else 0
+    first_fade_s = 0.0
+    if system.fading and isinstance(system.fading.target, Step):
+        first_fade_s = fading.start_s
     if system.fading and isinstance(system.fading.target, Tabulated):
         first_fade_s = system.fading.target.first_fade_s()
         if not fading.interpolate and system.sites.table and not system.sites.table.fade_db[0]:

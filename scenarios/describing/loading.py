@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from beamcast.base.errors import BeamcastError, suggest
 from beamcast.gateway.settings import ClassSettings
 from beamcast.scenarios.describing import plugins
+from beamcast.scenarios.describing.old_names import OLD_NAMES, renamed_options
 from beamcast.scenarios.describing.schema import (
     BUILTIN,
     DATA,
@@ -127,7 +128,7 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 class _Layers:
-    """Settings by dotted name, each from the last layer that gave it."""
+    """Settings by dotted name, each from the last layer that gave it. The newest stand last."""
 
     def __init__(self, overridden: set[str]) -> None:
         self._overridden = overridden  # by layers that are still to be added
@@ -173,18 +174,31 @@ class _Layers:
             for key, value in stated_position(layer["beams.patterns"]).items():
                 if self.values.get(key) in (None, SETTINGS[key].default, earlier.get(key)):
                     layer.setdefault(key, value)
-        for given, (key, value) in _IMPLIES.items():
+        for given, (key, implied) in _IMPLIES.items():
             if layer.get(given) is not None:
-                layer.setdefault(key, value)
+                layer.setdefault(key, implied)
         for key, kind in plugins.KINDS.items():
             if key in layer and not plugins.are_alike(layer[key], self.values.get(key, layer[key])):
                 for option in [name for name in self.values if name.startswith(f"{kind.options}.")]:
                     log.warning(f"{option} is dropped, since {key} is now {plain(layer[key])}")
                     del self.values[option]
-        self.values |= layer
+        self.values = {key: value for key, value in self.values.items() if key not in layer} | layer
         self._origins |= dict.fromkeys(layer, where)
 
+    def _settle_old_names(self) -> None:
+        """Warn of an option's old name. If it has been given under both, the later one counts."""
+        if self.values.keys().isdisjoint(OLD_NAMES):
+            return
+        for key in plugins.KINDS.keys() & self.values.keys():
+            for old_key, new_key in renamed_options(plugins.find(key, self.values[key])).items():
+                if old_key in self._origins:
+                    log.warning(f"{old_key} is now called {new_key}. The old name still works")
+                given = [name for name in self.values if name in (old_key, new_key)]
+                for outdated in given[:-1]:
+                    del self.values[outdated]
+
     def validate(self) -> Scenario:
+        self._settle_old_names()
         nested: dict[str, Any] = {}
         for key, value in self.values.items():
             *sections, name = key.split(".", 2 if ".options." in key else -1)

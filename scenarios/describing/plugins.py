@@ -16,6 +16,7 @@ from beamcast.channel.fading import FADING_MODELS
 from beamcast.channel.patterns import PATTERNS
 from beamcast.gateway.precoders import PRECODERS
 from beamcast.gateway.traffic.sources import TRAFFIC_MODELS
+from beamcast.scenarios.describing.old_names import with_new_names
 from beamcast.scenarios.describing.options import make_plugin
 from beamcast.scenarios.describing.schema import Scenario, plain
 from beamcast.scheduler.clustering import ALGORITHMS
@@ -67,7 +68,8 @@ def plugin_of(scenario: Scenario, key: str) -> Plugin:
     kind, value = KINDS[key], scenario[key]
     title = f"{kind.noun} {Path(str(plain(value))).name.strip('<>')!r}"
     source, built_in = find(key, value), isinstance(value, str) and value in kind.built_in
-    return make_plugin(title, source, kind.method, kind.arguments, scenario[kind.options], built_in)
+    options = with_new_names(source, scenario[kind.options])
+    return make_plugin(title, source, kind.method, kind.arguments, options, built_in)
 
 
 def plugin_if_any(scenario: Scenario, key: str) -> Plugin | None:

@@ -5,16 +5,19 @@ import re
 import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
+from beamcast.base.conditions import PLUG_IN, Needs, While
 from beamcast.base.errors import listed
 from beamcast.base.settings import Real, Settings, Whole
 from beamcast.channel.fading import FADING_MODELS
 from beamcast.channel.patterns import PATTERNS
 from beamcast.channel.settings import (
+    WITH_LINK_BUDGET,
+    WITH_PATTERN,
     ArraySettings,
     BeamSettings,
     CsiSettings,
@@ -25,6 +28,8 @@ from beamcast.channel.settings import (
     TerminalSettings,
 )
 from beamcast.gateway.settings import (
+    WITH_DRAWN_PACKETS,
+    WITH_HOPPING,
     AcmSettings,
     GatewaySettings,
     HoppingSettings,
@@ -35,6 +40,7 @@ from beamcast.gateway.settings import (
 )
 from beamcast.gateway.trace.display import table_html
 from beamcast.gateway.traffic.sources import TRAFFIC_MODELS
+from beamcast.scenarios.describing.old_names import OLD_NAMES
 from beamcast.scheduler.plans import PLANS
 from beamcast.scheduler.settings import ClusteringSettings, SchedulerSettings
 
@@ -61,10 +67,10 @@ def _check_file(section: Any) -> None:
 class TableInput(Settings):
     """How to find the table in a section's `file`."""
 
-    header: tuple[str, ...] | None = Field(
+    header: Annotated[tuple[str, ...] | None, Needs("file")] = Field(
         None, min_length=1, description="The file's columns in order, if it does not name them"
     )
-    sheet: str | None = Field(
+    sheet: Annotated[str | None, Needs("file")] = Field(
         None, description="The workbook's sheet, the map's layer, or the archive's file to read"
     )
 
@@ -88,10 +94,12 @@ class Beams(BeamSettings, TableInput):
     patterns: Any = Field(
         None, description="A folder of measured gain grids; replaces the centres, gain and width"
     )
-    antenna: Any = Field(
+    antenna: Annotated[Any, WITH_PATTERN] = Field(
         "bessel", description=f"The pattern about each centre: {listed([*PATTERNS, 'module:Name'])}"
     )
-    options: dict[str, Any] = Field({}, description="The settings of a pattern of your own")
+    options: Annotated[dict[str, Any], WITH_PATTERN] = Field(
+        {}, description="The settings of a pattern of your own"
+    )
 
 
 class Terminals(TerminalSettings, TableInput):
@@ -101,7 +109,7 @@ class Terminals(TerminalSettings, TableInput):
         None,
         description="A table of `lat_deg`, `lon_deg` and, if wanted, `name`; replaces the density",
     )
-    beam_column: str | None = Field(
+    beam_column: Annotated[str | None, Needs("file")] = Field(
         None, description="A column of that table with each terminal's beam; unset, the strongest"
     )
     balance_db: Real = Field(
@@ -110,7 +118,7 @@ class Terminals(TerminalSettings, TableInput):
         le=20,
         description="To even out load, move terminals to beams up to this much weaker",
     )
-    seed: Whole | None = Field(
+    seed: Annotated[Whole | None, WITH_LINK_BUDGET] = Field(
         None,
         ge=0,
         lt=2**63,
@@ -128,13 +136,19 @@ class ChannelInput(Settings):
     """A channel of your own, in place of geometry, antenna and link budget."""
 
     file: Any = Field(None, description="A NumPy, MATLAB or HDF5 file with `channel` and `beam`")
-    array: str | None = Field(None, description="The channel's name in it, such as `results.H`")
-    axes: str | None = Field(
+    array: Annotated[str | None, Needs("file")] = Field(
+        None, description="The channel's name in it, such as `results.H`"
+    )
+    axes: Annotated[str | None, Needs("file")] = Field(
         None, description="Its axes in order, such as `time,terminal,feed`; one may be `beam`"
     )
-    step_s: Real | None = Field(None, gt=0, description="How long each matrix of a series holds")
-    noise_w: Real = Field(1, ge=1e-40, le=1e40, description="The channel is divided by its root")
-    first_beam: Literal[0, 1] | None = Field(
+    step_s: Annotated[Real | None, Needs("file")] = Field(
+        None, gt=0, description="How long each matrix of a series holds"
+    )
+    noise_w: Annotated[Real, Needs("file")] = Field(
+        1, ge=1e-40, le=1e40, description="The channel is divided by its root"
+    )
+    first_beam: Annotated[Literal[0, 1] | None, Needs("file")] = Field(
         None, description="Whether `beam` counts from 0 or from 1; unset, it is recognised"
     )
 
@@ -157,16 +171,18 @@ class Traffic(TrafficSettings, TableInput):
     """What the terminals ask for, and how it is queued."""
 
     model: Any = Field("full-buffer", description=listed([*TRAFFIC_MODELS, "module:Name"]))
-    file: Any = Field(
+    file: Annotated[Any, While("model", "file")] = Field(
         None, description="A capture, or a table of packets: `time_s`, `terminal`, `bytes`"
     )
-    destinations: Literal["name", "in-turn"] = Field(
+    destinations: Annotated[Literal["name", "in-turn"], While("model", "file")] = Field(
         "name", description="An address is that of the terminal so named, or is dealt to the next"
     )
-    demand_column: str | None = Field(
+    demand_column: Annotated[str | None, WITH_DRAWN_PACKETS] = Field(
         None, description="Share the demand in proportion to this column of the terminals file"
     )
-    options: dict[str, Any] = Field({}, description="The settings of a model of your own")
+    options: Annotated[dict[str, Any], While("model", PLUG_IN)] = Field(
+        {}, description="The settings of a model of your own"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -180,10 +196,12 @@ class Fading(FadingSettings, TableInput):
     """Attenuation that changes with time."""
 
     model: Any = Field("none", description=listed([*FADING_MODELS, "module:Name"]))
-    file: Any = Field(
+    file: Annotated[Any, While("model", "file")] = Field(
         None, description="A table of `time_s`, `fade_db` and, if wanted, `beam` or `terminal`"
     )
-    options: dict[str, Any] = Field({}, description="The settings of a model of your own")
+    options: Annotated[dict[str, Any], While("model", PLUG_IN)] = Field(
+        {}, description="The settings of a model of your own"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -196,9 +214,13 @@ class Fading(FadingSettings, TableInput):
 class Hopping(HoppingSettings, TableInput):
     """Which beams are lit, and when."""
 
-    plan: Any = Field("even", description=listed([*PLANS, "module:Name"]))
-    file: Any = Field(None, description="A table of `dwell` and `beam`, which repeats")
-    options: dict[str, Any] = Field({}, description="The plan's own settings")
+    plan: Annotated[Any, WITH_HOPPING] = Field("even", description=listed([*PLANS, "module:Name"]))
+    file: Annotated[Any, While("plan", "file")] = Field(
+        None, description="A table of `dwell` and `beam`, which repeats"
+    )
+    options: Annotated[dict[str, Any], WITH_HOPPING] = Field(
+        {}, description="The plan's own settings"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -255,6 +277,8 @@ class Scenario(Settings):
         """A setting by its dotted name."""
         value: Any = self
         for name in key.split("."):
+            if isinstance(value, dict) and name not in value and key in OLD_NAMES:
+                return self[OLD_NAMES[key].new_key]
             value = value[name] if isinstance(value, dict) else getattr(value, name)
         return value
 

@@ -63,12 +63,11 @@ class Recording:
         carrier = Carrier(
             beams=system.beams,
             modcods=engine.acm.table.modcods,
-            frame_s=system.frame_s,
+            timing=system.timing,
             symbol_rate=scenario.satellite.symbol_rate,
             colours=payload.colours,
             power_w=float(payload.feed_power_w.mean()),
-            period_frames=scenario.precoding.period_frames,
-            dwell_slots=scenario.hopping.dwell_slots if system.plan else None,
+            hops=system.plan is not None,
         )
         self._recorder = Recorder(
             carrier,

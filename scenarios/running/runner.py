@@ -31,10 +31,9 @@ def run_scenario(
 
         def tell_caller(sent: SentSlot) -> None:
             if on_slot:
-                on_slot(Slot(sent, engine.precoding.payload))
+                on_slot(Slot(sent))
             if progress:
-                slot = sent.precoded.scheduled
-                progress(slot.frame + slot.frames, engine.scheduling.expected_frames)
+                progress(sent.precoded.scheduled.end_frame, engine.scheduling.expected_frames)
 
         engine.listeners.append(tell_caller)
         for process in processes:

@@ -24,11 +24,10 @@ from beamcast.scenarios.events import issue, noting_warnings
 from beamcast.scenarios.running.outputs import versions
 from beamcast.scenarios.sweeps.shipping import Cargo, Parcel
 
-_CLUSTERING_SETTINGS = [
-    key
-    for key in SETTINGS
-    if key in DEPLOYMENT_SETTINGS or key.startswith(("clustering.", "csi.", "fading.", "orbit."))
-]
+# Beginnings of the names of settings.
+_OF_CLUSTERS = ("clustering.", "csi.", "fading.", "orbit.")
+_OF_FEEDS = ("satellite.", "precoding.method", "precoding.options")  # their kind, power and colours
+_OF_DEMAND = ("terminals.balance_db", "traffic.", "hopping.", "precoding.period_frames")
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def make_plan(
             keys = (
                 _digest(seeded, SETTINGS, measuring, versions()["beamcast"]),
                 _digest(seeded, DEPLOYMENT_SETTINGS),
-                _digest(seeded, _CLUSTERING_SETTINGS),
+                _digest(seeded, _clustering_settings(own)),
             )
             own_seed = {"seed": seed}
             jobs.append(
@@ -120,6 +119,18 @@ def make_plan(
         _check_inputs(scenarios, jobs[:: len(listed)])
     issue(warnings := list(dict.fromkeys(noted)))
     return Plan(scenario, jobs, cargo, warnings)
+
+
+def _clustering_settings(scenario: Scenario) -> list[str]:
+    """The settings that a run's first clusters depend on. Runs that agree in them share those."""
+    beginnings: tuple[str, ...] = _OF_CLUSTERS
+    if scenario.terminals.balance_db:  # terminals move by their demand and their SNR
+        beginnings += _OF_DEMAND + _OF_FEEDS
+    if scenario.array.elements:  # the precoder decides whether the feeds are elements or beams
+        beginnings += _OF_FEEDS
+    if scenario.csi.format != "exact":  # reports round the SNR
+        beginnings += _OF_FEEDS
+    return [key for key in SETTINGS if key in DEPLOYMENT_SETTINGS or key.startswith(beginnings)]
 
 
 def label_of(value: Any) -> Any:

@@ -49,7 +49,8 @@ class Spaced:
 
 def revisit_dwells(view: View, revisit_s: float) -> int:
     """The whole dwells within a revisit time. It is refused if they cannot light every beam."""
-    dwell_s, beams = view.dwell_slots * view.slot_s, len(view.beams)
+    dwell_s = view.dwell_s
+    beams = len(view.beams)
     dwells, least = math.floor(revisit_s / dwell_s + 1e-9), math.ceil(beams / view.most_lit)
     if dwells < least:
         raise BeamcastError(

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from beamcast.gateway.batching import one_ahead
 from beamcast.gateway.trace import recorder
 from beamcast.gateway.traffic import sources
+from beamcast.gateway.traffic.blocks import one_ahead
 from beamcast.gateway.traffic.queues import Queues
 from beamcast.scheduler.policies import POLICIES
 from tests.cases import (

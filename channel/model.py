@@ -1,0 +1,90 @@
+"""What a model of the clear-sky channel over time offers, and the one that stands still.
+
+The others are in `series.py`, `passes.py` and `element_channels.py`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix
+from beamcast.channel.antenna import SteeredAntenna
+from beamcast.channel.budget import decibels
+
+UNHEARD_DB = 300.0  # in place of an infinite loss
+STEP_ROUNDING = 1e-9  # so that a time at the very start of a step falls in that step
+
+
+class Path(NamedTuple):
+    """What changes slowly on the way to each terminal. It holds for one step of a model.
+
+    Attributes:
+        step: The step's number.
+        loss_db: (terminals,): how far each SNR is under that of the deployment's channel.
+        hidden: (terminals,): whether the satellite stands too low. None if everybody sees it.
+        propagation_s: (terminals,). None if the model has no geometry.
+    """
+
+    step: int
+    loss_db: Floats
+    hidden: Bools | None = None
+    propagation_s: Floats | None = None
+
+
+class Instant(NamedTuple):
+    """The clear-sky channel at one time.
+
+    Attributes:
+        rows: Gives some terminals' channels as a new array, (terminals, feeds).
+        matrix: The channels of all terminals, if the model holds them.
+        version: Two instants with equal versions have equal rows.
+        path: None if the channel never changes.
+        antenna: As it points at this time. None if the satellite stands still.
+    """
+
+    rows: Callable[[Ints], Matrix]
+    matrix: Matrix | None = None
+    version: float = 0
+    path: Path | None = None
+    antenna: SteeredAntenna | None = None
+
+
+class ChannelModel(ABC):
+    """Gives the clear-sky channel at any time.
+
+    Attributes:
+        beam: (terminals,): each terminal's beam, which never changes.
+        feed_phase_rad: (feeds,): the phases that are kept out of the rows, as in `Channel`.
+        changes: Whether two times can have different channels.
+        has_own_feeds: Whether each beam has a feed of its own, for phases to be measured against.
+    """
+
+    changes = True
+    has_own_feeds = True
+
+    def __init__(self, beam: Ints, feed_phase_rad: Floats) -> None:
+        self.beam = beam
+        self.feed_phase_rad = feed_phase_rad
+
+    @abstractmethod
+    def at(self, time_s: float) -> Instant:
+        """Times may be asked for in any order, and may lie before the run."""
+
+
+class StaticModel(ChannelModel):
+    changes = False
+
+    def __init__(self, matrix: Matrix, beam: Ints, feed_phase_rad: Floats) -> None:
+        super().__init__(beam, feed_phase_rad)
+        self._instant = Instant(rows=matrix.__getitem__, matrix=matrix)
+
+    def at(self, time_s: float) -> Instant:
+        return self._instant
+
+
+def path_loss_db(gain: Floats, usual_gain: Floats) -> Floats:
+    """How far `gain` is under `usual_gain`. It is 0 outside the coverage, where that is NaN."""
+    ratio = np.divide(gain, usual_gain, out=np.ones(len(gain)), where=usual_gain > 0)
+    return np.minimum(-decibels(ratio), UNHEARD_DB)

@@ -1,0 +1,129 @@
+"""Put a slot's problem to a precoder, check its answer, and scale that to the power constraint."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from beamcast.base.arrays import Floats, Ints, Matrix, read_only
+from beamcast.base.plugin import Plugin
+from beamcast.channel.budget import rotate_phases
+from beamcast.gateway.payloads.payload import Payload
+from beamcast.gateway.precoders.problem import MeanPrecoder, PrecodingProblem
+from beamcast.gateway.sinr import MemberChannels, mean_channels, only_feeds
+
+
+def needs_only_means(precoder: Plugin, payload: Payload) -> bool:
+    """Whether W follows from the clusters' mean channels alone, by `precoders_from_means`."""
+    method = getattr(type(precoder.target), "precode", None)
+    return method is MeanPrecoder.precode and payload.gateways is None
+
+
+def precoders_from_means(precoder: Plugin, payload: Payload, means: Matrix, feeds: Ints) -> Matrix:
+    """A stack of W, (slots, feeds, streams), from means of (slots, streams, all feeds)."""
+    precoders = precoder.target.from_means(only_feeds(means, feeds), payload.power_w)
+    return payload.limit_power(precoders, feeds)
+
+
+def call_precoder(
+    precoder: Plugin,
+    payload: Payload,
+    channels: MemberChannels,
+    *,
+    beams: Ints,
+    feed_phase_rad: Floats,
+    error_power: Callable[[Matrix], Floats] | None = None,
+    weights: Floats | None = None,
+) -> Matrix:
+    """W, (feeds, streams), within the power constraint.
+
+    Args:
+        feed_phase_rad: The phases that `channels` leave out. W leaves them out too.
+        error_power: Gives the power of the CSI's error in each member's channel. None if it is 0.
+        weights: What each stream's rate is worth. By default all are worth the same.
+    """
+    feeds = channels.feeds
+    means = mean_channels(channels.table, channels.rows, channels.bounds)
+    if needs_only_means(precoder, payload):
+        return precoders_from_means(precoder, payload, means[None], feeds)[0]
+
+    rows = channels.matrix()
+    means = only_feeds(means, feeds)
+    own_feed = payload.own_feed[beams]
+    stream = np.repeat(np.arange(len(beams)), np.diff(channels.bounds))
+    # A pure precoder promises that the feeds' phases do not matter to it. Any other is shown them.
+    shows_phases = not precoder.tags.pure
+    if shows_phases:
+        rows = rotate_phases(rows, own_feed[stream], feeds, feed_phase_rad)
+        means = rotate_phases(means, own_feed, feeds, feed_phase_rad)
+
+    def error_over_noise() -> Floats:
+        if error_power is None:
+            return np.zeros(len(stream))
+        return payload.power_w * error_power(channels.matrix())
+
+    problem = PrecodingProblem(
+        channels=rows,
+        stream=stream,
+        mean_channels=means,
+        power_w=payload.power_w,
+        constraint=payload.constraint,
+        error_power=error_over_noise,
+        beams=read_only(beams),
+        feeds=read_only(feeds),
+        weights=np.ones(len(beams)) if weights is None else weights,
+        power_is_limit=payload.power_is_limit,
+        may_carry=payload.may_carry(feeds, beams),
+    )
+    if payload.gateways is None or payload.gateways.share_csi:
+        matrix = _ask(precoder, problem)
+    else:
+        matrix = _ask_each_gateway(precoder, problem)
+
+    may_raise = not (precoder.tags.sets_power and payload.power_is_limit)
+    matrix = _within_range(matrix, may_raise)
+    if shows_phases:
+        matrix = rotate_phases(matrix, feeds, own_feed, -feed_phase_rad)
+    return payload.limit_power(matrix[None], feeds, may_raise)[0]
+
+
+def _within_range(matrix: Matrix, may_raise: bool) -> Matrix:
+    """Scale a W so that its squares neither overflow nor vanish.
+
+    If its own scale counts, it is only scaled down, and stays beyond any limit that it was beyond.
+    """
+    peak = np.abs(matrix).max()
+    if may_raise:
+        return matrix / (peak or 1)
+    return matrix / max(peak / len(matrix), 1)
+
+
+def _ask_each_gateway(precoder: Plugin, problem: PrecodingProblem) -> Matrix:
+    """W from gateways that each know only their own beams' members, over their own feeds."""
+    blocks = [_ask(precoder, problem.part(rows, columns)) for rows, columns in problem.gateways]
+    streams, feeds = problem.mean_channels.shape
+    matrix = np.zeros((feeds, streams), np.result_type(*blocks, float))
+    for (rows, columns), block in zip(problem.gateways, blocks, strict=True):
+        matrix[np.ix_(rows, columns)] = block
+    return matrix
+
+
+def _ask(precoder: Plugin, problem: PrecodingProblem) -> Matrix:
+    """The precoder's W, held to its contract but not yet scaled."""
+    answer = precoder(problem)
+    streams, feeds = problem.mean_channels.shape
+    try:
+        matrix = np.asarray(answer)
+        is_valid = matrix.shape == (feeds, streams) and np.isfinite(matrix).all()
+    except (TypeError, ValueError):
+        is_valid = False
+    if not is_valid or (problem.mean_channels.any() and not matrix.any()):
+        raise precoder.fault(
+            f"must return a {feeds} × {streams} array (feeds in use × active beams) of finite "
+            "numbers, not all zero."
+        )
+    if problem.may_carry is not None and matrix[~problem.may_carry].any():
+        raise precoder.fault(
+            "sent a beam over another gateway's feed. Return 0 wherever problem.may_carry is "
+            "false, or set gateways.shared_csi = false."
+        )
+    return matrix

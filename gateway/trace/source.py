@@ -1,0 +1,15 @@
+"""Where a trace's tables come from: memory, a folder, or another trace less its warm-up."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import pandas as pd
+
+
+class Tables(Protocol):
+    def columns(self) -> dict[str, list[str]]:
+        """The tables that there are, and their columns."""
+
+    def whole(self, name: str, columns: list[str]) -> pd.DataFrame: ...
+
+    def parts(self, name: str, columns: list[str]) -> Iterator[pd.DataFrame]: ...

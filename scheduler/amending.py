@@ -1,0 +1,117 @@
+"""Turn what a policy asks for into what the gateway can do."""
+
+import numpy as np
+
+from beamcast.base.arrays import Bools, Ints
+from beamcast.scheduler.clusters import Clusters
+from beamcast.scheduler.decision import SILENT, Decision, Request
+from beamcast.scheduler.knowledge import Knowledge
+from beamcast.scheduler.queue_status import EMPTY, PAUSED, Backlog
+
+_NO_BEAMS = np.empty(0, np.int64)
+
+
+def amend(request: Request, known: Knowledge) -> Decision:
+    """A dark beam is silent, a cut packet goes on, and a cluster with no data is not served."""
+    choice = request.clusters
+    clusters = known.clock.round.clusters
+    formed = None if request.terminals is None else _form_clusters(request.terminals, known)
+    if formed is not None:
+        clusters = formed
+        choice[formed.beams.searchsorted(formed.beam)] = np.arange(len(formed))
+
+    lit = known.clock.lit
+    if lit is not None:
+        choice[~lit[clusters.beams]] = SILENT
+
+    backlog = known.queues.backlog
+    backoff = known.learnt.backoff
+    out_of_range = None
+    if backlog is not None:
+        out_of_range = backoff.out_of_range
+        readiness = known.queues.readiness
+        if formed is not None:
+            readiness = backlog.readiness(formed, backoff.paused)
+        backlog.finish_fragments(choice, clusters, backoff.paused)
+        choice[readiness[choice] == EMPTY] = SILENT
+
+    is_active = choice != SILENT
+    muted: Ints = _NO_BEAMS
+    if backlog is not None and out_of_range is not None:
+        is_paused = is_active & (readiness[choice] == PAUSED)
+        if request.power_w is not None:  # more power may bring their terminals within range
+            is_paused &= request.power_w <= known.setup.budget.beam_power_w[clusters.beams]
+        muted = _beams_to_mute(choice, is_paused, clusters, backlog, out_of_range)
+        is_active[muted] = False
+
+    return Decision(
+        clusters=choice,
+        active=is_active.nonzero()[0],
+        muted=muted,
+        out_of_range=out_of_range,
+        formed=formed,
+        by_terminal=request.terminals is not None,
+        weights=request.weights,
+        power_w=request.power_w,
+        lit=lit,
+    )
+
+
+def _beams_to_mute(
+    choice: Ints, is_paused: Bools, clusters: Clusters, backlog: Backlog, out_of_range: Bools
+) -> Ints:
+    """The beam indexes whose paused cluster has no data for any terminal in range.
+
+    If that is so of every beam that is served, none is muted: they would disturb nobody by trying.
+    """
+    if not is_paused.any():
+        return _NO_BEAMS
+    waits_in_range = (backlog.queued_bytes > 0) & ~out_of_range
+    muted = np.flatnonzero(is_paused & (clusters.max(waits_in_range)[choice] == 0))
+    return muted if len(muted) < np.count_nonzero(choice != SILENT) else _NO_BEAMS
+
+
+def _form_clusters(terminals: Ints, known: Knowledge) -> Clusters | None:
+    """A cluster for each lit beam in which `terminals` have data. None if there is no such beam."""
+    beam = known.setup.beam
+    if known.queues.backlog is not None:
+        terminals = _with_data(terminals, known.queues.backlog, known)
+    if known.clock.lit is not None:
+        terminals = terminals[known.clock.lit[beam[terminals]]]
+    if not len(terminals):
+        return None
+
+    terminals = terminals[np.argsort(beam[terminals], kind="stable")]
+    beam_of_member = beam[terminals]
+    place_in_beam = np.arange(len(terminals)) - beam_of_member.searchsorted(beam_of_member)
+    has_seat = place_in_beam < known.setup.cluster_size
+    sizes = np.bincount(beam_of_member[has_seat])
+    served_beams = sizes.nonzero()[0]
+    return Clusters(
+        members=terminals[has_seat],
+        sizes=sizes[served_beams],
+        beam=served_beams,
+        beams=known.clock.round.clusters.beams,
+    )
+
+
+def _with_data(terminals: Ints, backlog: Backlog, known: Knowledge) -> Ints:
+    """Leave out the beams in which none of `terminals` has data.
+
+    A terminal in the middle of a packet joins those of its beam. It goes first, so that it is sure
+    of a seat.
+    """
+    cut = backlog.open_terminals()
+    cut = cut[_shares_a_beam(cut, terminals, known) & ~known.learnt.backoff.paused[cut]]
+    is_uncut = (terminals[:, None] != cut).all(axis=1)
+    terminals = np.concatenate([cut, terminals[is_uncut]])
+    waiting = terminals[backlog.queued_bytes[terminals] > 0]
+    return terminals[_shares_a_beam(terminals, waiting, known)]
+
+
+def _shares_a_beam(terminals: Ints, others: Ints, known: Knowledge) -> Bools:
+    """Whether each of `terminals` is in the beam of any of `others`."""
+    beam = known.setup.beam
+    has_other = np.zeros(len(known.setup.budget.beam_power_w), bool)
+    has_other[beam[others]] = True
+    return has_other[beam[terminals]]

@@ -1,0 +1,61 @@
+"""The rate that a terminal can expect, before it is known who will share its slot."""
+
+import numpy as np
+
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.kernels import kernel
+from beamcast.channel.csi import ChannelSnapshot
+from beamcast.channel.modcods import OUTAGE, ModCodTable
+
+_NEWEST_SHARE = 0.2  # the weight of a new sample in the running mean, once there are five
+
+
+class RateEstimator:
+    """A terminal's expected SINR is its reported SNR, less what slots have cost it.
+
+    That cost is a running mean of the dB lost to precoding and interference. It starts at 0, so
+    every cluster looks worth one try.
+    """
+
+    def __init__(
+        self, snr_db: Floats, table: ModCodTable, margin_db: float, frame_s: float
+    ) -> None:
+        self._snr_db = snr_db
+        self._table = table
+        self._margin_db = margin_db
+        self._modcod_rate_bps = table.frame_bits / frame_s
+        self._cost_db = np.zeros(len(snr_db))
+        self._samples = np.zeros(len(snr_db))
+
+    def learn(self, report: ChannelSnapshot, terminals: Ints, sinr_db: Floats) -> None:
+        """Take the SINR that `terminals` had in a slot. Their fades are no part of its cost."""
+        if report.is_dimmed:
+            sinr_db = sinr_db + report.loss_db(terminals)
+        _update_costs(self._cost_db, self._samples, terminals, self._snr_db, sinr_db)
+
+    def sinr_db(self, report: ChannelSnapshot) -> Floats:
+        """What each terminal can expect under a report, (terminals,)."""
+        sinr_db = self._snr_db - self._cost_db
+        if report.is_dimmed:
+            sinr_db -= report.loss_db(np.arange(len(sinr_db)))
+        return sinr_db
+
+    def reaches(self, sinr_db: Floats) -> Bools:
+        """Whether an SINR allows any ModCod."""
+        return sinr_db - self._margin_db >= self._table.least_esn0_db
+
+    def rate_bps(self, sinr_db: Floats) -> Floats:
+        """It is at least the lowest ModCod's, so that one outage does not write a cluster off."""
+        modcod = self._table.select(sinr_db - self._margin_db)
+        return self._modcod_rate_bps[np.maximum(modcod, OUTAGE + 1)]
+
+
+@kernel
+def _update_costs(
+    cost_db: Floats, samples: Floats, terminals: Ints, snr_db: Floats, sinr_db: Floats
+) -> None:
+    for i, terminal in enumerate(terminals):
+        if np.isfinite(sinr_db[i]):
+            samples[terminal] += 1
+            share = max(1 / samples[terminal], _NEWEST_SHARE)
+            cost_db[terminal] += share * (snr_db[terminal] - sinr_db[i] - cost_db[terminal])
