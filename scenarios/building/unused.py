@@ -27,7 +27,7 @@ _READ_BY = {
         for section in ("fading", "traffic")
         for name in ("file", "header", "sheet")
     },
-    **dict.fromkeys(("fading.interpolate", "traffic.destinations"), ("file",)),
+    **dict.fromkeys(("fading.interpolate", "traffic.destinations", "traffic.mtu_bytes"), ("file",)),
     **dict.fromkeys(("fading.options", "traffic.options"), (_OWN,)),
     "fading.ramp_s": ("ramp",),
     "fading.sample_s": ("itu",),

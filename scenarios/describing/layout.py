@@ -11,6 +11,7 @@ from beamcast.scenarios import limits
 from beamcast.scenarios.events import log
 
 _EDGE_STEP_DEG = 0.02  # between the points that stand for an outline
+_SAME_DEG = 1e-3  # longitudes that differ by less are one meridian
 _LEAST_ELEVATION_DEG = 1  # of the place that a beam is pulled in to
 
 
@@ -35,7 +36,7 @@ class Region:
         for rings in self.polygons:
             crossings = np.zeros(len(lat_deg), bool)
             for ring in rings:
-                lon = wrap_longitude(lon_deg, float(ring[:, 1].mean()))
+                lon = wrap_longitude(lon_deg, float(ring[:, 1].min() + ring[:, 1].max()) / 2)
                 points = np.stack([lat_deg, lon], axis=1)
                 crossings ^= Outline(ring).contains_points(points)
             inside |= crossings
@@ -63,13 +64,34 @@ def box_region(south: float, west: float, north: float, east: float) -> Region:
 def outline_region(polygons: list[list[Floats]]) -> Region:
     closed, edges = [], []
     for rings in polygons:
-        closed.append([np.vstack([ring, ring[:1]]) for ring in rings])
+        closed.append([_on_the_plane(ring) for ring in rings])
         for ring in closed[-1]:
-            ring[:, 1] = np.unwrap(ring[:, 1], period=360)
             along = np.append(0, np.hypot(*np.diff(ring, axis=0).T).cumsum())
             steps = np.append(np.arange(0, along[-1], _EDGE_STEP_DEG), along)
             edges.append(np.stack([np.interp(steps, along, axis) for axis in ring.T], axis=1))
     return Region(np.concatenate(edges), closed)
+
+
+def _on_the_plane(ring: Floats) -> Floats:
+    """The ring, closed, with longitudes that run on past 180°.
+
+    An edge goes the short way round, unless it is the top or bottom of a cap or a band: a whole
+    turn between two meridians. A ring that circles a pole is closed by way of that pole.
+    """
+    if (ring[0] != ring[-1]).any() or len(ring) == 1:
+        ring = np.vstack([ring, ring[:1]])
+    lat, lon = ring.T
+    steps = np.diff(lon)
+    on_meridian = np.abs(steps) < _SAME_DEG
+    whole_turn = np.abs(np.abs(steps) - 360) < _SAME_DEG
+    spans = whole_turn & np.roll(on_meridian, 1) & np.roll(on_meridian, -1)
+    turns = np.where(spans, 0, np.round(steps / 360))
+    lon = lon - 360 * np.append(0, turns.cumsum())
+    ring = np.column_stack([lat, lon])
+    if turns.sum():
+        pole_deg = np.copysign(90, lat.mean())
+        ring = np.vstack([ring, (pole_deg, lon[-1]), (pole_deg, lon[0]), ring[0]])
+    return ring
 
 
 def hexagonal_beams(region: Region, viewpoint: Viewpoint, pitch_deg: float) -> Floats:

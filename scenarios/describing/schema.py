@@ -27,6 +27,7 @@ from beamcast.channel.settings import (
     Whole,
 )
 from beamcast.gateway.settings import (
+    LARGEST_PACKET_BYTES,
     AcmSettings,
     GatewaySettings,
     HoppingSettings,
@@ -44,6 +45,7 @@ DATA = Path(__file__).resolve().parents[1] / "data"
 BUILTIN = (
     "builtin:"  # before the name of a file in DATA, so that a scenario can move between machines
 )
+MTU_BYTES = 1500  # Ethernet's
 INPUTS = (
     "beams.file",
     "beams.patterns",
@@ -164,6 +166,12 @@ class Traffic(TrafficSettings, TableInput):
     )
     destinations: Literal["name", "in-turn"] = Field(
         "name", description="An address is that of the terminal so named, or is dealt to the next"
+    )
+    mtu_bytes: Whole = Field(
+        MTU_BYTES,
+        ge=576,
+        le=LARGEST_PACKET_BYTES,
+        description="A capture's longer TCP packets are split into segments of this size",
     )
     demand_column: str | None = Field(
         None, description="Share the demand in proportion to this column of the terminals file"
@@ -289,11 +297,14 @@ class TableSource(NamedTuple):
     tables: Tables = Tables()
     header: tuple[str, ...] | None = None
     sheet: str | None = None
+    mtu_bytes: int = MTU_BYTES
 
     @classmethod
     def of(cls, scenario: Scenario, section: str) -> "TableSource":
         own = scenario[section]
-        return cls(section, own.file, scenario.tables, own.header, own.sheet)
+        return cls(
+            section, own.file, scenario.tables, own.header, own.sheet, scenario.traffic.mtu_bytes
+        )
 
 
 def _declared(model: type[Settings], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:

@@ -25,7 +25,7 @@ from beamcast.scenarios.readers.headers import (
 from beamcast.scenarios.readers.labels import Labels, own_ids
 from beamcast.scenarios.readers.numbers import plain_label
 from beamcast.scenarios.readers.positions import read_positions
-from beamcast.scenarios.readers.table import Table, read_table
+from beamcast.scenarios.readers.table import Table
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class BeamTable:
 
 
 def read_beams(source: TableSource, viewpoint: Viewpoint) -> BeamTable:
-    table = read_table(source, [LATITUDE, LONGITUDE])
+    table = Table(source, [LATITUDE, LONGITUDE])
     limits.at_most(len(table), limits.MOST_BEAMS, f"Beams in {table.source}", "Use fewer.")
     centres, numbers = read_positions(table), [str(row) for row in range(len(table))]
     labels = list(map(plain_label, table.texts(OWN_BEAM))) if table.has(OWN_BEAM) else numbers

@@ -10,7 +10,7 @@ import pandas as pd
 from beamcast.channel.arrays import Ints
 from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.headers import ADDRESS, DESTINATION
+from beamcast.scenarios.readers.headers import ADDRESS, BYTES, DESTINATION
 from beamcast.scenarios.readers.labels import Labels
 from beamcast.scenarios.readers.table import Table
 
@@ -41,8 +41,10 @@ def terminals_addressed(table: Table, terminals: Labels, beam: Ints, rule: str) 
             )
         raise BeamcastError(f"{table.source}: all packets would be skipped: {examples}. {cure}")
     if counts.any():
+        size = np.nan_to_num(table.numbers(BYTES, -np.inf, np.inf, optional=True))
         log.warning(
-            f"{table.source}: {counts.sum():,} of {len(codes):,} packets are skipped: {examples}"
+            f"{table.source}: {counts.sum():,} of {len(codes):,} packets are skipped: {examples}. "
+            f"They hold {size[owners[codes] == NOBODY].sum():,.0f} of {size.sum():,.0f} bytes"
         )
     return owners[codes]
 

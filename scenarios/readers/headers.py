@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 
 def squash(header: object) -> str:
@@ -21,6 +22,7 @@ class Role:
     units: tuple[str, ...] = ()
     fallbacks: tuple[str, ...] = ()  # used only if no header has one of the stems
     within: "Role | None" = None  # a column that holds this one, among others
+    hint: str = ""  # for a table that lacks the column
 
     def find(self, headers: Sequence[object]) -> list[int]:
         squashed = [squash(header) for header in headers]
@@ -44,6 +46,7 @@ LATITUDE = Role(
     (*_DEGREES, "n", "degn", "north", "degreesnorth"),
     ("y",),
     GEOMETRY,
+    hint=" For a cell's code, such as H3's, add the latitude and longitude of its centre.",
 )
 LONGITUDE = Role(
     "lon_deg",
@@ -81,8 +84,17 @@ TIME = Role(
     ),
 )
 DATE = Role("date", ("date", "day"), ("utc",))
-DWELL = Role("dwell", ("dwell",), (*_NUMBERED, "index"))
-FADE = Role("fade_db", ("fade", "attenuation"), ("db",))
+DWELL = Role(
+    "dwell",
+    ("dwell",),
+    (*_NUMBERED, "index"),
+    ("slot", "timeslot"),
+    hint=" But SNS3's rows, of a length and then beams from 1, must be rewritten: give a row of "
+    "`dwell` and `beam_index`, both from 0, for each beam in each superframe.",
+)
+_LEVELS = product(("", "rx", "beacon", "signal"), ("level", "power"), ("db", "dbm", "dbw"))
+LEVEL = Role("level_db", tuple(map("".join, _LEVELS)))
+FADE = Role("fade_db", ("fade", "attenuation"), ("db",), LEVEL.stems)
 FRAME_LENGTH = Role("length", ("length", "framelen"), ("bytes",))  # with the link's header
 BYTES = Role(
     "bytes",

@@ -11,7 +11,7 @@ import pandas as pd
 
 from beamcast.channel.arrays import Ints
 from beamcast.channel.fading import EVERY
-from beamcast.scenarios.readers.headers import BEAM, TERMINAL, Role, squash
+from beamcast.scenarios.readers.headers import TERMINAL, Role, squash
 from beamcast.scenarios.readers.numbers import counting_number, plain_label
 from beamcast.scenarios.readers.table import Table
 
@@ -53,14 +53,6 @@ def own_ids(table: Table, of_beams: bool) -> dict[str, list[str]]:
     return ids
 
 
-def terminals_meant(table: Table, labels: Labels) -> Ints:
-    return _meant(table, labels, TERMINAL, ("name",))
-
-
-def beams_meant(table: Table, labels: Labels) -> Ints:
-    return _meant(table, labels, BEAM, ())
-
-
 def beams_in_column(table: Table, labels: Labels, header: str) -> Ints:
     """The beams that one column names, whatever its header."""
     kinds = _kinds(labels, "beam")
@@ -82,11 +74,12 @@ def _kinds(labels: Labels, noun: str) -> dict[str, dict[str, Sequence[str]]]:
     }
 
 
-def _meant(table: Table, labels: Labels, plain: Role, also_names: tuple[str, ...]) -> Ints:
+def indexes_meant(table: Table, labels: Labels, plain: Role) -> Ints:
     """Each row's index, or EVERY. A header such as `beam_name` says how its cells are read.
 
-    Where several columns name a row's terminal or beam, they must agree.
+    `plain` is TERMINAL or BEAM. Where several columns name a row's, they must agree.
     """
+    also_names = ("name",) if plain == TERMINAL else ()
     noun, meant, read = plain.name, np.full(len(table), EVERY), False
     for kind, columns in _kinds(labels, noun).items():
         role = Role(
@@ -132,15 +125,11 @@ def _identify(table: Table, role: Role, noun: str, columns: Mapping[str, Sequenc
 
 
 def _problem(meanings: dict[str, list[int]], noun: str, kinds: list[str], header: str) -> str:
-    if not kinds:
-        return (
-            f"is an id, and the {noun}s have none. Give them a column {noun}_id in their own file, "
-            f"or if this column counts them from 0, name it {noun}_index"
-        )
     if not meanings:
         return (
-            f"is not a known {noun}, by {' or '.join(kinds)}. Correct it, or if the column counts "
-            f"the {noun}s from 0, name it {noun}_index"
+            f"is not a known {noun}, by {' or '.join(kinds) or 'id'}. Correct it, or put it in a "
+            f"column {noun}_id of the {noun}s' own file. If this column counts them, make it count "
+            f"from 0, and name it {noun}_index"
         )
     for kind, indexes in meanings.items():
         if len(indexes) > 1:

@@ -35,7 +35,7 @@ def _from_arrays(arrays: Arrays, settings: ChannelInput, where: str) -> OwnChann
     held = [settings.array] if settings.array else arrays.names
     is_snt = any(name.lower().rpartition(".")[2] == _SNT for name in held)
     names = (settings.array.lower(),) if settings.array else (_SNT, "channel", "h", "channels")
-    if (given := arrays.take(names, settings.array)) is None:
+    if (given := arrays.take(names, settings.array, missing=0)) is None:
         hint = suggest(settings.array, arrays.names) if settings.array and arrays.names else ""
         raise BeamcastError(
             f"{where} holds {', '.join(arrays.names) or 'nothing':.300}, and no "
@@ -50,7 +50,7 @@ def _from_arrays(arrays: Arrays, settings: ChannelInput, where: str) -> OwnChann
     matrices = grouped.reshape(steps, groups * size, feeds)
 
     beam: Ints
-    first_beam, listed = int(settings.first_beam or 0), arrays.take(("beam", "beams"))
+    first_beam, listed = int(settings.first_beam or 0), arrays.take(("beam", "beams"), missing=-1)
     if "beam" in axes:
         if listed is not None or groups > feeds:
             raise BeamcastError(
@@ -92,6 +92,9 @@ def _in_order(given: Matrix, axes: list[str], settings: ChannelInput, where: str
             f"{where}: `channel` must be a matrix of numbers, terminals × feeds. Join a cell array "
             "of them with cat(3, H{:}), and see channel.axes."
         )
+    if given.ndim > len(axes) == given.squeeze().ndim:
+        log.warning(f"{where}: the channel is {given.shape}, and its axes of length 1 are dropped")
+        given = given.squeeze()
     if given.ndim != len(axes):
         raise BeamcastError(
             f"{where}: the channel is {' × '.join(map(str, given.shape))}, and its axes are taken "
@@ -112,7 +115,7 @@ def _in_order(given: Matrix, axes: list[str], settings: ChannelInput, where: str
     limits.must_fit(34 * given.size, f"The channel in {where}", "Use a shorter series.")
     if (bad := ~(np.abs(given) < 1e30)).any():
         place = tuple(np.argwhere(bad)[0].tolist())
-        raise BeamcastError(f"{where}: channel{list(place)} is {given[place]}. Mend it.")
+        raise BeamcastError(f"{where}: channel{list(place)} is {given[place]}. Use 0 if unheard.")
     ordered = given.transpose([axes.index(name) for name in _ORDER if name in axes])
     copy = np.array(ordered, np.result_type(given, float), order="C")
     return copy.reshape(steps, groups, size, feeds)

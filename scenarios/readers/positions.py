@@ -18,6 +18,8 @@ _SIDES = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}
 def read_positions(table: Table) -> Floats:
     """Latitude, and longitude from −180 to 180, (rows, 2)."""
     lat, lon = _angles(table, LATITUDE, "NS"), _angles(table, LONGITUDE, "EW")
+    cure = "Convert both columns to degrees, as with pyproj. Earth-centred metres are EPSG:4978"
+    table.refuse(np.abs(lat) > 360, LATITUDE, f"is not in degrees. {cure}")
     swapped = (np.abs(lon) <= 90).all() and ((lat >= -180) & (lat <= 360)).all()
     hint = ", and check whether latitude and longitude are swapped" if swapped else ""
     table.refuse(np.abs(lat) > 90, LATITUDE, f"is not a latitude. Use -90 to 90{hint}")

@@ -1,7 +1,7 @@
 """The table of terminals."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +25,7 @@ from beamcast.scenarios.readers.headers import (
 from beamcast.scenarios.readers.labels import Labels, beams_in_column, own_ids
 from beamcast.scenarios.readers.numbers import plain_label
 from beamcast.scenarios.readers.positions import read_positions
-from beamcast.scenarios.readers.table import Table, read_table
+from beamcast.scenarios.readers.table import Table
 
 _OURS = (
     "terminal",
@@ -59,7 +59,7 @@ class Sites:
 
 
 def read_terminals(source: TableSource) -> Sites:
-    table = read_table(source, [LATITUDE, LONGITUDE])
+    table = Table(source, [LATITUDE, LONGITUDE])
     positions = read_positions(table)
     names = table.texts(NAME) if table.has(NAME) else None
     columns: dict[str, Any] = {}
@@ -87,8 +87,7 @@ def read_terminals(source: TableSource) -> Sites:
     return Sites(positions, names, ids, pd.DataFrame(columns, index=range(len(table))), table)
 
 
-def _free_name(header: str, used: Iterable[str]) -> str:
-    used = set(used)
+def _free_name(header: str, used: Collection[str]) -> str:
     while header in used:
         header = f"input_{header}"
     return header

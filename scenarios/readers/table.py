@@ -14,10 +14,9 @@ import pandas as pd
 
 from beamcast.channel.arrays import Bools, Floats, Ints
 from beamcast.channel.errors import BeamcastError
-from beamcast.scenarios.describing.schema import Tables, TableSource
-from beamcast.scenarios.readers.formats.cells import Cells
+from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.readers.formats.opening import read_cells
-from beamcast.scenarios.readers.headers import LATITUDE, LONGITUDE, Role
+from beamcast.scenarios.readers.headers import LATITUDE, LONGITUDE, Role, squash
 from beamcast.scenarios.readers.numbers import (
     PLAIN,
     Stored,
@@ -30,23 +29,20 @@ _AN_IDENTIFIER = re.compile(r"[-−]?0\d.*|\+.*|\d{16,}|\d+[eE]\d+")  # 007, +33
 _EVIDENCE_ROWS = 5_000
 
 
-def read_table(source: TableSource, required: Sequence[Role]) -> "Table":
-    return Table(read_cells(source, required), required, source.tables)
-
-
 class Table:
     """A user's table, whose columns are taken by role. Errors name the file, line and column."""
 
-    def __init__(self, cells: Cells, required: Sequence[Role], settings: Tables) -> None:
+    def __init__(self, source: TableSource, required: Sequence[Role]) -> None:
+        cells = read_cells(source, required)
         self.source, self._unit, self._row_numbers = cells.source, cells.unit, cells.numbers
-        self._frame, self._typed, self._settings = cells.frame, cells.typed, settings
+        self._frame, self._typed, self._settings = cells.frame, cells.typed, source.tables
         self.headers, self._delimiter = list(cells.frame.columns), cells.delimiter
         self._taken: set[int] = set()
         for role in required:
             if not self.has(role):
                 raise BeamcastError(
                     f"{self.source} has no column {role.name}, only "
-                    f"{', '.join(self.headers):.200}. Add it, or rename one."
+                    f"{', '.join(self.headers):.200}. Add it, or rename one.{role.hint}"
                 )
         if not len(self):
             raise BeamcastError(f"{self.source} has a header but no rows. Add at least one.")
@@ -57,9 +53,17 @@ class Table:
     def has(self, role: Role) -> bool:
         return bool(role.find(self.headers))
 
+    def header(self, role: Role) -> str:
+        """The role's header, without its case and punctuation."""
+        return squash(self.headers[self._place(role)])
+
     def is_taken(self, place: int) -> bool:
         """Whether a role has been read from that column."""
         return place in self._taken
+
+    def keep(self, rows: Bools) -> None:
+        self._frame = self._frame[rows].reset_index(drop=True)
+        self._row_numbers = self._row_numbers[rows]
 
     def where(self, row: int) -> str:
         return f"{self.source}, {self._unit} {self._row_numbers[row]}"
@@ -179,10 +183,6 @@ class Table:
         return marks or ({".", ","} if self._delimiter == ";" else set())
 
 
-def _is_number(cell: Any) -> bool:
-    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
-
-
 def _as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell if isinstance(cell, Stored) else cell.strip()
@@ -190,7 +190,8 @@ def _as_text(cell: Any) -> str:
         with suppress(UnicodeDecodeError):
             return cell.decode().strip("\0").strip()
         return cell.hex()
-    if _is_number(cell) and math.isfinite(cell):
+    is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+    if is_number and math.isfinite(cell):
         whole = cell == int(cell)
         return Stored(
             int(cell) if whole else cell if isinstance(cell, np.floating) else float(cell)

@@ -21,7 +21,8 @@ _A_PLACE = re.compile(
 )
 _A_MEASUREMENT = re.compile(
     "(note|comment|remark|flag)s?|description|weather|status|quality|valid"
-    "|(date|time|utc|rain|temp|humid|wind|pressure|elevation).*"
+    "|(date|time|utc|rain|temp|humid|wind|pressure|elevation|azimuth|freq|polari[sz]).*"
+    "|az|el|tilt|skew|(slant)?range"
 )
 _A_UNIT = re.compile(r"(?i)[\W_](db[a-z]?|mm\W?h(r|our)?|[mk]?m|[gm]hz|ms|deg|[ck]|hpa)\W*$|%")
 _A_ROW_NUMBER = re.compile(r"(column|unnamed)\d+|index|row|line|sample|record(rn)?")

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from beamcast.channel.arrays import Floats
+from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.headers import DATE, TIME
 from beamcast.scenarios.readers.table import Table
 
 # From 2001 to 2033. No run is as long as the first, and a date such as 2024030108 is past the last.
 _UNIX_S = 1e9, 2e9
+_LATE_S = 10_000  # a first row so late is more likely a day's number, or hhmmss
 _A_DATE = re.compile(r"\d:\d|\d([-/])\w+\1\d|\d\.\d\d?\.\d")
 _PARTS = (
     r"(?i)^(?P<date>.*?)[ T,]*(?:(?<![\d:+-])(?P<hour>\d\d?)(?P<rest>:\d\d[\d:.,]*)"
@@ -53,14 +55,28 @@ def _from_numbers(table: Table) -> Floats:
             dates = np.array(table.texts_at(DATE.find(table.headers)[0]))
             again = np.append(False, (dates[1:] != dates[:-1]) & (np.diff(times) < 0))
             table.refuse(again, TIME, f"starts again on another date. {_CURE}")
-        if re.fullmatch(r"0\d{5}", table.first_text(TIME)) and times[0] >= 1000:  # such as 080000
-            raise table.error(0, TIME, f"seems to be a time of day. {_CURE}")
+        if times.min() >= _LATE_S or _looks_like_hhmmss(times, table.first_text(TIME)):
+            doubt = f"seems to be a time of day, or a day's number. {_CURE}"
+            if not table.header(TIME).endswith(TIME.units):
+                raise table.error(0, TIME, f"{doubt}. If it is seconds, name the column time_s")
+            log.warning(f"{table.where(0)}: the time is taken as seconds, but {doubt}")
         return times
     per_second = 1000.0 ** (np.log10(times.max() / earliest) // 3)  # it may be in ms, µs or ns
     unlike = (times < earliest * per_second) | (times > latest * per_second)
     table.refuse(unlike, TIME, f"is not a Unix time, or is unlike the others. {_CURE}")
     # A double holds a Unix time to a quarter of a microsecond.
     return ((times - times.min()) / per_second).round(6)
+
+
+def _looks_like_hhmmss(times: Floats, first: str) -> bool:
+    """Whether they pass a minute as a clock does, and have its leading zeros or its even steps."""
+    if times.max() < 100 or (times % 100 >= 60).any() or (times % 10_000 >= 6000).any():
+        return False
+    typed = np.unique(times)
+    seconds = typed // 10_000 * 3600 + typed // 100 % 100 * 60 + typed % 100
+    kinds_of_step = [len(np.unique(np.diff(own).round(6))) for own in (seconds, typed)]
+    steadier = len(typed) > 6 and kinds_of_step[0] < kinds_of_step[1]
+    return steadier or bool(re.match(r"0\d{5}", first))
 
 
 def _time_of_day(table: Table, parts: pd.DataFrame) -> pd.Series:

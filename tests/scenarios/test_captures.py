@@ -160,3 +160,41 @@ def test_wiresharks_export_is_read_as_it_comes(caplog):
     assert offered(fields, places(PARIS), destinations="in-turn") == [1456]
     with pytest.raises(BeamcastError, match="Name the terminals by these addresses"):
         offered(b"Time,terminal,bytes\n0.000,192.0.2.7,1400\n", places(PARIS))
+
+
+def tcp(version, payload, options=0, hops=64):
+    """The headers of a segment to 192.0.2.7 or 2001:db8::1, and as many bytes as they state."""
+    segment = struct.pack(">12xB7x", (20 + options) // 4 << 4) + bytes(options + payload)
+    if version == 4:
+        header = struct.pack(">HH4xBBH4x", 0x4500, 20 + len(segment), hops, 6, hops)
+        return header + ipaddress.ip_address("192.0.2.7").packed + segment
+    header = struct.pack(">IHBB16x", 6 << 28, len(segment), 6, hops)
+    return header + ipaddress.ip_address("2001:db8::1").packed + segment
+
+
+@pytest.mark.parametrize(
+    ("packet", "sizes"),
+    [
+        (tcp(4, 1460), [1500]),
+        (tcp(4, 1461), [1500, 41]),
+        (tcp(4, 2 * 1448 + 10, options=12), [1500, 1500, 62]),
+        (tcp(6, 2 * 1428 + 10, options=12), [1500, 1500, 82]),
+    ],
+    ids=["full", "one byte over", "timestamps", "IPv6"],
+)
+def test_each_segment_of_a_long_tcp_packet_repeats_its_headers(packet, sizes):
+    assert [size for *_, size in read(pcap([(0, packet)], link=101, keep=96))] == sizes
+
+
+@pytest.mark.parametrize("version", [4, 6])
+def test_a_packet_counts_once_on_its_way_through_and_again_if_it_is_sent_again(version):
+    came, went = tcp(version, 100), tcp(version, 100, hops=63)
+    frames = [(0, 0, came), (1, 0.01, went), (0, 0.2, came), (1, 0.21, went), (1, 5, went)]
+    assert [time_s for time_s, *_ in read(pcapng([(101, 6)] * 2, frames))] == [0, 0.2, 5]
+
+
+def test_warnings_count_the_bytes_that_are_left_out(caplog):
+    system = places(PARIS, SYDNEY, ip=["10.1.0.0/16", "8.8.8.8"])
+    assert offered(TO_HOSTS, system) == [50 + 100 + 1600, 0]
+    assert "They hold 1,000 of 3,150 bytes" in caplog.text
+    assert "their 400 bytes are not offered" in caplog.text

@@ -3,10 +3,14 @@
 import gzip
 import json
 import math
+import os
 import sqlite3
+import subprocess
 import sys
+import threading
 import zipfile
 from contextlib import closing
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +19,11 @@ import pytest
 
 import beamcast
 from beamcast import BeamcastError
+from beamcast.scenarios.describing.layout import outline_region
 from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.readers.formats.opening import read_outline
-from tests.cases import places, read_sites
+from tests.cases import ROOT, places, read_sites
+from tests.scenarios.inputs import CASES
 
 shapely = pytest.importorskip("shapely", reason="needs the gis extra")
 SITES = pd.DataFrame(
@@ -208,3 +214,70 @@ def test_a_layout_at_the_earths_edge_covers_what_can_be(polygons, satellite, tow
     assert (ended.status, warning in ended.err) == (0, True)
     settings = places(*towns) | {"beams.min_elevation_deg": 0, "run.superframes": 1}
     assert beamcast.run(beamcast.load("beams.toml", settings)).terminals.beam.notna().all()
+
+
+def test_a_layout_over_a_polar_cap_covers_all_of_it(cli):
+    outline = CASES / "polar-cap-closed.geojson"
+    cli("layout", "--altitude", 1200, "--pitch", 8, "--outline", outline, "--out", "cap.csv")
+    scenario = beamcast.load("cap.toml", {"terminals.file": CASES / "polar-sites.csv"})
+    assert beamcast.run(scenario).terminals.beam.notna().tolist() == [True] * 8
+
+
+def parallel(lat, west=-180, east=180):
+    return [(lat, lon) for lon in np.linspace(west, east, 13)]
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(
+    ("rings", "inside"),
+    [
+        ([[*parallel(84), (90, 180), (90, -180)]], [86, 89]),
+        ([[(84, -180), (84, 180), (90, 180), (90, -180), (84, -180)]], [86, 89]),
+        ([parallel(84)], [86, 89]),  # as a polar projection gives it
+        ([parallel(84, 330, 0)], [86, 89]),
+        ([[*parallel(84), (88, 180), (88, -180)]], [86]),
+        ([parallel(84), parallel(88)], [86]),
+    ],
+)
+def test_an_outline_may_go_round_a_pole(rings, inside, side):
+    region = outline_region([[np.array(ring) * [side, 1.0] for ring in rings]])
+    lat, lon = np.mgrid[80:90:3, -175:180:10].reshape(2, -1)
+    assert (region.contains(side * lat, lon) == np.isin(lat, inside)).all()
+
+
+def test_an_outline_that_touches_180_degrees_from_both_sides_goes_the_short_way():
+    ring = [(0, 170), (0, 180), (0, -180), (0, -170), (9, -170), (9, -180), (9, 180), (9, 170)]
+    region = outline_region([[np.array(ring, float)]])
+    assert region.contains(np.full(3, 5), np.array([175, -175, 0])).tolist() == [True, True, False]
+
+
+READ_ON_A_GRID = """
+import pyproj
+from tests.cases import read_sites
+sites = read_sites("wkt\\nSRID=27700;POINT (530000 180000)\\n")
+print(f"{sites.lat_deg[0]:.3f} {sites.lon_deg[0]:.3f} {pyproj.network.is_network_enabled()}")
+"""
+
+
+def test_proj_fetches_no_grid_and_keeps_the_users_choice():
+    """Britain's datum has a grid, which PROJ would ask of this server."""
+    asked = []
+
+    class Recorder(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_error(404)
+
+    with HTTPServer(("127.0.0.1", 0), Recorder) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        environment = os.environ | {
+            "PROJ_NETWORK": "ON",
+            "PROJ_NETWORK_ENDPOINT": f"http://127.0.0.1:{server.server_port}",
+            "PROJ_USER_WRITABLE_DIRECTORY": str(Path.cwd()),
+            "no_proxy": "127.0.0.1",
+            "PYTHONPATH": str(ROOT),
+        }
+        command = [sys.executable, "-c", READ_ON_A_GRID]
+        ended = subprocess.run(command, env=environment, capture_output=True, text=True)
+        server.shutdown()
+    assert (asked, ended.stdout.split()) == ([], ["51.504", "-0.128", "True"]), ended.stderr

@@ -5,6 +5,7 @@ import gzip
 import lzma
 import re
 import tempfile
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,11 +15,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from beamcast.channel.errors import BeamcastError, suggest
+from beamcast.channel.errors import BeamcastError, BeamcastWarning, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.readers.formats.recognition import HEAD_BYTES, recognise
 from beamcast.scenarios.readers.formats.text import check_size
-from beamcast.scenarios.storage.files import writing
 
 _DECOMPRESSORS: dict[str, Callable[[Path], Any]] = {
     "gzip": gzip.open,
@@ -56,6 +56,19 @@ def _belongs(file: Path | PurePosixPath, shapes: Path | PurePosixPath) -> bool:
 
 
 @contextmanager
+def failing_as(problem: str, cure: str) -> Iterator[None]:
+    """Each library has its own kinds of error for a damaged file. This makes them ours."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            yield
+    except (BeamcastError, BeamcastWarning):
+        raise
+    except Exception as error:
+        reason = re.sub(r"'?\S*beamcast-\S*", "it", str(error)).partition("\n")[0]
+        raise BeamcastError(f"{problem} ({reason:.200}). {cure}.") from None
+
+
+@contextmanager
 def opened(path: Path, part: str | None = None) -> Iterator[InputFile]:
     """`part` names a file of an archive. If there is no archive, it is left for the reader."""
     check_size(path)
@@ -65,15 +78,9 @@ def opened(path: Path, part: str | None = None) -> Iterator[InputFile]:
             if file.kind not in ("zip", *_DECOMPRESSORS):
                 break
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="beamcast-"))
-            try:
+            cure = "Unpack it yourself, or fetch it again if it is damaged"
+            with failing_as(f"{file.name} cannot be unpacked", cure):
                 file = _unpack(file, Path(scratch))
-            except BeamcastError:
-                raise
-            except Exception as error:  # each decompressor has its own kinds
-                raise BeamcastError(
-                    f"{file.name} cannot be unpacked ({error}). Unpack it yourself, or fetch it "
-                    "again if it is damaged."
-                ) from None
         yield file
 
 
@@ -138,14 +145,7 @@ def _choose(names: list[str], file: InputFile) -> tuple[str, str | None]:
 
 
 def _copy(stream: Any, path: Path, name: str) -> None:
-    with writing(path), path.open("wb") as copy:
-        while piece := _read(stream):
+    with path.open("wb") as copy:
+        while piece := stream.read(2**20):
             check_unpacked(copy.tell() + len(piece), name)
             copy.write(piece)
-
-
-def _read(stream: Any) -> bytes:
-    try:
-        return bytes(stream.read(2**20))
-    except OSError as error:  # which would pass for a failure to write
-        raise ValueError(error) from None

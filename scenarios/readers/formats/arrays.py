@@ -3,11 +3,12 @@
 Each is loaded only if it is used, but a struct before MATLAB 7.3 is read to list its fields.
 """
 
+import io
 import struct
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,18 @@ import numpy as np
 from beamcast.channel.arrays import Matrix
 from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios import limits
-from beamcast.scenarios.readers.formats.archives import InputFile, check_unpacked, opened
+from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.formats.archives import (
+    InputFile,
+    check_unpacked,
+    failing_as,
+    opened,
+)
 from beamcast.scenarios.readers.formats.recognition import not_read
 
 Loaders = dict[str, Callable[[], Any]]
 _HOW = "Write it with numpy.savez, or in MATLAB or Octave with save(..., '-v7')"
+_OF_GAPS = ("_FillValue", "missing_value")  # the attributes by which NetCDF marks them
 _GROWTH = 4  # of a MATLAB variable as it is read
 
 
@@ -37,10 +45,13 @@ class Arrays:
         self._struct: str | None = None  # with its dot
         self.names = loaders.keys()
 
-    def take(self, wanted: tuple[str, ...], exactly: str | None = None) -> Matrix | None:
+    def take(
+        self, wanted: tuple[str, ...], exactly: str | None = None, missing: float = np.nan
+    ) -> Matrix | None:
         """The array of the first of these names that there is, in any case, or as spelt `exactly`.
 
         The first call looks in every struct. Later ones look only beside what that one found.
+        Values that are marked as missing become `missing`.
         """
         for within in ("", "*") if self._struct is None else (self._struct, ""):
             for name in wanted:
@@ -54,13 +65,21 @@ class Arrays:
                 if keys:
                     if self._struct is None:
                         self._struct = keys[0].lower()[: keys[0].rfind(".") + 1]
-                    array = self._loaders.pop(keys[0])()
-                    return self._dense(array) if hasattr(array, "toarray") else np.asarray(array)
+                    return self._plain(keys[0], missing)
         return None
 
-    def _dense(self, sparse: Any) -> Matrix:
-        _must_fit(3 * sparse.dtype.itemsize * np.prod(sparse.shape, dtype=float), self._where)
-        return sparse.toarray()
+    def _plain(self, key: str, missing: float) -> Matrix:
+        array = self._loaders.pop(key)()
+        if hasattr(array, "toarray"):
+            _must_fit(3 * array.dtype.itemsize * np.prod(array.shape, dtype=float), self._where)
+            return array.toarray()
+        if np.ma.is_masked(array):
+            log.warning(
+                f"{self._where}: {array.mask.sum():,} of {array.size:,} values of {key} are marked "
+                f"as missing, and are taken as {missing}"
+            )
+            return np.where(array.mask, np.float64(missing), array.data)
+        return np.asarray(array)
 
 
 def _is_named(key: str, within: str, name: str) -> bool:
@@ -81,17 +100,12 @@ def open_arrays(source: Any, where: str) -> Iterator[Arrays]:
         raise BeamcastError(
             "channel.file takes a path, or from Python an array or a pair (channel, beam)."
         )
-    try:
-        with ExitStack() as stack:
-            if isinstance(source, Path):
-                yield Arrays(_of_file(stack.enter_context(opened(source)), stack), where)
-            else:
-                keys = [key for key in source if not key.startswith("__")]
-                yield Arrays({key: partial(source.__getitem__, key) for key in keys}, where)
-    except BeamcastError:
-        raise
-    except Exception as error:  # NumPy, SciPy and h5py raise many kinds for a damaged file
-        raise BeamcastError(f"Cannot read the channel in {where} ({error}). {_HOW}.") from None
+    with failing_as(f"Cannot read the channel in {where}", _HOW), ExitStack() as stack:
+        if isinstance(source, Path):
+            yield Arrays(_of_file(stack.enter_context(opened(source)), stack), where)
+        else:
+            keys = [key for key in source if not key.startswith("__")]
+            yield Arrays({key: partial(source.__getitem__, key) for key in keys}, where)
 
 
 def _of_file(file: InputFile, stack: ExitStack) -> Loaders:
@@ -113,38 +127,45 @@ def _of_file(file: InputFile, stack: ExitStack) -> Loaders:
 
 
 def _of_matlab(file: InputFile) -> Iterator[tuple[str, Callable[[], Any]]]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
-    def load(name: str) -> Any:
-        check_unpacked(sizes.get(name, 0), file.name)
-        _must_fit(_GROWTH * sizes.get(name, 0), file.name)
+    def load(name: str, size: int) -> Any:
+        check_unpacked(size, file.name)
+        _must_fit(_GROWTH * size, file.name)
         return loadmat(file.path, variable_names=[name], appendmat=False)[name]
 
-    listed = whosmat(file.path, appendmat=False)
-    sizes = {name: size for (name, *_), size in zip(listed, _stored_sizes(file), strict=False)}
+    listed = list(_variables(file))
     room = min(limits.available_bytes() / _GROWTH, limits.MOST_FILE_BYTES)
-    for name, shape, kind in listed:
-        if kind == "struct" and shape == (1, 1) and sizes[name] < room / len(listed):
-            yield from _fields(name, load(name))
+    for name, shape, kind, size in listed:
+        if kind == "struct" and shape == (1, 1) and size < room / len(listed):
+            yield from _fields(name, load(name, size))
         elif not name.startswith("__"):
-            yield name, partial(load, name)
+            yield name, partial(load, name, size)
 
 
-def _stored_sizes(file: InputFile) -> Iterator[int]:
-    """The bytes of each variable once it is inflated, which SciPy does not tell."""
+def _variables(file: InputFile) -> Iterator[tuple[Any, ...]]:
+    """Each one's name, shape and class, and its bytes once inflated, which SciPy does not tell."""
+    from scipy.io import whosmat
+
+    if file.kind != "mat":
+        yield from ((*own, 0) for own in whosmat(file.path, appendmat=False))
+        return
     with file.path.open("rb") as stream:
-        tag = struct.Struct("<II" if stream.read(128).endswith(b"IM") else ">II")
-        while file.kind == "mat" and len(start := stream.read(8)) == 8:
+        header = stream.read(128)
+        tag = struct.Struct("<II" if header.endswith(b"IM") else ">II")
+        while len(start := stream.read(8)) == 8:
             kind, size = tag.unpack(start)
             end = stream.tell() + size
+            head = stream.read(min(size, 2**16))
             if kind == 15:  # compressed
-                size = tag.unpack(zlib.decompressobj().decompress(stream.read(2**16), 8))[1]
-            yield size
+                size = tag.unpack(zlib.decompressobj().decompress(head, 8))[1]
+            with suppress(TypeError):  # SciPy cannot list a string, a table or a datetime
+                yield *whosmat(io.BytesIO(header + start + head))[0], size
             stream.seek(end)
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Callable[[], Any]]]:
-    if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+    if type(value) is np.ndarray and value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _fields(f"{name}.{field}", value[field].item())
     else:
@@ -161,9 +182,14 @@ def _of_hdf5(root: Any, file: InputFile) -> list[tuple[str, Callable[[], Any]]]:
         check_unpacked(size := dataset.size * dataset.dtype.itemsize, file.name)
         _must_fit(3 * size, file.name)
         array = dataset[()]
+        if dataset.dtype.names:
+            return array["real"] + 1j * array["imag"]
+        for mark in (dataset.fillvalue, *map(dataset.attrs.get, _OF_GAPS)):
+            if np.any(mark):
+                array = np.ma.masked_where(np.isin(array, np.array(mark, array.dtype)), array)
         if {"scale_factor", "add_offset"} & {*dataset.attrs}:  # as NetCDF packs numbers
             return array * dataset.attrs.get("scale_factor", 1) + dataset.attrs.get("add_offset", 0)
-        return array["real"] + 1j * array["imag"] if dataset.dtype.names else array
+        return array
 
     def load(item: Any) -> Any:
         if (rows := item.attrs.get("MATLAB_sparse")) is not None:

@@ -7,9 +7,9 @@ and give all of a pcapng's interfaces the link type and the clock of the first.
 import ipaddress
 import struct
 from array import array
-from collections import Counter
+from collections import Counter, OrderedDict
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,9 @@ from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.formats.archives import InputFile
 from beamcast.scenarios.readers.formats.cells import Cells
 
-# Its time in nanoseconds if it has one, its link type, what was kept of it, and its whole length.
-Record = tuple[int | None, int, bytes, int]
+# Its time in nanoseconds, its interface and link type, what was kept of it, and its whole length.
+Record = tuple[int, int, int, bytes, int]
+_NO_TIME = 2**63
 
 # By link type, where its EtherType stands and where its header ends: Ethernet, Cisco's HDLC, and
 # Linux's two "cooked" forms.
@@ -33,34 +34,51 @@ _IP, _VLAN, _MPLS = (b"\x08\0", b"\x86\xdd"), (b"\x81\0", b"\x88\xa8", b"\x91\0"
 _PPPOE, _IP_IN_PPP = b"\x88\x64", (b"\0\x21", b"\0\x57")
 _LARGEST_RECORD = 2**27
 _PACKET_BYTES = 120  # of memory, until they are in order of time
+_TCP = 6
+_COPIES_WITHIN_NS = 10**9
+_COPIES_WITHIN_PACKETS = 2**16
 
 
-def from_capture(file: InputFile) -> Cells:
+class _Packet(NamedTuple):
+    destination: bytes
+    sizes: list[int]  # of its segments, as the link carries them
+    identity: bytes  # what a router leaves unchanged of its headers
+    link_header: bytes
+
+
+def from_capture(file: InputFile, mtu_bytes: int) -> Cells:
     """`time_s` from the first packet of any kind, `destination`, and the IP length as `bytes`."""
     from dpkt import UnpackError
 
     numbers, times, sizes, codes = array("q"), array("q"), array("H"), array("i")
     addresses: dict[bytes, int] = {}
     skipped: Counter[str] = Counter()
-    number, first = 0, None
+    skipped_bytes = 0
+    seen: OrderedDict[bytes, Any] = OrderedDict()
+    number, first = 0, _NO_TIME
     with file.path.open("rb") as stream:
         try:
             records = _of_pcap(stream) if file.kind == "pcap" else _of_pcapng(stream)
-            for number, (time_ns, link, data, length) in enumerate(records, 1):
-                if time_ns is None:
-                    skipped["with no time"] += 1
-                    continue
-                first = time_ns if first is None else min(first, time_ns)
-                if isinstance(packet := _ip_packet(link, data, length), str):
+            for number, (time_ns, interface, link, data, length) in enumerate(records, 1):
+                first = min(first, time_ns)
+                packet = _ip_packet(link, data, length, mtu_bytes)
+                if time_ns == _NO_TIME:
+                    packet = "with no time"
+                elif isinstance(packet, _Packet) and _is_copy(packet, interface, time_ns, seen):
+                    packet = "seen before, on another interface"
+                if isinstance(packet, str):
                     skipped[packet] += 1
+                    skipped_bytes += length
                     continue
-                numbers.append(number)
-                times.append(time_ns)
-                codes.append(addresses.setdefault(packet[0], len(addresses)))
-                sizes.append(packet[1])
-                if not len(times) % 2**20:
-                    cure = "Keep part of it, with editcap."
-                    limits.must_fit(_PACKET_BYTES * len(times), f"Reading {file.name}", cure)
+                code = addresses.setdefault(packet.destination, len(addresses))
+                for size in packet.sizes:
+                    numbers.append(number)
+                    times.append(time_ns)
+                    codes.append(code)
+                    sizes.append(size)
+                    if not len(times) % 2**20:
+                        cure = "Keep part of it, with editcap."
+                        limits.must_fit(_PACKET_BYTES * len(times), f"Reading {file.name}", cure)
         except EOFError:
             log.warning(f"{file.name} is cut short. Its first {number:,} packets are read")
         except BeamcastError:
@@ -78,15 +96,33 @@ def from_capture(file: InputFile) -> Cells:
         )
     if skipped:
         log.warning(
-            f"{file.name}: {skipped.total():,} of {number:,} packets are skipped: {reasons}"
+            f"{file.name}: {skipped.total():,} of {number:,} packets are skipped: {reasons}. "
+            f"Their frames hold {skipped_bytes:,} bytes, beside {sum(sizes):,} of IP that are read"
+        )
+    if len(times) + skipped.total() > number:
+        log.warning(
+            f"{file.name}: long TCP packets are split, which gives {len(times):,} packets of "
+            f"{sum(sizes):,} bytes. If the link carries jumbo frames, raise traffic.mtu_bytes"
         )
     names = [str(ipaddress.ip_address(address)) for address in addresses]
     columns = {
-        "time_s": (np.asarray(times) - (first or 0)) / 1e9,
+        "time_s": (np.asarray(times) - first) / 1e9,
         "destination": pd.Categorical.from_codes(np.asarray(codes), pd.Index(names)),
         "bytes": np.asarray(sizes),
     }
     return Cells(file.name, "packet", pd.DataFrame(columns), np.asarray(numbers), typed=True)
+
+
+def _is_copy(packet: _Packet, interface: int, time_ns: int, seen: OrderedDict[bytes, Any]) -> bool:
+    """A router shows a packet as it comes and as it goes. One that is sent again is no copy."""
+    place = interface, packet.link_header
+    first_place, first_ns = seen.get(packet.identity, (place, time_ns))
+    if first_place != place and abs(time_ns - first_ns) < _COPIES_WITHIN_NS:
+        return True
+    seen[packet.identity] = place, time_ns
+    if len(seen) > _COPIES_WITHIN_PACKETS:
+        seen.popitem(last=False)
+    return False
 
 
 def _take(stream: BinaryIO, size: int) -> bytes:
@@ -107,7 +143,8 @@ def _of_pcap(stream: Any) -> Iterator[Record]:
     header = pcap.MAGIC_TO_PKT_HDR[magic]
     while stream.peek(1):
         own = header(_take(stream, header.__hdr_len__))
-        yield own.tv_sec * 10**9 + own.tv_usec * tick_ns, link, _take(stream, own.caplen), own.len
+        time_ns = own.tv_sec * 10**9 + own.tv_usec * tick_ns
+        yield time_ns, 0, link, _take(stream, own.caplen), own.len
 
 
 def _of_pcapng(stream: Any) -> Iterator[Record]:
@@ -136,9 +173,9 @@ def _of_pcapng(stream: Any) -> Iterator[Record]:
             own.unpack_hdr(block)
             link, ticks, offset_s = interfaces[own.iface_id]
             time_ns = (own.ts_high << 32 | own.ts_low) * 10**9 // ticks + offset_s * 10**9
-            yield time_ns, link, block[28:-4][: own.caplen], own.pkt_len
+            yield time_ns, own.iface_id, link, block[28:-4][: own.caplen], own.pkt_len
         elif kind == pcapng.PCAPNG_BT_SPB:
-            yield None, 0, b"", 0
+            yield _NO_TIME, 0, 0, b"", size - 16
 
 
 def _ip_start(link: int, data: bytes) -> int | None:
@@ -161,15 +198,15 @@ def _ip_start(link: int, data: bytes) -> int | None:
     return start if kind in _IP else None
 
 
-def _ip_packet(link: int, data: bytes, length: int) -> tuple[bytes, int] | str:
-    """The packet's destination and IP length, or else why it is skipped."""
+def _ip_packet(link: int, data: bytes, length: int, mtu_bytes: int) -> _Packet | str:
+    """The packet, or else why it is skipped."""
     if link not in _TYPED_LINKS and link not in _BARE_LINKS and link not in _PPP_LINKS:
         return f"of link type {link}"
     if (start := _ip_start(link, data)) is None:
         return "not IP"
     if link == 1 and data.startswith(b"\xff" * 6):
         return "broadcast"
-    header = data[start : start + 40]
+    header = data[start : start + 80]
     version = header[0] >> 4 if header else 4
     if version not in (4, 6):
         return "not IP"
@@ -178,9 +215,20 @@ def _ip_packet(link: int, data: bytes, length: int) -> tuple[bytes, int] | str:
     # A length of 0 is left for a network card to fill in, which then splits the packet.
     if version == 4:
         address, size = header[16:20], int.from_bytes(header[2:4]) or length - start
+        protocol = header[9]
+        end = 4 * (header[0] & 15)
+        identity = header[2:8] + header[12 : end + 8]
     else:
         payload = int.from_bytes(header[4:6])
-        address, size = header[24:], 40 + payload if payload or header[6] == 59 else length - start
-    if not 20 <= size <= LARGEST_PACKET_BYTES:
+        protocol = header[6]
+        address, size = header[24:40], 40 + payload if payload or protocol == 59 else length - start
+        end = 40
+        identity = header[4:7] + header[8 : end + 8]
+    sizes = [size]
+    if protocol == _TCP and mtu_bytes < size < _LARGEST_RECORD:
+        headers = end + max(20, 4 * (int.from_bytes(header[end + 12 : end + 13]) >> 4))
+        step = mtu_bytes - headers
+        sizes = [headers + min(step, left) for left in range(size - headers, 0, -step)]
+    if not 20 <= sizes[0] <= LARGEST_PACKET_BYTES:
         return f"not from 20 to {LARGEST_PACKET_BYTES:,} bytes long"
-    return address, size
+    return _Packet(address, sizes, identity, data[:start])

@@ -83,16 +83,21 @@ def find_header(
         # A title may list the columns too.
         below = (start for start in starts if start[2] == mark and start[0] > number)
         return [best, *takewhile(lambda start: not missing(start[1]), below)][-1]
+    if len(missing(cells)) == len(required):  # the widest line before any number may be the header
+        titles = takewhile(lambda start: not is_data(start[1]), sorted(starts))
+        number, cells, _ = max(titles, key=lambda s: (s[2] != " ", len(s[1])), default=best)
     names = ", ".join(role.name for role in required)
+    hints = "".join(role.hint for role in required if not role.is_in(cells))
     above = [start for start in starts if start[0] <= number]
-    if len(missing(cells)) == len(required) or any(_looks_like_data(own[1]) for own in above):
+    if any(_looks_like_data(own) or (is_data(own) and line == number) for line, own, _ in above):
         raise BeamcastError(
             f"{source}, line {above[0][0]}: there is no header that names the columns {names}. "
-            f"Add one above the data, or list the columns in order in {section}.header."
+            f"Put one above the data, or list the columns in order in {section}.header.{hints}"
         )
     raise BeamcastError(
         f"{source}, line {number}: the header has no column {missing(cells)[0]}, only "
-        f"{', '.join(cells):.200}. Add it or rename one; the table needs {names}, in those units."
+        f"{', '.join(cells):.200}. The table needs {names}, in those units. Add or rename a "
+        f"column, or name them all in order in {section}.header.{hints}"
     )
 
 

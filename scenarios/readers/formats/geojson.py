@@ -37,6 +37,8 @@ def from_geojson(name: str, text: str) -> Cells:
         if "id" in feature:
             own.setdefault("id", feature["id"])
     if (system := document.get("crs")) and not _AS_WGS84.search(str(system)):
-        code = re.search(r"(?i)(EPSG|ESRI)\D.*?(\d+)['\"]?}*$", str(system))
-        shapes = gis.reprojected(name, shapes, f"{code[1]}:{code[2]}" if code else str(system))
+        # A name such as urn:ogc:def:crs:EPSG::3035, or the older form with a code of its own.
+        code = re.search(r"(?i)(?:(EPSG|ESRI)[^'\"]*?|'code': '?)(\d+)(?:['\"},]|$)", str(system))
+        system = f"{code[1] or 'EPSG'}:{code[2]}" if code else str(system)
+        shapes = gis.reprojected(name, shapes, system)
     return of_features(name, properties, shapes)

@@ -3,7 +3,7 @@
 import re
 import shutil
 import tempfile
-import warnings
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,15 +18,16 @@ import pandas as pd
 from beamcast.channel.errors import BeamcastError, import_extra, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.formats.archives import InputFile, companions
+from beamcast.scenarios.readers.formats.archives import InputFile, companions, failing_as
 from beamcast.scenarios.readers.formats.cells import Cells, Geometry, of_features
-from beamcast.scenarios.readers.formats.text import read_text
+from beamcast.scenarios.readers.formats.text import code_page_of, read_text
 
 SUFFIXES = {"kml": ".kml", "gpx": ".gpx", "shapefile": ".shp", "geopackage": ".gpkg"}
 WGS84 = "OGC:CRS84"
 _OF_DISPLAY = {"altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
 _GPX_LAYERS = ("waypoints", "routes", "tracks")  # GDAL lists the lines' points again, as layers
 _PIECES = 200  # of an outline, so that edges that were straight in a projection follow it
+_PROJ_SWITCH = threading.Lock()
 
 
 def _library(module: str, name: str) -> ModuleType:
@@ -34,18 +35,18 @@ def _library(module: str, name: str) -> ModuleType:
 
 
 @contextmanager
-def _reading(name: str, cure: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+def _offline(pyproj: ModuleType) -> Iterator[None]:
+    """PROJ fetches grids under PROJ_NETWORK=ON. The user's own program keeps its choice."""
+    with _PROJ_SWITCH:
+        enabled = pyproj.network.is_network_enabled()
+        pyproj.network.set_network_enabled(False)
+        try:
             yield
-    except BeamcastError:
-        raise
-    except Exception as error:  # GDAL, GEOS and PROJ each have their own kinds
-        problem = re.sub(r"'?\S*beamcast-\S*", "it", str(error)).partition("\n")[0]
-        raise BeamcastError(f"{name} cannot be read ({problem:.200}). {cure}.") from None
+        finally:
+            pyproj.network.set_network_enabled(enabled)
 
 
-def from_layers(file: InputFile, kind: str, choice: str) -> Cells:
+def from_layers(file: InputFile, kind: str, choice: str, code_page: str | None) -> Cells:
     """The features of the layer with that `kind` of geometry, "Point" or "Polygon".
 
     KML's folders count as one layer. `choice` is the setting or flag that names another.
@@ -58,11 +59,12 @@ def from_layers(file: InputFile, kind: str, choice: str) -> Cells:
     shapes: list[Geometry] = []
     with (
         tempfile.TemporaryDirectory(prefix="beamcast-") as scratch,
-        _reading(file.name, "Open it in QGIS, and export it as a GeoPackage"),
+        failing_as(f"{file.name} cannot be read", "Open it in QGIS, and export it as a GeoPackage"),
     ):
         path = _copy(file, Path(scratch))
+        encoding = _unstated_encoding(path.with_suffix(".dbf"), file.name, code_page)
         for layer in _layers(file, dict(pyogrio.list_layers(path)), kind, choice):
-            about, table = pyogrio.read_arrow(path, layer=layer)
+            about, table = pyogrio.read_arrow(path, layer=layer, encoding=encoding)
             column = about["geometry_name"] or "wkb_geometry"
             found = shapely.from_wkb(table[column].to_numpy(zero_copy_only=False))
             shapes += _in_wgs84(file.name, found, about["crs"])
@@ -95,6 +97,14 @@ def _copy(file: InputFile, scratch: Path) -> Path:
     else:
         path.write_text(_checked_xml(file), encoding="utf-8")
     return path
+
+
+def _unstated_encoding(dbf: Path, name: str, code_page: str | None) -> str | None:
+    """That of a shapefile's attributes, if neither a .cpg nor the .dbf's byte 29 states it."""
+    if not dbf.exists() or dbf.with_suffix(".cpg").exists() or (content := dbf.read_bytes())[29]:
+        return None
+    records = content[int.from_bytes(content[8:10], "little") :]
+    return code_page_of(name, re.sub(rb"\0| {2,}", b"\n", records), code_page)
 
 
 def _checked_xml(file: InputFile) -> str:
@@ -158,8 +168,8 @@ def with_geometries(cells: Cells, place: int, system: Any = None) -> Cells:
     """Turn a column of WKT, WKB or Shapely's objects into the rows' geometries."""
     shapely, found, systems = _library("shapely", cells.source), [], set()
     for number, cell in zip(cells.numbers, cells.frame.iloc[:, place].tolist(), strict=True):
-        where = f"{cells.source}, {cells.unit} {number}: the geometry"
-        with _reading(where, "Write one such as POINT (7.8 48.8), with the longitude first"):
+        where = f"{cells.source}, {cells.unit} {number}: the geometry cannot be read"
+        with failing_as(where, "Write one such as POINT (7.8 48.8), with the longitude first"):
             if isinstance(cell, str) and not re.fullmatch("0[01][0-9a-fA-F]+", cell):
                 srid, _, body = cell.rpartition(";")
                 shape = shapely.from_wkt(body) if body.strip() else None
@@ -180,7 +190,7 @@ def with_geometries(cells: Cells, place: int, system: Any = None) -> Cells:
 
 def reprojected(name: str, shapes: list[Geometry], system: str) -> list[Geometry]:
     shapely = _library("shapely", f"{name}, which is not in WGS 84,")
-    with _reading(name, "Mend its geometries"):
+    with failing_as(f"{name} cannot be read", "Mend its geometries"):
         found = [shapely.geometry.shape(shape) if shape else None for shape in shapes]
     return _in_wgs84(name, found, system)
 
@@ -197,7 +207,8 @@ def _in_wgs84(name: str, found: Sequence[Any], system: Any) -> list[Geometry]:
             )
         log.warning(f"{name} names no coordinate system, and is taken to be in WGS 84")
     elif system not in (WGS84, "EPSG:4326"):
-        with _reading(f"{name}: its coordinate system", "Export it in WGS 84"):
+        problem = f"{name}: its coordinate system cannot be read"
+        with failing_as(problem, "Export it in WGS 84"), _offline(pyproj):
             source = pyproj.CRS.from_user_input(system)
             change = pyproj.Transformer.from_crs(source, WGS84, always_xy=True)
             if source.is_projected and (lines := shapely.length(shapes) > 0).any():

@@ -16,7 +16,7 @@ from beamcast.scenarios import limits
 from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log
 from beamcast.scenarios.readers.formats import features, gis
-from beamcast.scenarios.readers.formats.archives import InputFile, opened
+from beamcast.scenarios.readers.formats.archives import InputFile, failing_as, opened
 from beamcast.scenarios.readers.formats.captures import from_capture
 from beamcast.scenarios.readers.formats.cells import Cells
 from beamcast.scenarios.readers.formats.delimited import from_delimited
@@ -33,7 +33,8 @@ def read_cells(source: TableSource, required: Sequence[Role]) -> Cells:
     if isinstance(given, pd.DataFrame):
         name = f"{source.section}.file (a DataFrame)"
         system = None if "crs" in given else getattr(given, "crs", None)  # of a GeoDataFrame
-        cells = _from_frame(given, name, required, source, system)
+        column = getattr(given, "active_geometry_name", None)
+        cells = _located(_from_frame(given, name, source), required, system, column)
     elif not isinstance(given, Path):
         raise BeamcastError(
             f"{source.section}.file = {given!r:.60} is neither a path nor a DataFrame. Give one."
@@ -66,9 +67,10 @@ def _from_file(
     if file.kind == "xlsx":
         return _located(from_workbook(file, required, source), required)
     if file.kind in ("pcap", "pcapng") and BYTES in required:
-        return from_capture(file)
+        return from_capture(file, source.mtu_bytes)
     if file.kind in gis.SUFFIXES and of_places:
-        return gis.from_layers(file, "Point" if LATITUDE in required else "Polygon", choice)
+        kind = "Point" if LATITUDE in required else "Polygon"
+        return gis.from_layers(file, kind, choice, source.tables.encoding)
     if file.kind not in ("text", "geojson", "wkt"):
         wanted = "an outline" if GEOMETRY in required else f"{source.section}.file"
         raise not_read(file.name, file.kind, wanted)
@@ -80,15 +82,18 @@ def _from_file(
     return _located(from_delimited(file.name, text, required, source), required)
 
 
-def _located(cells: Cells, required: Sequence[Role], system: Any = None) -> Cells:
+def _located(
+    cells: Cells, required: Sequence[Role], system: Any = None, column: Any = None
+) -> Cells:
     """A column of geometries serves where positions are wanted, and no other gives them.
 
     Beside a coordinate `system`, the columns x and y need not be degrees, and do not count.
+    `column` is that of the geometries, if the source names it.
     """
     headers, latitude = list(cells.frame.columns), replace(LATITUDE, fallbacks=())
     has_others = (latitude if system else LATITUDE).find(headers)
     wanted = GEOMETRY in required or (LATITUDE in required and not has_others)
-    places = GEOMETRY.find(headers)
+    places = [headers.index(column)] if column in headers else GEOMETRY.find(headers)
     return gis.with_geometries(cells, places[0], system) if wanted and places else cells
 
 
@@ -96,29 +101,24 @@ def _from_parquet(file: InputFile, required: Sequence[Role], source: TableSource
     import pyarrow.dataset
     import pyarrow.parquet
 
-    try:
+    with failing_as(f"{file.name} is not readable Parquet", "Write it again"):
         dataset = pyarrow.dataset.dataset(file.path)
         entries = dataset.count_rows() * len(dataset.schema)
         limits.must_fit(40 * entries, f"Reading {file.name}", "Use a smaller file.")
         table = pyarrow.parquet.read_table(file.path)
         frame = table.to_pandas()
         about = json.loads((table.schema.metadata or {}).get(b"geo", "null"))  # GeoParquet's
-        system = about and about["columns"][about["primary_column"]].get("crs", gis.WGS84)
-    except (OSError, KeyError, json.JSONDecodeError, pa.ArrowException) as error:
-        raise BeamcastError(
-            f"{file.name} is not readable Parquet ({error}). Write it again."
-        ) from None
+        primary = about and about["primary_column"]
+        system = about and about["columns"][primary].get("crs", gis.WGS84)
     for name, column in zip(table.column_names, table.columns, strict=True):
         # Beside a null, whole numbers become floats, which hold only 53 bits.
         if pa.types.is_integer(column.type) and column.null_count and name in frame:
             exact = column.to_pandas(types_mapper=pd.ArrowDtype).convert_dtypes()
             frame[name] = exact.array if (frame[name].abs() >= 2**53).any() else frame[name]
-    return _from_frame(frame, file.name, required, source, system)
+    return _located(_from_frame(frame, file.name, source), required, system, primary)
 
 
-def _from_frame(
-    frame: pd.DataFrame, name: str, required: Sequence[Role], source: TableSource, system: Any
-) -> Cells:
+def _from_frame(frame: pd.DataFrame, name: str, source: TableSource) -> Cells:
     if any(level is not None and level not in frame for level in frame.index.names):
         frame = frame.reset_index()
     elif frame.index.name is None and frame.index.inferred_type == "string":
@@ -127,4 +127,4 @@ def _from_frame(
     frame = pd.DataFrame(frame[filled]).reset_index(drop=True)
     given = dict(enumerate(source.header or ()))
     frame.columns = [given.get(place) or str(own) for place, own in enumerate(frame.columns)]
-    return _located(Cells(name, "row", frame, np.flatnonzero(filled), typed=True), required, system)
+    return Cells(name, "row", frame, np.flatnonzero(filled), typed=True)

@@ -19,7 +19,7 @@ class Format(NamedTuple):
     cure: str  # where a table is wanted
 
 
-_BINARY = {
+BINARY = {
     "zip": Format("a zip archive", r"PK(\x03\x04|\x05\x06)", _UNPACK),
     "gzip": Format("compressed with gzip", r"\x1f\x8b", _UNPACK),
     "bzip2": Format("compressed with bzip2", r"BZh\d(1AY&SY|\x17rE8P)", _UNPACK),
@@ -80,8 +80,14 @@ _TEXT = {
     ),
     "xml": Format(
         "XML, but not KML or GPX",
-        r"\s*<\?xml|\s*<[\w:]+\s+xmlns",
-        f"{_IN_QGIS} if it is a map. Else save it as CSV, from the program that wrote it",
+        rf"\s*<\?xml|\s*<[\w:]+\s+xmlns|{_XML}\w[^<>]*>\s*<[^<>]*(/>|>.*</)",
+        f"{_IN_QGIS} if it is a map. Else use pandas.read_xml(file, parser='etree').to_csv",
+    ),
+    "grid": Format(
+        "an ESRI grid",
+        r"(?i:\s*ncols\s+\d+\s+nrows\s)",
+        "List its cells with `gdal_translate -of XYZ -co ADD_HEADER_LINE=YES`, and remove the rows "
+        "that have no data",
     ),
     "geojson": Format("JSON", r"\s*\{", _AS_CSV),
     "json": Format("JSON, but not GeoJSON", r"\s*\[\s*[\[{]", f"{_AS_CSV}, with pandas.read_json"),
@@ -97,7 +103,7 @@ _TEXT = {
     ),
 }
 FORMATS = {
-    **_BINARY,
+    **BINARY,
     **_TEXT,
     # These are told by the files in their zip archive.
     "xlsx": Format("a workbook", "", _AS_CSV),
@@ -111,15 +117,11 @@ def recognise(head: bytes) -> str:
     """The key in `FORMATS` of a file that starts with `head`; "text" if none fits."""
     raw = head.decode("latin-1")
     text = raw.replace("\0", "").lstrip("\xef\xbb\xbf\xff\xfe")  # in any form of Unicode
-    for formats, start in ((_BINARY, raw), (_TEXT, text)):
+    for formats, start in ((BINARY, raw), (_TEXT, text)):
         for kind, known in formats.items():
             if re.match(known.start, start, re.DOTALL):
                 return kind
     return "text"
-
-
-def is_binary(kind: str) -> bool:
-    return kind in _BINARY
 
 
 def not_read(name: str, kind: str, wanted: str, cure: str = "") -> BeamcastError:

@@ -7,12 +7,7 @@ from pathlib import Path
 from beamcast.channel.errors import BeamcastError
 from beamcast.scenarios import limits
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.formats.recognition import (
-    HEAD_BYTES,
-    is_binary,
-    not_read,
-    recognise,
-)
+from beamcast.scenarios.readers.formats.recognition import BINARY, HEAD_BYTES, not_read, recognise
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,7 +48,7 @@ def read_text(path: Path, code_page: str | None = None, name: str = "") -> str:
     limits.must_fit(path.stat().st_size * _MEMORY_PER_BYTE, f"Reading {name}", "Use Parquet.")
     content = path.read_bytes()
     head = content[:HEAD_BYTES]
-    if is_binary(kind := recognise(head)):
+    if (kind := recognise(head)) in BINARY:
         raise not_read(name, kind, "text", "Check the path")
     encoding = next((own for mark, own in _MARKS if content.startswith(mark)), None)
     if encoding is None and head.count(0) > len(head) / 10:
@@ -63,15 +58,20 @@ def read_text(path: Path, code_page: str | None = None, name: str = "") -> str:
             f"{name} is a binary file, of a kind that beamcast does not know. Export it as CSV "
             "from the program that wrote it."
         )
-    if encoding is None:
-        try:
-            return content.decode("utf-8")
-        except UnicodeDecodeError as error:
-            encoding = code_page or _guess(name, content, error.start)
+    encoding = encoding or code_page_of(name, content, code_page)
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         raise _undecodable(name, content, error.start, f"is not valid {encoding}") from None
+
+
+def code_page_of(name: str, content: bytes, given: str | None) -> str:
+    """UTF-8 if the content is that. Else the `given` code page, or a guess."""
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError as error:
+        return given or _guess(name, content, error.start)
+    return "utf-8"
 
 
 def _undecodable(name: str, content: bytes, place: int, problem: str) -> BeamcastError:

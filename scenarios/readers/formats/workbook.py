@@ -2,13 +2,14 @@
 
 import io
 import warnings
+import zipfile
 from collections.abc import Sequence
 
 from beamcast.channel.errors import BeamcastError, suggest
 from beamcast.scenarios import limits
 from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log
-from beamcast.scenarios.readers.formats.archives import InputFile
+from beamcast.scenarios.readers.formats.archives import InputFile, failing_as
 from beamcast.scenarios.readers.formats.cells import (
     HEADER_WITHIN,
     Cells,
@@ -61,12 +62,10 @@ def from_workbook(file: InputFile, required: Sequence[Role], source: TableSource
 
 def _sheets(file: InputFile) -> tuple[dict[str, list[Row]], set[str]]:
     """Each sheet's rows, and which are hidden. A formula gives its stored result, or its text."""
-    import zipfile
-
     import openpyxl
 
     sheets: dict[str, list[Row]] = {}
-    try:
+    with failing_as(f"{file.name} is not a readable workbook", "Save it as .xlsx or CSV"):
         with zipfile.ZipFile(file.path) as archive:
             unpacked = sum(item.file_size for item in archive.infolist())
             limits.must_fit(10 * unpacked, f"Reading {file.name}", "Save it as Parquet.")
@@ -89,12 +88,6 @@ def _sheets(file: InputFile) -> tuple[dict[str, list[Row]], set[str]]:
                 ]
                 for merged in sheet.merged_cells if merges else ():
                     _fill_down(rows[merged.min_row - 1 : merged.max_row], merged.min_col - 1)
-    except BeamcastError:
-        raise
-    except Exception as error:  # openpyxl raises a dozen kinds for a damaged file
-        raise BeamcastError(
-            f"{file.name} is not a readable workbook ({error}). Save it as .xlsx or CSV."
-        ) from None
     return sheets, {sheet.title for sheet in results.worksheets if sheet.sheet_state != "visible"}
 
 
