@@ -9,14 +9,17 @@ unexport PYTHONDONTWRITEBYTECODE
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
 PYTEST = pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test test-lowest links lint docs benchmark
+.PHONY: run test test-slow test-lowest links lint docs benchmark
 
 run: $(VENV)/.run links
 	$(BIN)/beamcast run --out runs/default --force
 	@$(BIN)/beamcast report runs/default
 
 test: $(VENV)/.dev
-	$(BIN)/python -m $(PYTEST)
+	$(BIN)/python -m $(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 -m slow
 
 # The oldest version that pyproject.toml allows of each dependency, in an environment of its own.
 test-lowest: $(BIN)/python

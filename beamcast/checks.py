@@ -83,7 +83,7 @@ def check_plan(plan: Any, /, **options: Any) -> None:
     _check("hopping.plan", plan, options)
 
 
-def _cases() -> Iterator[tuple[str, dict[str, Any]]]:
+def _cases(key: str) -> Iterator[tuple[str, dict[str, Any]]]:
     import pandas as pd
 
     def terminals(*places: tuple[float, float]) -> dict[str, Any]:
@@ -104,12 +104,20 @@ def _cases() -> Iterator[tuple[str, dict[str, Any]]]:
         {"clustering.period_s": 1e-4, "clustering.metric": "euclidean", "hopping.lit_beams": 4},
     )
     yield "light traffic, with idle beams", {"traffic.model": "poisson", "traffic.rate_bps": 1e5}
-    yield "a run of several seconds", {"satellite.bandwidth_mhz": 0.5, "traffic.rate_bps": 1e4}
+    long_frames = {"satellite.bandwidth_mhz": 0.5, "traffic.rate_bps": 1e4}
+    yield "a run of several seconds", long_frames
     yield "every frame an outage", {"satellite.feed_power_w": 1e-3}
+    yield "two gateways", {"gateways.count": 2}
+    orbit = {"satellite.altitude_km": 20_000, "orbit.inclination_deg": 55}
+    yield "a satellite that moves", orbit | long_frames | {"run.rounds": 1}
+    if key != "beams.antenna":  # an array takes the place of the pattern
+        array = {"array.columns": 4, "array.spacing_wavelengths": 26}
+        yield "an array, with more feeds than beams", array
+        yield "an array, in beam space", array | {"array.space": "beams"}
 
 
 def _check(key: str, plugin: Any, options: Mapping[str, Any]) -> None:
-    for case, overrides in _cases():
+    for case, overrides in _cases(key):
         settings = {KINDS[key].options: options, "run.rounds": 2, **overrides}
         if key == "hopping.plan":
             settings.setdefault("hopping.lit_beams", 2)

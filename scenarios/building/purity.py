@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -74,20 +75,32 @@ def _rates(system: System, sample: int, phase_rad: Floats | None) -> Floats:
     """log(1 + SINR) of a few terminals of each beam, under the precoder's W for them."""
     channel, beams, payload = system.channel, system.beams, system.payload
     clusters = [np.roll(np.flatnonzero(channel.beam == b), sample)[:_MOST_MEMBERS] for b in beams]
-    members, feeds = np.concatenate(clusters), np.arange(len(payload.feed_power))
+    members = np.concatenate(clusters)
+    feeds = payload.feeds_for(beams)
+    all_feeds = np.arange(len(payload.feed_power))
     rows = system.channel_model.at(0.0).rows(members)
-    if phase_rad is not None:
-        rows = rotate_phases(rows, payload.own_feed[channel.beam[members]], feeds, phase_rad)
-    given = MemberChannels(
+    plain = MemberChannels(
         table=rows,
         rows=np.arange(len(rows)),
         bounds=np.cumsum([0, *map(len, clusters)]),
-        feeds=payload.feeds_for(beams),
+        feeds=feeds,
     )
-    no_phases = np.zeros(len(feeds))
-    precoder = call_precoder(system.precoder, payload, given, beams=beams, feed_phase_rad=no_phases)
-    radiated = payload.radiate(precoder[None], given.feeds, beams)
-    return np.log1p(received(given, radiated, payload, beams).sinr)
+    solve = partial(
+        call_precoder,
+        system.precoder,
+        payload,
+        beams=beams,
+        feed_phase_rad=np.zeros(len(all_feeds)),
+    )
+    if phase_rad is None:
+        precoder = solve(plain)
+    else:
+        turned = rotate_phases(rows, payload.own_feed[channel.beam[members]], all_feeds, phase_rad)
+        precoder = solve(plain._replace(table=turned))
+        precoder = rotate_phases(precoder, feeds, payload.own_feed[beams], -phase_rad)
+    # W is scaled once it has been turned back, for an array's elements add the beams in phase.
+    radiated = payload.radiate(payload.limit_power(precoder[None], feeds), feeds, beams)
+    return np.log1p(received(plain, radiated, payload, beams).sinr)
 
 
 TESTS: dict[str, Callable[[System], str | None]] = {

@@ -1,3 +1,4 @@
+import dataclasses
 from pathlib import Path
 
 import pandas as pd
@@ -74,16 +75,30 @@ def test_the_scheduling_study(cli, monkeypatch):
     assert rates.loc[rates["mean"].idxmax(), "scheduler.policy"] == "max-rate"
 
 
+SMALL_SERVICE = {"beams.file": "builtin:small_beams.csv", "terminals.density_per_km2": 1e-4}
+SMALL_SERVICE |= {"satellite.bandwidth_mhz": 10, "satellite.feed_power_w": 1.8, "run.seconds": 3}
+
+
+@pytest.mark.slow
+def test_the_service_studys_gateways_meet_a_lax_target():
+    system = SMALL_SERVICE | {"run.seconds": 60, "run.warmup_s": 20}
+    design = dataclasses.replace(service.QUICK, system=system)
+    for gateway in (service.BEST, service.TUNED, service.PAPER):
+        scenario = service.with_gateway(design.scenario(), gateway)
+        summary = run({service.TARGET: 0.2}, scenario).summary()
+        print(gateway, summary["lost_share"])
+        assert summary["lost_share"] == pytest.approx(0.2, rel=0.12), gateway
+
+
 def test_the_service_study(cli, monkeypatch):
-    system = {"beams.file": "builtin:small_beams.csv", "terminals.density_per_km2": 1e-4}
-    system |= {"satellite.bandwidth_mhz": 10, "satellite.feed_power_w": 1.8, "run.seconds": 3}
-    design = service.Design(system, 1, (2e-4, 0.2), {"csi.phase_drift_deg": (90,)}, 1, 0.5, 1)
+    impairments = {"csi.phase_drift_deg": (90,)}
+    design = service.Design(SMALL_SERVICE, 1, (2e-4, 0.2), impairments, 1, 0.5, 1)
     monkeypatch.setattr(service, "QUICK", design)
     ended = cli("study", "service", "--quick", "--jobs", 1, "--out", "s")
     assert (ended.status, ended.err) == (0, "")
     curves = pd.read_csv("s/rate-against-loss.csv").pivot(index="target", columns="gateway")
     strict, lax = curves.lost_share["Our best"][[2e-4, 0.2]]
-    assert strict < 0.01 < 0.03 < lax < 0.3  # in a second this short, seeds give 4% to 18%
+    assert strict < 0.01 < 0.03 < lax < 0.3  # one second only ranks them; a slow test has the bound
     limits = pd.read_csv("s/where-precoding-pays.csv")
     rate = limits.pivot(index=["weather", "value"], columns="gateway", values="mean")
     assert rate.idxmax(axis=1).tolist() == ["Our best", "Three colours"] * 2

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from beamcast import BeamcastError
@@ -9,7 +10,7 @@ from beamcast.channel.modcods import MODCODS
 from beamcast.gateway.outer_loop import OuterLoop
 from beamcast.gateway.uncertainty import uncertainty
 from tests import paper
-from tests.cases import CHARTRES, KENT, LONDON, PARIS, one_beam, places, run, slots
+from tests.cases import CHARTRES, KENT, LONDON, PARIS, one_beam, places, run, same_tables, slots
 from tests.scenarios.test_own_models import rician
 
 THRESHOLD_DB = {modcod.name: modcod.esn0_db for modcod in MODCODS}
@@ -152,22 +153,36 @@ def test_it_works_with_packets_weights_and_uneven_demand():
     assert (ends.warmup_queued_bits + ends.offered_bits == gone).all()
 
 
-def test_our_best_gateway_leads_three_colours_at_a_low_loss():
+def test_our_best_gateway_leads_three_colours_on_one_polarisation():
     usable = {"acm.target_loss": 2e-4, "run.seconds": 3}
     best = service(usable).summary()
     colours = service(usable | PAPER | {"precoding.method": "three-colour"}).summary()
-    assert best["lost_share"] < 0.002
     assert best["spectral_efficiency"] > 1.3 * colours["spectral_efficiency"]
 
 
-def test_caution_pays_under_drift_and_changes_nothing_under_ideal_csi():
-    def rates(runner, settings):
-        caution = ({"precoding.options.caution": caution} for caution in (0, 4))
-        return [runner(settings | own).summary()["spectral_efficiency"] for own in caution]
+@pytest.mark.slow
+def test_a_loss_of_two_frames_in_ten_thousand_is_held():
+    """Losses come in bursts, so it takes minutes of link to measure one this low."""
+    summary = service({"acm.target_loss": 2e-4, "run.seconds": 400}).summary()
+    assert summary["lost_share"] == pytest.approx(2e-4, rel=0.35)
 
-    bold, cautious = rates(service, {"csi.phase_drift_deg": 20, "run.seconds": 3})
-    assert cautious > bold
-    assert len(set(rates(run, {"precoding.method": "wmmse"}))) == 1
+
+@pytest.mark.slow
+def test_error_loading_gains_a_twentieth_under_drift_at_equal_loss():
+    def mean_over_seeds(error_loading):
+        settings = {"csi.phase_drift_deg": 20, "run": {"seconds": 14, "warmup_s": 4}}
+        settings["precoding.options.error_loading"] = error_loading
+        summaries = [service(settings | {"seed": seed}).summary() for seed in range(4)]
+        return pd.DataFrame(summaries)[["spectral_efficiency", "lost_share"]].mean()
+
+    plain, robust = mean_over_seeds(0), mean_over_seeds(4)
+    assert robust.spectral_efficiency > 1.05 * plain.spectral_efficiency
+    assert robust.lost_share == pytest.approx(plain.lost_share, rel=0.15)
+
+
+def test_error_loading_changes_nothing_under_ideal_csi():
+    wmmse = {"precoding.method": "wmmse"}
+    same_tables(*(run(wmmse | {"precoding.options.error_loading": own}) for own in (0, 4)))
 
 
 def test_a_loop_for_each_terminal_needs_a_target():

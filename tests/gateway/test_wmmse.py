@@ -6,10 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
+from beamcast.channel.csi import Errors
 from beamcast.gateway.precoders.cholesky import solve
 from beamcast.gateway.precoders.problem import PrecodingProblem
 from beamcast.gateway.precoders.wmmse import Wmmse
 from beamcast.gateway.sinr import MemberChannels, receive
+from tests.cases import run
 
 
 def normal(rng, *shape):
@@ -141,3 +143,15 @@ def test_with_a_tolerance_the_weighted_sum_rate_is_that_of_a_general_optimiser(a
     )
     assert tight == pytest.approx(best, rel=1e-4)
     assert max(default, loose) < 0.999 * best
+
+
+@pytest.mark.parametrize(("error_loading", "is_needed"), [(0, False), (4, True)])
+def test_the_power_of_errors_is_worked_out_only_for_a_precoder_that_reads_it(
+    error_loading, is_needed, monkeypatch
+):
+    calls = []
+    power = Errors.power
+    monkeypatch.setattr(Errors, "power", lambda *given: calls.append(1) or power(*given))
+    precoding = {"method": "wmmse", "options": {"error_loading": error_loading}}
+    run({"precoding": precoding, "csi.error_db": -15, "run.superframes": 2})
+    assert bool(calls) == is_needed

@@ -195,6 +195,8 @@ def test_a_run_warns_of_a_false_claim_to_turn_with_the_phases_and_not_of_a_true_
     matched.pure = True
     beamcast.check_precoder(matched)
     assert run(precoder=matched).info["warnings"] == []
+    beam_space = {"array": {"columns": 4, "spacing_wavelengths": 26, "space": "beams"}}
+    assert run(beam_space, precoder=matched).info["warnings"] == []
     with pytest.warns(beamcast.BeamcastWarning, match="Remove pure = True"):
         run(precoder=FixedBeamformer)
 
@@ -202,3 +204,25 @@ def test_a_run_warns_of_a_false_claim_to_turn_with_the_phases_and_not_of_a_true_
 def test_a_built_in_class_is_found_under_its_folders_name():
     named = run(policy="scheduler.policies.max_rate:MaxRate")
     assert named.frames.equals(run(policy="max-rate").frames)
+
+
+def square_only(problem):
+    return np.eye(len(problem.mean_channels))
+
+
+def standing_still(view):
+    if view.channel_step:
+        raise ValueError("the channel has moved")
+    return view.best(view.rate_bps)
+
+
+@pytest.mark.parametrize(
+    ("key", "plugin", "case"),
+    [
+        ("precoding.method", square_only, "more feeds than beams"),
+        ("scheduler.policy", standing_still, "a satellite that moves"),
+    ],
+)
+def test_a_check_finds_what_fails_only_on_another_payload(key, plugin, case):
+    with pytest.raises(BeamcastError, match=case):
+        CHECKS[key](plugin)

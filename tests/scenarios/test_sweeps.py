@@ -382,3 +382,38 @@ def test_every_worker_keeps_its_lane_when_dask_describes_only_five(monkeypatch):
         five = client.scheduler_info(n_workers=5)
         monkeypatch.setattr(client, "scheduler_info", lambda **_: five)
         assert DaskCluster(client).lanes() == sorted(w.address for w in cluster.workers.values())
+
+
+ARRAY = {"array.columns": 4, "array.spacing_wavelengths": 26}
+
+
+@pytest.mark.parametrize(
+    ("base", "varied", "clusterings"),
+    [
+        ({}, {"satellite.feed_power_w": [9, 90]}, 1),
+        ({}, {"precoding.method": ["mmse", "three-colour"]}, 1),
+        ({"traffic.model": "poisson"}, {"traffic.rate_bps": [1e5, 1e7]}, 1),
+        ({"csi.format": "annex-e4"}, {"satellite.feed_power_w": [9, 90]}, 2),
+        (ARRAY, {"precoding.method": ["mmse", "three-colour"]}, 2),
+        (
+            {"traffic.model": "poisson", "terminals.balance_db": 3},
+            {"traffic.rate_bps": [1e5, 1e9]},
+            2,
+        ),
+    ],
+)
+def test_runs_share_their_clusters_only_where_a_lone_run_would_form_the_same(
+    base, varied, clusterings
+):
+    def counting(features, size, rng, tally):
+        with open(tally, "a") as file:
+            file.write("a beam\n")
+        return np.argsort(np.argsort(features[:, 0])) // size
+
+    base = base | {"run.rounds": 1, "clustering.algorithm": counting}
+    base["clustering.options.tally"] = str(Path("tally").resolve())
+    results = beamcast.sweep(beamcast.load("small", base), varied, seeds=1, jobs=1)
+    assert len(Path("tally").read_text().splitlines()) == 7 * clusterings
+    ((key, values),) = varied.items()
+    alone = [run(base | {key: value}).summary()["spectral_efficiency"] for value in values]
+    assert results.spectral_efficiency.tolist() == alone
