@@ -12,22 +12,31 @@ from beamcast.channel.model import Instant
 from beamcast.channel.reports import Estimator
 from beamcast.channel.weather import NO_FADE, Fade
 
+NO_REPORT = -1  # the report number of a snapshot without an estimator
+
 
 class Errors(NamedTuple):
-    """How far off the gateway expects its CSI to be, from its settings and its tracker."""
+    """How far off the gateway expects its CSI to be, from its settings and its tracker.
 
-    coefficient: Floats  # (terminals,): the relative variance of each of a terminal's coefficients
-    gain: Floats  # (terminals,): and of an amplitude that is common to them
-    drift: float  # the variance of each feed's phase since the report, in rad²
-    floor: float  # the power below which a feed is not reported, over the own feed's
+    Attributes:
+        coefficient: (terminals,): the relative variance of each of a terminal's coefficients.
+        gain: (terminals,): the relative variance of an amplitude that is common to them all.
+        drift: The variance of each feed's phase since the report, in rad².
+        floor: The power below which a feed is not reported, over the own feed's.
+    """
+
+    coefficient: Floats
+    gain: Floats
+    drift: float
+    floor: float
 
     def of(self, terminals: Ints) -> "Errors":
         return self._replace(coefficient=self.coefficient[terminals], gain=self.gain[terminals])
 
     def power(self, terminals: Ints, rows: Matrix) -> Floats:
-        """Σ|h_j − ĥ_j|² over the feeds, as expected of the reported `rows` of `terminals`.
+        """The expected Σ_j |h_j − ĥ_j|² of each of `terminals`, given their reported `rows`.
 
-        The feeds under the floor are taken to add up to the floor.
+        The feeds that a terminal does not report are taken to add up to the floor.
         """
         total, strongest = _powers(rows)
         return (self.coefficient[terminals] + self.drift) * total + self.floor * strongest
@@ -35,14 +44,23 @@ class Errors(NamedTuple):
 
 @kernel
 def _powers(rows: Matrix) -> tuple[Floats, Floats]:
-    """Each row's power, and that of its strongest entry if any other is 0."""
-    totals, peaks = np.empty(len(rows)), np.empty(len(rows))
+    """Each row's total power, and that of its strongest feed.
+
+    The second is 0 for a row that reports every feed, since nothing there is under the floor.
+    """
+    totals = np.empty(len(rows))
+    peaks = np.empty(len(rows))
     for i in range(len(rows)):
-        total, most, gaps = 0.0, 0.0, False
+        total = 0.0
+        peak = 0.0
+        has_unreported = False
         for j in range(rows.shape[1]):
             power = rows[i, j].real ** 2 + rows[i, j].imag ** 2
-            total, most, gaps = total + power, max(most, power), gaps | (power == 0)
-        totals[i], peaks[i] = total, most * gaps
+            total += power
+            peak = max(peak, power)
+            has_unreported |= power == 0
+        totals[i] = total
+        peaks[i] = peak if has_unreported else 0.0
     return totals, peaks
 
 
@@ -54,14 +72,22 @@ class ChannelSnapshot:
     is scaled by √(a / (1 + rain_noise·(1 − a))). A negative fade is a plain gain.
 
     Rows are worked out when asked for, because a slot needs only a few hundred of them.
+
+    Attributes:
+        channel: The channel in clear sky.
+        fade: Each terminal's attenuation.
+        rain_noise: The rain's temperature over the clear-sky noise temperature.
+        estimator: Adds a report's errors. None if the rows are exact.
+        report: The report's number, from which the estimator draws those errors.
+        phase_rad: (feeds,): the feeds' true phases when the report was measured.
     """
 
     channel: Instant
     fade: Fade = NO_FADE
-    rain_noise: float = 0.0  # the rain's temperature over the clear-sky noise temperature
+    rain_noise: float = 0.0
     estimator: Estimator | None = None
-    report: int = -1  # which report the estimator's errors are those of
-    phase_rad: Floats | None = None  # of the feeds, when that was measured
+    report: int = NO_REPORT
+    phase_rad: Floats | None = None
 
     @cached_property
     def version(self) -> tuple[float, int, int]:
@@ -85,38 +111,47 @@ class ChannelSnapshot:
 
     @cached_property
     def attenuation_db(self) -> Floats | None:
-        """Each terminal's fade and change of path together, without the rain's noise."""
+        """Each terminal's fade plus its path's loss, without the rain's noise. None if neither."""
         if self.channel.path is None:
             return self.fade.db
-        return self.channel.path.loss_db + (0 if self.fade.db is None else self.fade.db)
+        fade_db = 0 if self.fade.db is None else self.fade.db
+        return self.channel.path.loss_db + fade_db
 
     def rows(self, terminals: Ints) -> Matrix:
         """The channels of `terminals`, (terminals, feeds), over the root of their present noise."""
         rows = self.channel.rows(terminals)
         if self.estimator:
             assert self.phase_rad is not None
-            gain = self._gain(terminals)
-            return self.estimator.measure(rows, terminals, self._offsets, gain, self.phase_rad)
+            return self.estimator.measure(
+                true=rows,
+                terminals=terminals,
+                offsets=self._offsets,
+                gain=self._gain(terminals),
+                phase_rad=self.phase_rad,
+            )
         if self.fade.db is not None:
             rows *= self._gain(terminals)[:, None]
         return rows
 
     def lookup(self, terminals: Ints) -> tuple[Matrix, Ints]:
-        """A table, and the rows of it that equal `rows(terminals)`. Clear sky costs no copy."""
+        """A table and an index, with table[index] = `rows(terminals)`. Clear sky needs no copy."""
         if self.is_clear_sky and self.channel.matrix is not None:
             return self.channel.matrix, terminals
         return self.rows(terminals), np.arange(len(terminals))
 
     def loss_db(self, terminals: Ints) -> Floats:
         """How far each terminal's SNR is lowered by its path, its fade, and the fade's noise."""
-        path, loss_db = self.channel.path, -20 * np.log10(self._gain(terminals))
+        loss_db = -20 * np.log10(self._gain(terminals))
+        path = self.channel.path
         return loss_db if path is None else loss_db + path.loss_db[terminals]
 
     def _gain(self, terminals: Ints) -> Floats:
+        """The factor by which its fade, and the fade's noise, scale each terminal's row."""
         if self.fade.db is None:
             return np.ones(len(terminals))
-        passed = 10 ** (-self.fade.db[terminals] / 10)
-        return np.sqrt(passed / (1 + self.rain_noise * np.maximum(1 - passed, 0)))
+        transmittance = 10 ** (-self.fade.db[terminals] / 10)
+        noise = 1 + self.rain_noise * np.maximum(1 - transmittance, 0)
+        return np.sqrt(transmittance / noise)
 
     @cached_property
     def _offsets(self) -> Ints:
@@ -129,6 +164,18 @@ class TrackedSnapshot(ChannelSnapshot):
     """A report, with the gateway's estimate from all reports so far in place of its rows."""
 
     estimate: Matrix  # (terminals, feeds)
+
+    @classmethod
+    def of(cls, newest: ChannelSnapshot, estimate: Matrix) -> "TrackedSnapshot":
+        return cls(
+            channel=newest.channel,
+            fade=newest.fade,
+            rain_noise=newest.rain_noise,
+            estimator=newest.estimator,
+            report=newest.report,
+            phase_rad=newest.phase_rad,
+            estimate=estimate,
+        )
 
     def rows(self, terminals: Ints) -> Matrix:
         return self.estimate[terminals]

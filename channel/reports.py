@@ -1,118 +1,142 @@
 """How a terminal measures its channel, and what it sends back."""
 
-import math
-
 import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import kernel
 from beamcast.base.randomness import stream
+from beamcast.channel import annex_e4
 from beamcast.channel.model import ChannelModel
-from beamcast.channel.settings import CsiSettings
+from beamcast.channel.settings import CsiSettings, power_ratio
 
 _POOL_SIZE = 2**20
-# EN 302 307-2, clause E.4.
-_MOST_INTERFERERS = 31
-_STEP_DB, _STEP_RAD = 0.1, 2 * math.pi / 1024
-_LEAST_CN_DB, _MOST_CN_DB, _WEAKEST_DB = -15.0, 36.1, -102.3
-# The relative variance of a coefficient that is rounded so. Its amplitude is rounded twice.
-ROUNDING_VARIANCE = (2 * (_STEP_DB * math.log(10) / 20) ** 2 + _STEP_RAD**2) / 12
+
+
+def is_exact(csi: CsiSettings) -> bool:
+    """Whether a report gives the channel just as it was when it was measured."""
+    has_errors = csi.error_db is not None or csi.bias_db is not None
+    return not has_errors and csi.floor_db is None and csi.format == "exact"
+
+
+def error_variance(csi: CsiSettings) -> float:
+    """The relative variance that estimation and rounding give a coefficient, without the bias."""
+    variance = power_ratio(csi.error_db)
+    if csi.format == "annex-e4":
+        variance += annex_e4.ROUNDING_VARIANCE
+    return variance
 
 
 class Estimator:
     """ĥ = h·(1 + b)·(1 + e), and 0 for the feeds that a terminal does not measure.
 
-    The bias b and the error e are complex Gaussian. Only e is new in each report. A terminal
-    measures phases against its own feed, so the error in that feed's phase turns the whole row.
+    The bias b and the error e are complex Gaussian. Only e is new in each report. A terminal that
+    measures phases against its own feed turns its whole row by the error in that feed's phase.
 
     A report would need millions of normal deviates, of which few are ever read. So each terminal
-    takes its errors from a random offset in one long pool, and takes a new one for each report.
+    reads its errors from a random offset in one long pool, and gets a new offset for each report.
     """
 
     def __init__(
         self, settings: CsiSettings, channel_model: ChannelModel, power_w: float, seed: int
     ) -> None:
-        self._beam, self._feeds = channel_model.beam, len(channel_model.feed_phase_rad)
-        self._seed, self._power_w, self._floor = seed, power_w, settings.floor
-        self._locked = settings.phase_reference == "own-feed" and channel_model.has_own_feeds
-        self._rounded = settings.format == "annex-e4"
-        self._errors = self._pool(settings.error_db, "csi errors")
-        self._biases = self._pool(settings.bias_db, "csi biases")
-        self._bias_offsets = self._offsets(self._biases, stream(seed, "csi bias offsets"))
+        self._beam = channel_model.beam
+        self._feeds = len(channel_model.feed_phase_rad)
+        self._seed = seed
+        self._power_w = power_w
+        self._floor = settings.floor
+        self._own_feed_reference = (
+            settings.phase_reference == "own-feed" and channel_model.has_own_feeds
+        )
+        self._is_annex_e4 = settings.format == "annex-e4"
+        self._error_pool = self._draw_pool(settings.error_db, "csi errors")
+        self._bias_pool = self._draw_pool(settings.bias_db, "csi biases")
+        self._bias_offsets = self._draw_offsets(self._bias_pool, stream(seed, "csi bias offsets"))
 
     def offsets(self, report: int) -> Ints:
-        """Where in the pool each terminal's errors start, for one report."""
-        return self._offsets(self._errors, stream(self._seed, "csi report", report))
+        """Where in the pool each terminal's errors start in one report, (terminals,)."""
+        return self._draw_offsets(self._error_pool, stream(self._seed, "csi report", report))
 
     def measure(
         self, true: Matrix, terminals: Ints, offsets: Ints, gain: Floats, phase_rad: Floats
     ) -> Matrix:
-        """The `true` clear-sky rows of `terminals` as they measure them, each times its `gain`.
+        """The rows that `terminals` report, (terminals, feeds).
 
-        Both are less the feeds' `phase_rad`, as `Channel.matrix` is.
+        Args:
+            true: Their clear-sky rows.
+            terminals: Their numbers.
+            offsets: The report's `offsets`, for all terminals.
+            gain: The factor by which its fade scales each row.
+            phase_rad: The feeds' phases. `true` and the result leave them out, as `Channel` does.
         """
-        kind = complex if self._rounded else np.result_type(true, self._errors, self._biases)
-        rows, own = np.empty(true.shape, kind), self._beam[terminals] % self._feeds
-        places = np.arange(len(own)), own
-        weakest = self._floor * np.abs(true[places]) ** 2
-        if self._rounded and self._feeds > _MOST_INTERFERERS + 1:
-            power = np.abs(true) ** 2
-            power[places] = 0
-            left_out = np.partition(power, -_MOST_INTERFERERS - 1)[:, -_MOST_INTERFERERS - 1]
-            weakest = np.maximum(weakest, left_out * (1 + 1e-12))
-        errors = self._errors, offsets, self._biases, self._bias_offsets
-        _measure(rows, true, terminals, own, gain, errors, weakest, self._locked)
-        if self._rounded:
-            _round(rows, own, phase_rad, self._power_w)
+        if self._is_annex_e4:
+            rows = np.empty(true.shape, complex)
+        else:
+            rows = np.empty(true.shape, np.result_type(true, self._error_pool, self._bias_pool))
+        own_feed = self._beam[terminals] % self._feeds  # in range even without an own feed
+        _measure(
+            rows=rows,
+            true_rows=true,
+            terminals=terminals,
+            own_feed=own_feed,
+            gain=gain,
+            least_power=self._least_power(true, own_feed),
+            error_pool=self._error_pool,
+            error_offsets=offsets,
+            bias_pool=self._bias_pool,
+            bias_offsets=self._bias_offsets,
+            own_feed_reference=self._own_feed_reference,
+        )
+        if self._is_annex_e4:
+            annex_e4.round_rows(rows, own_feed, phase_rad, self._power_w)
         return rows
 
-    def _pool(self, power_db: float | None, source: str) -> Matrix:
-        feeds = self._feeds
-        if power_db is None:
-            return np.ones(feeds)
-        pairs = stream(self._seed, source).standard_normal(2 * (_POOL_SIZE + feeds))
-        return 1 + np.sqrt(10 ** (power_db / 10) / 2) * pairs.view(complex)
+    def _least_power(self, true: Matrix, own_feed: Ints) -> Floats:
+        """The |h|² under which each terminal reports an interferer as 0."""
+        own_power = np.abs(true[np.arange(len(own_feed)), own_feed]) ** 2
+        least = self._floor * own_power
+        if self._is_annex_e4 and self._feeds - 1 > annex_e4.MOST_INTERFERERS:
+            least = np.maximum(least, annex_e4.least_reported_power(true, own_feed))
+        return least
 
-    def _offsets(self, pool: Matrix, rng: np.random.Generator) -> Ints:
+    def _draw_pool(self, power_db: float | None, source: str) -> Matrix:
+        """Factors 1 + e, where e has the power `power_db`. If that is unset, one row of ones."""
+        if power_db is None:
+            return np.ones(self._feeds)
+        parts = stream(self._seed, source).standard_normal(2 * (_POOL_SIZE + self._feeds))
+        return 1 + np.sqrt(power_ratio(power_db) / 2) * parts.view(complex)
+
+    def _draw_offsets(self, pool: Matrix, rng: np.random.Generator) -> Ints:
         return rng.integers(len(pool) - self._feeds + 1, size=len(self._beam))
 
 
 @kernel
 def _measure(
     rows: Matrix,
-    matrix: Matrix,
+    true_rows: Matrix,
     terminals: Ints,
-    beam: Ints,
+    own_feed: Ints,
     gain: Floats,
-    pools: tuple[Matrix, Ints, Matrix, Ints],
-    weakest: Floats,
-    locked: bool,
+    least_power: Floats,
+    error_pool: Matrix,
+    error_offsets: Ints,
+    bias_pool: Matrix,
+    bias_offsets: Ints,
+    own_feed_reference: bool,
 ) -> None:
+    """Fill `rows` with ĥ. The offsets go by a terminal's number, and the rest by its row."""
     for i, terminal in enumerate(terminals):
-        true, own, least = matrix[i], beam[i], weakest[i]
-        errors, biases = pools[0][pools[1][terminal] :], pools[2][pools[3][terminal] :]
+        true = true_rows[i]
+        own = own_feed[i]
+        least = least_power[i]
+        errors = error_pool[error_offsets[terminal] :]
+        biases = bias_pool[bias_offsets[terminal] :]
         for j in range(len(true)):
-            heard = (true[j].real ** 2 + true[j].imag ** 2 >= least) | (j == own)
-            rows[i, j] = gain[i] * true[j] * errors[j] * biases[j] if heard else 0
-        size = abs(rows[i, own])
-        if locked and size > 0:
-            turn = np.conj(rows[i, own]) / size
+            is_measured = (true[j].real ** 2 + true[j].imag ** 2 >= least) | (j == own)
+            rows[i, j] = gain[i] * true[j] * errors[j] * biases[j] if is_measured else 0
+
+        own_amplitude = abs(rows[i, own])
+        if own_feed_reference and own_amplitude > 0:  # make the own feed's coefficient real
+            rotation = np.conj(rows[i, own]) / own_amplitude
             for j in range(len(true)):
-                rows[i, j] *= turn
-            rows[i, own] = size
-
-
-@kernel
-def _round(rows: Matrix, beam: Ints, phase_rad: Floats, power_w: float) -> None:
-    """To table E.10: the own feed's C/N, and each other's amplitude and phase against that feed."""
-    for row, own in zip(rows, beam):  # noqa: B905  (Numba's zip has no `strict`)
-        wanted = abs(row[own])
-        cn_db = min(max(10 * np.log10(power_w * wanted**2), _LEAST_CN_DB), _MOST_CN_DB)
-        sent = np.sqrt(10 ** (np.rint(cn_db / _STEP_DB) * _STEP_DB / 10) / power_w)
-        for j in range(len(row)):
-            if row[j] != 0:
-                below_db = min(max(20 * np.log10(abs(row[j]) / wanted), _WEAKEST_DB), 0.0)
-                shift = phase_rad[j] - phase_rad[own]
-                angle = np.rint((np.angle(row[j]) - shift) / _STEP_RAD) * _STEP_RAD + shift
-                size = sent * 10 ** (np.rint(below_db / _STEP_DB) * _STEP_DB / 20)
-                row[j] = size * np.exp(1j * angle)
+                rows[i, j] *= rotation
+            rows[i, own] = own_amplitude
