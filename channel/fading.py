@@ -16,7 +16,7 @@ from beamcast.channel.orbit import Orbit
 from beamcast.channel.rain import Rain
 from beamcast.channel.settings import FadingSettings, SatelliteSettings
 
-EVERY = -1
+EVERY = -1  # in a `FadeTable`, in place of a beam or a terminal
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,13 @@ class Sites:
     positions_deg: Floats | None  # (terminals, 2): latitude, longitude; None without geometry
     satellite: SatelliteSettings
     rng: np.random.Generator
-    settings: FadingSettings  # this and the next are for the built-in models
-    table: FadeTable | None
+    settings: FadingSettings  # for the built-in models
+    table: FadeTable | None  # for the built-in model `file`
     orbit: Orbit
 
 
 class Step:
-    """`depth_db` from `start_s` to `end_s`."""
+    """A fade of `depth_db`, from `start_s` to `end_s`."""
 
     tags = Tags(pure=True)
 
@@ -55,16 +55,20 @@ class Step:
     def fade_db(self, time_s: float, sites: Sites) -> Floats:
         settings = sites.settings
         if time_s == 0:
-            if settings.beams and max(settings.beams) >= sites.beams:
-                raise BeamcastError(
-                    f"fading.beams names beam {max(settings.beams)}. "
-                    f"Use the numbers 0 to {sites.beams - 1}."
-                )
-            beams = range(sites.beams) if settings.beams is None else settings.beams
-            self._full_db = settings.depth_db * np.isin(sites.beam, beams)
-        falling = settings.start_s <= time_s < (settings.end_s or np.inf)
-        share = self.share(time_s - settings.start_s, settings) if falling else 0.0
+            self._set_up(sites)
+        is_fading = settings.start_s <= time_s < (settings.end_s or np.inf)
+        share = self.share(time_s - settings.start_s, settings) if is_fading else 0.0
         return self._full_db if share == 1 else share * self._full_db
+
+    def _set_up(self, sites: Sites) -> None:
+        settings = sites.settings
+        if settings.beams and max(settings.beams) >= sites.beams:
+            raise BeamcastError(
+                f"fading.beams names beam {max(settings.beams)}. "
+                f"Use the numbers 0 to {sites.beams - 1}."
+            )
+        beams = range(sites.beams) if settings.beams is None else settings.beams
+        self._full_db = settings.depth_db * np.isin(sites.beam, beams)
 
 
 class Ramp(Step):
@@ -75,49 +79,71 @@ class Ramp(Step):
 
 
 class Tabulated:
-    """Each row holds until the next for the same target, or with `interpolate` runs toward it.
+    """The fades of a `FadeTable`. A row's *target* is a terminal, a beam, or everybody.
 
-    Fades of different targets add.
+    A row holds until the next row of the same target. With `interpolate`, it runs toward that row
+    in a straight line instead. The fades of different targets add.
     """
 
     tags = Tags(pure=True)
 
-    def _set_up(self, table: FadeTable, sites: Sites) -> None:
-        self._table, self._applied, self._moving = table, 0, False
-        # One level for each terminal, then for each beam, and last the one for everybody.
-        self._levels, self._slopes, self._since_s = np.zeros((3, len(sites.beam) + sites.beams + 1))
-        of_beam = np.where(table.beam == EVERY, -1, len(sites.beam) + table.beam)
-        self._target = np.where(table.terminal == EVERY, of_beam, table.terminal)
-        self._fade_db = np.zeros(len(sites.beam))
-        self._row_slopes = np.zeros(len(self._target))  # dB/s
-        if sites.settings.interpolate:
-            rows = np.argsort(self._target, kind="stable")
-            rise_db, span_s = np.diff(table.fade_db[rows]), np.diff(table.time_s[rows])
-            joined = (np.diff(self._target[rows]) == 0) & (span_s > 0)
-            self._row_slopes[rows[:-1][joined]] = rise_db[joined] / span_s[joined]
-
     def fade_db(self, time_s: float, sites: Sites) -> Floats:
         if time_s == 0 and sites.table:
             self._set_up(sites.table, sites)
-        due = int(np.searchsorted(self._table.time_s, time_s, side="right"))
-        if changed := due > self._applied:
-            newest_first = np.arange(due - 1, self._applied - 1, -1)
-            targets, newest = np.unique(self._target[newest_first], return_index=True)
-            rows = newest_first[newest]
-            self._levels[targets] = self._table.fade_db[rows]
-            self._slopes[targets] = self._row_slopes[rows]
-            self._since_s[targets] = self._table.time_s[rows]
-            self._applied, self._moving = due, bool(self._slopes.any())
-        if changed or self._moving:
-            levels = self._levels + self._slopes * (time_s - self._since_s)
-            own, shared = np.split(levels, [len(sites.beam)])
-            self._fade_db = own + shared[sites.beam] + shared[-1]
+        rows_due = int(np.searchsorted(self._table.time_s, time_s, side="right"))
+        has_new_rows = rows_due > self._rows_applied
+        if has_new_rows:
+            self._apply_rows(rows_due)
+        if has_new_rows or self._is_sloping:
+            target_db = self._start_db + self._slope_db_per_s * (time_s - self._start_s)
+            terminal_db, beam_db = np.split(target_db, [len(sites.beam)])
+            everybody_db = target_db[-1]
+            self._fade_db = terminal_db + beam_db[sites.beam] + everybody_db
         return self._fade_db
 
     def first_fade_s(self) -> float:
         """When any fade first leaves 0 dB; infinite if none does."""
         fading = (self._table.fade_db != 0) | (self._row_slopes != 0)
         return float(self._table.time_s[fading].min(initial=np.inf))
+
+    def _set_up(self, table: FadeTable, sites: Sites) -> None:
+        terminals = len(sites.beam)
+        self._table = table
+        self._rows_applied = 0
+        self._is_sloping = False
+        self._fade_db = np.zeros(terminals)
+
+        # Targets are numbered with the terminals first, then the beams, and last (−1) everybody.
+        beam_target = np.where(table.beam == EVERY, -1, terminals + table.beam)
+        self._row_targets = np.where(table.terminal == EVERY, beam_target, table.terminal)
+        self._row_slopes = np.zeros(len(self._row_targets))  # dB/s
+        if sites.settings.interpolate:
+            self._join_rows()
+
+        # The row that is in force for each target.
+        targets = terminals + sites.beams + 1
+        self._start_s: Floats = np.zeros(targets)
+        self._start_db: Floats = np.zeros(targets)
+        self._slope_db_per_s: Floats = np.zeros(targets)
+
+    def _join_rows(self) -> None:
+        """Give each row the slope that takes it to the next row of the same target."""
+        rows = np.argsort(self._row_targets, kind="stable")
+        rise_db = np.diff(self._table.fade_db[rows])
+        span_s = np.diff(self._table.time_s[rows])
+        joined = (np.diff(self._row_targets[rows]) == 0) & (span_s > 0)
+        self._row_slopes[rows[:-1][joined]] = rise_db[joined] / span_s[joined]
+
+    def _apply_rows(self, rows_due: int) -> None:
+        """Put in force each target's newest row among the table's first `rows_due`."""
+        newest_first = np.arange(rows_due - 1, self._rows_applied - 1, -1)
+        targets, newest = np.unique(self._row_targets[newest_first], return_index=True)
+        rows = newest_first[newest]
+        self._start_s[targets] = self._table.time_s[rows]
+        self._start_db[targets] = self._table.fade_db[rows]
+        self._slope_db_per_s[targets] = self._row_slopes[rows]
+        self._rows_applied = rows_due
+        self._is_sloping = bool(self._slope_db_per_s.any())
 
 
 class ItuRain:
@@ -132,9 +158,14 @@ class ItuRain:
                 "Give the fades in a file, with fading.model = 'file'."
             )
         if time_s == 0:
-            covered, sample_s = sites.beam >= 0, sites.settings.sample_s
-            place = sites.positions_deg, covered, sites.satellite
-            self._rain = Rain(*place, sample_s, sites.rng, sites.orbit)
+            self._rain = Rain(
+                positions_deg=sites.positions_deg,
+                covered=sites.beam >= 0,
+                satellite=sites.satellite,
+                sample_s=sites.settings.sample_s,
+                rng=sites.rng,
+                orbit=sites.orbit,
+            )
         return self._rain.fade_db(time_s)
 
 
