@@ -19,10 +19,10 @@ _NO_LOSSES = PropagationSettings()
 class Channel:
     """Every terminal's clear-sky channel, divided by the root of the noise power.
 
-    Terminal i of beam b hears feed j through h = matrix[i, j]·exp(−j(ϑ_j − ϑ_b)), with ϑ the
-    `feed_phase_rad`. Those phases cancel out of every distance between channels of one beam, and
-    out of every SINR under a precoder that turns with them. Keeping them apart leaves the matrix
-    real for an analytic antenna, and real arithmetic is three times as fast.
+    Terminal i of beam b hears feed j through h = matrix[i, j]·exp(−j(ϑ_j − ϑ_b)), where ϑ is
+    `feed_phase_rad`. Those phases cancel out of every distance between channels of one beam. They
+    also cancel out of every SINR, under a precoder that turns with them. Keeping them apart leaves
+    the matrix real for an analytic antenna, and real arithmetic is three times as fast.
 
     Where feeds differ in power, each column includes the root of its feed's power over the mean.
     """
@@ -37,49 +37,63 @@ class Channel:
         return np.where(self.beam == NOT_COVERED, np.nan, gain)
 
     def most_gain(self, feeds: Ints, power: Floats) -> Floats:
-        """Each terminal's SNR per watt of one feed, if all the `power` of `feeds` went to it."""
+        """An upper bound on each terminal's SNR per watt: all `feeds` send to it alone.
+
+        That is Σ_j |h_j|²·Σp/p_j over `feeds`. Their `power` p is relative to the mean feed's, and
+        the watt is one of that feed's.
+        """
         weights = np.zeros(self.matrix.shape[1])
         weights[feeds] = power.sum() / power
-        parts = (
-            [self.matrix.real, self.matrix.imag] if np.iscomplexobj(self.matrix) else [self.matrix]
-        )
+        parts = [self.matrix.real]
+        if np.iscomplexobj(self.matrix):
+            parts.append(self.matrix.imag)
         return np.sum([np.einsum("ij,ij,j->i", part, part, weights) for part in parts], axis=0)
 
 
 @dataclass(frozen=True)
 class Downlink:
-    """From the antenna's field to the paper's equation (1): |h| = √(G_j·G/T) / (4π·(d/λ)·√(k·Rs)).
+    """Turns the antenna's field into the channel of the paper's equation (1).
 
-    Its phase is −2πd/λ − ϑ_j, with d the slant range, and ϑ_j drawn once for each feed.
+        |h| = √(G_j·G/T) / (4π·(d/λ)·√(k·Rs)),    arg h = −2πd/λ − ϑ_j,
+
+    where G_j is feed j's gain toward the terminal, d the slant range and Rs the symbol rate.
+
+    Attributes:
+        shadow: (terminals,): the standard normal deviate of each terminal's shadowing.
+        own_feed_reference: Whether each row's phases are measured from its own feed's.
+        feed_phase_rad: (feeds,): ϑ, which is drawn once for each feed.
+        feed_power: (feeds,): each feed's power over the mean. None if they are all equal.
     """
 
     satellite: SatelliteSettings
     terminals: TerminalSettings
     propagation: PropagationSettings
-    shadow: Floats  # (terminals,), standard normal
-    own_feed_reference: bool  # whether each row's phases are measured from its own feed's
-    feed_phase_rad: Floats  # ϑ, (feeds,)
-    feed_power: Floats | None  # (feeds,), over their mean, if they differ
+    shadow: Floats
+    own_feed_reference: bool
+    feed_phase_rad: Floats
+    feed_power: Floats | None
 
     def loss_db(self, terminals: Ints, range_km: Floats) -> Floats:
-        """Of gases, scintillation and shadowing. The altitude is the same all along an orbit."""
+        """Each terminal's loss to gases, scintillation and shadowing."""
+        # An orbit keeps its altitude, so the range gives the elevation wherever the satellite is.
         elevation_deg = self.satellite.viewpoint.elevation_at(range_km)
         return clear_sky_loss_db(self.propagation, elevation_deg, self.shadow[terminals])
 
     def scale(self, terminals: Ints, range_km: Floats) -> Floats:
-        """|h| for a gain of 1."""
+        """Each terminal's |h| if G_j were 1, with the clear-sky losses."""
         satellite = self.satellite
-        per_noise = self.terminals.g_over_t(satellite) / (BOLTZMANN_J_PER_K * satellite.symbol_rate)
-        scale = math.sqrt(per_noise) / (4 * np.pi) / (range_km / satellite.wavelength_km)
+        noise_per_kelvin = BOLTZMANN_J_PER_K * satellite.symbol_rate
+        gain_over_noise = self.terminals.g_over_t(satellite) / noise_per_kelvin
+        scale = math.sqrt(gain_over_noise) / (4 * np.pi) / (range_km / satellite.wavelength_km)
         if self.propagation == _NO_LOSSES:
             return scale
         return scale * 10 ** (-self.loss_db(terminals, range_km) / 20)
 
     def rows(self, field: Matrix, terminals: Ints, range_km: Floats, beam: Ints | None) -> Matrix:
-        """h, (terminals, feeds), from a `field` that it may overwrite.
+        """The channels h of `terminals`, (terminals, feeds). It may overwrite `field`.
 
-        `beam` is None for an array's elements. Their phases are measured from the array's middle,
-        which has that of every steered beam.
+        `beam` is each terminal's own feed, or None if the feeds are an array's elements. Those are
+        referred to the array's middle, whose phase is also that of every steered beam.
         """
         if not self.own_feed_reference:
             cycles = (range_km / self.satellite.wavelength_km)[:, None] % 1
@@ -94,30 +108,38 @@ class Downlink:
 def clear_sky_channel(
     coverage: Coverage, positions_deg: Floats, downlink: Downlink, given_beam: Ints | None
 ) -> Channel:
-    """Of terminals at `positions_deg`, (terminals, 2).
+    """The channel of terminals at `positions_deg`, (terminals, 2): latitude and longitude.
 
-    `given_beam` is the beam of each terminal that sees the satellite; negative for the strongest.
+    A terminal belongs to the beam that covers it. `given_beam` overrides that for each terminal
+    that sees the satellite, except where it is negative.
     """
     lat_deg, lon_deg = positions_deg.T.copy()
-    feeds, own_feed = np.arange(len(coverage.antenna.peak_gain)), downlink.own_feed_reference
+    feeds = np.arange(len(coverage.antenna.peak_gain))
     sample = coverage.antenna.field(lat_deg[:1], lon_deg[:1], feeds)
-    matrix = np.zeros((len(lat_deg), len(feeds)), sample.dtype if own_feed else complex)
+    dtype = sample.dtype if downlink.own_feed_reference else complex
+    matrix = np.zeros((len(lat_deg), len(feeds)), dtype)
     beam = np.empty(len(lat_deg), np.int64)
-    for rows in in_parts(len(beam)):
-        place = lat_deg[rows], lon_deg[rows]
-        field = coverage.antenna.field(*place, feeds)
-        beam[rows] = coverage.serving(*place, field, feeds)
+
+    for terminals in in_parts(len(beam)):
+        lat = lat_deg[terminals]
+        lon = lon_deg[terminals]
+        field = coverage.antenna.field(lat, lon, feeds)
+        beam[terminals] = coverage.serving(lat, lon, field, feeds)
         if given_beam is not None:
-            given = (given_beam[rows] >= 0) & coverage.in_sight(*place)
-            beam[rows] = np.where(given, given_beam[rows], beam[rows])
-        if np.iscomplexobj(field):  # a user's pattern may be so only in some directions
+            is_given = (given_beam[terminals] >= 0) & coverage.in_sight(lat, lon)
+            beam[terminals] = np.where(is_given, given_beam[terminals], beam[terminals])
+        if np.iscomplexobj(field):  # a user's pattern may be complex in some directions only
             matrix = matrix.astype(complex, copy=False)
-        matrix[rows] = downlink.rows(field, rows, coverage.viewpoint.range_km(*place), beam[rows])
-    return Channel(matrix, beam, downlink.feed_phase_rad * own_feed)
+        range_km = coverage.viewpoint.range_km(lat, lon)
+        matrix[terminals] = downlink.rows(field, terminals, range_km, beam[terminals])
+
+    if downlink.own_feed_reference:
+        return Channel(matrix, beam, downlink.feed_phase_rad)
+    return Channel(matrix, beam, np.zeros(len(feeds)))  # the rows hold the feeds' phases already
 
 
 def in_parts(terminals: int) -> list[Ints]:
-    """All terminals, so few at a time that their rows take little memory."""
+    """The numbers of all terminals, in parts so small that their rows take little memory."""
     return np.split(np.arange(terminals), range(_ROWS_AT_ONCE, terminals, _ROWS_AT_ONCE))
 
 
@@ -129,14 +151,15 @@ def decibels(ratio: Floats) -> Floats:
 def reference_to_own_feed(matrix: Matrix, beam: Ints) -> Matrix:
     """Turn each row so that its own feed's coefficient is real and positive."""
     own = matrix[np.arange(len(beam)), beam]
-    return matrix * np.where(own == 0, 1, np.sign(own).conj())[:, None]
+    rotation = np.where(own == 0, 1, np.sign(own).conj())
+    return matrix * rotation[:, None]
 
 
 def rotate_phases(matrix: Matrix, rows: Ints, columns: Ints, phase_rad: Floats) -> Matrix:
     """Put back the feeds' phases ϑ: m_ij·exp(−j(ϑ[columns[j]] − ϑ[rows[i]])).
 
-    A channel's `rows` are its members' own feeds, and its `columns` the feeds in use. A precoder's
-    are the reverse.
+    `rows` and `columns` give the feed that each row and each column stands for. In a channel, those
+    are the members' own feeds and the feeds in use. In a precoder, it is the other way round.
     """
     phasor = np.exp(-1j * phase_rad)
     rotated = matrix * phasor[columns]

@@ -58,15 +58,15 @@ class Element:
         The visible lobes divide the power as the pattern of a uniformly lit cell says. Over all
         lobes, visible or not, that pattern sums to 1.
         """
-        own = self._cell_pattern(east) * self._cell_pattern(north)
+        main_lobe = self._cell_pattern(east) * self._cell_pattern(north)
         if self._spacing >= _WIDE_CELL_WAVELENGTHS:
-            return own
+            return main_lobe
         steps = self._lobe_steps()
         lobe_east = east[:, None, None] + steps[:, None]
         lobe_north = north[:, None, None] + steps
         visible = lobe_east**2 + lobe_north**2 < 1
         lobes = self._cell_pattern(lobe_east) * self._cell_pattern(lobe_north) * visible
-        return own / np.maximum(lobes.sum(axis=(1, 2)), own)
+        return main_lobe / np.maximum(lobes.sum(axis=(1, 2)), main_lobe)
 
     def _cell_pattern(self, cosine: Floats) -> Floats:
         return np.sinc(self._spacing * cosine) ** 2

@@ -16,9 +16,11 @@ LIGHT_KM_PER_S = 299_792.458
 
 def ground_position(lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
     """Points on the ground, shape (..., 3)."""
-    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
-    ring = np.cos(lat)
-    return EARTH_RADIUS_KM * np.stack([ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)], -1)
+    lat = np.radians(lat_deg)
+    lon = np.radians(lon_deg)
+    cos_lat = np.cos(lat)
+    unit_vectors = np.stack([cos_lat * np.cos(lon), cos_lat * np.sin(lon), np.sin(lat)], axis=-1)
+    return EARTH_RADIUS_KM * unit_vectors
 
 
 def wrap_longitude(lon_deg: ArrayLike, around_deg: float = 0.0) -> Floats:
@@ -50,19 +52,23 @@ class Viewpoint:
 
     @property
     def limb_sine(self) -> float:
-        """Of the angle from straight down to the Earth's edge."""
+        """The sine of the angle from straight down to the Earth's edge."""
         return EARTH_RADIUS_KM / self.radius_km
 
     @cached_property
     def _axes(self) -> Floats:
         """East, north and down, as columns."""
-        lat, lon = math.radians(self.latitude_deg), math.radians(self.longitude_deg)
-        rise, ring, sine, cosine = math.sin(lat), math.cos(lat), math.sin(lon), math.cos(lon)
+        lat = math.radians(self.latitude_deg)
+        lon = math.radians(self.longitude_deg)
+        sin_lat = math.sin(lat)
+        cos_lat = math.cos(lat)
+        sin_lon = math.sin(lon)
+        cos_lon = math.cos(lon)
         return np.array(
             [
-                [-sine, -rise * cosine, -ring * cosine],
-                [cosine, -rise * sine, -ring * sine],
-                [0, ring, -rise],
+                [-sin_lon, -sin_lat * cos_lon, -cos_lat * cos_lon],
+                [cos_lon, -sin_lat * sin_lon, -cos_lat * sin_lon],
+                [0, cos_lat, -sin_lat],
             ]
         )
 
@@ -74,9 +80,11 @@ class Viewpoint:
         return offset / range_km[..., None], range_km
 
     def elevation_at(self, range_km: Floats) -> Floats:
-        """In degrees, from a point on the ground at that range."""
-        rise = self.radius_km**2 - EARTH_RADIUS_KM**2 - range_km**2
-        return np.degrees(np.arcsin(np.clip(rise / (2 * EARTH_RADIUS_KM * range_km), -1, 1)))
+        """The satellite's elevation in degrees, from a point on the ground at that slant range."""
+        # The law of cosines, in the triangle of the satellite, the point and the Earth's centre.
+        excess_km2 = self.radius_km**2 - EARTH_RADIUS_KM**2 - range_km**2
+        sine = excess_km2 / (2 * EARTH_RADIUS_KM * range_km)
+        return np.degrees(np.arcsin(np.clip(sine, -1, 1)))
 
     def range_km(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
         """Slant range to points on the ground."""
@@ -93,15 +101,24 @@ class Viewpoint:
     def ground_point(self, direction: Floats) -> tuple[Floats, Floats]:
         """Latitude and longitude where each direction meets the ground.
 
-        One that misses the Earth gives the nearest point of the limb. Longitudes stay within 180°
-        of the satellite's, so they may pass ±180°.
+        A direction that misses the Earth gives the nearest point of the limb. Longitudes stay
+        within 180° of the satellite's, so they may pass ±180°.
         """
         east, north, down = np.moveaxis(direction, -1, 0)
         off_nadir = np.minimum(np.arctan2(np.hypot(east, north), down), np.arcsin(self.limb_sine))
+        bearing = np.arctan2(east, north)
+        # The angle at the Earth's centre, between the satellite and the point.
         central = np.arcsin(np.minimum(np.sin(off_nadir) / self.limb_sine, 1)) - off_nadir
-        bearing, tilt = np.arctan2(east, north), math.radians(self.latitude_deg)
-        up, along = np.cos(central), np.sin(central) * np.cos(bearing)
-        lat = np.arcsin(np.clip(along * math.cos(tilt) + up * math.sin(tilt), -1, 1))
-        outward = up * math.cos(tilt) - along * math.sin(tilt)
-        lon = np.arctan2(np.sin(central) * np.sin(bearing), outward)
+
+        # The point's unit vector from the Earth's centre, along the axes under the satellite.
+        upward = np.cos(central)
+        northward = np.sin(central) * np.cos(bearing)
+        eastward = np.sin(central) * np.sin(bearing)
+
+        # Turn those axes by the satellite's latitude.
+        tilt = math.radians(self.latitude_deg)
+        polar = northward * math.cos(tilt) + upward * math.sin(tilt)
+        equatorial = upward * math.cos(tilt) - northward * math.sin(tilt)
+        lat = np.arcsin(np.clip(polar, -1, 1))
+        lon = np.arctan2(eastward, equatorial)
         return np.degrees(lat), self.longitude_deg + np.degrees(lon)

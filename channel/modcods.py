@@ -12,7 +12,7 @@ from beamcast.base.arrays import Floats, Ints
 from beamcast.base.kernels import inner_kernel, kernel
 
 _BBHEADER_BITS = 80
-VL_SNR = "VL-SNR"  # in place of a standard
+VL_SNR = "VL-SNR"  # the `standard` of the very-low-SNR ModCods
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ def _load() -> tuple[ModCod, ...]:
     text = (files("beamcast.channel") / "data/dvbs2x_modcods.csv").read_text(encoding="utf-8")
     return tuple(
         ModCod(
-            row["name"],
-            row["standard"],
-            int(row["codewords"]),
-            int(row["k_bch"]) - _BBHEADER_BITS,
-            float(row["spectral_efficiency"]),
-            float(row["esn0_db"]),
+            name=row["name"],
+            standard=row["standard"],
+            codewords=int(row["codewords"]),
+            codeword_bits=int(row["k_bch"]) - _BBHEADER_BITS,
+            spectral_efficiency=float(row["spectral_efficiency"]),
+            esn0_db=float(row["esn0_db"]),
         )
         for row in csv.DictReader(text.splitlines())
     )
@@ -48,20 +48,31 @@ def _load() -> tuple[ModCod, ...]:
 
 MODCODS = _load()
 OUTAGE = 0  # the ModCod index of a frame that no ModCod reaches
+_OUTAGE_MODCOD = ModCod(
+    name="outage",
+    standard="",
+    codewords=0,
+    codeword_bits=0,
+    spectral_efficiency=0.0,
+    esn0_db=-np.inf,
+)
 
 
 class ModCodTable:
-    """The allowed ModCods that no other beats, by ModCod index: OUTAGE, then the most robust up.
+    """The ModCods in use, by ModCod index: OUTAGE first, and then in order of rising threshold.
+
+    An allowed ModCod is left out if another is at least as efficient and needs no more Es/N0.
 
     Attributes:
         esn0_db: Each one's threshold, the least Es/N0 at which it decodes.
         thresholds: The same as ratios.
         frame_bits: The data that a frame of each carries.
+        least_esn0_db: The threshold of the most robust ModCod.
     """
 
     def __init__(self, names: Collection[str]) -> None:
         allowed = [modcod for modcod in MODCODS if modcod.name in names]
-        self.modcods = [ModCod("outage", "", 0, 0, 0.0, -np.inf)]
+        self.modcods = [_OUTAGE_MODCOD]
         for modcod in sorted(allowed, key=lambda m: (m.esn0_db, -m.spectral_efficiency)):
             if modcod.spectral_efficiency > self.modcods[-1].spectral_efficiency:
                 self.modcods.append(modcod)
@@ -78,9 +89,10 @@ class ModCodTable:
 
 @inner_kernel
 def select_modcod(thresholds: Floats, sinr: float) -> int:
-    """The highest ModCod index whose threshold is at or below an SINR, taken after any margin.
+    """The highest ModCod index whose threshold is at or below `sinr`. Take off any margin first.
 
-    Both are in dB, or both ratios. Counting beats a binary search on a table so short.
+    Both arguments are in dB, or both are ratios. On a table this short, counting the thresholds is
+    faster than a binary search.
     """
     index = OUTAGE
     for k in range(1, len(thresholds)):

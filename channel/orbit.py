@@ -9,6 +9,7 @@ from beamcast.channel.settings import OrbitSettings
 
 _EARTH_KM3_PER_S2 = 398_600.4418  # the gravitational parameter
 _EARTH_RAD_PER_S = 7.292115e-5
+_LEAST_SINE = 1e-12  # spares an equatorial orbit a division by 0
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class Orbit:
     settings: OrbitSettings
 
     def __post_init__(self) -> None:
-        inclination, latitude = self.settings.inclination_deg, abs(self.place.latitude_deg)
+        inclination = self.settings.inclination_deg
+        latitude = abs(self.place.latitude_deg)
         if inclination is not None and latitude > min(inclination, 180 - inclination):
             raise BeamcastError(
                 f"An orbit with orbit.inclination_deg = {inclination:g} never reaches "
@@ -34,18 +36,31 @@ class Orbit:
     def at(self, time_s: float) -> Viewpoint:
         if self.settings.inclination_deg is None:
             return self.place
-        place, tilt = self.place, math.radians(self.settings.inclination_deg)
-        sine = math.sin(math.radians(place.latitude_deg)) / max(math.sin(tilt), 1e-12)
-        # Both angles are along the orbit, from its ascending node.
-        first = math.asin(min(max(sine, -1), 1))
-        first = first if self.settings.heading == "north" else math.pi - first
+        inclination = math.radians(self.settings.inclination_deg)
         elapsed_s = time_s - self.settings.epoch_s
-        now = first + elapsed_s * math.sqrt(_EARTH_KM3_PER_S2 / place.radius_km**3)
-        before, after = (
-            math.atan2(math.cos(tilt) * math.sin(u), math.cos(u)) for u in (first, now)
-        )
-        east_deg = math.degrees(after - before - _EARTH_RAD_PER_S * elapsed_s)
-        north_deg = math.degrees(math.asin(math.sin(tilt) * math.sin(now)))
+        rad_per_s = math.sqrt(_EARTH_KM3_PER_S2 / self.place.radius_km**3)
+
+        # The argument of latitude is the angle along the orbit from its ascending node.
+        epoch_argument = self._argument_at_epoch(inclination)
+        argument = epoch_argument + elapsed_s * rad_per_s
+
+        epoch_ascension = _right_ascension(epoch_argument, inclination)
+        ascension = _right_ascension(argument, inclination)
+        east_deg = math.degrees(ascension - epoch_ascension - _EARTH_RAD_PER_S * elapsed_s)
         return Viewpoint(
-            (place.longitude_deg + east_deg + 180) % 360 - 180, north_deg, place.altitude_km
+            longitude_deg=(self.place.longitude_deg + east_deg + 180) % 360 - 180,
+            latitude_deg=math.degrees(math.asin(math.sin(inclination) * math.sin(argument))),
+            altitude_km=self.place.altitude_km,
         )
+
+    def _argument_at_epoch(self, inclination: float) -> float:
+        """The argument of latitude at `place`. Angles are in radians."""
+        latitude = math.radians(self.place.latitude_deg)
+        sine = math.sin(latitude) / max(math.sin(inclination), _LEAST_SINE)
+        northbound = math.asin(min(max(sine, -1), 1))
+        return northbound if self.settings.heading == "north" else math.pi - northbound
+
+
+def _right_ascension(argument: float, inclination: float) -> float:
+    """The angle along the equator from the ascending node, at an argument of latitude, in rad."""
+    return math.atan2(math.cos(inclination) * math.sin(argument), math.cos(argument))

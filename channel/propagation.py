@@ -14,10 +14,14 @@ _LOWEST_DEG = 5.0  # below this, the Earth's curve bounds the path through the a
 def clear_sky_loss_db(
     settings: PropagationSettings, elevation_deg: Floats, shadow: Floats
 ) -> Floats:
-    """`shadow` is each terminal's standard normal deviate. The tables' nearest row is taken."""
+    """Each terminal's loss. `shadow` is the standard normal deviate of its shadowing.
+
+    The tables are read at the nearest elevation that they have.
+    """
     row = np.rint(elevation_deg / 10).clip(1, 9).astype(np.int64) - 1
-    return (
-        settings.gases_db / np.sin(np.radians(np.maximum(elevation_deg, _LOWEST_DEG)))
-        + settings.scintillation * _SCINTILLATION_DB[row]
-        + settings.shadowing * _SHADOWING_SIGMA_DB[row] * shadow
-    )
+    loss_db = settings.gases_db / np.sin(np.radians(np.maximum(elevation_deg, _LOWEST_DEG)))
+    if settings.scintillation:
+        loss_db = loss_db + _SCINTILLATION_DB[row]
+    if settings.shadowing:
+        loss_db = loss_db + _SHADOWING_SIGMA_DB[row] * shadow
+    return loss_db

@@ -101,7 +101,7 @@ class ArraySettings(Settings):
 
     @property
     def elements(self) -> int:
-        """0 without an array."""
+        """The number of elements, and 0 without an array."""
         return (self.columns or 0) * (self.rows or self.columns or 0)
 
     @property
@@ -162,7 +162,7 @@ class TerminalSettings(Settings):
     )
 
     def g_over_t(self, satellite: SatelliteSettings) -> float:
-        """As a ratio, net of the antenna's losses."""
+        """G/T in 1/K, as a ratio, net of the antenna's losses."""
         if self.gt_db_per_k is not None:
             return power_ratio(self.gt_db_per_k)
         return self.dish_gain(satellite) * power_ratio(-self.losses_db) / self.noise_temperature_k
@@ -246,9 +246,9 @@ class CsiSettings(Settings):
     @property
     def floor(self) -> float:
         """The power below which a feed is not reported, over the own feed's."""
-        return power_ratio(self.floor_db and -self.floor_db)
+        return 0.0 if self.floor_db is None else power_ratio(-self.floor_db)
 
     @property
     def is_tracked(self) -> bool:
-        """Without an error that is new in each report, there is nothing to average."""
+        """Whether the gateway averages reports. Without `error_db`, there is no point."""
         return self.estimate == "tracked" and self.error_db is not None
