@@ -17,13 +17,14 @@ class BeamcastWarning(UserWarning):
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `name`, or lists them all."""
     known = list(known)
-    if nearest := difflib.get_close_matches(name.lower(), known, n=1):
+    nearest = difflib.get_close_matches(name.lower(), known, n=1)
+    if nearest:
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from: {', '.join(known)}." if known else "There are none to choose from."
 
 
 def listed(names: Iterable[str]) -> str:
-    """Such as "`a`, `b` or `c`", for a setting's description."""
+    """Join names as "`a`, `b` or `c`", for a setting's description."""
     *first, last = (f"`{name}`" for name in names)
     return f"{', '.join(first)} or {last}"
 

@@ -10,12 +10,12 @@ from beamcast.base.errors import BeamcastError
 
 @dataclass(frozen=True, kw_only=True)
 class Tags:
-    """What a plug-in promises, in its attribute `tags`. docs/plugins.md has each one's reward.
+    """What a plug-in promises, in its attribute `tags`. docs/plugins.md says what each gains.
 
     Attributes:
         pure: Its answers do not depend on when, how often or from which thread it is called.
         plans_ahead: A policy that reads no result of past slots.
-        reviews_rounds: Except `view.missed`, at the start of each round.
+        reviews_rounds: A policy that plans ahead, but reads `view.missed` as each round starts.
         draws_each_slot: A clustering or a policy whose clusters serve for one slot each.
         own_feed_only: A precoder that sends each beam from its own feed alone.
         sets_power: A precoder whose W is scaled down to a limit on power, but never up to it.
@@ -34,8 +34,10 @@ class Tags:
     def of(cls, target: Any) -> "Tags":
         """A plug-in's tags. A plain attribute, such as `pure = True`, overrides its tag."""
         tags = getattr(target, "tags", None)
+        if not isinstance(tags, cls):
+            tags = cls()
         plain = {f.name: getattr(target, f.name) for f in fields(cls) if hasattr(target, f.name)}
-        return replace(tags if isinstance(tags, cls) else cls(), **plain)
+        return replace(tags, **plain)
 
 
 @dataclass(frozen=True)

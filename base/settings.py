@@ -18,7 +18,7 @@ Whole = Annotated[int, BeforeValidator(_refuse_booleans)]
 class Settings(BaseModel):
     """An immutable group of settings that refuses unknown names, NaN and infinity."""
 
-    # Defaults are validated so that a real one, written as 0, is a float like any other value.
+    # Defaults are validated too, so that a `Real` default written as 0 becomes a float.
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
     )
