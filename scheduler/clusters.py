@@ -7,7 +7,9 @@ from beamcast.base.arrays import Floats, Ints, Matrix, read_only
 from beamcast.base.errors import BeamcastError
 from beamcast.base.kernels import kernel
 
-_SUM, _MIN, _MAX = range(3)
+_SUM = 0
+_MIN = 1
+_MAX = 2
 
 
 def channel_features(rows: Matrix) -> Floats:
@@ -19,26 +21,35 @@ class Clusters:
     """Clusters numbered from 0, beam by beam.
 
     `sum`, `mean`, `min` and `max` turn a value for each terminal into one for each cluster.
-    A *beam index* counts along `beams`, which leaves out the beams that have no terminals.
+
+    Attributes:
+        members: The terminals, cluster after cluster.
+        size: (clusters,): how many members each has.
+        beam: (clusters,): each one's beam.
+        starts: (clusters + 1,): cluster c is `members[starts[c] : starts[c + 1]]`.
+        beams: The beams that have terminals. A place in this array is a *beam index*.
+        beam_bounds: (beam indexes + 1,): the beam at index i has the clusters from
+            `beam_bounds[i]` up to, but not including, `beam_bounds[i + 1]`.
     """
 
     def __init__(self, members: Ints, sizes: Ints, beam: Ints, beams: Ints | None = None) -> None:
-        """`beam` is each cluster's. Give `beams` if some that have terminals have no cluster."""
-        self.members = read_only(members)  # terminals, cluster after cluster
+        """`beams` is needed only if a beam that has terminals has no cluster."""
+        self.members = read_only(members)
         self.size = read_only(sizes)
         self.beam = read_only(beam)
-        self.starts = read_only(np.concatenate([[0], np.cumsum(sizes)]))  # into `members`
+        self.starts = read_only(np.concatenate([[0], np.cumsum(sizes)]))
         self.beams = read_only(np.unique(beam) if beams is None else beams)
         first = beam.searchsorted(self.beams)
-        self.beam_bounds = read_only(np.append(first, len(sizes)))  # of each beam's clusters
-        self._terminals = members.max() + 1
+        self.beam_bounds = read_only(np.append(first, len(sizes)))
+        self._last_terminal = members.max()
 
     def __len__(self) -> int:
         return len(self.size)
 
     def of_beam(self, beam: int) -> Ints:
         """The clusters of one beam."""
-        return np.arange(*np.searchsorted(self.beam, [beam, beam + 1]))
+        first, end = np.searchsorted(self.beam, [beam, beam + 1])
+        return np.arange(first, end)
 
     def members_of(self, cluster: int) -> Ints:
         """The terminals of one cluster."""
@@ -62,25 +73,33 @@ class Clusters:
 
     def _reduce(self, operation: int, values: ArrayLike) -> Floats:
         array = np.asarray(values)
-        if array.ndim != 1 or len(array) < self._terminals or array.dtype.kind == "c":
+        if array.ndim != 1 or len(array) <= self._last_terminal or array.dtype.kind == "c":
             raise BeamcastError(
                 "sum, mean, min and max of clusters take a real value for each terminal."
             )
-        return _reduce(
-            operation, read_only(np.ascontiguousarray(array, float)), self.members, self.starts
-        )
+        array = read_only(np.ascontiguousarray(array, float))
+        return _reduce(operation, array, self.members, self.starts)
 
 
 @kernel
 def _reduce(operation: int, values: Floats, members: Ints, starts: Ints) -> Floats:
-    """Several times as fast as `ufunc.reduceat` on groups this small."""
+    """On groups as small as clusters, this is several times as fast as `ufunc.reduceat`."""
     results = np.empty(len(starts) - 1)
     for cluster in range(len(results)):
-        total, least, most = 0.0, np.inf, -np.inf
+        total = 0.0
+        least = np.inf
+        most = -np.inf
         for i in range(starts[cluster], starts[cluster + 1]):
             value = values[np.uint64(members[np.uint64(i)])]
-            total, least, most = total + value, min(least, value), max(most, value)
-        results[cluster] = total if operation == _SUM else least if operation == _MIN else most
+            total += value
+            least = min(least, value)
+            most = max(most, value)
+        if operation == _SUM:
+            results[cluster] = total
+        elif operation == _MIN:
+            results[cluster] = least
+        else:
+            results[cluster] = most
     return results
 
 

@@ -19,14 +19,13 @@ class KMeansPlusPlus:
         if len(points) <= wanted:
             return point_of.ravel()
         points = points - points.mean(axis=0)
-        # One trial a centre is the seeding that the paper describes; the default is a greedier one.
-        # More threads would add in a varying order, and a seed would not give one result.
+        # Several threads would add in a varying order, so one seed could give different results.
         with threadpool_limits(1, user_api="openmp"):
             centres, _ = kmeans_plusplus(
                 points,
                 wanted,
                 sample_weight=copies,
-                n_local_trials=1,
+                n_local_trials=1,  # the paper's seeding. The default is greedier
                 random_state=int(rng.integers(2**32)),
             )
             model = KMeans(wanted, init=centres, n_init=1, tol=0).fit(points, sample_weight=copies)

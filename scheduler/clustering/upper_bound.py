@@ -26,8 +26,11 @@ class UpperBound:
         centred = features - features.mean(axis=0)
         half_norms = np.einsum("ij,ij->i", centred, centred) / 2
         clusters: list[Ints] = []
-        for block in np.array_split(references, 1 + _draws * len(features) // _DISTANCES_AT_ONCE):
-            ranking = half_norms - centred[block] @ centred.T  # rises with the distance
-            ranking[np.arange(len(block)), block] = -np.inf
-            clusters.extend(np.sort(np.argpartition(ranking, size - 1)[:, :size]))
+        blocks = 1 + _draws * len(features) // _DISTANCES_AT_ONCE
+        for block in np.array_split(references, blocks):
+            # For a reference r, |x|²/2 − r·x ranks the points x as their distance |x − r| does.
+            ranking = half_norms - centred[block] @ centred.T
+            ranking[np.arange(len(block)), block] = -np.inf  # a reference is in its own cluster
+            nearest = np.argpartition(ranking, size - 1)[:, :size]
+            clusters.extend(np.sort(nearest))
         return clusters
