@@ -84,11 +84,11 @@ def _form_clusters(terminals: Ints, known: Knowledge) -> Clusters | None:
     terminals = terminals[np.argsort(beam[terminals], kind="stable")]
     beam_of_member = beam[terminals]
     place_in_beam = np.arange(len(terminals)) - beam_of_member.searchsorted(beam_of_member)
-    has_seat = place_in_beam < known.setup.cluster_size
-    sizes = np.bincount(beam_of_member[has_seat])
+    fits = place_in_beam < known.setup.cluster_size
+    sizes = np.bincount(beam_of_member[fits])
     served_beams = sizes.nonzero()[0]
     return Clusters(
-        members=terminals[has_seat],
+        members=terminals[fits],
         sizes=sizes[served_beams],
         beam=served_beams,
         beams=known.clock.round.clusters.beams,
@@ -98,8 +98,8 @@ def _form_clusters(terminals: Ints, known: Knowledge) -> Clusters | None:
 def _with_data(terminals: Ints, backlog: Backlog, known: Knowledge) -> Ints:
     """Leave out the beams in which none of `terminals` has data.
 
-    A terminal in the middle of a packet joins those of its beam. It goes first, so that it is sure
-    of a seat.
+    A terminal in the middle of a packet joins those of its beam. It goes first, so that the limit
+    of K members never leaves it out.
     """
     cut = backlog.open_terminals()
     cut = cut[_shares_a_beam(cut, terminals, known) & ~known.learnt.backoff.paused[cut]]

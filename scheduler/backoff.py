@@ -1,6 +1,7 @@
 """Outage back-off: pause the claims of terminals that no ModCod reaches.
 
-Such a terminal stays the least served and the most overdue, and would else hold its beam for good.
+Such a terminal stays the least served and the most overdue. Without a pause, it would hold its
+beam for good.
 """
 
 import numpy as np
@@ -10,24 +11,30 @@ from beamcast.base.kernels import kernel
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.scheduler.clusters import Clusters
 
-_LONGEST_PAUSE = 50  # slots for each cluster that the beam misses, so that retries cost it 2%
-_GRACE, _MOST_GRACE = 8, 32  # misses that each success earns, in which the pause does not grow
-_RECOVERY_DB = 0.5  # a reported fade that has lifted this much since a miss ends the pause
+# The longest pause is this many slots for each cluster of the beam that has a missed member.
+# Retries then cost the beam 2% of its slots.
+_LONGEST_PAUSE = 50
+_PAUSE_GROWTH = 4
+# A terminal's grace is the number of misses that it may have before its pause starts to grow.
+_GRACE_PER_SUCCESS = 8
+_MOST_GRACE = 32
+_RECOVERY_DB = 0.5  # a pause ends once the reported fade has lifted this much since the miss
 
 
 class OutageBackoff:
-    """A pause is one slot, and grows fourfold with each miss once they go on.
+    """A miss pauses a terminal for one slot. Once its grace is spent, each miss quadruples that.
 
-    Half of the pauses, at random, are a slot shorter, or two clusters that jam each other would
-    always try again together.
+    Half of the pauses, at random, are a slot shorter. Otherwise two clusters that jam each other
+    would always try again together.
 
-    Interference comes and goes, but noise does not. So a terminal whose SNR is itself too low gets
-    the longest pause at once, and one that no precoder could reach is paused without a try.
+    Interference comes and goes, but noise does not. So a *weak* terminal, whose SNR is itself too
+    low, gets the longest pause at its first miss. A *hopeless* one, which no precoder could reach,
+    is paused without a try.
 
     Attributes:
-        paused: Whether each terminal's claims are set aside in this slot.
-        out_of_range: Whether it is paused, and its SNR too low; None if that is so of nobody.
-        missed: Whether its last try failed.
+        paused: (terminals,): whether each one's claims are set aside in this slot.
+        out_of_range: (terminals,): whether each is both paused and weak. None if none is weak.
+        missed: (terminals,): whether each one's last try failed.
     """
 
     def __init__(
@@ -37,22 +44,29 @@ class OutageBackoff:
 
         No precoder can add more than `most_gain_db` to that.
         """
-        self._beam, self._spare_db, self._most_gain_db = beam, spare_db, most_gain_db
-        self._pause, self._retry_slot, self._grace = np.zeros((3, len(beam)), np.int64)
-        self._rng, self._beams = rng, beam.max() + 1
-        self._fade_at_miss_db = np.zeros(len(beam))
-        self._version = -1, 0
-        self.paused: Bools = np.zeros(len(beam), bool)
+        terminals = len(beam)
+        self._beam = beam
+        self._beam_count = beam.max() + 1
+        self._spare_db = spare_db
+        self._most_gain_db = most_gain_db
+        self._rng = rng
+        self._pause_slots = np.zeros(terminals, np.int64)
+        self._retry_slot = np.zeros(terminals, np.int64)
+        self._grace = np.zeros(terminals, np.int64)
+        self._fade_at_miss_db = np.zeros(terminals)
+        self._report_version = (-1, 0)  # no report has been read yet
+        self.paused: Bools = np.zeros(terminals, bool)
         self.out_of_range: Bools | None = None
 
     @property
     def missed(self) -> Bools:
-        return self._pause > 0
+        return self._pause_slots > 0
 
     def update(self, slot: int, report: ChannelSnapshot) -> None:
         """Bring `paused` and `out_of_range` up to the start of a slot."""
         self._read(report)
-        self.paused, self.out_of_range = self._retry_slot > slot, None
+        self.paused = self._retry_slot > slot
+        self.out_of_range = None
         if self._any_weak:
             self.paused |= self._hopeless
             self.out_of_range = self.paused & self._weak
@@ -68,56 +82,106 @@ class OutageBackoff:
     ) -> None:
         """Take note of which of a slot's `members` were sent bits, and which were `unreached`."""
         self._read(report)
-        terminals = self._grace, self._pause, self._retry_slot, self._weak, self._beam
-        layout = clusters.beam, clusters.members, clusters.starts
-        luck = self._rng.random(self._beams)
-        _learn(terminals, layout, luck, slot, members, unreached, sent_bits)
-        if (fade_db := report.attenuation_db) is not None:
-            self._fade_at_miss_db[members[unreached]] = fade_db[members[unreached]]
+        _update_pauses(
+            slot=slot,
+            members=members,
+            unreached=unreached,
+            sent_bits=sent_bits,
+            jitter=self._rng.random(self._beam_count),
+            grace=self._grace,
+            pause_slots=self._pause_slots,
+            retry_slot=self._retry_slot,
+            weak=self._weak,
+            beam=self._beam,
+            cluster_beam=clusters.beam,
+            cluster_members=clusters.members,
+            cluster_starts=clusters.starts,
+        )
+        fade_db = report.attenuation_db
+        if fade_db is not None:
+            missed = members[unreached]
+            self._fade_at_miss_db[missed] = fade_db[missed]
 
     def _read(self, report: ChannelSnapshot) -> None:
-        if (version := (report.fade.version, report.path_step)) == self._version:
+        """If the report's fades are new, work out again who is weak and who is hopeless."""
+        version = (report.fade.version, report.path_step)
+        if version == self._report_version:
             return
-        self._version, fade_db, spare_db = version, report.attenuation_db, self._spare_db.copy()
+        self._report_version = version
+        spare_db = self._spare_db.copy()
+        fade_db = report.attenuation_db
         if fade_db is not None:
-            lifted = self.missed & (fade_db < self._fade_at_miss_db - _RECOVERY_DB)
-            self._pause[lifted] = self._retry_slot[lifted] = self._fade_at_miss_db[lifted] = 0
-            # A fade costs at most this, with its noise. The exact loss is dearer to work out.
+            self._resume_recovered(fade_db)
+            # The exact loss is dear, so it is worked out only where this bound on it matters.
             most_loss_db = np.maximum(fade_db, 0) + 10 * np.log10(1 + report.rain_noise)
-            near = np.flatnonzero(spare_db < most_loss_db)
-            spare_db[near] -= report.loss_db(near)
-        self._weak, self._hopeless = spare_db < 0, spare_db < -self._most_gain_db
+            at_risk = np.flatnonzero(spare_db < most_loss_db)
+            spare_db[at_risk] -= report.loss_db(at_risk)
+        self._weak = spare_db < 0
+        self._hopeless = spare_db < -self._most_gain_db
         self._any_weak = self._weak.any()
+
+    def _resume_recovered(self, fade_db: Floats) -> None:
+        """End the pause of each terminal whose fade has lifted since its miss."""
+        recovered = self.missed & (fade_db < self._fade_at_miss_db - _RECOVERY_DB)
+        self._pause_slots[recovered] = 0
+        self._retry_slot[recovered] = 0
+        self._fade_at_miss_db[recovered] = 0
 
 
 @kernel
-def _learn(
-    terminals: tuple[Ints, Ints, Ints, Bools, Ints],
-    layout: tuple[Ints, Ints, Ints],
-    luck: Floats,
+def _update_pauses(
     slot: int,
     members: Ints,
     unreached: Bools,
     sent_bits: Floats,
+    jitter: Floats,
+    grace: Ints,
+    pause_slots: Ints,
+    retry_slot: Ints,
+    weak: Bools,
+    beam: Ints,
+    cluster_beam: Ints,
+    cluster_members: Ints,
+    cluster_starts: Ints,
 ) -> None:
-    grace, pause, retry_slot, weak, beam = terminals
+    """Update `grace`, `pause_slots` and `retry_slot`, each (terminals,), for a slot's members.
+
+    `unreached` and `sent_bits` run over `members`. `jitter` is uniform in [0, 1), (beams,).
+    """
     for i, terminal in enumerate(members):
         if sent_bits[i]:
-            pause[terminal] = retry_slot[terminal] = 0
-            grace[terminal] = min(max(grace[terminal], 0) + _GRACE, _MOST_GRACE)
+            pause_slots[terminal] = 0
+            retry_slot[terminal] = 0
+            grace[terminal] = min(max(grace[terminal], 0) + _GRACE_PER_SUCCESS, _MOST_GRACE)
         elif unreached[i] and retry_slot[terminal] <= slot:
             grace[terminal] -= 1
-            pause[terminal] = 1 if grace[terminal] >= 0 else max(4 * pause[terminal], 1)
-            if weak[terminal] or pause[terminal] > _LONGEST_PAUSE:
-                most = _LONGEST_PAUSE * _missed_clusters(pause, beam[terminal], *layout)
-                pause[terminal] = most if weak[terminal] else min(pause[terminal], most)
-            retry_slot[terminal] = slot + 1 + pause[terminal] - int(2 * luck[beam[terminal]])
+            if grace[terminal] >= 0:
+                pause_slots[terminal] = 1
+            else:
+                pause_slots[terminal] = max(_PAUSE_GROWTH * pause_slots[terminal], 1)
+            if weak[terminal] or pause_slots[terminal] > _LONGEST_PAUSE:
+                longest = _LONGEST_PAUSE * _count_missed_clusters(
+                    beam=beam[terminal],
+                    pause_slots=pause_slots,
+                    cluster_beam=cluster_beam,
+                    members=cluster_members,
+                    starts=cluster_starts,
+                )
+                if weak[terminal] or pause_slots[terminal] > longest:
+                    pause_slots[terminal] = longest
+            slots_early = int(2 * jitter[beam[terminal]])  # 0 or 1
+            retry_slot[terminal] = slot + 1 + pause_slots[terminal] - slots_early
 
 
 @kernel
-def _missed_clusters(pause: Ints, beam: int, beams: Ints, members: Ints, starts: Ints) -> int:
+def _count_missed_clusters(
+    beam: int, pause_slots: Ints, cluster_beam: Ints, members: Ints, starts: Ints
+) -> int:
+    """How many of a beam's clusters have a member whose last try failed."""
+    first = np.searchsorted(cluster_beam, beam)
+    end = np.searchsorted(cluster_beam, beam + 1)
     count = 0
-    for cluster in range(np.searchsorted(beams, beam), np.searchsorted(beams, beam + 1)):
-        if pause[members[starts[cluster] : starts[cluster + 1]]].any():
+    for cluster in range(first, end):
+        if pause_slots[members[starts[cluster] : starts[cluster + 1]]].any():
             count += 1
     return count

@@ -1,8 +1,8 @@
 """Give terminals to beams other than their strongest, to even out the beams' load.
 
-A terminal's load on a beam is the airtime that it needs there: demand / log₂(1 + SNR). From the
-largest demand down, each terminal moves to the beam that most lowers Σ (a beam's load)², until
-none gains by moving.
+A terminal's load on a beam is the airtime that it needs there, in proportion to
+demand / log(1 + SNR). From the largest demand down, each terminal moves to the beam that most
+lowers Σ (a beam's load)². Such sweeps repeat until no terminal moves, up to a limit.
 """
 
 from dataclasses import replace
@@ -14,38 +14,62 @@ from beamcast.base.kernels import kernel
 from beamcast.channel.budget import Channel, reference_to_own_feed
 
 _MOST_SWEEPS = 20
+_ROUNDING = 1 - 1e-12  # keeps a beam that is exactly `within_db` weaker among the options
 
 
 def balanced(
     channel: Channel, demand_bps: Floats, power_w: float, within_db: float, own_feed_reference: bool
 ) -> Channel:
     """The channel, with terminals moved to beams that are at most `within_db` weaker."""
-    least = np.sqrt(channel.own_gain()) * 10 ** (-within_db / 20) * (1 - 1e-12)
-    least[~(least > 0)] = np.inf  # outside the coverage, or deaf
-    terminal, option = np.nonzero(np.abs(channel.matrix) > least[:, None])
+    terminal, option = _options(channel, within_db)
     snr = power_w * np.abs(channel.matrix[terminal, option]) ** 2
-    airtime, beam = demand_bps[terminal] / np.log1p(snr), channel.beam.copy()
-    load = np.bincount(option, airtime * (option == beam[terminal]), channel.matrix.shape[1])
-    order = np.argsort(-demand_bps, kind="stable")[: np.count_nonzero(demand_bps)]
-    bounds = terminal.searchsorted(np.arange(len(beam) + 1))
-    _even_out(beam, load.astype(float), order, bounds, option.copy(), airtime)
+    airtime = demand_bps[terminal] / np.log1p(snr)
+
+    beam = channel.beam.copy()
+    is_taken = option == beam[terminal]
+    load = np.bincount(option[is_taken], airtime[is_taken], minlength=channel.matrix.shape[1])
+    largest_first = np.argsort(-demand_bps, kind="stable")
+    _even_out(
+        beam=beam,
+        load=load.astype(float),
+        order=largest_first[: np.count_nonzero(demand_bps)],
+        bounds=terminal.searchsorted(np.arange(len(beam) + 1)),
+        option=option.copy(),
+        airtime=airtime,
+    )
     matrix = reference_to_own_feed(channel.matrix, beam) if own_feed_reference else channel.matrix
     return replace(channel, matrix=matrix, beam=beam)
+
+
+def _options(channel: Channel, within_db: float) -> tuple[Ints, Ints]:
+    """Each pair of a terminal and a beam that may serve it, sorted by terminal and then by beam."""
+    least_amplitude = np.sqrt(channel.own_gain()) * 10 ** (-within_db / 20) * _ROUNDING
+    # A terminal has no options if it is outside the coverage, or does not hear its own beam.
+    least_amplitude[~(least_amplitude > 0)] = np.inf
+    terminal, option = np.nonzero(np.abs(channel.matrix) > least_amplitude[:, None])
+    return terminal, option
 
 
 @kernel
 def _even_out(
     beam: Ints, load: Floats, order: Ints, bounds: Ints, option: Ints, airtime: Floats
 ) -> None:
-    """Between two `bounds` lie each `option` of a terminal's, and its `airtime` in that beam."""
+    """Move the terminals in `order`, and update each terminal's `beam` and each beam's `load`.
+
+    Terminal t may use the beams `option[bounds[t] : bounds[t + 1]]`. The same span of `airtime`
+    holds its load on each.
+    """
     for _ in range(_MOST_SWEEPS):
         moved = False
-        for i in order:
-            beams, needs = option[bounds[i] : bounds[i + 1]], airtime[bounds[i] : bounds[i + 1]]
+        for terminal in order:
+            beams = option[bounds[terminal] : bounds[terminal + 1]]
+            needs = airtime[bounds[terminal] : bounds[terminal + 1]]
             if len(beams) > 1:
-                load[beam[i]] -= needs[np.searchsorted(beams, beam[i])]
-                best = (needs * (2 * load[beams] + needs)).argmin()
-                moved, beam[i] = moved or beams[best] != beam[i], beams[best]
-                load[beam[i]] += needs[best]
+                load[beam[terminal]] -= needs[np.searchsorted(beams, beam[terminal])]
+                best = (needs * (2 * load[beams] + needs)).argmin()  # (load + need)² − load²
+                if beams[best] != beam[terminal]:
+                    moved = True
+                beam[terminal] = beams[best]
+                load[beam[terminal]] += needs[best]
         if not moved:
             return

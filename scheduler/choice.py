@@ -97,7 +97,8 @@ def _checked_clusters(answer: Any, clusters: Clusters, slot: int) -> Ints:
             f"returned {answer!r:.80} in slot {slot}. Return {len(beams)} whole numbers: a cluster "
             "for each of view.beams, or -1 to leave the beam silent."
         )
-    if (index := _first_stray(choice, bounds)) >= 0:
+    index = _first_stray(choice, bounds)
+    if index >= 0:
         raise ValueError(
             f"chose cluster {choice[index]} for beam {beams[index]} in slot {slot}. That beam's "
             f"clusters are {bounds[index]} to {bounds[index + 1] - 1}; -1 is silence."
