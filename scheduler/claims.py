@@ -2,43 +2,25 @@
 
 import numpy as np
 
-from beamcast.base.arrays import Floats, Ints
-from beamcast.base.kernels import inner_kernel, kernel
+from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.kernels import inner_kernel
+from beamcast.scheduler.recent_bits import RecentBits
 from beamcast.scheduler.view import View
 
+NOBODY = -1  # in place of a terminal
 _MEMORY_ROUNDS = 10
 
 
-class RecentBits:
-    """The bits sent to each terminal, as a sum that forgets exponentially."""
-
-    _time_s = np.inf  # of the last update
-
-    def update(self, view: View, memory_rounds: float) -> Floats:
-        """The sums at the start of a slot, (terminals,). An earlier time starts a new run."""
-        if view.time_s == 0 or view.time_s < self._time_s:
-            self._counted, self._recent = np.zeros((2, len(view.weight)))
-            self._time_s = 0.0
-        slots, self._time_s = round((view.time_s - self._time_s) / view.slot_s), view.time_s
-        kept = np.exp(-slots / (memory_rounds * view.round_slots))
-        _add_new_bits(self._recent, kept, view.sent_bits, self._counted)
-        return self._recent
-
-
-@kernel
-def _add_new_bits(recent: Floats, kept: float, sent: Floats, counted: Floats) -> None:
-    for i in range(len(recent)):
-        recent[i], counted[i] = kept * recent[i] + (sent[i] - counted[i]), sent[i]
-
-
 class Claims:
-    """weight × backlog × the age of the oldest packet, (terminals,).
+    """Each terminal's claim to a slot, (terminals,). A paused terminal has none.
 
-    A beam serves only K terminals in a slot. Visiting each in proportion to the root of its demand
-    then leaves the least data waiting, and equal claims do that. A full queue counts double, since
-    waiting drops its packets. Under full-buffer traffic, a claim is weight over recent bits.
+    claim = weight × queued bits × (1 + the oldest packet's age in slots) × (1 + fill⁴)
 
-    Data of a beam's top priority also inherits K times the highest claim that waits behind it.
+    A beam serves only K terminals in a slot. The least data then waits if each is visited in
+    proportion to the root of its demand, and equal claims bring that about. `fill` is the share of
+    the buffer in use, so a full queue counts double: waiting would drop its packets.
+
+    Under full-buffer traffic, claim = weight / (1 + recent bits).
     """
 
     def __init__(self) -> None:
@@ -47,43 +29,67 @@ class Claims:
     def __call__(self, view: View) -> Floats:
         if view.full_buffer:
             claim = view.weight / (self._recent.update(view, _MEMORY_ROUNDS) + 1)
-            return claim * (view.beam >= 0) * ~view.paused
-        queued, age = view.queued_bits * ~view.paused, 1 + age_slots(view)
-        claim = view.weight * queued * age * (1 + np.square(np.square(queued / view.buffer_bits)))
-        first = view.backlog_bits > 0
-        if (outranked := (queued > 0) & ~first).any():
-            behind = np.zeros(view.beams[-1] + 1)
-            np.maximum.at(behind, view.beam[outranked], claim[outranked])
-            claim += first * min(view.cluster_size, len(claim)) * behind[view.beam]
+            claim[(view.beam < 0) | view.paused] = 0
+            return claim
+        queued_bits = np.where(view.paused, 0.0, view.queued_bits)
+        age = 1 + age_slots(view)
+        fill = queued_bits / view.buffer_bits
+        claim = view.weight * queued_bits * age * (1 + np.square(np.square(fill)))
+        _inherit_outranked_claims(claim, queued_bits > 0, view)
         return claim
 
 
+def _inherit_outranked_claims(claim: Floats, is_waiting: Bools, view: View) -> None:
+    """Add to each claim of a beam's top priority K times the highest claim that waits behind it."""
+    goes_first = view.backlog_bits > 0
+    is_outranked = is_waiting & ~goes_first
+    if not is_outranked.any():
+        return
+    highest_behind = np.zeros(view.beams[-1] + 1)
+    np.maximum.at(highest_behind, view.beam[is_outranked], claim[is_outranked])
+    size = min(view.cluster_size, len(claim))
+    claim += np.where(goes_first, size * highest_behind[view.beam], 0.0)
+
+
 def age_slots(view: View) -> Floats:
-    """Of each terminal's oldest packet; 0 if it has none."""
+    """The age in slots of each terminal's oldest packet, (terminals,); 0 if it has none."""
     return np.maximum(view.time_s - view.queued_since_s, 0) / view.slot_s
 
 
 def by_beam(view: View) -> tuple[Ints, Ints]:
-    """The covered terminals, beam after beam, and the bounds between `view.beams`."""
+    """All terminals in the order of their beams, and the bounds between the beams.
+
+    Those of `view.beams[i]` are `order[bounds[i] : bounds[i + 1]]`. Terminals outside the coverage
+    come before `bounds[0]`.
+    """
     order = np.argsort(view.beam, kind="stable")
-    return order, np.append(view.beam[order].searchsorted(view.beams), len(order))
+    starts = view.beam[order].searchsorted(view.beams)
+    return order, np.append(starts, len(order))
 
 
 @inner_kernel
-def highest(claim: Floats, among: Ints, chosen: Ints) -> float:
-    """Fill `chosen` with those `among` that have the highest claims, then -1. Returns their sum."""
-    count, total = 0, 0.0
-    for terminal in among:
-        own = claim[terminal]
-        if own <= 0 or (count == len(chosen) and own <= claim[chosen[-1]]):
+def choose_highest(claim: Floats, candidates: Ints, chosen: Ints) -> float:
+    """Fill `chosen` with the candidates of the highest claims, and return the sum of those claims.
+
+    The highest comes first. Only a claim above 0 is chosen, and places left over hold NOBODY.
+    """
+    count = 0
+    for terminal in candidates:
+        new_claim = claim[terminal]
+        if new_claim <= 0 or (count == len(chosen) and new_claim <= claim[chosen[-1]]):
             continue
-        place, count = min(count, len(chosen) - 1), min(count + 1, len(chosen))
-        while place and claim[chosen[place - 1]] < own:
-            chosen[place], place = chosen[place - 1], place - 1
+        # An insertion sort. If `chosen` is full, its last terminal drops out.
+        place = min(count, len(chosen) - 1)
+        count = min(count + 1, len(chosen))
+        while place and claim[chosen[place - 1]] < new_claim:
+            chosen[place] = chosen[place - 1]
+            place -= 1
         chosen[place] = terminal
+
+    total = 0.0
     for place in range(len(chosen)):
         if place < count:
             total += claim[chosen[place]]
         else:
-            chosen[place] = -1
+            chosen[place] = NOBODY
     return total

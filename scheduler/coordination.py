@@ -3,101 +3,108 @@
 A precoder cannot keep apart clusters whose channels are alike. With ρ the correlation of two
 clusters' mean channels, each loses about 0.7·|ρ|⁶ of its rate to the other. In a regression over
 the presets, sixth powers fit about as well as any, with a factor from 0.5 to 0.8.
+
+A cluster's *overlap* is Σ |ρ|⁶ over the neighbouring beams' clusters that share its slot.
 """
 
 import numpy as np
 
 from beamcast.base.arrays import Bools, Floats, Ints, Matrix
-from beamcast.base.kernels import kernel, summing_kernel
+from beamcast.base.kernels import inner_kernel, kernel, summing_kernel
 from beamcast.scheduler.decision import SILENT
+from beamcast.scheduler.directions import (
+    LOCAL_FEEDS,
+    beam_correlation,
+    in_few_feeds,
+    strongest_feeds,
+)
 
-_LOSS, _MOST_LOSS = 0.7, 0.8  # the cap leaves even the most disturbed cluster a claim
+_LOSS_PER_OVERLAP = 0.7  # as a share of a cluster's rate
+_MOST_LOSS = 0.8  # this cap leaves even the most disturbed cluster a claim
 _NEIGHBOURS = 6
-_FEEDS = 12  # the strongest in a beam, over which its clusters are compared with others
-_ENOUGH = 0.9  # of a channel's power, for those feeds to stand for it
 _SWEEPS = 3
-
-
-def unit_rows(rows: Matrix) -> Matrix:
-    """Rows of unit length, in single precision, which is ample for choosing an order."""
-    norms = np.linalg.norm(rows, axis=1, keepdims=True)
-    rows = rows / np.where(norms > 0, norms, 1)
-    rows[np.abs(rows) < 1e-12] = 0  # their products would be denormal, and slow
-    return rows.astype(np.complex64 if np.iscomplexobj(rows) else np.float32)
-
-
-def in_few_feeds(directions: list[Matrix]) -> list[Matrix]:
-    """Each beam's unit channels, in a basis where a beam's own few strongest feeds describe them.
-
-    A reflector's feeds are one already. An array's elements are all heard alike, so their channels
-    are projected on the orthonormal basis nearest to the beams' mean channels.
-    """
-    strongest = [np.sort(np.abs(rows[0]) ** 2)[-_FEEDS:].sum() for rows in directions]
-    if np.median([share for share in strongest if share] or [1]) > _ENOUGH:
-        return directions
-    centres = unit_rows(np.stack([rows.mean(axis=0) for rows in directions]))
-    left, _, right = np.linalg.svd(centres, full_matrices=False)
-    return [rows @ (left @ right).conj().T for rows in directions]
-
-
-def beam_likeness(directions: list[Matrix]) -> Floats:
-    """|ρ| between beams, from each one's unit channels, (clusters, feeds); -1 on the diagonal."""
-    centres = unit_rows(np.stack([rows.mean(axis=0) for rows in directions]))
-    likeness = np.abs(centres @ centres.conj().T)
-    np.fill_diagonal(likeness, -1)
-    return likeness
-
-
-def most_alike(likeness: Floats, count: int) -> Ints:
-    """Each beam's neighbours, (beams, count), or all the others if those are fewer."""
-    return np.argsort(-likeness, kind="stable")[:, :-1][:, :count]
 
 
 class Coordinator:
     """Improves a choice of clusters, one beam at a time, for what they cost each other.
 
     Attributes:
-        likeness: That of `beam_likeness`.
-        neighbours: Those of `most_alike`.
+        beam_correlation: (beam indexes, beam indexes): |ρ| between beams; -1 on the diagonal.
+        neighbours: (beam indexes, neighbours): the other beams most correlated with each. Where
+            there are too few beams, it holds all the others.
     """
 
-    def __init__(self, directions: list[Matrix], bounds: Ints, count: int = _NEIGHBOURS) -> None:
-        """`directions` are each beam's unit mean channels, and `bounds` those of its clusters."""
+    def __init__(
+        self, directions: list[Matrix], bounds: Ints, neighbours: int = _NEIGHBOURS
+    ) -> None:
+        """`directions` has the unit mean channels of each beam's clusters, (clusters, feeds).
+
+        `bounds` is `Clusters.beam_bounds`.
+        """
         directions = in_few_feeds(directions)
-        self.likeness = beam_likeness(directions)
-        self.neighbours = np.ascontiguousarray(most_alike(self.likeness, count))
-        feeds = np.stack([np.argsort(-np.abs(rows).sum(axis=0))[:_FEEDS] for rows in directions])
-        local = np.hstack(
-            [rows[:, own].T.conj() for rows, own in zip(directions, feeds, strict=True)]
-        )
-        local = np.ascontiguousarray(np.pad(local, ((0, _FEEDS - len(local)), (0, 0))))
-        self._layout = bounds, self.neighbours, feeds, np.concatenate(directions), local
+        self.beam_correlation = beam_correlation(directions)
+        ranked = np.argsort(-self.beam_correlation, kind="stable")
+        other_beams = ranked[:, :-1]  # each beam ranks itself last
+        self.neighbours = np.ascontiguousarray(other_beams[:, :neighbours])
+        self._bounds = bounds
+        self._direction = np.concatenate(directions)
+        self._feeds = np.stack([strongest_feeds(rows) for rows in directions])
+        self._local = _local_conjugates(directions, self._feeds)
 
     def coordinate(self, choice: Ints, score: Floats, stake: Floats, rivals: Bools) -> None:
         """Change `choice` among the `rivals`, to raise Σ (score − stake × share of rate lost)."""
-        met = np.full(self.neighbours.shape, SILENT)
+        last_seen = np.full(self.neighbours.shape, SILENT)
         for _ in range(_SWEEPS):
-            _sweep(choice, score, stake, rivals, met, *self._layout)
+            _sweep(
+                choice=choice,
+                score=score,
+                stake=stake,
+                rivals=rivals,
+                last_seen=last_seen,
+                bounds=self._bounds,
+                neighbours=self.neighbours,
+                feeds=self._feeds,
+                direction=self._direction,
+                local=self._local,
+            )
 
-    def overlaps(self, index: int, own: Ints, others: Ints) -> Floats:
-        """Σ |ρ|⁶ of each row of the clusters `others` with each of a beam's `own`, (rows, own)."""
-        *_, feeds, direction, local = self._layout
-        return _overlaps(local.take(own, axis=1), feeds[index], direction, others)
+    def overlaps(self, index: int, candidates: Ints, interferers: Ints) -> Floats:
+        """The overlap that each candidate would have in each slot, (slots, candidates).
+
+        `candidates` are clusters of the beam at `index`. `interferers` holds the clusters of other
+        beams in each slot, (slots, other beams).
+        """
+        local = self._local.take(candidates, axis=1)
+        return _overlaps(local, self._feeds[index], self._direction, interferers)
+
+
+def _local_conjugates(directions: list[Matrix], feeds: Ints) -> Matrix:
+    """The conjugate of each cluster's direction at its beam's `feeds`, (LOCAL_FEEDS, clusters).
+
+    Where the payload has fewer feeds than that, the last rows are 0.
+    """
+    of_beams = [
+        rows[:, beam_feeds].T.conj() for rows, beam_feeds in zip(directions, feeds, strict=True)
+    ]
+    local = np.hstack(of_beams)
+    missing_rows = LOCAL_FEEDS - len(local)
+    return np.ascontiguousarray(np.pad(local, ((0, missing_rows), (0, 0))))
 
 
 @kernel
-def _overlaps(local: Matrix, feeds: Ints, direction: Matrix, others: Ints) -> Floats:
-    theirs, correlation = np.zeros(_FEEDS, local.dtype), np.empty(local.shape[1], local.dtype)
-    overlaps = np.zeros((len(others), len(correlation)))
-    for row in range(len(others)):
-        overlap = overlaps[row]
-        for other in others[row]:
+def _overlaps(local: Matrix, feeds: Ints, direction: Matrix, interferers: Ints) -> Floats:
+    interferer_at_feeds = np.zeros(LOCAL_FEEDS, local.dtype)
+    correlation = np.empty(local.shape[1], local.dtype)
+    overlaps = np.zeros((len(interferers), len(correlation)))
+    for slot in range(len(interferers)):
+        overlap = overlaps[slot]
+        for interferer in interferers[slot]:
             for k in range(len(feeds)):
-                theirs[k] = direction[other, feeds[k]]
-            _correlate(local, 0, theirs, correlation)
+                interferer_at_feeds[k] = direction[interferer, feeds[k]]
+            _correlate(local, 0, interferer_at_feeds, correlation)
             for i in range(len(overlap)):
-                power = np.float64(correlation[i].real) ** 2 + np.float64(correlation[i].imag) ** 2
-                overlap[i] += power * power * power
+                squared = _squared_magnitude(correlation[i])
+                overlap[i] += squared * squared * squared
     return overlaps
 
 
@@ -107,63 +114,90 @@ def _sweep(
     score: Floats,
     stake: Floats,
     rivals: Bools,
-    met: Ints,
+    last_seen: Ints,
     bounds: Ints,
     neighbours: Ints,
     feeds: Ints,
     direction: Matrix,
     local: Matrix,
 ) -> None:
-    """`local[k, c]` is the conjugate of cluster c's direction at the k-th of its beam's `feeds`.
+    """Let each beam in turn choose the rival of the highest utility, given its neighbours' choices.
 
-    `met` holds the neighbours' clusters that each beam last chose against.
+    A cluster's utility is its score, less the stakes that it and those neighbours would lose.
+
+    `last_seen` holds the neighbours' clusters when each beam last chose, (beam indexes,
+    neighbours). A beam chooses again only if they have changed.
     """
-    most = np.diff(bounds).max()
-    theirs, correlation = np.zeros(_FEEDS, local.dtype), np.empty(most, local.dtype)
-    worth, overlap = np.empty(most), np.empty(most)
+    most_clusters = np.diff(bounds).max()
+    interferer_at_feeds = np.zeros(LOCAL_FEEDS, local.dtype)
+    correlation = np.empty(most_clusters, local.dtype)
+    utility = np.empty(most_clusters)
+    overlap = np.empty(most_clusters)
     for beam in range(len(choice)):
-        moved = False
+        neighbours_changed = False
         for k, neighbour in enumerate(neighbours[beam]):
-            moved |= met[beam, k] != choice[neighbour]
-            met[beam, k] = choice[neighbour]
-        if choice[beam] == SILENT or not moved:
+            neighbours_changed |= last_seen[beam, k] != choice[neighbour]
+            last_seen[beam, k] = choice[neighbour]
+        if choice[beam] == SILENT or not neighbours_changed:
             continue
-        first, count = bounds[beam], bounds[beam + 1] - bounds[beam]
-        own_score, own_stake = score[first : first + count], stake[first : first + count]
+
+        first = bounds[beam]
+        count = bounds[beam + 1] - first
+        beam_score = score[first : first + count]
+        beam_stake = stake[first : first + count]
         for i in range(count):
-            worth[i], overlap[i] = own_score[i], 0
+            utility[i] = beam_score[i]
+            overlap[i] = 0
+
+        # Charge each cluster for what it would cost the neighbours.
         for neighbour in neighbours[beam]:
-            other = choice[neighbour]
-            if other == SILENT:
+            interferer = choice[neighbour]
+            if interferer == SILENT:
                 continue
             for k, feed in enumerate(feeds[beam]):
-                theirs[k] = direction[other, feed]
-            _correlate(local, first, theirs, correlation[:count])
-            their_loss = _LOSS * stake[other]
+                interferer_at_feeds[k] = direction[interferer, feed]
+            _correlate(local, first, interferer_at_feeds, correlation[:count])
+            cost_per_overlap = _LOSS_PER_OVERLAP * stake[interferer]
             for i in range(count):
-                power = np.float64(correlation[i].real) ** 2 + np.float64(correlation[i].imag) ** 2
-                overlap[i] += power * power * power
-                worth[i] -= their_loss * power * power * power
+                squared = _squared_magnitude(correlation[i])
+                overlap[i] += squared * squared * squared
+                utility[i] -= cost_per_overlap * squared * squared * squared
+
+        # Charge it for what they would cost it.
         for i in range(count):
-            worth[i] -= own_stake[i] * min(_LOSS * overlap[i], _MOST_LOSS)
-        own_rivals, best = rivals[first : first + count], worth[choice[beam] - first]
+            utility[i] -= beam_stake[i] * min(_LOSS_PER_OVERLAP * overlap[i], _MOST_LOSS)
+
+        is_rival = rivals[first : first + count]
+        best_utility = utility[choice[beam] - first]
         for i in range(count):
-            if worth[i] > best and own_rivals[i]:
-                choice[beam], best = first + i, worth[i]
+            if utility[i] > best_utility and is_rival[i]:
+                choice[beam] = first + i
+                best_utility = utility[i]
+
+
+@inner_kernel
+def _squared_magnitude(value: complex) -> float:
+    """|value|², in double precision."""
+    return np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
 
 
 @summing_kernel
-def _correlate(local: Matrix, first: int, theirs: Matrix, correlation: Matrix) -> None:
-    """theirs @ local[:, first:]. Four feeds at a time is what the compiler will vectorise."""
+def _correlate(local: Matrix, first: int, interferer: Matrix, correlation: Matrix) -> None:
+    """Set `correlation` to interferer @ local[:, first : first + len(correlation)].
+
+    The loop takes four feeds at a time, which the compiler will vectorise. So LOCAL_FEEDS must be
+    a multiple of four.
+    """
     for i in range(len(correlation)):
         correlation[i] = 0
-    for k in range(0, _FEEDS, 4):
-        a, b, c, d = theirs[k], theirs[k + 1], theirs[k + 2], theirs[k + 3]
-        w, x, y, z = (
-            local[k, first:],
-            local[k + 1, first:],
-            local[k + 2, first:],
-            local[k + 3, first:],
-        )
+    for k in range(0, LOCAL_FEEDS, 4):
+        gain0 = interferer[k]
+        gain1 = interferer[k + 1]
+        gain2 = interferer[k + 2]
+        gain3 = interferer[k + 3]
+        row0 = local[k, first:]
+        row1 = local[k + 1, first:]
+        row2 = local[k + 2, first:]
+        row3 = local[k + 3, first:]
         for i in range(len(correlation)):
-            correlation[i] += a * w[i] + b * x[i] + c * y[i] + d * z[i]
+            correlation[i] += gain0 * row0[i] + gain1 * row1[i] + gain2 * row2[i] + gain3 * row3[i]

@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from beamcast.base.arrays import Bools, Floats, Ints, Matrix, read_only
 from beamcast.base.errors import BeamcastError
 from beamcast.scheduler.clusters import Clusters
-from beamcast.scheduler.coordination import Coordinator, unit_rows
+from beamcast.scheduler.coordination import Coordinator
 from beamcast.scheduler.decision import SILENT
+from beamcast.scheduler.directions import unit_rows
 from beamcast.scheduler.knowledge import Knowledge
 from beamcast.scheduler.ranking import leaders, rivals_of
 
@@ -26,9 +27,8 @@ class View:
         self._queues = known.queues
         self._learnt = known.learnt
         self._rng = rng
-        self._coordinators: dict[
-            object, Coordinator
-        ] = {}  # holds only that of the present channels
+        self._coordinator: Coordinator | None = None
+        self._coordinator_key: tuple[Clusters, int] | None = None  # what it was built for
 
     @property
     def time_s(self) -> float:
@@ -47,12 +47,12 @@ class View:
 
     @property
     def round_slots(self) -> int:
-        """The round's length."""
+        """The round's length in slots."""
         return self._clock.round.slots
 
     @property
     def slot_in_round(self) -> int:
-        """0 at the start of each round, which is the only time that `clusters` can change."""
+        """The slot's place in its round, from 0. `clusters` can change only when this is 0."""
         return self._clock.slot_in_round
 
     @property
@@ -72,7 +72,10 @@ class View:
 
     @property
     def clusters(self) -> Clusters:
-        """With `size`, `beam`, `of_beam(b)`, `members_of(c)`, `sum`, `mean`, `min` and `max`."""
+        """This round's clusters.
+
+        They have `size`, `beam`, `of_beam(b)`, `members_of(c)`, `sum`, `mean`, `min` and `max`.
+        """
         return self._clock.round.clusters
 
     @property
@@ -87,7 +90,7 @@ class View:
 
     @property
     def waited(self) -> Ints:
-        """The slots since each cluster was last served. One that never was counts from slot -1."""
+        """The slots since each cluster was last served, or since slot -1 if it never was."""
         return self._clock.slot - self._clock.round.last_slot
 
     @property
@@ -97,7 +100,7 @@ class View:
 
     @property
     def lit(self) -> Bools:
-        """Whether each of `beams` is lit. A plan sees those of the dwell that has just ended."""
+        """Whether each of `beams` is lit. A hopping plan sees the dwell that has just ended."""
         dwells = self._clock.dwells
         return np.ones(len(self.beams), bool) if dwells is None else dwells.lit[self.beams]
 
@@ -119,21 +122,23 @@ class View:
 
     @property
     def dwell_s(self) -> float:
-        """The same in seconds."""
+        """The dwell's length in seconds."""
         return self._clock.timing.dwell_s
 
     @property
     def dark_dwells(self) -> Ints:
-        """The dwells that each of `beams` has been dark for, up to this one."""
-        if (dwells := self._clock.dwells) is None:
+        """For how many dwells in a row each of `beams` was dark, just before this one."""
+        dwells = self._clock.dwells
+        if dwells is None:
             return np.zeros(len(self.beams), np.int64)
         return dwells.number - 1 - dwells.last_lit[self.beams]
 
     @property
     def coupling(self) -> Floats:
-        """(beams, beams): the mean power that the row's terminals get from the column's feed.
+        """How strongly each of `beams` hears each other's feed in clear sky, (beams, beams).
 
-        It is over that from their own, in clear sky, and 0 between beams of different colours.
+        Entry [i, j] is the mean power that beam i's terminals get from beam j's feed, divided by
+        that from their own feed. It is 0 between beams of different colours.
         """
         return self._setup.coupling()[np.ix_(self.beams, self.beams)]
 
@@ -144,7 +149,7 @@ class View:
 
     @property
     def power_w(self) -> float:
-        """P, so that a terminal's SNR from a feed is P·|h|²."""
+        """The power P for which a terminal's SNR from a feed is P·|h|²."""
         return self._setup.power_w
 
     @property
@@ -154,7 +159,7 @@ class View:
 
     @property
     def feed_power_w(self) -> Floats:
-        """The power of the own feed of each of `beams`, unless a `Choice` sets another."""
+        """For each of `beams`, the power of its own feed, unless a `Choice` sets another."""
         return self._setup.budget.beam_power_w[self.beams]
 
     @property
@@ -170,25 +175,32 @@ class View:
     @property
     def positions_deg(self) -> Floats:
         """Each terminal's latitude and longitude."""
-        return self._geometry(self._setup.positions_deg)
+        return self._require_positions(self._setup.positions_deg)
 
     @property
     def beam_offsets_deg(self) -> Floats:
         """Each terminal's angle east and north of its beam's axis, as the satellite sees it."""
-        return self._geometry(self._setup.beam_offsets_deg)
+        return self._require_positions(self._setup.beam_offsets_deg)
 
     @property
     def channel_step(self) -> int:
-        """It changes when the satellite or a series has moved on, and cached channels are stale."""
+        """A number that changes when the satellite, or a series of channels, has moved on.
+
+        Whatever a policy has kept of the channels is then stale.
+        """
         return self._known.report.path_step
 
     def channels(self, terminals: ArrayLike) -> Matrix:
-        """Reported channels, (terminals, feeds), less each feed's own phase, so often real."""
+        """The reported channels of `terminals`, (terminals, feeds).
+
+        Each feed's constant phase is taken out, so they are often real.
+        """
         return self._known.report.rows(np.asarray(terminals, np.int64).ravel())
 
     def mean_channels(self, clusters: ArrayLike) -> Matrix:
         """The mean reported channel of each of `clusters`, (clusters, feeds)."""
-        members, bounds = self.clusters.gather(np.arange(len(self.clusters))[np.ravel(clusters)])
+        numbers = np.arange(len(self.clusters))[np.ravel(clusters)]  # indexing checks the range
+        members, bounds = self.clusters.gather(numbers)
         return np.add.reduceat(self.channels(members), bounds[:-1]) / np.diff(bounds)[:, None]
 
     @property
@@ -203,7 +215,7 @@ class View:
 
     @property
     def paused(self) -> Bools:
-        """Whether each terminal waits for its next try, after one that did not reach it."""
+        """Whether each terminal is out of reach for now, and has its claims set aside."""
         return self._learnt.backoff.paused.copy()
 
     @property
@@ -229,7 +241,10 @@ class View:
 
     @property
     def queued_since_s(self) -> Floats:
-        """When the oldest of those bits arrived; infinite where there are none, or no queues."""
+        """When the oldest of each terminal's `queued_bits` arrived.
+
+        It is infinite for an empty queue, and under full-buffer traffic.
+        """
         backlog = self._queues.backlog
         return np.full(len(self.weight), np.inf) if backlog is None else backlog.oldest_arrival_s()
 
@@ -247,7 +262,7 @@ class View:
 
     @property
     def deadline_s(self) -> Floats:
-        """When that packet falls due."""
+        """When each terminal's oldest packet falls due; infinite where `backlog_bits` is 0."""
         return self.arrival_s + self._setup.qos.deadline_s
 
     @property
@@ -258,7 +273,7 @@ class View:
 
     @property
     def rate_bps(self) -> Floats:
-        """Each cluster's expected rate, from its weakest member that would be in the frame."""
+        """Each cluster's expected rate, which the weakest member in its frame would set."""
         rates = self._learnt.rates
         sinr_db = rates.sinr_db(self._known.report)
         if self._queues.backlog is None:
@@ -269,19 +284,20 @@ class View:
 
     @property
     def slot_bits(self) -> Floats:
-        """What each cluster can expect to be sent in a slot: at its rate, or its whole backlog."""
+        """The bits that each cluster can expect in a slot: rate × time, up to its backlog."""
         bits = self.rate_bps * self.slot_s
         return bits if self.full_buffer else np.minimum(bits, self.clusters.sum(self.backlog_bits))
 
     def best(self, score: ArrayLike, stake: ArrayLike | None = None) -> Ints:
         """Each beam's cluster with the highest score, or -1 if it is dark or has no data.
 
-        Three things outrank the score, in this order: having data; not being paused, as a cluster
-        is whose data is out of reach; and strict priority. A tie goes to the cluster that has
-        waited longest.
+        Three things outrank the score, in this order: having data, not being paused, and strict
+        priority. A cluster is paused if its data is for terminals that are out of reach. A tie goes
+        to the cluster that has waited longest.
 
-        `stake` is the part of each score that is in proportion to the cluster's rate. Given that,
-        the beams choose together, and allow for the rate that their clusters cost each other.
+        `stake` is the part of each score that is in proportion to the cluster's rate. With a stake
+        and a precoder, the beams choose together, and allow for the rate that their clusters cost
+        each other.
         """
         score = np.asarray(score, float)
         if score.shape != (len(self.clusters),) or np.isnan(score.min()):
@@ -290,11 +306,11 @@ class View:
             )
         score = np.ascontiguousarray(score)
         choice = leaders(
-            self.clusters.beam_bounds,
-            self._queues.readiness,
-            self._queues.top_priority,
-            score,
-            self._clock.round.last_slot,
+            bounds=self.clusters.beam_bounds,
+            readiness=self._queues.readiness,
+            priority=self._queues.top_priority,
+            score=score,
+            last_slot=self._clock.round.last_slot,
         )
         if self.hopping:
             choice[~self.lit] = SILENT
@@ -308,24 +324,26 @@ class View:
 
     def _choose_together(self, choice: Ints, score: Floats, stake: Floats) -> None:
         """Change `choice`, to allow for the rate that the chosen clusters cost each other."""
-        # In every other slot, nobody makes way for a cluster that was missed. Otherwise, if the
-        # correlation misjudged it, its neighbours would pick the same bad partners for good.
+        # The correlation may have misjudged a cluster that was missed. Its neighbours would then
+        # pick the same bad partners for it for good. So in odd slots, it has no stake.
         if self._clock.slot % 2:
             stake = np.where(self.clusters.max(self.missed), 0, stake)
         bounds = self.clusters.beam_bounds
         rivals = rivals_of(choice, bounds, self._queues.readiness, self._queues.top_priority)
-        self._coordinator().coordinate(choice, score, stake, rivals)
+        self._current_coordinator().coordinate(choice, score, stake, rivals)
 
-    def _coordinator(self) -> Coordinator:
+    def _current_coordinator(self) -> Coordinator:
+        """The coordinator is built anew when the clusters or the channels have changed."""
         key = (self.clusters, self.channel_step)
-        if key not in self._coordinators:
+        if self._coordinator is None or key != self._coordinator_key:
             means = (self.mean_channels(self.clusters.of_beam(beam)) for beam in self.beams)
             directions = [unit_rows(rows) for rows in means]
-            self._coordinators = {key: Coordinator(directions, self.clusters.beam_bounds)}
-        return self._coordinators[key]
+            self._coordinator = Coordinator(directions, self.clusters.beam_bounds)
+            self._coordinator_key = key
+        return self._coordinator
 
     @staticmethod
-    def _geometry(values: Floats | None) -> Floats:
+    def _require_positions(values: Floats | None) -> Floats:
         if values is None:
             raise BeamcastError(
                 "it needs the terminals' positions, and channel.file has none. "

@@ -10,11 +10,16 @@ from beamcast.base.arrays import Bools, Floats, Ints
 from beamcast.base.errors import BeamcastError
 from beamcast.scheduler.view import View
 
+_SPACING_PRECODED = 1.5
+_SPACING_UNPRECODED = 8
+_ROUNDING = 1e-9  # in dwells. A time that is a whole number of them must not be rounded down
 
-def overlap(view: View) -> Floats:
-    """The mean coupling of each two of `view.beams`, held to 1, and 0 on the diagonal."""
+
+def mutual_coupling(view: View) -> Floats:
+    """`view.coupling` averaged over both ways, and at most 1. The diagonal is 0."""
     coupling = view.coupling
-    return np.minimum(coupling + coupling.T, 2) / 2 * (1 - np.eye(len(coupling)))
+    mean = np.minimum(coupling + coupling.T, 2) / 2
+    return mean * (1 - np.eye(len(coupling)))
 
 
 @dataclass
@@ -32,26 +37,34 @@ class Spaced:
     def pick(self, view: View, claim: Floats, due: Bools) -> Ints:
         """Up to `most_lit` beam indexes: all that are `due`, then those with a claim above 0.
 
-        Each pick scales another beam's claim by exp(−spacing × their overlap).
+        Each pick scales another beam's claim by exp(−spacing × their mutual coupling).
         """
         if view.dwell == 0:
-            spacing = (1.5 if view.precoded else 8) if self.spacing is None else self.spacing
-            self._cost = spacing * overlap(view)
+            self._penalty = self._spacing_for(view) * mutual_coupling(view)
         picks = list(np.flatnonzero(due))
         with np.errstate(divide="ignore"):
-            merit = np.log(claim * ~due) - self._cost[due].sum(axis=0)
-        while len(picks) < view.most_lit and merit[index := merit.argmax()] > -np.inf:
+            log_claim = np.log(np.where(due, 0.0, claim)) - self._penalty[due].sum(axis=0)
+        while len(picks) < view.most_lit:
+            index = log_claim.argmax()
+            if not log_claim[index] > -np.inf:
+                break
             picks.append(index)
-            merit -= self._cost[index]
-            merit[index] = -np.inf
+            log_claim -= self._penalty[index]
+            log_claim[index] = -np.inf
         return np.array(picks, np.int64)
+
+    def _spacing_for(self, view: View) -> float:
+        if self.spacing is not None:
+            return self.spacing
+        return _SPACING_PRECODED if view.precoded else _SPACING_UNPRECODED
 
 
 def revisit_dwells(view: View, revisit_s: float) -> int:
-    """The whole dwells within a revisit time. It is refused if they cannot light every beam."""
+    """The whole dwells within a revisit time. Raises if they are too few to light every beam."""
     dwell_s = view.dwell_s
     beams = len(view.beams)
-    dwells, least = math.floor(revisit_s / dwell_s + 1e-9), math.ceil(beams / view.most_lit)
+    dwells = math.floor(revisit_s / dwell_s + _ROUNDING)
+    least = math.ceil(beams / view.most_lit)
     if dwells < least:
         raise BeamcastError(
             f"lighting {beams} beams, {view.most_lit} at a time, takes {least} dwells of "

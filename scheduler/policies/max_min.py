@@ -7,7 +7,7 @@ from pydantic.dataclasses import dataclass
 from beamcast.base.arrays import Floats, Ints
 from beamcast.base.kernels import kernel
 from beamcast.scheduler.decision import SILENT
-from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
+from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, rate_and_bits_at_stake
 from beamcast.scheduler.view import View
 
 
@@ -28,49 +28,65 @@ class MaxMin(SlotBySlot):
     )
 
     def next_clusters(self, view: View) -> Ints:
-        service, clusters = view.sent_bits / view.weight, view.clusters
-        (rate_bps, full_bits), weight = fills_slot(view), clusters.sum(view.weight)
-        # A cluster may fall behind to wait for better neighbours: by one slot's share at first, and
-        # by more as that becomes a smaller part of all that it has been sent.
-        share, lowest = full_bits / weight, clusters.min(service)
-        stake = np.maximum(share, np.sqrt(share * lowest) / 2)
+        clusters = view.clusters
+        service = view.sent_bits / view.weight
+        least_service = clusters.min(service)
+        cluster_weight = clusters.sum(view.weight)
+        rate_bps, bits_at_stake = rate_and_bits_at_stake(view)
+        # The stake is how far a cluster may fall behind, to wait for better neighbours. At first it
+        # is the service of one slot. Later it grows with the root of the service so far.
+        slot_service = bits_at_stake / cluster_weight
+        stake = np.maximum(slot_service, np.sqrt(slot_service * least_service) / 2)
         if view.full_buffer:
-            return self.best(view, -lowest, stake)
-        if view.time_s == 0 or not hasattr(self, "_waited"):
-            self._waited = np.zeros(len(service))  # slots
-        backlog = view.backlog_bits
-        self._waited = (self._waited + 1) * (backlog > 0)
-        full_share = rate_bps * view.slot_s / weight
-        longest_wait = self.patience * np.bincount(clusters.beam)[clusters.beam]
-        terminals = (
-            service,
-            np.where(backlog > view.buffer_bits / 2, np.inf, backlog / view.weight),
-            self._waited,
+            return self.best(view, -least_service, stake)
+
+        if view.time_s == 0 or not hasattr(self, "_waited_slots"):
+            self._waited_slots = np.zeros(len(service))
+        backlog_bits = view.backlog_bits
+        self._waited_slots = np.where(backlog_bits > 0, self._waited_slots + 1, 0.0)
+        is_half_full = backlog_bits > view.buffer_bits / 2
+        clusters_in_beam = np.bincount(clusters.beam)[clusters.beam]
+        least_waiting_service = _least_waiting_service(
+            service=service,
+            backlog=np.where(is_half_full, np.inf, backlog_bits / view.weight),
+            waited_slots=self._waited_slots,
+            full_share=rate_bps * view.slot_s / cluster_weight,
+            longest_wait=self.patience * clusters_in_beam,
+            members=clusters.members,
+            starts=clusters.starts,
         )
-        layout = clusters.members, clusters.starts
-        least = _least_service(*terminals, full_share, longest_wait, *layout)
-        choice = self.best(view, -least, stake)
-        self._waited[clusters.gather(choice[choice != SILENT])[0]] = 0
+        choice = self.best(view, -least_waiting_service, stake)
+        served, _ = clusters.gather(choice[choice != SILENT])
+        self._waited_slots[served] = 0
         return choice
 
 
 @kernel
-def _least_service(
+def _least_waiting_service(
     service: Floats,
     backlog: Floats,
-    waited: Floats,
+    waited_slots: Floats,
     full_share: Floats,
     longest_wait: Floats,
     members: Ints,
     starts: Ints,
 ) -> Floats:
-    """Of each cluster's waiting members. One that yields counts as better served than any other."""
-    least, most = np.full(len(full_share), np.inf), 0.0
-    for own in service:
-        most = max(most, own)
+    """The least service among each cluster's members that have data; infinite if none has.
+
+    A member that yields counts as better served than any that does not. It yields if its `backlog`
+    is below its cluster's `full_share` of a slot, and it has not waited over `longest_wait` slots.
+    `service`, `backlog` and `full_share` are in bits per unit of weight.
+    """
+    most_service = 0.0
+    for terminal_service in service:
+        most_service = max(most_service, terminal_service)
+    penalty = most_service + 1
+
+    least = np.full(len(full_share), np.inf)
     for cluster in range(len(least)):
         for i in members[starts[cluster] : starts[cluster + 1]]:
             if backlog[i]:
-                yields = backlog[i] < full_share[cluster] and waited[i] <= longest_wait[cluster]
-                least[cluster] = min(least[cluster], service[i] + yields * (most + 1))
+                is_small = backlog[i] < full_share[cluster]
+                yields = is_small and waited_slots[i] <= longest_wait[cluster]
+                least[cluster] = min(least[cluster], service[i] + yields * penalty)
     return least

@@ -10,4 +10,5 @@ class MaxRate(SlotBySlot):
     """Serves the cluster that most raises Σ weight·throughput."""
 
     def next_clusters(self, view: View) -> Ints:
-        return self.best(view, *slot_utility(view, view.weight))
+        utility, stake = slot_utility(view, bit_value=view.weight)
+        return self.best(view, utility, stake)

@@ -1,7 +1,9 @@
 """Backlog times rate."""
 
+import numpy as np
+
 from beamcast.base.arrays import Ints
-from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, fills_slot
+from beamcast.scheduler.policies.slot_by_slot import SlotBySlot, rate_and_bits_at_stake
 from beamcast.scheduler.view import View
 
 
@@ -12,8 +14,9 @@ class MaxWeight(SlotBySlot):
     """
 
     def next_clusters(self, view: View) -> Ints:
-        rate_bps, full_bits = fills_slot(view)
+        rate_bps, bits_at_stake = rate_and_bits_at_stake(view)
         score = view.clusters.sum(view.weight * view.backlog_bits) * rate_bps
         if view.full_buffer:
             return view.best(score)
-        return self.best(view, score, score * (full_bits > 0))
+        stake = np.where(bits_at_stake > 0, score, 0.0)
+        return self.best(view, score, stake)

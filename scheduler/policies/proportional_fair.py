@@ -4,9 +4,9 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from beamcast.base.arrays import Ints
-from beamcast.scheduler.claims import RecentBits
 from beamcast.scheduler.policies.slot_by_slot import SlotBySlot
 from beamcast.scheduler.policies.utility import slot_utility
+from beamcast.scheduler.recent_bits import RecentBits
 from beamcast.scheduler.view import View
 
 
@@ -24,4 +24,5 @@ class ProportionalFair(SlotBySlot):
 
     def next_clusters(self, view: View) -> Ints:
         recent_bits = self._recent.update(view, self.memory_rounds)
-        return self.best(view, *slot_utility(view, view.weight / (recent_bits + 1)))
+        utility, stake = slot_utility(view, bit_value=view.weight / (recent_bits + 1))
+        return self.best(view, utility, stake)

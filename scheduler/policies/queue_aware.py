@@ -1,51 +1,34 @@
 """Form each slot's clusters from the terminals that have data, across all beams together."""
 
-from typing import NamedTuple
-
 import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from beamcast.base.arrays import Bools, Floats, Ints, Matrix
-from beamcast.base.kernels import kernel
+from beamcast.base.kernels import inner_kernel, kernel
 from beamcast.base.plugin import Tags
-from beamcast.channel.budget import reference_to_own_feed
 from beamcast.scheduler.choice import Choice
-from beamcast.scheduler.claims import Claims, by_beam, highest
-from beamcast.scheduler.clusters import channel_features
-from beamcast.scheduler.coordination import in_few_feeds, unit_rows
+from beamcast.scheduler.claims import NOBODY, Claims, choose_highest
+from beamcast.scheduler.policies.neighbourhoods import Neighbourhoods, find_neighbourhoods
 from beamcast.scheduler.view import View
 
-_FEEDS = 12  # the strongest in a beam, over which its terminals' channels are compared
-# Beams that are coupled less than this shut out none of each other's terminals. Without precoding,
-# it leaves only adjacent beams of one colour.
-_LEAST_COUPLING = {True: 0.01, False: 0.06}
+_MAX_CORRELATION_PRECODED = 0.5
+_MAX_CORRELATION_UNPRECODED = 0.1
 _LEAST_WEIGHT = 0.01  # a lower one would leave many more small clusters in outage
-
-
-class _Layout(NamedTuple):
-    """Which terminals' channels are alike."""
-
-    order: Ints  # this and the next are those of `by_beam`
-    bounds: Ints
-    direction: Matrix  # (terminals, feeds): channels of unit length
-    feeds: Ints  # (beam indexes, _FEEDS)
-    local: Matrix  # (terminals, _FEEDS): the conjugate of `direction` at those feeds
-    nearest: Ints  # (terminals, neighbours): of its own beam, itself among them
-    counts: Ints  # (beam indexes,): how many of those there are
-    coupled: Bools  # (beam indexes, beam indexes)
 
 
 @dataclass
 class QueueAware:
     """Picks clusters one at a time, the most urgent first.
 
-    A candidate is the K highest `Claims` among one terminal's nearest in channel direction, so that
-    one column of W suits them all. Each pick shuts out the terminals of other beams that are too
-    like it for a precoder to keep apart. A beam with no candidate left stays silent.
+    A candidate cluster comes from one terminal's nearest neighbours in channel direction, so that
+    one column of W suits all its members. It takes the K of them with the highest `Claims`.
+
+    Each pick shuts out the terminals of coupled beams that are too like it for a precoder to keep
+    apart. A beam with no candidate left stays silent.
 
     The precoder is told to weigh each cluster by the square of its backlog. Most clusters empty
-    their queues at any rate, so the SINR goes to those that do not.
+    their queues whatever their rate, so the SINR goes to those that do not.
     """
 
     tags = Tags(draws_each_slot=True)
@@ -62,102 +45,125 @@ class QueueAware:
 
     def __post_init__(self) -> None:
         self._claims = Claims()
-        self._key: object = None
+        self._neighbourhoods_key: object = None  # what they were found for
 
     def next_clusters(self, view: View) -> Choice:
-        if (key := (view.clusters, view.channel_step)) != self._key or view.time_s == 0:
-            self._key, self._layout = key, self._lay_out(view)
-        size = min(view.cluster_size, self._layout.nearest.shape[1])
-        limit = self.max_correlation
-        if limit is None:
-            limit = 0.5 if view.precoded else 0.1
-        members = _pick(self._claims(view), view.lit, size, limit, self._layout)
-        chosen = members >= 0
-        if view.full_buffer or not chosen.any():
-            return Choice(terminals=members[chosen])
-        backlog = ((view.weight * view.queued_bits)[members] * chosen).sum(axis=1)
+        self._update_neighbourhoods(view)
+        members = _pick(
+            claim=self._claims(view),
+            lit=view.lit,
+            size=min(view.cluster_size, self._neighbourhoods.nearest.shape[1]),
+            max_correlation=self._correlation_limit(view),
+            neighbourhoods=self._neighbourhoods,
+        )
+        is_member = members != NOBODY
+        if view.full_buffer or not is_member.any():
+            return Choice(terminals=members[is_member])
+        weighted_bits = view.weight * view.queued_bits
+        backlog = np.where(is_member, weighted_bits[members], 0.0).sum(axis=1)
         weights = np.maximum((backlog / backlog.max()) ** 2, _LEAST_WEIGHT)
-        return Choice(terminals=members[chosen], weights=weights)
+        return Choice(terminals=members[is_member], weights=weights)
 
-    def _lay_out(self, view: View) -> _Layout:
-        from scipy.spatial import KDTree
+    def _update_neighbourhoods(self, view: View) -> None:
+        """Find them anew at the start of a run, and when the clusters or channels have changed."""
+        key = (view.clusters, view.channel_step)
+        if key != self._neighbourhoods_key or view.time_s == 0:
+            neighbours = max(self.neighbours, view.cluster_size)
+            self._neighbourhoods = find_neighbourhoods(view, neighbours)
+            self._neighbourhoods_key = key
 
-        order, bounds = by_beam(view)
-        of_beams = np.split(order, bounds)[1:-1]
-        parts = in_few_feeds([unit_rows(view.channels(own)) for own in of_beams])
-        direction = np.zeros((len(order), parts[0].shape[1]), parts[0].dtype)
-        counts = np.minimum(np.diff(bounds), max(self.neighbours, view.cluster_size))
-        feeds = np.empty((len(counts), min(_FEEDS, direction.shape[1])), np.int64)
-        local = np.zeros((len(order), feeds.shape[1]), direction.dtype)
-        nearest = np.zeros((len(order), counts.max()), np.int64)
-        for index, own in enumerate(of_beams):
-            feeds[index] = np.argsort(-np.abs(parts[index]).sum(axis=0))[:_FEEDS]
-            direction[own] = reference_to_own_feed(parts[index], np.full(len(own), feeds[index, 0]))
-            local[own] = direction[np.ix_(own, feeds[index])].conj()
-            points, count = channel_features(local[own]), counts[index]
-            found = own[KDTree(points).query(points, range(1, count + 1))[1]]
-            absent = (found != own[:, None]).all(axis=1)  # where many terminals share one place
-            found[absent, -1] = own[absent]
-            nearest[own, :count] = found
-        coupled = view.coupling + view.coupling.T > _LEAST_COUPLING[view.precoded]
-        return _Layout(order, bounds, direction, feeds, local, nearest, counts, coupled)
+    def _correlation_limit(self, view: View) -> float:
+        if self.max_correlation is not None:
+            return float(self.max_correlation)
+        return _MAX_CORRELATION_PRECODED if view.precoded else _MAX_CORRELATION_UNPRECODED
 
 
-def _pick(claim: Floats, lit: Bools, size: int, max_correlation: float, layout: _Layout) -> Ints:
-    """Each beam's members, (beam indexes, size), filled up with -1."""
-    members, best = np.full((len(lit), size), -1), np.where(lit, np.inf, 0.0)
+def _pick(
+    claim: Floats, lit: Bools, size: int, max_correlation: float, neighbourhoods: Neighbourhoods
+) -> Ints:
+    """Each beam's members, (beam indexes, size). Places left over hold NOBODY."""
+    members = np.full((len(lit), size), NOBODY)
     picked = np.zeros(len(lit), bool)
-    _pick_in_turn(claim, best, members, picked, float(max_correlation), layout)
-    members[~picked] = -1
+    _pick_in_turn(
+        claim=claim,
+        beam_claim=np.where(lit, np.inf, 0.0),
+        members=members,
+        picked=picked,
+        max_correlation=max_correlation,
+        neighbourhoods=neighbourhoods,
+    )
+    members[~picked] = NOBODY
     return members
 
 
 @kernel
 def _pick_in_turn(
     claim: Floats,
-    best: Floats,
+    beam_claim: Floats,
     members: Ints,
     picked: Bools,
     max_correlation: float,
-    layout: _Layout,
+    neighbourhoods: Neighbourhoods,
 ) -> None:
-    """Shutting out only lowers a beam's `best` claim. So that is found again only when it leads."""
-    trial, stale = np.empty(members.shape[1], np.int64), np.ones(len(best), np.bool_)
-    centre = np.empty(layout.direction.shape[1], layout.direction.dtype)
+    """Pick the beam with the highest claim until none has any. Sets `members` and `picked`.
+
+    `beam_claim` is the sum of the claims in each beam's best candidate, or an upper bound on that
+    while the beam is *stale*. Shutting terminals out can only lower it. So a stale beam's best
+    candidate is looked for only when that beam leads.
+    """
+    order = neighbourhoods.order
+    bounds = neighbourhoods.bounds
+    direction = neighbourhoods.direction
+    stale = np.ones(len(beam_claim), np.bool_)
+    trial = np.empty(members.shape[1], np.int64)
+    centre = np.empty(direction.shape[1], direction.dtype)
     while True:
-        index = 0
-        for other in range(len(best)):
-            index = other if best[other] > best[index] else index
-        if best[index] <= 0:
+        leader = 0
+        for other in range(len(beam_claim)):
+            leader = other if beam_claim[other] > beam_claim[leader] else leader
+        if beam_claim[leader] <= 0:
             return
-        if stale[index]:
-            terminals = layout.order[layout.bounds[index] : layout.bounds[index + 1]]
-            nearest = layout.nearest[:, : layout.counts[index]]
-            best[index] = _best_cluster(claim, terminals, nearest, trial, members[index])
-            stale[index] = False
+
+        if stale[leader]:
+            beam_claim[leader] = _best_candidate(
+                claim=claim,
+                terminals=order[bounds[leader] : bounds[leader + 1]],
+                nearest=neighbourhoods.nearest[:, : neighbourhoods.counts[leader]],
+                trial=trial,
+                members=members[leader],
+            )
+            stale[leader] = False
             continue
-        best[index], picked[index], limit = 0, True, 0.0
-        for feed in range(len(centre)):
-            centre[feed] = 0
-            for member in members[index]:
-                centre[feed] += layout.direction[member, feed] if member >= 0 else 0
-            limit += max_correlation * abs(centre[feed]) ** 2
-        for other in range(len(best)):
-            if layout.coupled[index, other] and best[other] > 0:
-                terminals = layout.order[layout.bounds[other] : layout.bounds[other + 1]]
-                _shut_out(claim, terminals, layout.local, centre, layout.feeds[other], limit)
+
+        picked[leader] = True
+        beam_claim[leader] = 0
+        limit = _set_centre(centre, members[leader], direction, max_correlation)
+        for other in range(len(beam_claim)):
+            if neighbourhoods.coupled[leader, other] and beam_claim[other] > 0:
+                _shut_out(
+                    claim=claim,
+                    terminals=order[bounds[other] : bounds[other + 1]],
+                    local=neighbourhoods.local,
+                    centre=centre,
+                    feeds=neighbourhoods.feeds[other],
+                    limit=limit,
+                )
                 stale[other] = True
 
 
 @kernel
-def _best_cluster(
+def _best_candidate(
     claim: Floats, terminals: Ints, nearest: Ints, trial: Ints, members: Ints
 ) -> float:
-    """Sets `members`. A terminal is tried only if K claims like its own would beat the best."""
+    """Set `members` to the best candidate around any of `terminals`, and return its total claim.
+
+    A terminal is tried only if K claims like its own would beat the best so far. `trial` is
+    scratch space, (K,).
+    """
     best = 0.0
     for terminal in terminals:
         if claim[terminal] * len(members) > best:
-            total = highest(claim, nearest[terminal], trial)
+            total = choose_highest(claim, nearest[terminal], trial)
             if total > best:
                 best = total
                 for k in range(len(members)):
@@ -165,10 +171,23 @@ def _best_cluster(
     return best
 
 
+@inner_kernel
+def _set_centre(centre: Matrix, members: Ints, direction: Matrix, max_correlation: float) -> float:
+    """Set `centre` to the sum of the members' directions. Returns max_correlation·|centre|²."""
+    limit = 0.0
+    for feed in range(len(centre)):
+        centre[feed] = 0
+        for member in members:
+            centre[feed] += direction[member, feed] if member >= 0 else 0
+        limit += max_correlation * abs(centre[feed]) ** 2
+    return limit
+
+
 @kernel
 def _shut_out(
     claim: Floats, terminals: Ints, local: Matrix, centre: Matrix, feeds: Ints, limit: float
 ) -> None:
+    """Clear the claim of each terminal whose direction d has |dᴴ·centre|² > limit, over `feeds`."""
     for terminal in terminals:
         if claim[terminal] > 0:
             product = local[terminal, 0] * centre[feeds[0]]

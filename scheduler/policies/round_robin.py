@@ -8,12 +8,16 @@ from beamcast.scheduler.view import View
 
 
 class RoundRobin(Timetabled):
-    """Each queue in a random order. A beam that finishes early draws from its queue again."""
+    """Serves each beam's queue in a random order.
+
+    A beam that finishes early fills its spare slots with random draws from its queue.
+    """
 
     def timetable(self, view: View) -> Ints:
         columns = []
         for beam in view.beams:
             queue = shuffled_queue(view, beam)
-            again = queue[view.rng.integers(len(queue), size=view.round_slots - len(queue))]
-            columns.append(np.concatenate([queue, again]))
+            spare_slots = view.round_slots - len(queue)
+            repeats = queue[view.rng.integers(len(queue), size=spare_slots)]
+            columns.append(np.concatenate([queue, repeats]))
         return np.stack(columns, axis=1)

@@ -10,7 +10,15 @@ from beamcast.base.plugin import Tags
 from beamcast.scheduler.decision import SILENT
 from beamcast.scheduler.view import View
 
-_OWED = 1e7  # the score of a pass's turns: any one of them outweighs all interference
+# Scores under packet traffic. A cluster that is owed a turn scores between the first two, by its
+# first place in the table. The slot's planned cluster gets the bonus, whether it is owed or not.
+_OWED_FIRST_SCORE = 4
+_OWED_LAST_SCORE = 3
+_PLANNED_BONUS = 2
+
+# Scores under hopping.
+_WHOLE_PASS_SCORE = 1e7  # for being owed all of a pass's turns. Any one outweighs all interference
+_TIE_BREAK_SCORE = 1e-3  # the most that chance adds
 
 
 def shuffled_queue(view: View, beam: int) -> Ints:
@@ -24,7 +32,8 @@ class Timetabled(ABC):
 
     tags = Tags(plans_ahead=True)
     coordinates = False  # whether, under hopping, the beams choose together
-    _round = -1  # of the table. Under an `Emulator`, a policy may miss a round's first slots
+    # The round that the table is for. Under an `Emulator`, a policy may miss a round's first slots.
+    _table_round = -1
 
     @abstractmethod
     def timetable(self, view: View) -> Ints:
@@ -32,56 +41,80 @@ class Timetabled(ABC):
 
     def next_clusters(self, view: View) -> Ints:
         if view.hopping:
-            return self._in_passes(view)
-        if new := view.slot_in_round == 0 or view.round != self._round:
-            self._round, self._table = view.round, np.ascontiguousarray(self.timetable(view))
-            if self.tags.reviews_rounds:
-                _move_missed(self._table, view)
+            return self._next_in_pass(view)
+        if view.slot_in_round == 0 or view.round != self._table_round:
+            self._plan_round(view)
         planned = self._table[view.slot_in_round]
         if view.full_buffer:
             return planned
-        # Clusters that are owed a turn go first: the planned one, else the earliest in the table.
-        # With none owed, the planned one is served again, else the one that has waited longest.
-        if new:
-            self._claim = np.zeros(len(view.clusters))
-            earliness = np.linspace(4, 3, self._table.size, endpoint=False)
-            np.maximum.at(self._claim, self._table.ravel(), earliness)
-        return view.best(_score(self._claim, view.served, view.turns, planned))
+        return view.best(_scores(self._owed_score, view.served, view.turns, planned))
 
-    def _in_passes(self, view: View) -> Ints:
-        """No timetable can foresee the dark, so each beam goes through its queue at its own pace.
+    def _plan_round(self, view: View) -> None:
+        self._table = np.ascontiguousarray(self.timetable(view))
+        self._table_round = view.round
+        if self.tags.reviews_rounds:
+            _move_missed(self._table, view)
+        if not view.full_buffer:
+            self._owed_score = _owed_scores(self._table, len(view.clusters))
 
-        Turns are counted for each terminal, so that they outlast clusters that are formed anew.
+    def _next_in_pass(self, view: View) -> Ints:
+        """Under hopping, each beam makes passes through its queue at its own pace.
+
+        A timetable could not foresee when the beam is dark. Turns are counted for each terminal, so
+        that the counts outlast clusters that are formed anew.
         """
-        if view.time_s == 0 or not hasattr(self, "_served"):
-            self._served = np.zeros(len(view.beam))
+        if view.time_s == 0 or not hasattr(self, "_served_in_pass"):
+            self._served_in_pass = np.zeros(len(view.beam))
         clusters = view.clusters
-        owed = np.maximum(1 - clusters.mean(self._served) / view.turns, 0)
-        score = _OWED * owed + 1e-3 * view.rng.random(len(owed))
-        choice = view.best(score, np.ones(len(owed)) if self.coordinates else None)
+        owed_share = np.maximum(1 - clusters.mean(self._served_in_pass) / view.turns, 0)
+        score = _WHOLE_PASS_SCORE * owed_share + _TIE_BREAK_SCORE * view.rng.random(len(clusters))
+        stake = np.ones(len(clusters)) if self.coordinates else None
+        choice = view.best(score, stake)
+
+        # A beam starts a new pass when it chooses a cluster that is owed nothing.
         chosen = choice[choice != SILENT]
-        self._served[np.isin(view.beam, clusters.beam[chosen[owed[chosen] == 0]])] = 0
-        self._served[clusters.gather(chosen)[0]] += 1
+        restarting_beams = clusters.beam[chosen[owed_share[chosen] == 0]]
+        self._served_in_pass[np.isin(view.beam, restarting_beams)] = 0
+        members, _ = clusters.gather(chosen)
+        self._served_in_pass[members] += 1
         return choice
 
 
 def _move_missed(table: Ints, view: View) -> None:
-    """Swap each cluster that its last try failed into a random slot, to meet other interferers.
+    """Swap each cluster that has a missed member into a random slot, to meet other interferers.
 
-    An order that is worked out from the channel would else pair it with the same ones for good.
+    Otherwise, an order that is worked out from the channel would give it the same ones for good.
+    The cluster stays within its own pass through the queue.
     """
-    queue_length = np.bincount(view.clusters.beam, view.turns)[view.beams].astype(int)
-    for slot, index in np.argwhere(view.clusters.max(view.missed)[table]):
-        first = slot - slot % queue_length[index]  # it stays in its own pass through the queue
-        other = view.rng.integers(first, min(first + queue_length[index], len(table)))
+    queue_lengths = np.bincount(view.clusters.beam, view.turns)[view.beams].astype(int)
+    was_missed = view.clusters.max(view.missed)
+    for slot, index in np.argwhere(was_missed[table]):
+        pass_start = slot - slot % queue_lengths[index]
+        pass_end = min(pass_start + queue_lengths[index], len(table))
+        other = view.rng.integers(pass_start, pass_end)
         table[[slot, other], index] = table[[other, slot], index]
 
 
+def _owed_scores(table: Ints, cluster_count: int) -> Floats:
+    """Each cluster's score while it is owed a turn. It is higher for one earlier in the table."""
+    score_of_place = np.linspace(_OWED_FIRST_SCORE, _OWED_LAST_SCORE, table.size, endpoint=False)
+    scores = np.zeros(cluster_count)
+    np.maximum.at(scores, table.ravel(), score_of_place)
+    return scores
+
+
 @kernel
-def _score(claim: Floats, served: Ints, turns: Ints, planned: Ints) -> Floats:
-    score = np.empty(len(claim))
-    for cluster in range(len(claim)):
-        score[cluster] = claim[cluster] if served[cluster] < turns[cluster] else 0
+def _scores(owed_score: Floats, served: Ints, turns: Ints, planned: Ints) -> Floats:
+    """Scores under which a beam serves the first of these that has data.
+
+    1. The planned cluster, if it is owed a turn.
+    2. The earliest cluster in the table that is owed a turn.
+    3. The planned cluster, once more.
+    4. The cluster that has waited longest, since the rest tie at 0.
+    """
+    score = np.empty(len(owed_score))
+    for cluster in range(len(score)):
+        score[cluster] = owed_score[cluster] if served[cluster] < turns[cluster] else 0
     for cluster in planned:
-        score[cluster] += 2
+        score[cluster] += _PLANNED_BONUS
     return score
