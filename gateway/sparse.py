@@ -5,35 +5,47 @@ import numpy as np
 from beamcast.base.arrays import Ints, Matrix
 from beamcast.base.kernels import inner_kernel, summing_kernel
 
-SPARSE_BELOW = 1 / 3  # the share of entries that are not 0; above it, BLAS is faster
-SPARE = 3  # entries past the last term that `add_rows` reads
+SPARSE_BELOW = 1 / 3  # the share of nonzero entries; above it, BLAS is faster
+SPARE = 3  # how many entries `add_rows` may read past the last term
 
 
 @summing_kernel
 def add_rows(
     target: Matrix, rows: Matrix, first: int, which: Ints, factors: Matrix, terms: int
 ) -> None:
-    """target += Σ factors[k]·rows[which[k], first:], with `SPARE` factors of 0 after the terms.
+    """target += Σ factors[k]·rows[which[k], first:], for k below `terms`.
 
-    Four terms at a time is what the compiler will vectorise.
+    The loop takes four terms at a time, which the compiler vectorises. So the terms must be
+    followed by `SPARE` factors of 0, as `gather` leaves them.
     """
     for k in range(0, terms, 4):
-        a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
-        w, x = rows[which[k], first:], rows[which[k + 1], first:]
-        y, z = rows[which[k + 2], first:], rows[which[k + 3], first:]
+        a = factors[k]
+        b = factors[k + 1]
+        c = factors[k + 2]
+        d = factors[k + 3]
+        row_a = rows[which[k], first:]
+        row_b = rows[which[k + 1], first:]
+        row_c = rows[which[k + 2], first:]
+        row_d = rows[which[k + 3], first:]
         for i in range(len(target)):
-            target[i] += a * w[i] + b * x[i] + c * y[i] + d * z[i]
+            target[i] += a * row_a[i] + b * row_b[i] + c * row_c[i] + d * row_d[i]
 
 
 @inner_kernel
 def gather(row: Matrix, first: int, which: Ints, factors: Matrix) -> int:
-    """Put a row's entries that are not 0, from `first` on, as `add_rows` takes them."""
+    """List the nonzero entries of `row[first:]` for `add_rows`, and return how many there are.
+
+    Their indexes in `row` go to `which`, and their values to `factors`.
+    """
     terms = 0
     for j in range(first, len(row)):
-        which[terms], factors[terms] = j, row[np.uint64(j)]
-        terms += row[np.uint64(j)] != 0
+        value = row[np.uint64(j)]
+        which[terms] = j
+        factors[terms] = value
+        terms += value != 0  # the next entry overwrites a zero, so no branch is needed
     for k in range(terms, terms + SPARE):
-        which[k], factors[k] = 0, 0
+        which[k] = 0
+        factors[k] = 0
     return terms
 
 

@@ -1,7 +1,7 @@
 """Solve Hermitian positive definite systems, free of the GIL.
 
-At 71 feeds this is up to twice as fast as LAPACK's Cholesky solver, and it passes over the zeros of
-a banded system.
+At 71 feeds this is up to twice as fast as LAPACK's Cholesky solver, and it skips the zeros of a
+banded system.
 """
 
 import numpy as np
@@ -10,18 +10,19 @@ from beamcast.base.arrays import Matrix
 from beamcast.base.kernels import kernel
 from beamcast.gateway.sparse import SPARE, add_rows, gather
 
-LARGE = 128  # unknowns, above which LAPACK's blocks make it the faster for a dense system
+LARGE = 128  # unknowns; LAPACK's blocked solver is faster for a dense system that has more
 
 
 def solve(grams: Matrix, sides: Matrix) -> bool:
-    """`eliminate` each of a stack: (systems, n, n) and (systems, n, columns)."""
+    """Do as `eliminate` for a stack of systems: (systems, n, n) and (systems, n, columns)."""
     if grams.shape[1] <= LARGE:
         return _eliminate_each(grams, sides)
     from scipy.linalg import get_lapack_funcs
 
     posv = get_lapack_funcs("posv", (grams, sides))
-    for gram, side in zip(grams, sides, strict=True):
-        _, side[:], failed = posv(gram, side, lower=True)
+    for gram, rhs in zip(grams, sides, strict=True):
+        _, solution, failed = posv(gram, rhs, lower=True)
+        rhs[:] = solution
         if failed:
             return False
     return True
@@ -36,36 +37,49 @@ def _eliminate_each(grams: Matrix, sides: Matrix) -> bool:
 
 
 @kernel
-def eliminate(gram: Matrix, side: Matrix) -> bool:
-    """Replace `side` by G⁻¹·side, and spoil G. False if G is not positive definite.
+def eliminate(gram: Matrix, rhs: Matrix) -> bool:
+    """Replace `rhs` by G⁻¹·rhs. Returns False if G is not positive definite.
 
-    G = Uᴴ·D⁻¹·U, with D the diagonal of U. Each row of U, and of the side, is a sum of others. Both
-    arrays are C-contiguous, and of one type.
+    G's upper triangle is overwritten by U, where G = Uᴴ·D⁻¹·U and D is the diagonal of U. Every
+    step adds multiples of other rows to one row. Both arrays are C-contiguous, and of one type.
     """
-    size, end = len(gram), 0
-    which, factors = np.zeros(size + SPARE + 1, np.uint64), np.zeros(size + SPARE + 1, gram.dtype)
-    inverse, column = np.empty(size, gram.dtype), np.empty(size, gram.dtype)
-    ends = np.empty(size, np.int64)  # of each row's band
+    size = len(gram)
+    which = np.zeros(size + SPARE + 1, np.uint64)  # this and `factors` are for `add_rows`
+    factors = np.zeros(size + SPARE + 1, gram.dtype)
+    multiples = np.empty(size, gram.dtype)  # of the rows above, to be added to the present one
+    inverse_pivots = np.empty(size, gram.dtype)
+    band_ends = np.empty(size, np.int64)
+
+    # Forward elimination. Row i is 0 outside its band, the columns from `first` to `end`. A band
+    # ends no sooner than the one above it, which may fill it in.
+    end = 0
     for i in range(size):
-        first, last_end, end = 0, end, size
+        first = 0
         while first < i and gram[i, first] == 0:
             first += 1
-        while end > last_end and gram[i, end - 1] == 0:
+        end_above = end
+        end = size
+        while end > end_above and gram[i, end - 1] == 0:
             end -= 1
+        band_ends[i] = end
+
         for k in range(first, i):
-            column[k] = -np.conj(gram[k, i]) * inverse[k]
-        terms, ends[i] = gather(column[:i], first, which, factors), end
+            multiples[k] = -np.conj(gram[k, i]) * inverse_pivots[k]
+        terms = gather(multiples[:i], first, which, factors)
         add_rows(gram[i, i:end], gram, i, which, factors, terms)
-        add_rows(side[i], side, 0, which, factors, terms)
+        add_rows(rhs[i], rhs, 0, which, factors, terms)
         if not gram[i, i].real > 0:
             return False
-        inverse[i] = 1 / gram[i, i].real
+        inverse_pivots[i] = 1 / gram[i, i].real
+
+    # Back substitution.
     for i in range(size - 1, -1, -1):
-        terms = gather(gram[i, : ends[i]], i + 1, which, factors)
+        terms = gather(gram[i, : band_ends[i]], i + 1, which, factors)
         for k in range(terms):
             factors[k] = -factors[k]
-        row, scale = side[i], inverse[i].real
-        add_rows(row, side, 0, which, factors, terms)
+        row = rhs[i]
+        scale = inverse_pivots[i].real
+        add_rows(row, rhs, 0, which, factors, terms)
         for j in range(len(row)):
             row[j] *= scale
     return True

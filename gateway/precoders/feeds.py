@@ -10,9 +10,10 @@ from beamcast.gateway.precoders.cholesky import eliminate
 from beamcast.gateway.precoders.members import power_of
 from beamcast.gateway.precoders.problem import PrecodingProblem
 
-_LEAST_MULTIPLIER = 1e-12  # so that a feed can win its multiplier back
-# A Gram matrix's diagonal grows by this share, in case ν is lost in rounding. It is the same in
-# either precision, or rates would jump where that changes.
+_LEAST_MULTIPLIER = 1e-12  # keeps ν above 0, from where it could not grow again
+_MOST_MULTIPLIER_STEP = 4.0  # the factor by which one iteration may raise or lower ν
+# Diagonal loading: a Gram matrix's diagonal grows by this share, in case ν is lost in rounding. It
+# is the same in single and double precision, or rates would jump where the precision changes.
 _LOADING = 4e-6
 
 
@@ -20,67 +21,85 @@ class Feeds(NamedTuple):
     """The power constraint, as kernels take it."""
 
     gateway: Ints  # of each feed
-    stream_gateway: Ints
+    stream_gateway: Ints  # of each stream
     pooled: bool  # whether a gateway's feeds share their power
-    limited: bool  # whether a feed may send less than its own
+    limited: bool  # whether each feed's power is only a limit, so that it may send less
 
     @classmethod
     def of(cls, problem: PrecodingProblem) -> "Feeds":
-        idle = len(problem.gateways)  # stands for the gateways that have no stream
-        of_streams, of_feeds = (np.full(n, idle) for n in problem.mean_channels.shape)
+        streams, feeds = problem.mean_channels.shape
+        idle = len(problem.gateways)  # one number for all the gateways that have no stream
+        gateway = np.full(feeds, idle)
+        stream_gateway = np.full(streams, idle)
         for number, (rows, columns) in enumerate(problem.gateways):
-            of_feeds[rows], of_streams[columns] = number, number
+            gateway[rows] = number
+            stream_gateway[columns] = number
         pooled = problem.constraint == "spc"
-        return cls(of_feeds, of_streams, pooled, problem.power_is_limit and not pooled)
+        return cls(gateway, stream_gateway, pooled, limited=problem.power_is_limit and not pooled)
 
 
 @kernel
-def solve_by_gateway(gram: Matrix, ridge: Floats, aims: Matrix, feeds: Feeds) -> bool:
-    """Replace `aims` by (gram + diag(ridge))⁻¹·aims, each gateway's columns over its own feeds."""
-    several = False
+def solve_by_gateway(gram: Matrix, ridge: Floats, rhs: Matrix, feeds: Feeds) -> bool:
+    """Replace `rhs` by (gram + diag(ridge))⁻¹·rhs, with each stream on its gateway's feeds only.
+
+    `gram` is overwritten. Returns False if the system is not positive definite.
+    """
+    several_gateways = False
     for j in range(len(gram)):
         gram[j, j] = (gram[j, j].real + ridge[j]) * (1 + _LOADING)
-        several |= feeds.gateway[j] > 0
-    for j in range(len(gram) * several):
-        for k in range(len(gram)):
-            gram[j, k] *= feeds.gateway[j] == feeds.gateway[k]
-        for stream in range(aims.shape[1]):
-            aims[j, stream] *= feeds.gateway[j] == feeds.stream_gateway[stream]
-    return eliminate(gram, aims)
+        several_gateways |= feeds.gateway[j] > 0
+    if several_gateways:  # zero every entry that joins two of them
+        for j in range(len(gram)):
+            for k in range(len(gram)):
+                gram[j, k] *= feeds.gateway[j] == feeds.gateway[k]
+            for stream in range(rhs.shape[1]):
+                rhs[j, stream] *= feeds.gateway[j] == feeds.stream_gateway[stream]
+    return eliminate(gram, rhs)
 
 
 @kernel
 def feed_powers(precoder: Matrix, feeds: Feeds) -> Floats:
-    """Each feed's, or where they share it, the mean over its gateway's."""
-    power, sums, counts = np.empty(len(precoder)), np.zeros(len(precoder)), np.zeros(len(precoder))
+    """The power of each row of W, (feeds,). Feeds that share power get their gateway's mean."""
+    power = np.empty(len(precoder))
+    gateway_power = np.zeros(len(precoder))
+    gateway_feeds = np.zeros(len(precoder))
     for j in range(len(power)):
         power[j] = power_of(precoder[j])
-        sums[feeds.gateway[j]] += power[j]
-        counts[feeds.gateway[j]] += 1
-    for j in range(len(power) * feeds.pooled):
-        power[j] = sums[feeds.gateway[j]] / counts[feeds.gateway[j]]
+        gateway_power[feeds.gateway[j]] += power[j]
+        gateway_feeds[feeds.gateway[j]] += 1
+    if feeds.pooled:
+        for j in range(len(power)):
+            power[j] = gateway_power[feeds.gateway[j]] / gateway_feeds[feeds.gateway[j]]
     return power
 
 
 @kernel
-def shift_multipliers(multiplier: Floats, power: Floats, limited: bool) -> float:
-    """Toward the feeds that ask for more than the mean. Returns that, if it is a limit, else 0."""
-    level = 0.0
+def shift_multipliers(multipliers: Floats, power: Floats, limited: bool) -> float:
+    """Raise the ν of the feeds that ask for more than the mean power, and lower the others'.
+
+    Returns the `limit` for `scale_rows`. Where power is `limited`, that is the mean, which is then
+    weighted by ν. Otherwise it is 0.
+    """
+    mean_power = 0.0
     for j in range(len(power)):
-        level += power[j] * (multiplier[j] if limited else 1 / len(power))
+        weight = multipliers[j] if limited else 1 / len(power)
+        mean_power += power[j] * weight
+    least = _LEAST_MULTIPLIER if limited else 0.0
     for j in range(len(power)):
-        multiplier[j] = max(
-            multiplier[j] * min(max(power[j] / level, 0.25), 4), _LEAST_MULTIPLIER * limited
-        )
-    return level * limited
+        step = min(max(power[j] / mean_power, 1 / _MOST_MULTIPLIER_STEP), _MOST_MULTIPLIER_STEP)
+        multipliers[j] = max(multipliers[j] * step, least)
+    return mean_power if limited else 0.0
 
 
 @kernel
-def scale_rows(precoder: Matrix, power: Floats, level: float) -> None:
-    """Scale W so that `level` is a feed's limit, and cut back each feed of a higher `power`."""
-    level = min(level, power.max())
+def scale_rows(precoder: Matrix, power: Floats, limit: float) -> None:
+    """Scale W so that a `power` of `limit` becomes 1, and cut each feed above that back to 1.
+
+    If no feed reaches the limit, the strongest sets it. A limit of 0 brings every feed to 1.
+    """
+    limit = min(limit, power.max())
     for j in range(len(power)):
-        own = max(power[j], level)
-        factor = own**-0.5 if own > 0 else 1.0
+        full_power = max(power[j], limit)
+        factor = full_power**-0.5 if full_power > 0 else 1.0
         for stream in range(precoder.shape[1]):
             precoder[j, stream] *= factor

@@ -8,7 +8,8 @@ from beamcast.base.arrays import Matrix
 from beamcast.gateway.precoders.cholesky import solve
 from beamcast.gateway.precoders.problem import MeanPrecoder
 
-_MOST_SNR = 1e8
+_MOST_SNR = 1e8  # of P·MᴴM, for that to be inverted directly
+_RANK_TOLERANCE = 1e-10  # a singular value below this share of the largest counts as 0
 
 
 @dataclass
@@ -21,27 +22,43 @@ class Mmse(MeanPrecoder):
 
     def from_means(self, means: Matrix, power_w: float) -> Matrix:
         power_w /= self.ridge
-        if means.shape[-1] == means.shape[-2]:
-            stack = means.reshape(-1, *means.shape[-2:])
-            precoders = np.conjugate(stack.mT, order="C", dtype=np.result_type(stack, float))
-            grams = precoders @ stack
-            np.einsum("kii->ki", grams)[:] += 1 / power_w
-            if solve(grams, precoders):
-                return precoders.reshape(means.shape)
-        else:
-            # The smaller Gram matrix serves, since (MᴴM + I/P)⁻¹·Mᴴ = Mᴴ·(MMᴴ + I/P)⁻¹.
-            adjoint, wide = means.mT.conj(), means.shape[-1] > means.shape[-2]
-            gram = means @ adjoint if wide else adjoint @ means
-            if power_w * np.abs(gram).max() < _MOST_SNR:
-                inverse = np.linalg.inv(gram + np.eye(gram.shape[-1]) / power_w)
-                return adjoint @ inverse if wide else inverse @ adjoint
-        # The Gram matrix may be singular, and 1/P lost in rounding.
-        left, values, right = np.linalg.svd(means, full_matrices=False)
-        return right.mT.conj() * (values / (values**2 + 1 / power_w))[..., None, :] @ left.mT.conj()
+        beams, feeds = means.shape[-2:]
+        by_gram = _by_cholesky if beams == feeds else _by_smaller_gram
+        precoder = by_gram(means, power_w)
+        return _by_svd(means, power_w) if precoder is None else precoder
+
+
+def _by_cholesky(means: Matrix, power_w: float) -> Matrix | None:
+    """MMSE for a square M. None if rounding leaves MᴴM + I/P not positive definite."""
+    size = means.shape[-1]
+    stack = means.reshape(-1, size, size)
+    precoders = np.conjugate(stack.mT, order="C", dtype=np.result_type(stack, float))
+    grams = precoders @ stack
+    diagonals = np.einsum("kii->ki", grams)  # a view
+    diagonals += 1 / power_w
+    return precoders.reshape(means.shape) if solve(grams, precoders) else None
+
+
+def _by_smaller_gram(means: Matrix, power_w: float) -> Matrix | None:
+    """MMSE by (MᴴM + I/P)⁻¹·Mᴴ = Mᴴ·(MMᴴ + I/P)⁻¹. None if the SNR is too high for that."""
+    adjoint = means.mT.conj()
+    is_wide = means.shape[-1] > means.shape[-2]
+    gram = means @ adjoint if is_wide else adjoint @ means
+    if not power_w * np.abs(gram).max() < _MOST_SNR:
+        return None
+    inverse = np.linalg.inv(gram + np.eye(gram.shape[-1]) / power_w)
+    return adjoint @ inverse if is_wide else inverse @ adjoint
+
+
+def _by_svd(means: Matrix, power_w: float) -> Matrix:
+    """MMSE by the slow way, which holds where MᴴM is singular and 1/P is lost in rounding."""
+    left, values, right = np.linalg.svd(means, full_matrices=False)
+    gains = values / (values**2 + 1 / power_w)
+    return right.mT.conj() * gains[..., None, :] @ left.mT.conj()
 
 
 class ZeroForcing(MeanPrecoder):
     """W = M⁺. Where M is singular, this is the least-squares answer of least power."""
 
     def from_means(self, means: Matrix, power_w: float) -> Matrix:
-        return np.linalg.pinv(means, rtol=1e-10)
+        return np.linalg.pinv(means, rtol=_RANK_TOLERANCE)

@@ -10,93 +10,141 @@ from beamcast.gateway.sparse import SPARE, add_rows, gather
 
 
 class Members(NamedTuple):
-    """H, (members, feeds), with `bounds` between the streams' members.
+    """The members' channels, as kernels take them.
 
-    If it is `sparse`, each row's entries that are not 0 are also held as `add_rows` takes them.
+    Attributes:
+        channels: H, (members, feeds), scaled so that a feed's power and the noise are both 1.
+        bounds: (streams + 1,): stream s is for the rows from `bounds[s]` to `bounds[s + 1]`.
+        sparse: Whether the next three hold H's nonzero entries, as `add_rows` takes them.
+        starts: (members + 1,): where each row starts in the next two. It ends with `SPARE` zeros.
+        feeds: Each entry's column.
+        values: Each entry's value.
     """
 
     channels: Matrix
     bounds: Ints
     sparse: bool
-    starts: Ints  # (members + 1,), into the next two
+    starts: Ints
     feeds: Ints
     values: Matrix
 
     @classmethod
     def of(cls, channels: Matrix, bounds: Ints, sparse: bool) -> "Members":
-        rows = len(channels) * sparse
-        room, starts = rows * (channels.shape[1] + SPARE) + 1, np.zeros(rows + 1, np.int64)
-        feeds, values = np.empty(room, np.uint64), np.empty(room, channels.dtype)
+        sparse_rows = len(channels) if sparse else 0
+        most_entries = sparse_rows * (channels.shape[1] + SPARE) + 1
+        starts = np.zeros(sparse_rows + 1, np.int64)
+        feeds = np.empty(most_entries, np.uint64)
+        values = np.empty(most_entries, channels.dtype)
         if sparse:
             _compress(channels, starts, feeds, values)
-        return cls(channels, bounds, sparse, starts, feeds, values)
+        return cls(channels, bounds, sparse, starts=starts, feeds=feeds, values=values)
 
 
 @kernel
 def _compress(channels: Matrix, starts: Ints, feeds: Ints, values: Matrix) -> None:
     for i in range(len(channels)):
         start = starts[i]
-        starts[i + 1] = start + gather(channels[i], 0, feeds[start:], values[start:]) + SPARE
+        terms = gather(channels[i], 0, feeds[start:], values[start:])
+        starts[i + 1] = start + terms + SPARE
 
 
 @kernel
 def receive(members: Members, precoder: Matrix, scratch: Matrix) -> tuple[Matrix, Floats]:
-    """Each member's amplitude from its own stream, and 1 + its power from all the others.
+    """Each member's amplitude from its own stream, and its noise plus interference, (members,).
 
-    `scratch` is flat, and as large as H or as H·W.
+    `scratch` is flat, and has room for H·W.
     """
-    count, streams = len(members.channels), precoder.shape[1]
-    wanted, noise = np.empty(count, precoder.dtype), np.empty(count)
+    count = len(members.channels)
+    streams = precoder.shape[1]
+    wanted = np.empty(count, precoder.dtype)
+    disturbance = np.empty(count)
     received = scratch[: count * streams].reshape((count, streams))
     if not members.sparse:
         np.dot(members.channels, precoder, received)
     for stream in range(streams):
         for i in range(members.bounds[stream], members.bounds[stream + 1]):
             row = received[0 if members.sparse else i]
-            if members.sparse:
-                start, terms = members.starts[i], members.starts[i + 1] - members.starts[i] - SPARE
+            if members.sparse:  # H·W is worked out a row at a time, always in the same place
+                start = members.starts[i]
+                terms = members.starts[i + 1] - start - SPARE
                 for j in range(streams):
                     row[j] = 0
                 add_rows(row, precoder, 0, members.feeds[start:], members.values[start:], terms)
-            wanted[i], row[stream] = row[stream], 0
-            noise[i] = 1 + power_of(row)
-    return wanted, noise
+            wanted[i] = row[stream]
+            row[stream] = 0
+            disturbance[i] = 1 + power_of(row)
+    return wanted, disturbance
 
 
 @summing_kernel
 def power_of(row: Matrix) -> float:
-    power = np.float32(0)  # which widens to the row's precision
+    """Σ|row_j|², summed in the row's own precision."""
+    power = np.float32(0)  # Numba widens it if the row is in double precision
     for j in range(len(row)):
         power += row[j].real * row[j].real + row[j].imag * row[j].imag
     return float(power)
 
 
 @kernel
-def equations(
-    members: Members, emphasis: Matrix, pull: Matrix, scratch: Matrix
+def normal_equations(
+    members: Members, gram_weights: Matrix, rhs_weights: Matrix, scratch: Matrix
 ) -> tuple[Matrix, Matrix]:
-    """Σ emphasis_i·h_iᴴh_i, (feeds, feeds), and each stream's Σ pull_i·h_iᴴ, (feeds, streams)."""
-    channels, (count, feeds) = members.channels, members.channels.shape
-    gram, streams = np.zeros((feeds, feeds), channels.dtype), len(members.bounds) - 1
-    aims, aim = np.zeros((feeds, streams), channels.dtype), np.zeros(feeds, channels.dtype)
-    weighted = scratch[: count * feeds].reshape((count, feeds))
-    for stream in range(streams):
+    """The two sides of the weighted least-squares problem G·W = R.
+
+    G = Σ gram_weights_i·h_iᴴh_i over all members, (feeds, feeds). R is (feeds, streams), and each
+    column is Σ rhs_weights_i·h_iᴴ over its stream's members. `scratch` is flat, and has room for H.
+    """
+    feeds = members.channels.shape[1]
+    streams = len(members.bounds) - 1
+    gram = np.zeros((feeds, feeds), members.channels.dtype)
+    rhs = np.zeros((feeds, streams), members.channels.dtype)
+    if members.sparse:
+        _sparse_equations(members, gram_weights, rhs_weights, gram, rhs)
+    else:
+        _dense_equations(members, gram_weights, rhs_weights, gram, rhs, scratch)
+    return gram, rhs
+
+
+@kernel
+def _sparse_equations(
+    members: Members, gram_weights: Matrix, rhs_weights: Matrix, gram: Matrix, rhs: Matrix
+) -> None:
+    for stream in range(rhs.shape[1]):
         for i in range(members.bounds[stream], members.bounds[stream + 1]):
-            own_emphasis, own_pull = emphasis[i], pull[i]
-            if members.sparse:
-                span = slice(members.starts[i], members.starts[i + 1] - SPARE)
-                heard, row = members.feeds[span], members.values[span]
-                for j in range(len(heard)):
-                    aims[heard[j], stream] += own_pull * np.conj(row[j])
-                    factor, target = own_emphasis * np.conj(row[j]), gram[heard[j]]
-                    for k in range(len(heard)):
-                        target[heard[k]] += factor * row[k]
-            else:
-                for j in range(feeds):
-                    weighted[i, j] = own_emphasis * np.conj(channels[i, j])
-                    aim[j] += own_pull * np.conj(channels[i, j])
-        for j in range(0 if members.sparse else feeds):
-            aims[j, stream], aim[j] = aim[j], 0
-    if not members.sparse:
-        np.dot(weighted.T, channels, gram)
-    return gram, aims
+            gram_weight = gram_weights[i]
+            rhs_weight = rhs_weights[i]
+            entries = slice(members.starts[i], members.starts[i + 1] - SPARE)
+            feeds = members.feeds[entries]
+            values = members.values[entries]
+            for j in range(len(feeds)):
+                rhs[feeds[j], stream] += rhs_weight * np.conj(values[j])
+                factor = gram_weight * np.conj(values[j])
+                gram_row = gram[feeds[j]]
+                for k in range(len(feeds)):
+                    gram_row[feeds[k]] += factor * values[k]
+
+
+@kernel
+def _dense_equations(
+    members: Members,
+    gram_weights: Matrix,
+    rhs_weights: Matrix,
+    gram: Matrix,
+    rhs: Matrix,
+    scratch: Matrix,
+) -> None:
+    channels = members.channels
+    count, feeds = channels.shape
+    weighted = scratch[: count * feeds].reshape((count, feeds))
+    column = np.zeros(feeds, channels.dtype)  # of R, but contiguous
+    for stream in range(rhs.shape[1]):
+        for i in range(members.bounds[stream], members.bounds[stream + 1]):
+            gram_weight = gram_weights[i]
+            rhs_weight = rhs_weights[i]
+            for j in range(feeds):
+                weighted[i, j] = gram_weight * np.conj(channels[i, j])
+                column[j] += rhs_weight * np.conj(channels[i, j])
+        for j in range(feeds):
+            rhs[j, stream] = column[j]
+            column[j] = 0
+    np.dot(weighted.T, channels, gram)

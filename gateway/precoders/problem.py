@@ -39,12 +39,13 @@ class PrecodingProblem:
         mean_channels: (beams, feeds), each cluster's mean row.
         power_w: P, the power of one feed.
         constraint: "pac" or "spc".
-        error_power: (members,), the interference over noise that each can expect from what is not
-            known of its channel, while every feed sends P. It is 0 under ideal CSI.
-        beams, feeds: The numbers of W's columns and of its rows.
-        weights: (beams,), what the policy says that each cluster's rate is worth; 1 by default.
+        error_power: (members,), the interference over noise that each member can expect from the
+            errors in its CSI, while every feed sends P. It is 0 under ideal CSI.
+        beams: (beams,), the number of the beam that each column of W is for.
+        feeds: (feeds,), the number of the feed that each row of W is for.
+        weights: (beams,), the weight that the policy gives each cluster's rate; 1 by default.
         power_is_limit: Whether the feeds may send less than their power.
-        may_carry: (feeds, beams), where W may be other than 0, if gateways share their CSI.
+        may_carry: (feeds, beams), where W may be nonzero. It is set if gateways share their CSI.
     """
 
     channels: Matrix
@@ -60,18 +61,22 @@ class PrecodingProblem:
     may_carry: Bools | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        """For a plug-in that sends its problem to another process."""
+        """Work out `error_power` now, so that a plug-in can send this to another process."""
         return vars(self) | {"error_power": self.error_power}
 
     @cached_property
     def gateways(self) -> list[tuple[Ints, Ints]]:
-        """The rows and the columns of W that are each gateway's."""
+        """The rows and the columns of W of each gateway that has a stream."""
         if self.may_carry is None:
             beams, feeds = self.mean_channels.shape
             return [(np.arange(feeds), np.arange(beams))]
-        first = self.may_carry.argmax(axis=0)  # of the feeds that may carry each beam
-        columns = [np.flatnonzero(first == feed) for feed in np.unique(first)]
-        return [(np.flatnonzero(self.may_carry[:, own[0]]), own) for own in columns]
+        first_feed = self.may_carry.argmax(axis=0)  # the beams of one gateway have the same
+        gateways: list[tuple[Ints, Ints]] = []
+        for feed in np.unique(first_feed):
+            columns = np.flatnonzero(first_feed == feed)
+            rows = np.flatnonzero(self.may_carry[:, columns[0]])
+            gateways.append((rows, columns))
+        return gateways
 
     def with_feeds(self, order: Ints) -> "PrecodingProblem":
         """The same problem, with its feeds in another order."""
@@ -84,10 +89,11 @@ class PrecodingProblem:
         )
 
     def pooled(self, values: Floats) -> Floats:
-        """For each feed, the mean over the feeds that share its power: under SPC, its gateway's."""
+        """Under SPC, each feed's value becomes the mean over its gateway. Under PAC it stays."""
         means = values.copy()
-        for rows, _ in self.gateways if self.constraint == "spc" else []:
-            means[rows] = values[rows].mean()
+        if self.constraint == "spc":
+            for rows, _ in self.gateways:
+                means[rows] = values[rows].mean()
         return means
 
     def part(self, rows: Ints, columns: Ints) -> "PrecodingProblem":
@@ -108,7 +114,7 @@ class PrecodingProblem:
 
 
 class MeanPrecoder(ABC):
-    """A precoder of the mean channels alone, which the gateway can give many slots at once."""
+    """A precoder that needs only the mean channels. The gateway may give it many slots at once."""
 
     tags = Tags(pure=True)
 
@@ -128,7 +134,6 @@ class MeanPrecoder(ABC):
             return self.from_means(means, problem.power_w)
         precoder = np.zeros(means.shape[::-1], means.dtype)
         for rows, columns in problem.gateways:
-            precoder[np.ix_(rows, columns)] = self.from_means(means[:, rows], problem.power_w)[
-                :, columns
-            ]
+            for_all_clusters = self.from_means(means[:, rows], problem.power_w)
+            precoder[np.ix_(rows, columns)] = for_all_clusters[:, columns]
         return precoder

@@ -9,19 +9,21 @@ from beamcast.base.plugin import Tags
 from beamcast.gateway.precoders.cholesky import LARGE
 from beamcast.gateway.precoders.feeds import Feeds, solve_by_gateway
 from beamcast.gateway.precoders.inversion import Mmse
-from beamcast.gateway.precoders.iterations import climb
-from beamcast.gateway.precoders.members import Members, equations
+from beamcast.gateway.precoders.iterations import iterate
+from beamcast.gateway.precoders.members import Members, normal_equations
 from beamcast.gateway.precoders.problem import PrecodingProblem
 from beamcast.gateway.sparse import SPARSE_BELOW, narrow_order
 
-_MOST_SINGLE_SNR = 3e3  # 35 dB: beyond it, or under its inverse, seven digits would not do
-_ITERATIONS, _ITERATIONS_WITH_TOLERANCE = 8, 2_000
-_LEAST_SNR = 0.1  # under the threshold of every ModCod
+# Single precision has too few digits if the highest SNR is above this, 35 dB, or below its inverse.
+_MOST_SINGLE_SNR = 3e3
+_ITERATIONS = 8
+_ITERATIONS_WITH_TOLERANCE = 2_000
+_HOPELESS_SNR = 0.1  # below the threshold of every ModCod
 
 
 @dataclass
 class Wmmse:
-    """Weighted MMSE, aimed at Σ weight·log(rate of each cluster's weakest member).
+    """Weighted MMSE. By default its utility is Σ weight·log(rate of each cluster's weakest member).
 
     From the MMSE precoder, each iteration gives member i its MMSE receiver u_i and a weight
     ω_i = weight·λ_i·(1 + SINR_i) / rate^fairness, and solves
@@ -30,12 +32,13 @@ class Wmmse:
 
     Within a cluster the λ sum to 1, and shift toward the weakest member. The feeds' multipliers ν
     sum to Σ ω_i·|u_i|², and shift toward the feeds, or gateways, that ask for too much power. The
-    best iterate is returned, so the aim is never met worse than by MMSE.
+    best iterate is returned, so the utility is never below that of MMSE.
 
     Where a feed's power is only a limit, the ν of a feed that asks for less falls toward 0, and
     only the feeds that ask for more are cut back.
 
-    The iterations run in single precision. The gateway works out the SINR of their W in double.
+    The iterations run in single precision unless the SNR is extreme. The gateway works out the SINR
+    of their W in double precision.
     """
 
     tags = Tags(pure=True)
@@ -62,58 +65,86 @@ class Wmmse:
         sparse = bool(np.count_nonzero(means) < SPARSE_BELOW * means.size)
         if not sparse or means.shape[1] <= LARGE:
             return self._precode(problem, sparse)
+        # A large sparse system is solved faster with its feeds in an order that makes it banded.
         order = narrow_order(means)
-        return self._precode(problem.with_feeds(order), sparse)[np.argsort(order)]
+        reordered = self._precode(problem.with_feeds(order), sparse)
+        return reordered[np.argsort(order)]
 
     def _precode(self, problem: PrecodingProblem, sparse: bool) -> Matrix:
         snr = problem.power_w * np.vecdot(problem.channels, problem.channels).real
-        streams, is_complex = len(problem.mean_channels), np.iscomplexobj(problem.channels)
-        kind: type[np.inexact] = np.complex64 if is_complex else np.float32
-        if not 1 / _MOST_SINGLE_SNR < snr.max() < _MOST_SINGLE_SNR:
-            kind = np.complex128
-        more_noise: Floats | float = 1.0
-        if self.error_loading:
-            more_noise = np.reshape(1 + self.error_loading * problem.error_power, (-1, 1))
-        channels, stream = np.empty(problem.channels.shape, kind), problem.stream
-        np.multiply(problem.channels, np.sqrt(problem.power_w / more_noise), channels)
-        if snr.min() < _LEAST_SNR:
-            kept = _worth_trying(problem)
-            channels, stream = channels[kept], stream[kept]
-        members = Members.of(channels, stream.searchsorted(np.arange(streams + 1)), sparse)
-        worth = problem.weights * np.ones(streams)
-        worth = worth / worth.max() if worth.any() else np.ones(streams)
-        scratch = np.empty(len(channels) * max(problem.mean_channels.shape), kind)
-        start = _start(problem, sparse, feeds := Feeds.of(problem), scratch)
-        default = _ITERATIONS_WITH_TOLERANCE if self.tolerance else _ITERATIONS
-        best = climb(
-            members,
-            start,
-            feeds,
-            worth,
+        is_complex = np.iscomplexobj(problem.channels)
+        dtype = _working_type(snr.max(), is_complex)
+        members = self._members(problem, snr, dtype, sparse)
+        feeds = Feeds.of(problem)
+        scratch = np.empty(len(members.channels) * max(problem.mean_channels.shape), dtype)
+        default_iterations = _ITERATIONS_WITH_TOLERANCE if self.tolerance else _ITERATIONS
+        best = iterate(
+            members=members,
+            precoder=_mmse_start(problem, sparse, feeds, scratch),
+            feeds=feeds,
+            weights=_relative_weights(problem),
             fairness=float(self.fairness),
-            iterations=self.iterations or default,
+            iterations=self.iterations or default_iterations,
             tolerance=self.tolerance or 0.0,
             scratch=scratch,
         )
         return best.astype(complex) if is_complex else best.real.astype(float)
 
+    def _members(
+        self, problem: PrecodingProblem, snr: Floats, dtype: type[np.inexact], sparse: bool
+    ) -> Members:
+        """The channels of the members that count, times √(P / noise)."""
+        noise: Floats | float = 1.0
+        if self.error_loading:
+            noise = np.reshape(1 + self.error_loading * problem.error_power, (-1, 1))
+        channels = np.empty(problem.channels.shape, dtype)
+        np.multiply(problem.channels, np.sqrt(problem.power_w / noise), out=channels)
+        stream = problem.stream
+        if snr.min() < _HOPELESS_SNR:
+            kept = _members_to_keep(problem)
+            channels = channels[kept]
+            stream = stream[kept]
+        streams = len(problem.mean_channels)
+        bounds = stream.searchsorted(np.arange(streams + 1))
+        return Members.of(channels, bounds, sparse)
 
-def _worth_trying(problem: PrecodingProblem) -> Bools:
-    """All members but those that every feed together could not reach, beside one that they could.
 
-    A cluster's weight is 1/rate of its weakest, so one such member would outweigh all other beams.
+def _working_type(highest_snr: float, is_complex: bool) -> type[np.inexact]:
+    """The type in which the iterations run."""
+    if not 1 / _MOST_SINGLE_SNR < highest_snr < _MOST_SINGLE_SNR:
+        return np.complex128
+    return np.complex64 if is_complex else np.float32
+
+
+def _members_to_keep(problem: PrecodingProblem) -> Bools:
+    """Leave out a member whose SNR is hopeless, unless its whole cluster's is.
+
+    The SNR that counts is P·(Σ|h_j|)², with every feed aimed at that member. A cluster weighs
+    1/rate of its weakest member, so one hopeless member would outweigh all the other beams.
     """
-    reachable = problem.power_w * np.abs(problem.channels).sum(axis=1) ** 2 >= _LEAST_SNR
-    return reachable | (np.bincount(problem.stream, reachable) == 0)[problem.stream]
+    best_snr = problem.power_w * np.abs(problem.channels).sum(axis=1) ** 2
+    reachable = best_snr >= _HOPELESS_SNR
+    cluster_is_hopeless = np.bincount(problem.stream, reachable) == 0
+    return reachable | cluster_is_hopeless[problem.stream]
 
 
-def _start(problem: PrecodingProblem, sparse: bool, feeds: Feeds, scratch: Matrix) -> Matrix:
-    """The MMSE precoder, up to a factor."""
-    if scratch.dtype != np.complex128:
-        means = (np.sqrt(problem.power_w) * problem.mean_channels).astype(scratch.dtype, order="C")
-        clusters = Members.of(means, np.arange(len(means) + 1), sparse)
-        ones = np.ones(len(means), means.dtype)
-        gram, precoder = equations(clusters, ones, ones, scratch)
-        if solve_by_gateway(gram, np.ones(len(gram)), precoder, feeds):
+def _relative_weights(problem: PrecodingProblem) -> Floats:
+    """Each stream's weight over the highest, (streams,). If all are 0, all count alike."""
+    equal = np.ones(len(problem.mean_channels))
+    weights = problem.weights * equal
+    return weights / weights.max() if weights.any() else equal
+
+
+def _mmse_start(problem: PrecodingProblem, sparse: bool, feeds: Feeds, scratch: Matrix) -> Matrix:
+    """The MMSE precoder, up to a factor, in the type of `scratch`."""
+    dtype = scratch.dtype
+    if dtype != np.complex128:
+        # MMSE solves the same equations, with each cluster's mean as its one member, of weight 1.
+        means = (np.sqrt(problem.power_w) * problem.mean_channels).astype(dtype, order="C")
+        clusters = Members.of(means, bounds=np.arange(len(means) + 1), sparse=sparse)
+        ones = np.ones(len(means), dtype)
+        gram, precoder = normal_equations(clusters, ones, ones, scratch)
+        ridge = np.ones(len(gram))
+        if solve_by_gateway(gram, ridge, precoder, feeds):
             return precoder
-    return Mmse().precode(problem).astype(scratch.dtype, order="C")
+    return Mmse().precode(problem).astype(dtype, order="C")
