@@ -1,12 +1,13 @@
 """Keep a packet's GSE fragments in consecutive BBFRAMEs of its beam.
 
 A beam has 256 fragment ids, and a receiver discards a packet that is not whole within 255 BBFRAMEs.
-A cluster's next turn may be thousands away. So a beam has at most one packet open, whose rest goes
-first, and even the largest packet is whole within 34 BBFRAMEs:
+A cluster's next turn may be thousands of BBFRAMEs away. So a beam has at most one *open* packet,
+which has been sent in part, and its rest goes first. Even the largest packet is then whole within
+34 BBFRAMEs. Three rules see to that:
 
 - A packet that would outlast its cluster's slot waits for the next one (`gse.pack`).
-- If one is open all the same when a slot ends, its cluster keeps the beam (`hold_beams`).
-- If its terminal cannot be sent the rest, it is sent again from its first byte (`restart`).
+- If a packet is still open when a slot ends, its cluster keeps the beam (`hold_beams`).
+- If the rest cannot be sent, the packet is later sent again from its first byte (`restart`).
 """
 
 from typing import Any
@@ -18,6 +19,8 @@ from beamcast.base.kernels import inner_kernel, kernel
 from beamcast.scheduler.decision import SILENT
 
 NOBODY = -1
+_NO_CLUSTER = -1
+
 # What a beam carries over from one frame to the next.
 CARRY = np.dtype(
     [
@@ -30,7 +33,8 @@ CARRY = np.dtype(
 @inner_kernel
 def restart(queue: Any) -> None:
     """Give up the fragments of a queue's first packet that have been sent."""
-    queue["head_sent"] = queue["head_broken"] = 0
+    queue["head_sent"] = 0
+    queue["head_broken"] = 0
 
 
 @kernel
@@ -43,21 +47,34 @@ def hold_beams(
     members: Ints,
     starts: Ints,
 ) -> None:
-    """Change `choice` to the cluster of each open packet. A silent beam may stay silent.
+    """Give each beam that has an open packet to that packet's cluster. A silent beam stays silent.
 
-    `bounds` are of each beam's clusters, and `starts` of each cluster's `members`.
+    Args:
+        choice: The cluster chosen at each beam index. It is changed in place.
+        bounds: Beam index b has the clusters from `bounds[b]` to `bounds[b + 1]`.
+        members, starts: Cluster c is `members[starts[c] : starts[c + 1]]`.
     """
-    for index, carry in enumerate(carries):
-        terminal, chosen = carry["open_terminal"], choice[index]
-        if terminal == NOBODY or chosen == SILENT:
+    for beam_index, carry in enumerate(carries):
+        terminal = carry["open_terminal"]
+        cluster = choice[beam_index]
+        if terminal == NOBODY or cluster == SILENT:
             continue
-        holder = chosen if terminal in members[starts[chosen] : starts[chosen + 1]] else NOBODY
-        for cluster in range(bounds[index], bounds[index + 1] if holder == NOBODY else 0):
-            if terminal in members[starts[cluster] : starts[cluster + 1]]:
-                holder = cluster
-                break
-        if paused[terminal] or holder == NOBODY:  # `upper-bound` may draw no cluster with it
+        if terminal not in members[starts[cluster] : starts[cluster + 1]]:
+            first = bounds[beam_index]
+            end = bounds[beam_index + 1]
+            cluster = _cluster_of(terminal, first, end, members, starts)
+        # The clusters that `upper-bound` draws may leave the terminal out.
+        if paused[terminal] or cluster == _NO_CLUSTER:
             restart(queues[terminal])
             carry["open_terminal"] = NOBODY
         else:
-            choice[index] = holder
+            choice[beam_index] = cluster
+
+
+@kernel
+def _cluster_of(terminal: int, first: int, end: int, members: Ints, starts: Ints) -> int:
+    """The first of the clusters from `first` to `end` that holds a terminal."""
+    for cluster in range(first, end):
+        if terminal in members[starts[cluster] : starts[cluster + 1]]:
+            return cluster
+    return _NO_CLUSTER

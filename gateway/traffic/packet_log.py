@@ -21,16 +21,18 @@ PACKET_LOG = np.dtype(
 
 
 class PacketLog(NamedTuple):
-    """A log with no room keeps nothing."""
+    """The log, as kernels take it. If `entries` has length 0, the log is off."""
 
     entries: Records
-    used: Ints  # how many entries, as an array that kernels can change
+    used: Ints  # how many entries are filled, in an array so that kernels can change it
 
     @classmethod
     def empty(cls, keep: bool) -> "PacketLog":
-        return cls(np.empty(int(keep), PACKET_LOG), np.zeros(1, np.int64))
+        room = 1 if keep else 0
+        return cls(entries=np.empty(room, PACKET_LOG), used=np.zeros(1, np.int64))
 
     def with_room(self, more: int) -> "PacketLog":
+        """This log, or a larger copy if it has no room for `more` entries."""
         count = self.used[0]
         if len(self.entries) == 0 or count + more <= len(self.entries):
             return self
@@ -39,8 +41,12 @@ class PacketLog(NamedTuple):
         return PacketLog(entries, self.used)
 
     def take(self) -> Records:
-        """Empty the log, in order of departure or drop, whenever the drops were noticed."""
-        taken, self.used[0] = self.entries[: self.used[0]], 0
+        """Empty the log, and return its entries in order of departure.
+
+        A drop may be logged late. It takes its place by the time at which the packet arrived.
+        """
+        taken = self.entries[: self.used[0]]
+        self.used[0] = 0
         time_s = np.where(taken["fate"] == DROPPED, taken["arrival_s"], taken["departure_s"])
         return taken[np.lexsort((taken["terminal"], time_s))]
 
@@ -49,6 +55,9 @@ class PacketLog(NamedTuple):
 def log_packet(log: PacketLog, terminal: int, packet: Any, departure_s: float, fate: int) -> None:
     if len(log.entries):
         entry = log.entries[log.used[0]]
-        entry["terminal"], entry["bytes"], entry["fate"] = terminal, packet["size"], fate
-        entry["arrival_s"], entry["departure_s"] = packet["arrival_s"], departure_s
+        entry["terminal"] = terminal
+        entry["arrival_s"] = packet["arrival_s"]
+        entry["departure_s"] = departure_s
+        entry["bytes"] = packet["size"]
+        entry["fate"] = fate
         log.used[0] += 1

@@ -1,7 +1,7 @@
 """Where queued packets are kept: one pool of small pages, of which each queue holds a chain.
 
-An address is an index among all the packets. The pool grows only with the backlog, so memory is
-bounded however long the run.
+An *address* is an index into the pool's packets. The pool grows only with the backlog, so memory
+is bounded however long the run.
 """
 
 from typing import NamedTuple
@@ -11,20 +11,29 @@ import numpy as np
 from beamcast.base.arrays import Ints, Records
 from beamcast.base.kernels import inner_kernel
 
-_FIRST, _COUNT = range(2)  # of the free pages
+# The places in `Pages.free`.
+_FIRST = 0  # the first page in the chain of free ones
+_COUNT = 1  # how many are free
+
 PAGE = 16  # packets
 PACKET = np.dtype([("arrival_s", "f8"), ("size", "i4")])
 
 
 class Pages(NamedTuple):
+    """The pool, as kernels take it."""
+
     packets: Records
     following: Ints  # each page's successor, in its queue or among the free pages
     free: Ints  # holds _FIRST and _COUNT, in an array so that kernels can change them
 
 
 def first_pages(queues: int) -> Pages:
-    """Page i, for queue i. A queue always has the page that its next packet will go in."""
-    return Pages(np.empty(queues * PAGE, PACKET), np.zeros(queues, np.int32), np.zeros(2, np.int64))
+    """A pool in which queue i has page i. A queue always has the page for its next packet."""
+    return Pages(
+        packets=np.empty(queues * PAGE, PACKET),
+        following=np.zeros(queues, np.int32),
+        free=np.zeros(2, np.int64),
+    )
 
 
 def addresses_in_use(pages: Pages) -> int:
@@ -32,39 +41,48 @@ def addresses_in_use(pages: Pages) -> int:
 
 
 def with_free(pages: Pages, wanted: int) -> Pages:
-    """The pool, moved to a larger one if fewer pages than that are free."""
-    (first_free, free), count = pages.free, len(pages.following)
-    if free >= wanted:
+    """This pool, or a larger copy if fewer than `wanted` pages are free."""
+    first_free, free_pages = pages.free
+    if free_pages >= wanted:
         return pages
-    more = max(wanted, count // 2)
-    packets = np.empty((count + more) * PAGE, PACKET)
+    old_pages = len(pages.following)
+    new_pages = max(wanted, old_pages // 2)
+    packets = np.empty((old_pages + new_pages) * PAGE, PACKET)
     packets.view(np.uint8)[: pages.packets.nbytes] = pages.packets.view(np.uint8)
-    following = np.concatenate([pages.following, count + np.arange(1, more), [first_free]]).astype(
-        np.int32
+    # The new pages go to the front of the free chain. Each leads to the next, and the last one to
+    # the pages that were free before.
+    following = np.concatenate([pages.following, old_pages + np.arange(1, new_pages), [first_free]])
+    return Pages(
+        packets=packets,
+        following=following.astype(np.int32),
+        free=np.array([old_pages, free_pages + new_pages]),
     )
-    return Pages(packets, following, np.array([count, free + more]))
 
 
 @inner_kernel
 def after(pages: Pages, address: int) -> int:
     """The address of the next packet in the same queue."""
-    return (
-        address + 1 if (address + 1) % PAGE else pages.following[np.uint64(address // PAGE)] * PAGE
-    )
+    if (address + 1) % PAGE:
+        return address + 1
+    return pages.following[np.uint64(address // PAGE)] * PAGE
 
 
 @inner_kernel
 def extend(pages: Pages, last: int) -> int:
-    """The address after one that has just been filled, on a new page if need be."""
+    """A queue's new tail, once the address `last` is filled. A full page is given a successor."""
     if (last + 1) % PAGE == 0:
-        page = pages.following[last // PAGE] = pages.free[_FIRST]
-        pages.free[_FIRST], pages.free[_COUNT] = pages.following[page], pages.free[_COUNT] - 1
+        page = pages.free[_FIRST]
+        pages.following[last // PAGE] = page
+        pages.free[_FIRST] = pages.following[page]
+        pages.free[_COUNT] -= 1
     return after(pages, last)
 
 
 @inner_kernel
 def release(pages: Pages, first: int) -> None:
-    """Give up a queue's first address, and its page if it was the last there."""
+    """Give up a queue's first address. If that is the last one of its page, the page is freed."""
     if (first + 1) % PAGE == 0:
-        pages.following[first // PAGE] = pages.free[_FIRST]
-        pages.free[_FIRST], pages.free[_COUNT] = first // PAGE, pages.free[_COUNT] + 1
+        page = first // PAGE
+        pages.following[page] = pages.free[_FIRST]
+        pages.free[_FIRST] = page
+        pages.free[_COUNT] += 1

@@ -1,8 +1,8 @@
 """A finite first-in, first-out queue for each terminal, with tail drop.
 
-Between its services, a queue depends on its own arrivals alone. So they wait in their block, and
-are queued or dropped, each as of its own frame, only when the queue is served or looked at. That
-visits a terminal's memory once for many packets.
+While a queue is not served, it depends only on its own arrivals. So packets wait in their block
+until their queue is served or looked at. Then each is *admitted*: queued or dropped, just as it
+would have been in the frame when it was due. One visit to a terminal's memory serves many packets.
 """
 
 from collections.abc import Iterator
@@ -26,17 +26,17 @@ from beamcast.gateway.traffic.pages import (
 from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.queue_status import EMPTY, PAUSED, READY
 
-_LEAST_FRAMES = 64  # that `growth` is lengthened by
+_LEAST_NEW_FRAMES = 64  # `growth` is lengthened by at least this many columns at a time
 FATES = ("offered", "delivered", "dropped", "lost")
 
 QUEUE = np.dtype(
     [
         ("head", "i8"),  # the address of its first packet
-        ("tail", "i8"),  # and of the next to come
-        ("beam_index", "i2"),  # in `growth`
+        ("tail", "i8"),  # the address that the next packet will take
+        ("beam_index", "i2"),  # its row of `growth`
         ("head_broken", "i2"),  # whether a piece of the first packet failed to decode
         ("head_sent", "i4"),  # bytes of that packet that earlier frames carried
-        ("service", "f8"),  # bytes per weight, ahead of the cluster's other members
+        ("service", "f8"),  # bytes sent over weight, counted from a base; see `delivery.py`
         ("offered", "i8"),  # this and the next three are in bytes
         ("dropped", "i8"),
         ("delivered", "i8"),
@@ -53,8 +53,8 @@ class QueueArrays(NamedTuple):
     carries: Records  # CARRY, for each beam
     pages: Pages
     block: Block
-    # The bytes that each beam's backlog gains in each frame from `first_frame` on. The first column
-    # also holds the backlog from before.
+    # The bytes that each beam's backlog gains in each frame from `first_frame` on, (beams, frames).
+    # The first column also holds the backlog from before.
     growth: Ints
     first_frame: int
     buffer_bytes: int
@@ -63,7 +63,7 @@ class QueueArrays(NamedTuple):
 
 
 class Queues:
-    """Every answer is as of the start of the frame that `advance` was last given."""
+    """All the terminals' queues, as they are at the start of the frame last given to `advance`."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class Queues:
         frame_s: float,
         keep_log: bool,
     ) -> None:
-        """`beam` is each terminal's, and `beams` are those that have terminals."""
+        """`beam` is each terminal's beam, and `beams` lists the beams that have terminals."""
         state = np.zeros(len(beam), QUEUE)
         state["beam_index"] = beams.searchsorted(beam)
         state["head"] = state["tail"] = PAGE * np.arange(len(beam))
@@ -90,33 +90,57 @@ class Queues:
             frame_s=frame_s,
             log=PacketLog.empty(keep_log),
         )
-        self.buffer_bytes, self._blocks, self._frame = buffer_bytes, blocks, 0
+        self.buffer_bytes = buffer_bytes
+        self._blocks = blocks
+        self._frame = 0
         self._clusters: Clusters | None = None
         self._oldest_s: Floats | None = None  # each terminal's oldest arrival, as of this frame
-        self._take(self.arrays.block)
+        self._start_block(self.arrays.block)
         self.advance(0)
 
     def advance(self, frame: int) -> int:
-        """Go on to a frame. Returns how many, from it on, can be sent with `arrays` as they are."""
-        self._frame, self._admitted, self._oldest_s = frame, False, None
+        """Go on to a frame. Returns how many frames can be sent before the next call is needed."""
+        self._frame = frame
+        self._admitted = False
+        self._oldest_s = None
         while self.arrays.block.end_frame <= frame:
             self._up_to_date()
-            self._take(next(self._blocks))
-        growth, frames = self.arrays.growth, frame - self.arrays.first_frame
-        if frames + 1 >= growth.shape[1]:  # it must hold this frame and the next
-            growth = np.pad(growth, ((0, 0), (0, max(frames, _LEAST_FRAMES))))
+            self._start_block(next(self._blocks))
+        growth = self.arrays.growth
+        column = frame - self.arrays.first_frame
+        if column + 1 >= growth.shape[1]:  # it must hold this frame and the next
+            new_columns = max(column, _LEAST_NEW_FRAMES)
+            growth = np.pad(growth, ((0, 0), (0, new_columns)))
             self.arrays = self.arrays._replace(growth=growth)
-        return int(min(self.arrays.block.end_frame - frame, growth.shape[1] - 1 - frames))
+        frames_in_block = self.arrays.block.end_frame - frame
+        frames_in_growth = growth.shape[1] - 1 - column
+        return int(min(frames_in_block, frames_in_growth))
 
     def readiness(self, clusters: Clusters, paused: Bools) -> Ints:
+        """Whether each cluster is READY, PAUSED or EMPTY, (clusters,)."""
         if clusters is not self._clusters:
-            self._clusters, self._witness = clusters, clusters.members[clusters.starts[:-1]]
-        layout = clusters.members, clusters.starts, self._witness
-        return _readiness(self.arrays, *layout, paused, self._frame)
+            self._clusters = clusters
+            self._last_with_data = clusters.members[clusters.starts[:-1]]
+        return _readiness(
+            queues=self.arrays,
+            members=clusters.members,
+            starts=clusters.starts,
+            last_with_data=self._last_with_data,
+            paused=paused,
+            frame=self._frame,
+        )
 
     def finish_fragments(self, choice: Ints, clusters: Clusters, paused: Bools) -> None:
-        layout = clusters.beam_bounds, clusters.members, clusters.starts
-        hold_beams(choice, self.arrays.carries, self.arrays.state, paused, *layout)
+        """Change `choice` in place, so that a cluster with an open packet keeps its beam."""
+        hold_beams(
+            choice=choice,
+            carries=self.arrays.carries,
+            queues=self.arrays.state,
+            paused=paused,
+            bounds=clusters.beam_bounds,
+            members=clusters.members,
+            starts=clusters.starts,
+        )
 
     def open_terminals(self) -> Ints:
         terminals = self.arrays.carries["open_terminal"]
@@ -140,7 +164,8 @@ class Queues:
         """Each beam's bytes after each frame since the last call, (frames, beams)."""
         arrays = self._up_to_date()
         backlogs = arrays.growth[:, : self._frame - arrays.first_frame + 1].cumsum(axis=1)
-        arrays.growth[:, 0], arrays.growth[:, 1:] = backlogs[:, -1], 0
+        arrays.growth[:, 0] = backlogs[:, -1]
+        arrays.growth[:, 1:] = 0
         self.arrays = arrays._replace(first_frame=self._frame)
         return backlogs[:, :-1].T
 
@@ -148,13 +173,16 @@ class Queues:
         return self._up_to_date().log.take()
 
     def _up_to_date(self) -> QueueArrays:
+        """The arrays, with every packet that is due admitted."""
         if not self._admitted:
             _admit_everyone(self.arrays, self._frame)
             self._admitted = True
         return self.arrays
 
-    def _take(self, block: Block) -> None:
-        pages, log = self.arrays.pages, self.arrays.log
+    def _start_block(self, block: Block) -> None:
+        """Make room for all its packets in the pool and the log, which kernels cannot enlarge."""
+        pages = self.arrays.pages
+        log = self.arrays.log
         most_packets = addresses_in_use(pages) + len(block.packets)
         self.arrays = self.arrays._replace(
             block=block, pages=with_free(pages, block.pages), log=log.with_room(most_packets)
@@ -164,28 +192,45 @@ class Queues:
 
 @inner_kernel
 def admit(queues: QueueArrays, terminal: int, frame: int) -> float:
-    """Queue or drop a terminal's arrivals up to a frame's start. Returns when the next is due."""
-    block, queue, queued = queues.block, queues.state[terminal], queues.queued[terminal]
-    growth, tail, offered = queues.growth[queue["beam_index"]], queue["tail"], 0
+    """Queue or drop a terminal's arrivals up to a frame's start.
+
+    Returns when its next packet arrives, in frames. That is infinite if the block has no more.
+    """
+    block = queues.block
+    queue = queues.state[terminal]
+    growth = queues.growth[queue["beam_index"]]
     cursor = block.cursors[terminal]
-    i, end, next_due = cursor["next"], cursor["end"], np.inf
+
+    queued = queues.queued[terminal]
+    tail = queue["tail"]
+    offered = 0
+    i = cursor["next"]
+    end = cursor["end"]
+    next_due = np.inf
     while i < end:
         packet = block.packets[np.uint64(i)]
-        size, due = packet["size"], in_frames(packet["arrival_s"], queues.frame_s)
+        size = packet["size"]
+        due = in_frames(packet["arrival_s"], queues.frame_s)
         if due > frame:
             next_due = due
             break
-        i, offered = i + 1, offered + size
+        i += 1
+        offered += size
         if queued + size <= queues.buffer_bytes:
             queues.pages.packets[np.uint64(tail)] = packet
-            tail, queued = extend(queues.pages, tail), queued + size
-            growth[np.uint64(np.int64(np.ceil(due)) - queues.first_frame)] += size
+            tail = extend(queues.pages, tail)
+            queued += size
+            due_frame = np.int64(np.ceil(due))
+            growth[np.uint64(due_frame - queues.first_frame)] += size
         else:
             queue["dropped"] += size
             log_packet(queues.log, terminal, packet, np.nan, DROPPED)
+
     queue["offered"] += offered
-    queue["tail"], queues.queued[terminal] = tail, queued
-    cursor["next"], cursor["due"] = i, next_due
+    queue["tail"] = tail
+    queues.queued[terminal] = queued
+    cursor["next"] = i
+    cursor["due"] = next_due
     return next_due
 
 
@@ -200,8 +245,10 @@ def _admit_everyone(queues: QueueArrays, frame: int) -> None:
 def _total_bits(state: Records) -> Floats:
     bits = np.empty((len(FATES), len(state)))
     for i in range(len(state)):
-        bits[0, i], bits[1, i] = 8 * state[i]["offered"], 8 * state[i]["delivered"]
-        bits[2, i], bits[3, i] = 8 * state[i]["dropped"], 8 * state[i]["lost"]
+        bits[0, i] = 8 * state[i]["offered"]
+        bits[1, i] = 8 * state[i]["delivered"]
+        bits[2, i] = 8 * state[i]["dropped"]
+        bits[3, i] = 8 * state[i]["lost"]
     return bits
 
 
@@ -216,21 +263,32 @@ def _oldest_arrivals(packets: Records, state: Records, queued: Ints) -> Floats:
 
 @kernel
 def _readiness(
-    queues: QueueArrays, members: Ints, starts: Ints, witness: Ints, paused: Bools, frame: int
+    queues: QueueArrays,
+    members: Ints,
+    starts: Ints,
+    last_with_data: Ints,
+    paused: Bools,
+    frame: int,
 ) -> Ints:
-    """A cluster's `witness` is the member that last made it ready, and mostly still does."""
-    readiness = np.empty(len(witness), np.int8)
-    for cluster in range(len(witness)):
-        terminal = np.uint64(witness[cluster])
+    """A cluster is READY if a member has data and is not paused, and PAUSED if only paused ones do.
+
+    `last_with_data` keeps each cluster's member that was last found to have data. It mostly still
+    has, so it is tried first, and few clusters need to be searched.
+    """
+    clusters = len(last_with_data)
+    readiness = np.empty(clusters, np.int8)
+    for cluster in range(clusters):
+        terminal = np.uint64(last_with_data[cluster])
         readiness[cluster] = READY if (queues.queued[terminal] > 0) & ~paused[terminal] else EMPTY
-    for cluster in range(len(witness)):
+    for cluster in range(clusters):
         if readiness[cluster] == READY:
             continue
         for member in members[starts[cluster] : starts[cluster + 1]]:
             if not queues.queued[member] and queues.block.cursors[member]["due"] <= frame:
                 admit(queues, member, frame)
             if queues.queued[member]:
-                readiness[cluster], witness[cluster] = PAUSED if paused[member] else READY, member
+                readiness[cluster] = PAUSED if paused[member] else READY
+                last_with_data[cluster] = member
                 if not paused[member]:
                     break
     return readiness

@@ -1,7 +1,8 @@
 """Traffic models. To add one, write its class and list it in `TRAFFIC_MODELS`.
 
-A model is called as `arrivals(start_s, end_s, demand)` for one span of time after another, from
-time 0, where it sets itself up. It returns that span's packets: their times, terminals and bytes.
+A model is called as `arrivals(start_s, end_s, demand)` for one span of time after another. The
+first span starts at time 0, and the model sets itself up in that call. Each call returns the span's
+packets: their times, terminals and bytes.
 """
 
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ _LONGEST_SPAN_S = 1.0
 
 
 class Arrivals(NamedTuple):
-    """Packets, (packets,)."""
+    """The packets of a span of time. Each array is (packets,)."""
 
     time_s: Floats
     terminal: Ints
@@ -45,21 +46,25 @@ class Demand:
 
     @property
     def span_s(self) -> float:
-        """It depends on the demand alone, so that the traffic does too."""
+        """The length of a span. It depends only on the demand, so the packets drawn do too."""
         packets_per_s = 0 if self.table else float(self.packets_per_s.sum())
         return min(_PACKETS_AT_ONCE / max(packets_per_s, 1), _LONGEST_SPAN_S)
 
 
 class Poisson:
-    """Given their number, a Poisson process's times are uniform."""
+    """Draws each terminal's number of packets in the span, and then uniform times for them."""
 
     tags = Tags(pure=True)
 
     def arrivals(self, start_s: float, end_s: float, demand: Demand) -> Arrivals:
-        rng, rates, span_s = demand.rng, demand.packets_per_s, end_s - start_s
-        terminal = np.repeat(np.arange(len(rates)), rng.poisson(rates * span_s))
-        share = np.sort(terminal + rng.random(len(terminal))) - terminal  # sorts each one's own
-        return Arrivals(np.minimum(start_s + share * span_s, end_s), terminal, demand.packet_bytes)
+        rates = demand.packets_per_s
+        span_s = end_s - start_s
+        counts = demand.rng.poisson(rates * span_s)
+        terminal = np.repeat(np.arange(len(rates)), counts)
+        # With the terminal's number added, one sort puts each terminal's times in order.
+        share_of_span = np.sort(terminal + demand.rng.random(len(terminal))) - terminal
+        time_s = np.minimum(start_s + share_of_span * span_s, end_s)
+        return Arrivals(time_s, terminal, demand.packet_bytes)
 
 
 class ConstantRate:
@@ -70,17 +75,27 @@ class ConstantRate:
     def arrivals(self, start_s: float, end_s: float, demand: Demand) -> Arrivals:
         count = len(demand.rate_bps)
         if start_s == 0:
-            self._rates, self._credit = demand.packets_per_s, demand.rng.random(count)
-        span = np.full(count, start_s), np.full(count, end_s)
-        return Arrivals(*self._emit(np.arange(count), *span), demand.packet_bytes)
+            self._rates = demand.packets_per_s
+            self._credit = demand.rng.random(count)
+        time_s, terminal = self._emit(
+            terminals=np.arange(count), start_s=np.full(count, start_s), end_s=np.full(count, end_s)
+        )
+        return Arrivals(time_s, terminal, demand.packet_bytes)
 
     def _emit(self, terminals: Ints, start_s: Floats, end_s: Floats) -> tuple[Floats, Ints]:
-        """The times and terminals of packets, with each one's phase carried over from before."""
-        rates, credit = self._rates[terminals], self._credit[terminals]
-        whole, self._credit[terminals] = np.divmod(credit + (end_s - start_s) * rates, 1)
+        """The packets' times and terminals, if each terminal sends from its start to its end.
+
+        A terminal earns *credit* at its rate, and emits a packet whenever that reaches 1. The
+        fraction that is left over is kept for the next call.
+        """
+        rates = self._rates[terminals]
+        credit = self._credit[terminals]
+        whole, fraction = np.divmod(credit + (end_s - start_s) * rates, 1)
+        self._credit[terminals] = fraction
         counts = whole.astype(np.int64)
-        owner = np.repeat(np.arange(len(terminals)), counts)
-        number = np.arange(1, len(owner) + 1) - (counts.cumsum() - counts)[owner]
+        owner = np.repeat(np.arange(len(terminals)), counts)  # each packet's place in `terminals`
+        first_packet = counts.cumsum() - counts
+        number = np.arange(1, len(owner) + 1) - first_packet[owner]  # from 1, for each terminal
         time_s = start_s[owner] + (number - credit[owner]) / rates[owner]
         return np.minimum(time_s, end_s[owner]), terminals[owner]
 
@@ -89,31 +104,54 @@ class OnOff(ConstantRate):
     """Bursts at a constant peak rate. The run starts in the steady state, mid-period."""
 
     def arrivals(self, start_s: float, end_s: float, demand: Demand) -> Arrivals:
-        settings, rng, count = demand.settings, demand.rng, len(demand.rate_bps)
         if start_s == 0:
-            duty = settings.on_s / (settings.on_s + settings.off_s)
-            self._rates, self._credit = demand.packets_per_s / duty, rng.random(count)
-            self._on = rng.random(count) < duty
-            self._switch_s = _periods(settings, self._on, rng, begun=True)
-        terminals, since, pieces = np.arange(count), np.full(count, start_s), []
+            self._set_up(demand)
+        times = []
+        owners = []
+        # Each pass takes the terminals through one burst or gap, until all have reached the end.
+        terminals = np.arange(len(demand.rate_bps))
+        since_s = np.full(len(terminals), start_s)
         while len(terminals):
-            sending, until = self._on[terminals], np.minimum(self._switch_s[terminals], end_s)
-            pieces.append(self._emit(terminals[sending], since[sending], until[sending]))
-            terminals, since = terminals[until < end_s], until[until < end_s]
+            on = self._on[terminals]
+            until_s = np.minimum(self._switch_s[terminals], end_s)
+            time_s, owner = self._emit(terminals[on], since_s[on], until_s[on])
+            times.append(time_s)
+            owners.append(owner)
+
+            switches = until_s < end_s
+            terminals = terminals[switches]
+            since_s = until_s[switches]
             self._on[terminals] ^= True
-            self._switch_s[terminals] += _periods(settings, self._on[terminals], rng, begun=False)
-        times, owners = zip(*pieces, strict=True)
+            self._switch_s[terminals] += _periods_s(demand, self._on[terminals], begun=False)
         return Arrivals(np.concatenate(times), np.concatenate(owners), demand.packet_bytes)
 
+    def _set_up(self, demand: Demand) -> None:
+        settings = demand.settings
+        count = len(demand.rate_bps)
+        duty_cycle = settings.on_s / (settings.on_s + settings.off_s)
+        self._rates = demand.packets_per_s / duty_cycle
+        self._credit = demand.rng.random(count)
+        self._on = demand.rng.random(count) < duty_cycle
+        self._switch_s = _periods_s(demand, self._on, begun=True)
 
-def _periods(settings: TrafficSettings, on: Bools, rng: np.random.Generator, begun: bool) -> Floats:
-    """Lengths of bursts or gaps; if `begun`, what is left of those under way at a random time."""
-    mean_s, shape = np.where(on, settings.on_s, settings.off_s), settings.pareto_shape
+
+def _periods_s(demand: Demand, on: Bools, begun: bool) -> Floats:
+    """Draw the length of a burst where `on`, and of a gap elsewhere.
+
+    If `begun`, draw what is left of the period that is under way at a random time.
+    """
+    settings = demand.settings
+    rng = demand.rng
+    mean_s = np.where(on, settings.on_s, settings.off_s)
     if settings.periods == "exponential":
         return rng.exponential(mean_s)
+    shape = settings.pareto_shape
     shortest_s = mean_s * (shape - 1) / shape
-    if begun:  # a random time falls in a period with odds in proportion to its length
-        return shortest_s * (1 + rng.pareto(shape - 1, len(on))) * rng.random(len(on))
+    if begun:
+        # A random time falls in a period with a probability in proportion to its length. That
+        # lowers the shape by 1, and a uniform share of the period is left.
+        length_s = shortest_s * (1 + rng.pareto(shape - 1, len(on)))
+        return length_s * rng.random(len(on))
     return shortest_s * (1 + rng.pareto(shape, len(on)))
 
 
@@ -124,8 +162,8 @@ class Tabulated:
 
     def arrivals(self, start_s: float, end_s: float, demand: Demand) -> tuple[Any, ...]:
         assert demand.table is not None
-        rows = slice(*demand.table.time_s.searchsorted([start_s, end_s]))
-        return tuple(np.asarray(column)[rows] for column in demand.table)
+        first, end = demand.table.time_s.searchsorted([start_s, end_s])
+        return tuple(np.asarray(column)[first:end] for column in demand.table)
 
 
 TRAFFIC_MODELS: dict[str, Any] = {
