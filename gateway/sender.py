@@ -12,10 +12,10 @@ from beamcast.gateway.traffic.packet_log import PACKET_LOG
 
 
 class Sender(ABC):
-    """Full-buffer traffic and packets each have one. The defaults are those without queues."""
+    """Full-buffer traffic has one sender, and packets another. The defaults suit the first."""
 
-    frames_served: Ints  # (terminals,): the frames that each one's cluster has had
-    delays: Delays | None = None
+    frames_served: Ints  # (terminals,): how many frames each terminal's clusters have been given
+    delays: Delays | None = None  # only packets have them
 
     @abstractmethod
     def send(self, slot: PrecodedSlot) -> Generator[None, None, SentSlot]:

@@ -1,19 +1,26 @@
-"""A slot as users see it, with the feeds' phases and powers put back where a textbook has them."""
+"""A slot as users see it.
+
+Inside the gateway, the feeds' phases are left out, and their unequal powers are part of the
+channel. This view follows the textbook: it puts the phases back, and shows the powers in W.
+"""
 
 import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix, read_only
 from beamcast.channel.budget import decibels, rotate_phases
 from beamcast.channel.csi import ChannelSnapshot
-from beamcast.gateway.slot import PrecodedSlot, SentSlot
+from beamcast.gateway.slot import Outcome, PrecodedSlot, SentSlot
 
 
 class Slot:
     """One slot, as `on_slot` and `Emulator.step` give it. Lists run over the active beams."""
 
     def __init__(self, slot: PrecodedSlot | SentSlot) -> None:
-        self._outcome = slot.outcome if isinstance(slot, SentSlot) else None
-        self._slot = slot.precoded if isinstance(slot, SentSlot) else slot
+        self._outcome: Outcome | None = None
+        if isinstance(slot, SentSlot):
+            self._outcome = slot.outcome
+            slot = slot.precoded
+        self._slot = slot
         self._scheduled = self._slot.scheduled
         self._payload = self._slot.payload
 
@@ -53,14 +60,15 @@ class Slot:
     @property
     def reported_channels(self) -> list[Matrix]:
         """The same, as the gateway knows them."""
-        return self._channels(self._scheduled.link.reported, self._scheduled.link.feed_phase_rad)
+        link = self._scheduled.link
+        return self._channels(link.reported, link.feed_phase_rad)
 
     @property
     def precoder(self) -> Matrix:
         """W, feeds in use × active beams, scaled to the power constraint."""
-        own = self._payload.own_feed[self.beams]
+        beam_feeds = self._payload.own_feed[self.beams]
         phase_rad = self._scheduled.link.feed_phase_rad
-        rotated = rotate_phases(self._slot.precoder, self.feeds, own, phase_rad)
+        rotated = rotate_phases(self._slot.precoder, self.feeds, beam_feeds, phase_rad)
         return rotated * self._amplitudes()[:, None]
 
     @property
@@ -85,13 +93,14 @@ class Slot:
 
     def _channels(self, snapshot: ChannelSnapshot, phase_rad: Floats) -> list[Matrix]:
         _, members, bounds = self._slot.streams
-        own = np.repeat(self._payload.own_feed[self.beams], np.diff(bounds))
+        member_feeds = np.repeat(self._payload.own_feed[self.beams], np.diff(bounds))
         rows = snapshot.rows(members)[:, self.feeds] / self._amplitudes()
-        return self._split(rotate_phases(rows, own, self.feeds, phase_rad))
+        return self._split(rotate_phases(rows, member_feeds, self.feeds, phase_rad))
 
     def _amplitudes(self) -> Floats:
-        """The feeds' own powers are kept in the channel, and shown in W."""
+        """The root of each feed's relative power, which moves from the channel to W."""
         return np.sqrt(self._payload.feed_power[self.feeds])
 
     def _split(self, values: Matrix) -> list[Matrix]:
+        """One read-only piece for each cluster, from values that run over the members."""
         return np.split(read_only(values), self._slot.streams.bounds[1:])[:-1]

@@ -8,21 +8,23 @@ from beamcast.gateway.sender import Sender
 
 _DELAYS = ("delay_mean_s", "delay_p95_s", "total_delay_mean_s", "total_delay_p95_s")
 _FLOWS = ("offered_bits", "delivered_bits", "dropped_bits", "lost_bits")
-_WHOLE = ("frames_served", "throughput_bps", *_FLOWS, "queued_bits", *_DELAYS)
-STEADY_COLUMNS = {f"steady_{name}": name for name in _WHOLE if name != "queued_bits"}
-RESULT_COLUMNS = (*_WHOLE, *STEADY_COLUMNS, "warmup_queued_bits", "out_of_sight_s")
+_WHOLE_RUN = ("frames_served", "throughput_bps", *_FLOWS, "queued_bits", *_DELAYS)
+STEADY_COLUMNS = {f"steady_{name}": name for name in _WHOLE_RUN if name != "queued_bits"}
+RESULT_COLUMNS = (*_WHOLE_RUN, *STEADY_COLUMNS, "warmup_queued_bits", "out_of_sight_s")
 
 
 class Accounts:
     """Makes the table `terminals`. Until the warm-up has ended, the steady part is empty."""
 
     def __init__(self, fixed_columns: pd.DataFrame, sender: Sender, has_warmup: bool) -> None:
-        self._fixed_columns, self._sender, self._has_warmup = fixed_columns, sender, has_warmup
+        self._fixed_columns = fixed_columns
+        self._sender = sender
+        self._has_warmup = has_warmup
         self._warmup: dict[str, Floats] = {}
         self._out_of_sight_s: Floats | None = None
 
     def count_hidden(self, hidden: Bools | None, seconds: float) -> None:
-        """Of a moving satellite, for each slot."""
+        """Add a slot's time to the terminals that cannot see a moving satellite, if any."""
         if self._out_of_sight_s is None:
             self._out_of_sight_s = np.zeros(len(self._fixed_columns))
         if hidden is not None:
@@ -39,9 +41,7 @@ class Accounts:
         columns, delays = self._columns(totals, duration_s, steady=False)
         if self._has_warmup:
             before = self._warmup or totals
-            gained: dict[str, Floats] = {name: totals[name] - before[name] for name in totals}
-            if not self._sender.delays:  # shares of frames are not whole bits, and would round
-                gained["offered_bits"] = gained["delivered_bits"] + gained["lost_bits"]
+            gained = self._gained(before, totals)
             steady, delays = self._columns(gained, steady_s, steady=True)
             columns |= {column: steady[name] for column, name in STEADY_COLUMNS.items()}
             columns["warmup_queued_bits"] = before["queued_bits"]
@@ -53,12 +53,24 @@ class Accounts:
         totals = self._sender.accounts() | {"frames_served": self._sender.frames_served}
         return {name: np.array(values) for name, values in totals.items()}
 
+    def _gained(self, before: dict[str, Floats], now: dict[str, Floats]) -> dict[str, Floats]:
+        gained: dict[str, Floats] = {name: now[name] - before[name] for name in now}
+        if not self._sender.delays:
+            # Full-buffer traffic counts fractions of bits, so these differences are rounded. The
+            # accounts must still add up.
+            gained["offered_bits"] = gained["delivered_bits"] + gained["lost_bits"]
+        return gained
+
     def _columns(
         self, totals: dict[str, Floats], duration_s: float, steady: bool
     ) -> tuple[dict[str, Floats | float], dict[str, float]]:
-        own, delays = self._sender.delays.figures(steady) if self._sender.delays else ({}, {})
-        known = totals | own | {"throughput_bps": totals["delivered_bits"] / (duration_s or 1)}
-        return {name: known.get(name, np.nan) for name in _WHOLE}, delays
+        """The result columns, NaN where they do not apply, and the summary's figures of delay."""
+        known = totals | {"throughput_bps": totals["delivered_bits"] / (duration_s or 1)}
+        delay_figures: dict[str, float] = {}
+        if self._sender.delays:
+            delay_columns, delay_figures = self._sender.delays.figures(steady)
+            known |= delay_columns
+        return {name: known.get(name, np.nan) for name in _WHOLE_RUN}, delay_figures
 
 
 def steady_terminals(terminals: pd.DataFrame) -> pd.DataFrame:

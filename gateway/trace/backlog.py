@@ -5,10 +5,10 @@ import numpy as np
 from beamcast.base.arrays import Ints
 
 _MOST_SAMPLES = 4_096
-# A rise counts if it is this share of the data that arrived meanwhile, or this of the backlog.
+# A rise must exceed one of two shares: of the data that arrived meanwhile, or of the backlog.
 _LEAST_OF_ARRIVALS = 0.01
 _LEAST_OF_BACKLOG = 0.1
-_LEAST_BITS = 10 * 1_500 * 8  # ten packets come and go by chance
+_LEAST_BITS = 10 * 1_500 * 8  # it must also exceed ten packets, which come and go by chance
 
 
 class BacklogTrend:
@@ -20,7 +20,7 @@ class BacklogTrend:
         self._bits: Ints = np.zeros(0, np.int64)
 
     def add(self, bits: Ints) -> None:
-        """The backlog after each of the next frames."""
+        """Take the backlog after each of the next frames, (frames,)."""
         first = -self._frames % self._step
         self._bits = np.concatenate([self._bits, bits[first :: self._step]])
         self._frames += len(bits)
@@ -37,8 +37,9 @@ class BacklogTrend:
         if len(self._bits) < 4:
             return 0.0
         means = [quarter.mean() for quarter in np.array_split(self._bits, 4)]
-        rise_bits = means[3] - means[1]
+        _, second, _, last = means
+        rise_bits = last - second
         span_s = self._frames * frame_s / 2
-        least_bits = min(_LEAST_OF_ARRIVALS * offered_bps * span_s, _LEAST_OF_BACKLOG * means[1])
+        least_bits = min(_LEAST_OF_ARRIVALS * offered_bps * span_s, _LEAST_OF_BACKLOG * second)
         is_trend = (np.diff(means) > 0).all() and rise_bits > max(least_bits, _LEAST_BITS)
         return float(rise_bits / span_s) if is_trend else 0.0

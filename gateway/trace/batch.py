@@ -30,27 +30,32 @@ class Carrier:
 
 @dataclass(frozen=True)
 class Batch:
-    """Arrays of shape (entries,) or (entries, beams). An entry stands for `repeats` frames."""
+    """An *entry* stands for `repeats` consecutive frames that are alike.
+
+    The arrays from `repeats` to `round` are (entries,). The others are (entries, beams).
+    """
 
     carrier: Carrier
     repeats: Ints
-    first_frame: Ints
+    first_frame: Ints  # of the entry's slot
     slot: Ints
     round: Ints
     cluster: Ints
     cluster_size: Ints
     re_served: Bools
     dark: Bools  # (entries, 1) without hopping
-    queued_bytes: Ints
+    queued_bytes: Ints  # (entries, 1) without queues
     records: Records
 
     @cached_property
     def frame(self) -> Ints:
         """Every frame's number."""
-        return np.arange(self.repeats.sum()) + self.first_frame[:1].sum()
+        first = self.first_frame[0] if len(self.first_frame) else 0
+        return first + np.arange(self.repeats.sum())
 
     def of_modcod(self, values: Sequence[float]) -> Floats:
         """For each entry and beam, the value of its ModCod, and 0 if it is idle."""
+        # IDLE is −1, which picks the 0 at the end.
         return np.append(values, 0.0)[self.records["modcod"]]
 
     @property
@@ -59,12 +64,25 @@ class Batch:
         return sent * self.records["decoded_share"] / self.carrier.colours
 
 
+# What a batch keeps of a slot, apart from its arrays.
+_HEADER = np.dtype(
+    [
+        ("entries", "i8"),
+        ("repeats", "i8"),
+        ("first_frame", "i8"),
+        ("slot", "i8"),
+        ("round", "i8"),
+        ("first_cluster", "i8"),
+    ]
+)
+
+
 class BatchBuilder:
     """Keeps of each slot only what the trace needs."""
 
     def __init__(self, carrier: Carrier) -> None:
         self._carrier = carrier
-        self._headers: list[tuple[int, ...]] = []
+        self._headers: list[tuple[int, ...]] = []  # in the order of `_HEADER`
         self._choices: list[Ints] = []
         self._sizes: list[Ints] = []
         self._re_served: list[Bools] = []
@@ -72,9 +90,11 @@ class BatchBuilder:
         self._records: list[Records] = []
 
     def add(self, sent: SentSlot) -> None:
-        slot, entries = sent.precoded.scheduled, len(sent.records)
-        header = slot.frames // entries, slot.frame, slot.number, slot.round
-        self._headers.append((entries, slot.clustering.first_cluster, *header))
+        slot = sent.precoded.scheduled
+        entries = len(sent.records)
+        repeats = slot.frames // entries
+        first_cluster = slot.clustering.first_cluster
+        self._headers.append((entries, repeats, slot.frame, slot.number, slot.round, first_cluster))
         self._choices.append(slot.decision.clusters)
         self._sizes.append(slot.clustering.clusters.size[slot.decision.clusters])
         self._re_served.append(slot.re_served)
@@ -84,25 +104,29 @@ class BatchBuilder:
 
     def build(self, queued_bytes: Ints | None) -> Batch:
         beams = len(self._carrier.beams)
-        headers = np.array(self._headers, np.int64).reshape(-1, 6)
-        owner = np.repeat(np.arange(len(headers)), headers[:, 0])
-        _, first_cluster, repeats, first_frame, slot, round_ = headers[owner].T
+        slot_headers = np.array(self._headers, _HEADER)
+        slot_of_entry = np.repeat(np.arange(len(slot_headers)), slot_headers["entries"])
+        headers = slot_headers[slot_of_entry]
         records = join_records(self._records, FRAME).reshape(-1, beams)
         active = records["modcod"] != IDLE
 
-        def spread(rows: Sequence[Ints | Bools], dtype: type) -> NDArray[Any]:
-            return np.array(rows, dtype).reshape(-1, beams)[owner]
+        def by_entry(by_slot: Sequence[Ints | Bools], dtype: type) -> NDArray[Any]:
+            return np.array(by_slot, dtype).reshape(-1, beams)[slot_of_entry]
 
+        cluster = by_entry(self._choices, np.int64) + headers["first_cluster"][:, None]
+        dark = by_entry(self._dark, bool) if self._dark else np.zeros((len(records), 1), bool)
+        if queued_bytes is None:
+            queued_bytes = np.zeros((len(records), 1), np.int64)
         return Batch(
-            self._carrier,
-            repeats,
-            first_frame,
-            slot,
-            round_,
-            np.where(active, spread(self._choices, np.int64) + first_cluster[:, None], -1),
-            spread(self._sizes, np.int32) * active,
-            np.logical_and(spread(self._re_served, bool), active),
-            spread(self._dark, bool) if self._dark else np.zeros((len(records), 1), bool),
-            np.zeros((len(records), 1), np.int64) if queued_bytes is None else queued_bytes,
-            records,
+            carrier=self._carrier,
+            repeats=headers["repeats"],
+            first_frame=headers["first_frame"],
+            slot=headers["slot"],
+            round=headers["round"],
+            cluster=np.where(active, cluster, -1),
+            cluster_size=by_entry(self._sizes, np.int32) * active,
+            re_served=np.logical_and(by_entry(self._re_served, bool), active),
+            dark=dark,
+            queued_bytes=queued_bytes,
+            records=records,
         )

@@ -16,6 +16,7 @@ from beamcast.gateway.trace.batch import Batch
 # The very-low-SNR ModCods and `dark` come last, so that the others keep their released codes.
 _BY_CODE = sorted(MODCODS, key=lambda m: (m.standard == VL_SNR, m.spectral_efficiency))
 MODCOD_NAMES = pd.CategoricalDtype(["idle", "outage", *(m.name for m in _BY_CODE), "dark"])
+MARGIN_DECIMALS = 10  # a margin has been a ratio, and would otherwise show 3 dB as 2.999… dB
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ FRAME_COLUMNS = {
     "margin_db": Column(
         "f8",
         "What ACM took off the lowest estimate among the members in it; NaN if idle",
-        lambda b: b.records["margin_db"].round(10),
+        lambda b: b.records["margin_db"].round(MARGIN_DECIMALS),
     ),
     "power_w": _recorded("power_w", "f4", "What all feeds together radiate for the beam's stream"),
 }
@@ -107,14 +108,18 @@ def frames_table(
 
 
 def _expand(column: Column, batches: Sequence[Batch]) -> NDArray[Any]:
+    """One column's values, for each frame and then each beam."""
     ends = np.cumsum([len(batch.frame) for batch in batches])
     rows = np.empty((ends[-1], len(batches[0].carrier.beams)), column.dtype)
-    for batch, own in zip(batches, np.split(rows, ends[:-1]), strict=True):
+    for batch, batch_rows in zip(batches, np.split(rows, ends[:-1]), strict=True):
         values = column.values(batch)
-        values = values[:, None] if values.ndim == 1 else values
-        if len(values) in (1, len(own)):
-            own[:] = values
+        if values.ndim == 1:
+            values = values[:, None]
+        if len(values) in (1, len(batch_rows)):
+            batch_rows[:] = values
         else:
             entries = np.broadcast_to(values, batch.records.shape).astype(column.dtype)
-            entries.take(np.repeat(np.arange(len(entries)), batch.repeats), 0, own, "clip")
+            entry_of_frame = np.repeat(np.arange(len(entries)), batch.repeats)
+            # In its default mode, `take` would write to a buffer first.
+            entries.take(entry_of_frame, axis=0, out=batch_rows, mode="clip")
     return rows.ravel()

@@ -1,4 +1,4 @@
-"""Measures of fairness, and their course over a run."""
+"""Measures of fairness, and how they change over a run."""
 
 from collections import deque
 
@@ -24,9 +24,10 @@ def jain(values: ArrayLike) -> float:
 def satisfaction(delivered: ArrayLike, offered: ArrayLike) -> Floats:
     """The share of the demand that was met; NaN where there was none.
 
-    It is held to 1, since the backlog of a warm-up may be delivered after it.
+    It is capped at 1, since the backlog of a warm-up may be delivered after it.
     """
-    return np.minimum(np.divide(delivered, np.where(np.greater(offered, 0), offered, np.nan)), 1)
+    demand = np.where(np.greater(offered, 0), offered, np.nan)
+    return np.minimum(np.divide(delivered, demand), 1)
 
 
 def is_starved(covered: pd.DataFrame, full_buffer: bool) -> pd.Series:
@@ -49,10 +50,10 @@ def window_ends(slots: int, window: int) -> Ints:
 class FairnessLog:
     """Jain's index over the default window, worked out as the run goes.
 
-    Afterwards that would take each member's bits in each slot, which a trace seldom keeps.
+    To work it out afterwards would take each member's bits in each slot, which few traces keep.
 
     Attributes:
-        rows: Those of `analysis.jain_over_time`, so far.
+        rows: The rows so far of the table that `analysis.jain_over_time` gives.
     """
 
     def __init__(self, sender: Sender, covered: Bools, slots: int, slot_s: float) -> None:
@@ -64,7 +65,7 @@ class FairnessLog:
         self._window = default_window(slots)
         self._ends = set(window_ends(slots, self._window).tolist())
         self._counted = ["delivered_bits", "offered_bits"] if sender.delays else ["delivered_bits"]
-        self._at_starts: deque[dict[str, Floats]] = deque()  # of the windows that are open
+        self._at_starts: deque[dict[str, Floats]] = deque()  # the bits when each open window began
         self.reach(0)
 
     def reach(self, slots: int) -> None:

@@ -11,6 +11,8 @@ from beamcast.gateway.trace.recorder import Checkpoint
 
 
 class MemoryTables:
+    """A `Sink` for a run's checkpoints, and the `Tables` of its trace."""
+
     def __init__(self, beams: pd.DataFrame, threads: int) -> None:
         self._threads = threads
         self._batches: list[Batch] = []

@@ -19,8 +19,12 @@ from beamcast.gateway.trace.summary import Totals
 from beamcast.scheduler.clusterer import Clustering
 
 _ROWS_AT_ONCE = 400_000
-_LONGEST_WAIT_S = 2.0  # of the wall clock, so that a kill loses little
-_MOST_OVERHEAD = 0.05  # unless handing on that often would take more than this share of the time
+# A checkpoint is written after this much wall-clock time, so that a killed run loses little. The
+# wait is longer if checkpoints would otherwise take more than `_MOST_OVERHEAD` of the time.
+_LONGEST_WAIT_S = 2.0
+_MOST_OVERHEAD = 0.05
+# Each checkpoint writes all of `terminals`, so it waits for this many times as many rows.
+_ROWS_PER_TERMINAL = 4
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class Sink(Protocol):
 
 
 class Recorder:
-    """Holds a bounded number of rows."""
+    """Collects rows, and writes a checkpoint to its sinks when they are many or old."""
 
     def __init__(
         self,
@@ -59,40 +63,35 @@ class Recorder:
         expected_frames: int,
         sinks: Sequence[Sink],
     ) -> None:
-        self._carrier, self._sender, self._warmup_frames = carrier, sender, warmup_frames
-        self._accounts = Accounts(fixed_columns, sender, warmup_frames > 0)
+        self.frames = 0
+        self._carrier = carrier
+        self._sender = sender
+        self._settings = settings
+        self._warmup_frames = warmup_frames
+        self._sinks = sinks
+        self._totals = Totals(carrier)
+        self._accounts = Accounts(fixed_columns, sender, has_warmup=warmup_frames > 0)
         self._fairness = FairnessLog(
             sender,
             covered=fixed_columns["beam"].notna().to_numpy(),
             slots=expected_frames // carrier.timing.slot_frames,
             slot_s=carrier.timing.slot_s,
         )
-        self._settings, self._sinks = settings, sinks
-        self._totals, self.frames, self._first_cluster = Totals(carrier), 0, -1
-        self._most_rows = max(_ROWS_AT_ONCE, 4 * len(fixed_columns))  # each writes `terminals`
+        self._first_cluster = -1  # of the latest clustering that was recorded
+        self._most_rows = max(_ROWS_AT_ONCE, _ROWS_PER_TERMINAL * len(fixed_columns))
         self._begin(_LONGEST_WAIT_S)
 
     def record(self, sent: SentSlot) -> None:
         slot = sent.precoded.scheduled
-        self._builder.add(sent)
+        self._collect_rows(sent)
         self.frames += slot.frames
-        self._rows += slot.frames * len(slot.re_served)
         self._fairness.reach(slot.number + 1)
-        if slot.clustering.first_cluster > self._first_cluster:
-            self._first_cluster = slot.clustering.first_cluster
-            self._clusterings.append(slot.clustering)
-            self._rows += len(slot.clustering.squared_distance)
-        if (path := slot.link.true.channel.path) and path.propagation_s is not None:
+        path = slot.link.true.channel.path
+        if path and path.propagation_s is not None:  # the satellite moves
             self._accounts.count_hidden(path.hidden, slot.frames * self._carrier.timing.frame_s)
-        if self._settings.members:
-            self._members.append(tables.member_rows(sent))
-            self._rows += len(self._members[-1])
-        if self._settings.packets:
-            self._packets.append(self._sender.take_packets())
-            self._rows += len(self._packets[-1])
         if self.frames == self._warmup_frames:
             self._accounts.end_warmup()
-            self.flush()  # so that no batch lies on both sides
+            self.flush()  # so that no batch straddles the end of the warm-up
         elif self._rows >= self._most_rows or time.monotonic() > self._due:
             self.flush()
 
@@ -100,14 +99,15 @@ class Recorder:
         """Hand on what has been collected, while the run goes on."""
         started = time.monotonic()
         self.hand_on(self.checkpoint(finished=False))
-        self._begin(max(_LONGEST_WAIT_S, (time.monotonic() - started) / _MOST_OVERHEAD))
+        took_s = time.monotonic() - started
+        self._begin(wait_s=max(_LONGEST_WAIT_S, took_s / _MOST_OVERHEAD))
 
     def hand_on(self, checkpoint: Checkpoint) -> None:
         for sink in self._sinks:
             sink.write(checkpoint)
 
     def checkpoint(self, finished: bool) -> Checkpoint:
-        """Close the rows that have been collected. Only `flush` goes on to collect more."""
+        """Make a checkpoint of the rows collected. To go on recording after it, use `flush`."""
         frame_s = self._carrier.timing.frame_s
         batch = self._builder.build(self._sender.take_backlogs())
         steady_frames = max(self.frames - self._warmup_frames, 0)
@@ -121,10 +121,34 @@ class Recorder:
         terminals, delays = self._accounts.table(self.frames * frame_s, steady_frames * frame_s)
         steady = steady_terminals(terminals) if self._warmup_frames else terminals
         summary = self._totals.summary(steady, delays, self.frames)
-        return Checkpoint(batch, rows, terminals, summary, list(self._fairness.rows), finished)
+        return Checkpoint(
+            batch=batch,
+            rows=rows,
+            terminals=terminals,
+            summary=summary,
+            fairness_over_time=list(self._fairness.rows),
+            finished=finished,
+        )
+
+    def _collect_rows(self, sent: SentSlot) -> None:
+        slot = sent.precoded.scheduled
+        self._builder.add(sent)
+        self._rows += slot.frames * len(self._carrier.beams)
+        if slot.clustering.first_cluster > self._first_cluster:
+            self._first_cluster = slot.clustering.first_cluster
+            self._clusterings.append(slot.clustering)
+            self._rows += len(slot.clustering.squared_distance)
+        if self._settings.members:
+            self._members.append(tables.member_rows(sent))
+            self._rows += len(self._members[-1])
+        if self._settings.packets:
+            self._packets.append(self._sender.take_packets())
+            self._rows += len(self._packets[-1])
 
     def _begin(self, wait_s: float) -> None:
-        self._builder, self._rows = BatchBuilder(self._carrier), 0
+        """Start to collect the next checkpoint's rows."""
+        self._builder = BatchBuilder(self._carrier)
+        self._rows = 0
         self._due = time.monotonic() + wait_s
         self._clusterings: list[Clustering] = []
         self._members: list[Records] = []

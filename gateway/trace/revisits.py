@@ -6,25 +6,44 @@ from beamcast.base.arrays import Bools, Floats, Ints
 
 
 class Revisits:
-    """Counts for each beam, (beams,), over as many parts of a run as are added."""
+    """Follows each beam's revisits through a run, which may be added in parts.
+
+    Attributes:
+        dwells: How many dwells there have been.
+        lit: In how many of them each beam was lit, (beams,).
+    """
 
     def __init__(self, beams: int) -> None:
-        self.dwells, self._number = 0, -1
-        self.lit, self._first, self._last, self._longest = np.zeros((4, beams), np.int64)
+        self.dwells = 0
+        self.lit = np.zeros(beams, np.int64)
+        self._latest_dwell = -1  # in the numbering that `add` is given
+        # These three count in dwells, from the first one that was added.
+        self._first_lit = np.zeros(beams, np.int64)
+        self._last_lit = np.zeros(beams, np.int64)
+        self._longest_wait = np.zeros(beams, np.int64)
 
     def add(self, dwell: Ints, dark: Bools) -> None:
-        """Rows in order of time: each one's `dwell`, and which beams are `dark`, (rows, beams)."""
-        for row in np.flatnonzero(np.diff(dwell, prepend=self._number)):
-            lit, now = ~dark[row], self.dwells
-            self._longest = np.maximum(self._longest, (now - self._last) * lit)
-            self._first[lit & (self.lit == 0)] = self._last[lit] = now
-            self.lit += lit
-            self.dwells, self._number = now + 1, dwell[row]
+        """Add rows in order of time. `dwell` is (rows,), and `dark` is (rows, beams)."""
+        first_rows = np.flatnonzero(np.diff(dwell, prepend=self._latest_dwell))
+        for row in first_rows:
+            is_lit = ~dark[row]
+            wait = np.where(is_lit, self.dwells - self._last_lit, 0)
+            self._longest_wait = np.maximum(self._longest_wait, wait)
+            self._first_lit[is_lit & (self.lit == 0)] = self.dwells
+            self._last_lit[is_lit] = self.dwells
+            self.lit += is_lit
+            self.dwells += 1
+            self._latest_dwell = dwell[row]
 
     def mean_s(self, dwell_s: float) -> Floats:
-        """NaN for a beam that was not lit twice."""
-        return dwell_s * (self._last - self._first) / np.where(self.lit > 1, self.lit - 1, np.nan)
+        """Each beam's mean revisit time. It is NaN for a beam that was not lit twice."""
+        revisits = np.where(self.lit > 1, self.lit - 1, np.nan)
+        return dwell_s * (self._last_lit - self._first_lit) / revisits
 
     def longest_s(self, dwell_s: float, run_s: float) -> Floats:
-        """The run's start and end count too, so a beam that is never lit waits the whole run."""
-        return np.minimum(dwell_s * np.maximum(self._longest, self.dwells - self._last), run_s)
+        """Each beam's longest revisit time.
+
+        The run's start and end count as visits, so a beam that is never lit waits the whole run.
+        """
+        longest = np.maximum(self._longest_wait, self.dwells - self._last_lit)
+        return np.minimum(dwell_s * longest, run_s)

@@ -13,8 +13,9 @@ from beamcast.gateway.trace.fairness import is_starved, jain, satisfaction
 from beamcast.gateway.trace.figures import figures_for
 from beamcast.gateway.trace.revisits import Revisits
 
-_EFFICIENCY_STEPS = 2**32  # in 1 bit/symbol
-_POWER_STEPS = 2**24  # in a feed's power
+# Efficiency and power are summed in fixed point.
+_EFFICIENCY_STEPS = 2**32  # steps in 1 bit/symbol
+_POWER_STEPS = 2**24  # steps in a feed's power
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -24,7 +25,7 @@ def _ratio(part: float, whole: float) -> float:
 class Totals:
     """Sums over the frames after the warm-up.
 
-    They are whole numbers, so where batches end cannot change a figure.
+    The sums are whole numbers, so no figure depends on how the run was cut into batches.
     """
 
     def __init__(self, carrier: Carrier) -> None:
@@ -39,7 +40,7 @@ class Totals:
         idle = batch.records["modcod"] == IDLE
         first_turn = ~idle & ~batch.re_served
         efficiency = np.rint(batch.spectral_efficiency * _EFFICIENCY_STEPS).astype(np.int64)
-        for name, values in {
+        terms = {
             "efficiency": efficiency,
             "first_turn_efficiency": efficiency * first_turn,
             "first_turn": first_turn,
@@ -50,7 +51,8 @@ class Totals:
             "dark": batch.dark,
             "power": np.rint(batch.records["power_w"] / self._power_step_w).astype(np.int64),
             "lost": batch.records["failed_members"] > 0,
-        }.items():
+        }
+        for name, values in terms.items():
             self._sums[name] += int(batch.repeats @ values.sum(axis=1))
         self._frames += int(batch.repeats.sum())
         self._backlog.add(8 * batch.queued_bytes.sum(axis=1).repeat(batch.repeats))
@@ -60,9 +62,12 @@ class Totals:
     def summary(
         self, terminals: pd.DataFrame, delays: dict[str, float], frames: int
     ) -> dict[str, float]:
-        """`terminals` and `delays` leave out the warm-up, and `frames` includes it.
+        """The summary of the run so far.
 
-        There are no `delays` under full-buffer traffic.
+        Args:
+            terminals: The table, without the warm-up.
+            delays: The figures of delay, without the warm-up. Empty under full-buffer traffic.
+            frames: The run's length, with the warm-up.
         """
         covered = terminals[terminals["beam"].notna()]
         figures = self._of_terminals(covered, full_buffer=not delays)

@@ -8,6 +8,7 @@ import pandas as pd
 from beamcast.base.arrays import Records, join_records
 from beamcast.channel.budget import decibels
 from beamcast.gateway.slot import SentSlot
+from beamcast.gateway.trace.columns import MARGIN_DECIMALS
 from beamcast.gateway.traffic.packet_log import FATES, PACKET_LOG
 from beamcast.scheduler.clusterer import Clustering
 
@@ -42,7 +43,8 @@ def clusters_table(clusterings: Sequence[Clustering]) -> pd.DataFrame:
         clusters = clustering.clusters
         rows = np.empty(len(clusters.members), _CLUSTERS)
         rows["cluster"] = clustering.first_cluster + np.arange(len(clusters)).repeat(clusters.size)
-        rows["beam"], rows["terminal"] = clusters.beam.repeat(clusters.size), clusters.members
+        rows["beam"] = clusters.beam.repeat(clusters.size)
+        rows["terminal"] = clusters.members
         rows["formed_frame"] = clustering.frame
         rows["squared_distance"] = clustering.squared_distance
         parts.append(rows)
@@ -50,16 +52,22 @@ def clusters_table(clusterings: Sequence[Clustering]) -> pd.DataFrame:
 
 
 def member_rows(sent: SentSlot) -> Records:
-    precoded, slot = sent.precoded, sent.precoded.scheduled
-    beam_index, members, bounds = precoded.streams
-    index, rows = beam_index.repeat(np.diff(bounds)), np.empty(len(members), _MEMBERS)
-    rows["slot"], rows["frame"], rows["terminal"] = slot.number, slot.frame, members
-    rows["beam"], rows["re_served"] = slot.clustering.clusters.beams[index], slot.re_served[index]
-    rows["cluster"] = slot.clustering.first_cluster + slot.decision.clusters[index]
+    """One slot's rows of `members`."""
+    precoded = sent.precoded
+    slot = precoded.scheduled
+    streams = precoded.streams
+    beam_index = streams.beam_index.repeat(np.diff(streams.bounds))  # of each member
+    rows = np.empty(len(streams.members), _MEMBERS)
+    rows["slot"] = slot.number
+    rows["frame"] = slot.frame
+    rows["beam"] = slot.clustering.clusters.beams[beam_index]
+    rows["cluster"] = slot.clustering.first_cluster + slot.decision.clusters[beam_index]
+    rows["terminal"] = streams.members
+    rows["re_served"] = slot.re_served[beam_index]
     rows["sinr_db"] = decibels(precoded.true.sinr)
     rows["estimated_sinr_db"] = decibels(precoded.estimated.sinr)
     rows["delivered_bits"] = sent.outcome.delivered_bits
-    rows["margin_db"] = decibels(sent.margins).round(10)
+    rows["margin_db"] = decibels(sent.margins).round(MARGIN_DECIMALS)
     return rows
 
 

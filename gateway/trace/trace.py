@@ -22,7 +22,8 @@ class Trace:
     """
 
     def __init__(self, info: dict[str, Any], tables: Tables) -> None:
-        self.info, self._tables = info, tables
+        self.info = info
+        self._tables = tables
         self._steady: Trace | None = None
         self._whole: Trace | None = None
 
@@ -97,6 +98,7 @@ class Trace:
         return self._tables.parts(name, self._columns(name, columns))
 
     def _columns(self, name: str, columns: Sequence[str] | None) -> list[str]:
+        """The columns that were asked for, or all of them. An unknown name is an error."""
         known = self._tables.columns()
         if name not in known:
             optional = name in ("members", "packets")
@@ -111,9 +113,11 @@ class Trace:
         return wanted
 
     def __repr__(self) -> str:
-        summary, state = self.summary(), "" if self.finished else "unfinished, "
-        if count := len(self.info.get("warnings", [])):
-            state += f"{count} in info['warnings'], "
+        summary = self.summary()
+        state = "" if self.finished else "unfinished, "
+        warnings = self.info.get("warnings", [])
+        if warnings:
+            state += f"{len(warnings)} in info['warnings'], "
         if has_packets(summary):
             rate = f"{quantity(summary['throughput_bps'], 'bit/s')} delivered"
         else:
