@@ -17,7 +17,7 @@ from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.plugins import KINDS, plugin_if_any, plugin_of
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.events import noting_warnings
-from beamcast.scheduler.clusterer import group
+from beamcast.scheduler.clusterer import cluster_beam
 from beamcast.scheduler.clusters import channel_features
 
 
@@ -44,7 +44,9 @@ def cluster(
             "features must be an array of finite numbers, with a row for each point."
         )
     plugin = plugin_of(scenario, "clustering.algorithm")
-    rows, sizes = group(plugin, points, scenario.clustering.size, np.random.default_rng(seed))
+    rows, sizes = cluster_beam(
+        plugin, points, scenario.clustering.size, np.random.default_rng(seed)
+    )
     return np.split(rows, sizes.cumsum()[:-1])
 
 

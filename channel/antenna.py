@@ -9,7 +9,7 @@ import numpy as np
 from beamcast.base.arrays import Floats, Ints, Matrix, read_only
 from beamcast.base.plugin import Plugin
 from beamcast.channel.geometry import Viewpoint, ground_position
-from beamcast.channel.patterns import Bessel, Rays, across
+from beamcast.channel.patterns import Bessel, Rays, tangent_axes
 from beamcast.channel.settings import BeamSettings
 
 _MOST_AMPLITUDE = 10  # 20 dB above the axis
@@ -201,7 +201,7 @@ def _cone(axes: Floats, radius_rad: Floats, bearings: int) -> Floats:
 
     `axes` is (n, 3) and `radius_rad` is (n, 1). Either may have one row, which serves for all n.
     """
-    east, north = across(axes)
+    east, north = tangent_axes(axes)
     bearing_rad = np.linspace(0, 2 * np.pi, bearings)[:, None, None]
     rim = np.cos(bearing_rad) * east + np.sin(bearing_rad) * north
     return np.cos(radius_rad) * axes + np.sin(radius_rad) * rim

@@ -36,7 +36,7 @@ class Channel:
         gain = np.abs(self.matrix[np.arange(len(self.beam)), self.beam]) ** 2
         return np.where(self.beam == NOT_COVERED, np.nan, gain)
 
-    def most_gain(self, feeds: Ints, power: Floats) -> Floats:
+    def gain_bound(self, feeds: Ints, power: Floats) -> Floats:
         """An upper bound on each terminal's SNR per watt: all `feeds` send to it alone.
 
         That is Σ_j |h_j|²·Σp/p_j over `feeds`. Their `power` p is relative to the mean feed's, and

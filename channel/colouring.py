@@ -19,7 +19,7 @@ _SAME_SPOT = 1e-9  # two axes this close point at one spot
 _COUPLING_EXPONENT = -20
 
 
-def outward(coupling: Floats) -> list[int]:
+def order_by_coupling(coupling: Floats) -> list[int]:
     """Order the beams from the most coupled outward. Each is the most coupled to those before."""
     order = [int(coupling.sum(axis=1).argmax())]
     coupling_to_ordered = np.zeros(len(coupling))
@@ -34,7 +34,7 @@ def colour_beams(coupling: Floats, colours: int) -> Ints:
     """Give each beam in turn the colour in which it meets the least interference."""
     colour = np.empty(len(coupling), np.int64)
     interference = np.zeros((len(coupling), colours))
-    for beam in outward(coupling):
+    for beam in order_by_coupling(coupling):
         colour[beam] = interference[beam].argmin()
         interference[:, colour[beam]] += coupling[beam]
     return colour

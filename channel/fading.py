@@ -98,7 +98,8 @@ class Tabulated:
             target_db = self._start_db + self._slope_db_per_s * (time_s - self._start_s)
             terminal_db, beam_db = np.split(target_db, [len(sites.beam)])
             everybody_db = target_db[-1]
-            self._fade_db = terminal_db + beam_db[sites.beam] + everybody_db
+            own_beam_db = np.where(sites.beam >= 0, beam_db[sites.beam], 0)
+            self._fade_db = terminal_db + own_beam_db + everybody_db
         return self._fade_db
 
     def first_fade_s(self) -> float:

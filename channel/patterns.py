@@ -38,11 +38,11 @@ class Rays:
     @cached_property
     def bearing_deg(self) -> Floats:
         """Which way that angle lies: 0 toward north and 90 toward east, (points, feeds)."""
-        east, north = across(self.axes)
+        east, north = tangent_axes(self.axes)
         return np.degrees(np.arctan2(self.directions @ east.T, self.directions @ north.T))
 
 
-def across(axes: Floats) -> tuple[Floats, Floats]:
+def tangent_axes(axes: Floats) -> tuple[Floats, Floats]:
     """Unit vectors toward east and north, at right angles to each of `axes`, (feeds, 3)."""
     east = np.cross([0.0, 1.0, 0.0], axes)
     east /= np.linalg.norm(east, axis=1, keepdims=True)

@@ -16,7 +16,7 @@ from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.channel.antenna import SteeredAntenna
 from beamcast.channel.element import Element
 from beamcast.channel.geometry import Viewpoint
-from beamcast.channel.patterns import across
+from beamcast.channel.patterns import tangent_axes
 from beamcast.channel.settings import ArraySettings
 
 _LEAST_GAIN = 1e-100  # spares a beam behind the array a division by 0
@@ -48,7 +48,7 @@ class PhasedArray(SteeredAntenna):
         if self._settings.pointing == "beams":
             normal = self._axes.sum(axis=0, keepdims=True)
             normal /= np.linalg.norm(normal)
-        east, north = across(normal)
+        east, north = tangent_axes(normal)
         self._normal = normal[0]
         self._east = east[0]
         self._north = north[0]

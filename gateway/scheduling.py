@@ -72,7 +72,7 @@ class Scheduling:
             clock.start_round(self._clusters.current.clusters)
         self.look_at_queues()
         if clock.dwells is not None:
-            dwell_begins = clock.dwells.reach(clock.slot)
+            dwell_begins = clock.dwells.advance_to(clock.slot)
             if dwell_begins and self.plan:
                 self.light(self.plan(self._view), self.plan.fault)
         return self._view

@@ -13,7 +13,7 @@ import numpy as np
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import inner_kernel, kernel, summing_kernel
 from beamcast.channel.csi import ChannelSnapshot
-from beamcast.gateway.sparse import SPARE, SPARSE_BELOW, add_rows, gather
+from beamcast.gateway.sparse import PADDING, SPARSE_BELOW, add_rows, nonzero_terms
 
 THERMAL_NOISE = 1.0
 
@@ -162,15 +162,15 @@ def _copy_channels(table: Matrix, rows: Ints, feeds: Ints, target: Matrix) -> No
 def _multiply(channels: Matrix, precoder: Matrix, product: Matrix) -> None:
     """Set `product` to H·W. If H's first row is mostly 0, as under a floor, skip the zeros."""
     feeds = channels.shape[1]
-    columns = np.empty(feeds + SPARE + 1, np.uint64)
-    values = np.empty(feeds + SPARE + 1, channels.dtype)
-    if gather(channels[0], 0, columns, values) >= SPARSE_BELOW * feeds:
+    columns = np.empty(feeds + PADDING + 1, np.uint64)
+    values = np.empty(feeds + PADDING + 1, channels.dtype)
+    if nonzero_terms(channels[0], 0, columns, values) >= SPARSE_BELOW * feeds:
         np.dot(channels, precoder, product)
         return
     for i in range(len(channels)):
         for j in range(product.shape[1]):
             product[i, j] = 0
-        terms = gather(channels[i], 0, columns, values)
+        terms = nonzero_terms(channels[i], 0, columns, values)
         add_rows(product[i], precoder, 0, columns, values, terms)
 
 

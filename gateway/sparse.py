@@ -6,7 +6,7 @@ from beamcast.base.arrays import Ints, Matrix
 from beamcast.base.kernels import inner_kernel, summing_kernel
 
 SPARSE_BELOW = 1 / 3  # the share of nonzero entries; above it, BLAS is faster
-SPARE = 3  # how many entries `add_rows` may read past the last term
+PADDING = 3  # how many entries `add_rows` may read past the last term
 
 
 @summing_kernel
@@ -16,7 +16,7 @@ def add_rows(
     """target += Σ factors[k]·rows[which[k], first:], for k below `terms`.
 
     The loop takes four terms at a time, which the compiler vectorises. So the terms must be
-    followed by `SPARE` factors of 0, as `gather` leaves them.
+    followed by `PADDING` factors of 0, as `nonzero_terms` leaves them.
     """
     for k in range(0, terms, 4):
         a = factors[k]
@@ -32,7 +32,7 @@ def add_rows(
 
 
 @inner_kernel
-def gather(row: Matrix, first: int, which: Ints, factors: Matrix) -> int:
+def nonzero_terms(row: Matrix, first: int, which: Ints, factors: Matrix) -> int:
     """List the nonzero entries of `row[first:]` for `add_rows`, and return how many there are.
 
     Their indexes in `row` go to `which`, and their values to `factors`.
@@ -43,7 +43,7 @@ def gather(row: Matrix, first: int, which: Ints, factors: Matrix) -> int:
         which[terms] = j
         factors[terms] = value
         terms += value != 0  # the next entry overwrites a zero, so no branch is needed
-    for k in range(terms, terms + SPARE):
+    for k in range(terms, terms + PADDING):
         which[k] = 0
         factors[k] = 0
     return terms

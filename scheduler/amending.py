@@ -32,7 +32,7 @@ def amend(request: Request, known: Knowledge) -> Decision:
         readiness = known.queues.readiness
         if formed is not None:
             readiness = backlog.readiness(formed, backoff.paused)
-        backlog.finish_fragments(choice, clusters, backoff.paused)
+        backlog.hold_for_fragments(choice, clusters, backoff.paused)
         choice[readiness[choice] == EMPTY] = SILENT
 
     is_active = choice != SILENT

@@ -56,7 +56,7 @@ def age_slots(view: View) -> Floats:
     return np.maximum(view.time_s - view.queued_since_s, 0) / view.slot_s
 
 
-def by_beam(view: View) -> tuple[Ints, Ints]:
+def terminals_by_beam(view: View) -> tuple[Ints, Ints]:
     """All terminals in the order of their beams, and the bounds between the beams.
 
     Those of `view.beams[i]` are `order[bounds[i] : bounds[i + 1]]`. Terminals outside the coverage

@@ -41,7 +41,7 @@ class _BeamClusters(NamedTuple):
     squared_distance: Floats
 
 
-def group(
+def cluster_beam(
     algorithm: Plugin, features: Floats, size: int, rng: np.random.Generator, draws: int = 1
 ) -> tuple[Ints, Ints]:
     """Cluster one beam. Returns the rows of `features`, cluster after cluster, and the sizes.
@@ -105,7 +105,7 @@ class Clusterer:
         def form_beam(beam: int, terminals: Ints) -> _BeamClusters:
             features = self._features(report, terminals)
             rng = stream(self._seed, "clustering", generation, beam)
-            rows, sizes = group(
+            rows, sizes = cluster_beam(
                 self.algorithm, features, self.settings.size, rng, draws=self._longest_queue
             )
             return _BeamClusters(terminals[rows], sizes, _squared_distances(features, rows, sizes))

@@ -28,7 +28,7 @@ class Decision(NamedTuple):
         active: The beam indexes that are precoded and radiate, ascending.
         muted: The beam indexes whose cluster has packets only for terminals out of range. These
             beams stay off, and their frames count as outages.
-        out_of_range: (terminals,): whether noise alone defeats each. None if it defeats nobody.
+        out_of_range: (terminals,): whether noise alone defeats each. None if it never can.
         formed: The clusters that `clusters` refers to, if they were formed for this slot alone.
         by_terminal: Whether the policy named terminals, even if none was left to form a cluster.
         weights: At each beam index, if the policy set them.

@@ -21,7 +21,7 @@ class Dwells:
         self.lit: Bools = np.zeros(beams, bool)
         self.last_lit: Ints = np.full(beams, -1)
 
-    def reach(self, slot: int) -> bool:
+    def advance_to(self, slot: int) -> bool:
         """Go on to a slot. Returns whether it begins a dwell; if so, the caller must set `lit`."""
         if slot // self.slots == self.number:
             return False

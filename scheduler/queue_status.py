@@ -26,7 +26,7 @@ class Backlog(Protocol):
     def readiness(self, clusters: Clusters, paused: Bools) -> Ints:
         """READY, PAUSED or EMPTY for each cluster. It is far cheaper than `queued_bytes`."""
 
-    def finish_fragments(self, choice: Ints, clusters: Clusters, paused: Bools) -> None:
+    def hold_for_fragments(self, choice: Ints, clusters: Clusters, paused: Bools) -> None:
         """Change `choice` where a beam has sent part of a packet, and must send the rest."""
 
     def open_terminals(self) -> Ints:

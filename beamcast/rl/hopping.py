@@ -10,7 +10,7 @@ from beamcast.base.errors import BeamcastError
 from beamcast.rl.environment import Environment
 from beamcast.rl.rewards import Step
 from beamcast.scenarios.describing.loading import Source, load
-from beamcast.scheduler.claims import by_beam
+from beamcast.scheduler.claims import terminals_by_beam
 
 
 class HoppingEnv(Environment):
@@ -41,7 +41,7 @@ class HoppingEnv(Environment):
     def _ratios(self) -> list[ArrayLike]:
         view, (backlog, age) = self.emulator.view, self._queues()
         if view.time_s == 0:
-            self._order, self._bounds = by_beam(view)
+            self._order, self._bounds = terminals_by_beam(view)
             demand = view.demand_bps / self.scenario.satellite.symbol_rate * (not view.full_buffer)
             self._demand = np.add.reduceat(demand[self._order], self._bounds[:-1])
         backlog, age, starts = backlog[self._order], age[self._order], self._bounds[:-1]

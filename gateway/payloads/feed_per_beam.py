@@ -16,4 +16,4 @@ class FeedPerBeam(Payload):
 
     def highest_snr(self, channel: Channel, beams: Ints) -> Floats:
         feeds = self.feeds_for(beams)
-        return self.power_w * channel.most_gain(feeds, self.feed_power[feeds])
+        return self.power_w * channel.gain_bound(feeds, self.feed_power[feeds])

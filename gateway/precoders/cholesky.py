@@ -8,7 +8,7 @@ import numpy as np
 
 from beamcast.base.arrays import Matrix
 from beamcast.base.kernels import kernel
-from beamcast.gateway.sparse import SPARE, add_rows, gather
+from beamcast.gateway.sparse import PADDING, add_rows, nonzero_terms
 
 LARGE = 128  # unknowns; LAPACK's blocked solver is faster for a dense system that has more
 
@@ -44,8 +44,8 @@ def eliminate(gram: Matrix, rhs: Matrix) -> bool:
     step adds multiples of other rows to one row. Both arrays are C-contiguous, and of one type.
     """
     size = len(gram)
-    which = np.zeros(size + SPARE + 1, np.uint64)  # this and `factors` are for `add_rows`
-    factors = np.zeros(size + SPARE + 1, gram.dtype)
+    which = np.zeros(size + PADDING + 1, np.uint64)  # this and `factors` are for `add_rows`
+    factors = np.zeros(size + PADDING + 1, gram.dtype)
     multiples = np.empty(size, gram.dtype)  # of the rows above, to be added to the present one
     inverse_pivots = np.empty(size, gram.dtype)
     band_ends = np.empty(size, np.int64)
@@ -65,7 +65,7 @@ def eliminate(gram: Matrix, rhs: Matrix) -> bool:
 
         for k in range(first, i):
             multiples[k] = -np.conj(gram[k, i]) * inverse_pivots[k]
-        terms = gather(multiples[:i], first, which, factors)
+        terms = nonzero_terms(multiples[:i], first, which, factors)
         add_rows(gram[i, i:end], gram, i, which, factors, terms)
         add_rows(rhs[i], rhs, 0, which, factors, terms)
         if not gram[i, i].real > 0:
@@ -74,7 +74,7 @@ def eliminate(gram: Matrix, rhs: Matrix) -> bool:
 
     # Back substitution.
     for i in range(size - 1, -1, -1):
-        terms = gather(gram[i, : band_ends[i]], i + 1, which, factors)
+        terms = nonzero_terms(gram[i, : band_ends[i]], i + 1, which, factors)
         for k in range(terms):
             factors[k] = -factors[k]
         row = rhs[i]

@@ -6,7 +6,7 @@ import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import kernel, summing_kernel
-from beamcast.gateway.sparse import SPARE, add_rows, gather
+from beamcast.gateway.sparse import PADDING, add_rows, nonzero_terms
 
 
 class Members(NamedTuple):
@@ -16,7 +16,7 @@ class Members(NamedTuple):
         channels: H, (members, feeds), scaled so that a feed's power and the noise are both 1.
         bounds: (streams + 1,): stream s is for the rows from `bounds[s]` to `bounds[s + 1]`.
         sparse: Whether the next three hold H's nonzero entries, as `add_rows` takes them.
-        starts: (members + 1,): where each row starts in the next two. It ends with `SPARE` zeros.
+        starts: (members + 1,): where each row starts in the next two. It ends with `PADDING` zeros.
         feeds: Each entry's column.
         values: Each entry's value.
     """
@@ -31,7 +31,7 @@ class Members(NamedTuple):
     @classmethod
     def of(cls, channels: Matrix, bounds: Ints, sparse: bool) -> "Members":
         sparse_rows = len(channels) if sparse else 0
-        most_entries = sparse_rows * (channels.shape[1] + SPARE) + 1
+        most_entries = sparse_rows * (channels.shape[1] + PADDING) + 1
         starts = np.zeros(sparse_rows + 1, np.int64)
         feeds = np.empty(most_entries, np.uint64)
         values = np.empty(most_entries, channels.dtype)
@@ -44,8 +44,8 @@ class Members(NamedTuple):
 def _compress(channels: Matrix, starts: Ints, feeds: Ints, values: Matrix) -> None:
     for i in range(len(channels)):
         start = starts[i]
-        terms = gather(channels[i], 0, feeds[start:], values[start:])
-        starts[i + 1] = start + terms + SPARE
+        terms = nonzero_terms(channels[i], 0, feeds[start:], values[start:])
+        starts[i + 1] = start + terms + PADDING
 
 
 @kernel
@@ -66,7 +66,7 @@ def receive(members: Members, precoder: Matrix, scratch: Matrix) -> tuple[Matrix
             row = received[0 if members.sparse else i]
             if members.sparse:  # H·W is worked out a row at a time, always in the same place
                 start = members.starts[i]
-                terms = members.starts[i + 1] - start - SPARE
+                terms = members.starts[i + 1] - start - PADDING
                 for j in range(streams):
                     row[j] = 0
                 add_rows(row, precoder, 0, members.feeds[start:], members.values[start:], terms)
@@ -113,7 +113,7 @@ def _sparse_equations(
         for i in range(members.bounds[stream], members.bounds[stream + 1]):
             gram_weight = gram_weights[i]
             rhs_weight = rhs_weights[i]
-            entries = slice(members.starts[i], members.starts[i + 1] - SPARE)
+            entries = slice(members.starts[i], members.starts[i + 1] - PADDING)
             feeds = members.feeds[entries]
             values = members.values[entries]
             for j in range(len(feeds)):

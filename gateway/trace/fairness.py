@@ -66,9 +66,9 @@ class FairnessLog:
         self._ends = set(window_ends(slots, self._window).tolist())
         self._counted = ["delivered_bits", "offered_bits"] if sender.delays else ["delivered_bits"]
         self._at_starts: deque[dict[str, Floats]] = deque()  # the bits when each open window began
-        self.reach(0)
+        self.advance_to(0)
 
-    def reach(self, slots: int) -> None:
+    def advance_to(self, slots: int) -> None:
         """Take note that this many slots have been sent."""
         closes = slots in self._ends
         opens = slots + self._window in self._ends

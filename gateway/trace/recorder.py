@@ -85,7 +85,7 @@ class Recorder:
         slot = sent.precoded.scheduled
         self._collect_rows(sent)
         self.frames += slot.frames
-        self._fairness.reach(slot.number + 1)
+        self._fairness.advance_to(slot.number + 1)
         path = slot.link.true.channel.path
         if path and path.propagation_s is not None:  # the satellite moves
             self._accounts.count_hidden(path.hidden, slot.frames * self._carrier.timing.frame_s)

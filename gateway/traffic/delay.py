@@ -86,7 +86,7 @@ class Delays:
         self._extra_propagation_s = np.zeros(terminals)
         self._packets_in_extra = np.zeros(terminals)
 
-    def follow(self, propagation_s: Floats) -> None:
+    def set_propagation(self, propagation_s: Floats) -> None:
         """Packets that are delivered from now on have these propagation times, (terminals,)."""
         if propagation_s is not self._propagation_s:
             self._catch_up()

@@ -14,7 +14,7 @@ from beamcast.gateway.slot import Outcome, PrecodedSlot, ScheduledSlot, SentSlot
 from beamcast.gateway.traffic.delay import Delays
 from beamcast.gateway.traffic.frames import OnAir, send_frames
 from beamcast.gateway.traffic.framing import MEMBER, Framing
-from beamcast.gateway.traffic.queues import FATES, Queues
+from beamcast.gateway.traffic.queues import ACCOUNTS, Queues
 from beamcast.scheduler.knowledge import QosProfiles
 
 
@@ -52,7 +52,7 @@ class PacketSender(Sender):
         on_air = self._on_air(slot)
         path = scheduled.link.true.channel.path
         if path and path.propagation_s is not None:
-            self.delays.follow(path.propagation_s)
+            self.delays.set_propagation(path.propagation_s)
         muted = scheduled.decision.muted
         if len(muted):
             muted_members, outages = self._muted(scheduled)
@@ -80,7 +80,7 @@ class PacketSender(Sender):
         return SentSlot(precoded=slot, records=records, outcome=outcome, margins=on_air.margins)
 
     def accounts(self) -> dict[str, Floats]:
-        totals = zip(FATES, self._queues.total_bits(), strict=True)
+        totals = zip(ACCOUNTS, self._queues.total_bits(), strict=True)
         accounts = {f"{fate}_bits": bits for fate, bits in totals}
         return accounts | {"queued_bits": 8.0 * self._queues.queued_bytes}
 

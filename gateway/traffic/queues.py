@@ -27,7 +27,7 @@ from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.queue_status import EMPTY, PAUSED, READY
 
 _LEAST_NEW_FRAMES = 64  # `growth` is lengthened by at least this many columns at a time
-FATES = ("offered", "delivered", "dropped", "lost")
+ACCOUNTS = ("offered", "delivered", "dropped", "lost")
 
 QUEUE = np.dtype(
     [
@@ -130,7 +130,7 @@ class Queues:
             frame=self._frame,
         )
 
-    def finish_fragments(self, choice: Ints, clusters: Clusters, paused: Bools) -> None:
+    def hold_for_fragments(self, choice: Ints, clusters: Clusters, paused: Bools) -> None:
         """Change `choice` in place, so that a cluster with an open packet keeps its beam."""
         hold_beams(
             choice=choice,
@@ -157,7 +157,7 @@ class Queues:
         return self._oldest_s.copy()
 
     def total_bits(self) -> Floats:
-        """Each terminal's bits that have met each of the `FATES`, (4, terminals)."""
+        """Each terminal's bits in each of the `ACCOUNTS`, (4, terminals)."""
         return _total_bits(self._up_to_date().state)
 
     def take_backlogs(self) -> Ints:
@@ -243,7 +243,7 @@ def _admit_everyone(queues: QueueArrays, frame: int) -> None:
 
 @kernel
 def _total_bits(state: Records) -> Floats:
-    bits = np.empty((len(FATES), len(state)))
+    bits = np.empty((len(ACCOUNTS), len(state)))
     for i in range(len(state)):
         bits[0, i] = 8 * state[i]["offered"]
         bits[1, i] = 8 * state[i]["delivered"]

@@ -17,7 +17,7 @@ from beamcast.gateway.precoder_call import call_precoder
 from beamcast.gateway.precoding import received
 from beamcast.gateway.sinr import MemberChannels
 from beamcast.scenarios.building.system import System
-from beamcast.scheduler.clusterer import group
+from beamcast.scheduler.clusterer import cluster_beam
 from beamcast.scheduler.clusters import channel_features
 
 _CURE = "Remove pure = True."
@@ -45,7 +45,7 @@ def _state_fault(system: System, plugin: Plugin) -> str | None:
         own = np.flatnonzero(system.channel.beam == beam)[:_MOST_TERMINALS]
         rows = system.channel_model.at(0.0).rows(own)
         size, rng = system.scenario.clustering.size, stream(0, "promises")
-        return np.concatenate(group(plugin, channel_features(rows), size, rng))
+        return np.concatenate(cluster_beam(plugin, channel_features(rows), size, rng))
 
     before = _state(plugin)
     forward = [answer(sample) for sample in range(4)]

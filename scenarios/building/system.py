@@ -62,8 +62,13 @@ class System:
         self.traffic = plugin_if_any(scenario, "traffic.model")
         self.demand = self._demand() if self.traffic else None
         if scenario.terminals.balance_db:
-            rule = scenario.terminals.balance_db, scenario.csi.phase_reference == "own-feed"
-            self.channel = balanced(self.channel, self.demand_bps, nominal_w, *rule)
+            self.channel = balanced(
+                self.channel,
+                demand_bps=self.demand_bps,
+                power_w=nominal_w,
+                within_db=scenario.terminals.balance_db,
+                own_feed_reference=scenario.csi.phase_reference == "own-feed",
+            )
             self.deployment = replace(deployment, channel=self.channel)
         self.snr_db = decibels(nominal_w * self.channel.own_gain())
         self.beams = np.flatnonzero(self.deployment.terminals_per_beam)
@@ -138,8 +143,12 @@ class System:
     def _plan(self) -> Plugin:
         plan, hopping = plugin_of(self.scenario, "hopping.plan"), self.scenario.hopping
         if hopping.plan == "file":
-            beams = self.deployment.beams, self.beams, hopping.lit_beams or 0
-            plan.target.rows = read_plan(TableSource.of(self.scenario, "hopping"), *beams)
+            plan.target.table = read_plan(
+                TableSource.of(self.scenario, "hopping"),
+                beams=self.deployment.beams,
+                with_terminals=self.beams,
+                most_lit=hopping.lit_beams or 0,
+            )
         return plan
 
     def _demand(self) -> Demand:

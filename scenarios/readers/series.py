@@ -31,6 +31,7 @@ from beamcast.scenarios.readers.numbers import plain_label
 from beamcast.scenarios.readers.table import Table
 from beamcast.scenarios.readers.targets import may_name_a_target
 from beamcast.scenarios.readers.times import read_times
+from beamcast.scheduler.plans.fixed import PlanTable
 
 _DEEPEST_GAIN_DB = 6  # scintillation goes both ways, but not this far
 _CLEAR_SKY = 0.9  # the quantile of a signal's level
@@ -143,13 +144,8 @@ def read_packets(source: TableSource, terminals: Labels, beam: Ints, rule: str) 
     return Arrivals(time_s[order], terminal[order], size[order].astype(np.int64))
 
 
-def read_plan(
-    source: TableSource, beams: Labels, with_terminals: Ints, most_lit: int
-) -> tuple[Ints, Ints, int]:
-    """Each row's dwell and beam, in order of time, and the length of the cycle.
-
-    The cycle runs from the table's lowest dwell to its highest. A row may leave its beam empty.
-    """
+def read_plan(source: TableSource, beams: Labels, with_terminals: Ints, most_lit: int) -> PlanTable:
+    """The cycle runs from the table's lowest dwell to its highest. A row may name no beam."""
     table = Table(source, [DWELL])
     dwell = table.whole_numbers(DWELL, 0, 10**9).astype(np.int64)
     beam = indexes_meant(table, _also_from_one(table, beams), BEAM)
@@ -188,7 +184,7 @@ def read_plan(
             "with no beam"
         )
     order = np.flatnonzero(named)[np.argsort(dwell[named], kind="stable")]
-    return dwell[order] - first, beam[order], cycle
+    return PlanTable(dwell=dwell[order] - first, beam=beam[order], cycle=cycle)
 
 
 def _also_from_one(table: Table, beams: Labels) -> Labels:

@@ -1,6 +1,7 @@
 """Plans that repeat, whatever the queues hold."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -123,13 +124,20 @@ def apportion(demand: Floats, total: int, most: int) -> Ints:
     return whole
 
 
-class Tabulated:
-    """Repeats the rows of the user's file. Each row lights one beam in one dwell."""
+class PlanTable(NamedTuple):
+    """The rows of the user's file. Each lights one beam in one dwell."""
 
-    rows: tuple[Ints, Ints, int]  # the dwells, ascending; their beams; and the cycle's length
+    dwell: Ints  # (rows,): ascending, from 0
+    beam: Ints  # (rows,)
+    cycle: int  # in dwells
+
+
+class Tabulated:
+    """Repeats a table."""
+
+    table: PlanTable
 
     def next_beams(self, view: View) -> Ints:
-        dwells, beams, cycle = self.rows
-        dwell = view.dwell % cycle
-        first, end = dwells.searchsorted([dwell, dwell + 1])
-        return beams[first:end]
+        dwell = view.dwell % self.table.cycle
+        first, end = self.table.dwell.searchsorted([dwell, dwell + 1])
+        return self.table.beam[first:end]

@@ -6,7 +6,7 @@ from pydantic.dataclasses import dataclass
 
 from beamcast.base.arrays import Bools, Floats, Ints
 from beamcast.base.kernels import kernel
-from beamcast.scheduler.claims import Claims, by_beam, choose_highest
+from beamcast.scheduler.claims import Claims, choose_highest, terminals_by_beam
 from beamcast.scheduler.plans.picking import Spaced, revisit_dwells
 from beamcast.scheduler.view import View
 
@@ -26,7 +26,7 @@ class ByQueues(Spaced):
     def next_beams(self, view: View) -> Ints:
         if view.dwell == 0:
             self._claims = Claims()
-            self._order, self._bounds = by_beam(view)
+            self._order, self._bounds = terminals_by_beam(view)
         claim = _beam_claims(
             claim=self._claims(view),
             order=self._order,
@@ -52,7 +52,10 @@ class ByQueues(Spaced):
 
 @kernel
 def _beam_claims(claim: Floats, order: Ints, bounds: Ints, most_served: int) -> Floats:
-    """The sum of each beam's `most_served` highest claims. `by_beam` gives `order` and `bounds`."""
+    """The sum of each beam's `most_served` highest claims.
+
+    `order` and `bounds` are from `terminals_by_beam`.
+    """
     sums = np.empty(len(bounds) - 1)
     for index in range(len(sums)):
         terminals = order[bounds[index] : bounds[index + 1]]

@@ -9,7 +9,7 @@ from pydantic.dataclasses import dataclass
 
 from beamcast.base.arrays import Ints
 from beamcast.base.plugin import Tags
-from beamcast.channel.colouring import outward
+from beamcast.channel.colouring import order_by_coupling
 from beamcast.scheduler.coordination import Coordinator
 from beamcast.scheduler.directions import unit_rows
 from beamcast.scheduler.policies.timetable import Timetabled, shuffled_queue
@@ -54,7 +54,7 @@ class InterferenceAware(Timetabled):
         means = [view.mean_channels(view.clusters.of_beam(beam)) for beam in view.beams]
         directions = [unit_rows(rows) for rows in means]
         coordinator = Coordinator(directions, view.clusters.beam_bounds, self.neighbours)
-        order = outward(coordinator.beam_correlation.clip(min=0))
+        order = order_by_coupling(coordinator.beam_correlation.clip(min=0))
 
         is_placed = np.full(len(view.beams), repair)
         sweeps = [drawn, windows] if repair else [windows] * self.sweeps

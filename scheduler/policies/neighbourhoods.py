@@ -6,7 +6,7 @@ import numpy as np
 
 from beamcast.base.arrays import Bools, Floats, Ints, Matrix
 from beamcast.channel.budget import reference_to_own_feed
-from beamcast.scheduler.claims import by_beam
+from beamcast.scheduler.claims import terminals_by_beam
 from beamcast.scheduler.clusters import channel_features
 from beamcast.scheduler.directions import LOCAL_FEEDS, in_few_feeds, strongest_feeds, unit_rows
 from beamcast.scheduler.view import View
@@ -20,7 +20,7 @@ class Neighbourhoods(NamedTuple):
     """Each terminal's channel direction, and the terminals of its beam that are nearest in that.
 
     Attributes:
-        order: The terminals, as `by_beam` sorts them.
+        order: The terminals, as `terminals_by_beam` sorts them.
         bounds: The bounds between beams in `order`.
         direction: (terminals, feeds): channels of unit length.
         feeds: (beam indexes, local feeds): each beam's strongest feeds.
@@ -42,7 +42,7 @@ class Neighbourhoods(NamedTuple):
 
 def find_neighbourhoods(view: View, neighbours: int) -> Neighbourhoods:
     """Each terminal gets this many neighbours, or its whole beam if that has fewer terminals."""
-    order, bounds = by_beam(view)
+    order, bounds = terminals_by_beam(view)
     terminals_of_beams = np.split(order, bounds)[1:-1]
     directions = in_few_feeds([unit_rows(view.channels(each)) for each in terminals_of_beams])
     feed_count = directions[0].shape[1]

@@ -14,7 +14,7 @@ from beamcast.means import markdown
 from beamcast.scenarios.building.deploying import deploy
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.plugins import plugin_of
-from beamcast.scheduler.clusterer import group
+from beamcast.scheduler.clusterer import cluster_beam
 from beamcast.studies.folder import StudyFolder
 from beamcast.studies.paper import design as paper
 from beamcast.studies.paper import figures as paper_figures
@@ -83,10 +83,10 @@ def _time_clustering(design: paper.Design) -> pd.DataFrame:
                 plugin_of(load({paper.ALGORITHM: name}), paper.ALGORITHM),
                 stream(seed, name),
             )
-            group(algorithm, features[:50], _TIMED_SIZE, rng)  # imports and compiles
+            cluster_beam(algorithm, features[:50], _TIMED_SIZE, rng)  # imports and compiles
             for count in design.timed_terminals:
                 with threadpool_limits(1):
                     started = time.perf_counter()
-                    group(algorithm, features[:count], _TIMED_SIZE, rng)
+                    cluster_beam(algorithm, features[:count], _TIMED_SIZE, rng)
                     rows.append((name, count, seed, time.perf_counter() - started))
     return pd.DataFrame(rows, columns=[paper.ALGORITHM, "terminals", "seed", "time_s"])
