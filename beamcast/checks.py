@@ -113,7 +113,8 @@ def _cases(key: str) -> Iterator[tuple[str, dict[str, Any]]]:
     orbit = {"satellite.altitude_km": 20_000, "orbit.inclination_deg": 55}
     yield "a satellite that moves", orbit | long_frames | {"run.rounds": 1}
     if key != "beams.antenna":  # an array takes the place of the pattern
-        array = {"array.columns": 4, "array.spacing_wavelengths": 26}
+        array: dict[str, Any] = {"array.columns": 4, "array.spacing_wavelengths": 26}
+        array["precoding.constraint"] = "spc"  # under PAC, an array refuses a policy's powers
         yield "an array, with more feeds than beams", array
         yield "an array, in beam space", array | {"array.space": "beams"}
 

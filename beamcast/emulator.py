@@ -76,7 +76,7 @@ class Emulator:
                     for _ in engine.step(decision):
                         pass
                     if engine.done:  # no model is asked about a time beyond the run
-                        scheduling.look_at_queues()
+                        scheduling.refresh_pauses_and_queues()
                     else:
                         engine.observe()
                 except BaseException as error:

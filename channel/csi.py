@@ -78,7 +78,7 @@ class ChannelSnapshot:
         fade: Each terminal's attenuation.
         rain_noise: The rain's temperature over the clear-sky noise temperature.
         estimator: Adds a report's errors. None if the rows are exact.
-        report: The report's number, from which the estimator draws those errors.
+        report_number: From it, the estimator draws those errors.
         phase_rad: (feeds,): the feeds' true phases when the report was measured.
     """
 
@@ -86,13 +86,13 @@ class ChannelSnapshot:
     fade: Fade = NO_FADE
     rain_noise: float = 0.0
     estimator: Estimator | None = None
-    report: int = NO_REPORT
+    report_number: int = NO_REPORT
     phase_rad: Floats | None = None
 
     @cached_property
     def version(self) -> tuple[float, int, int]:
         """For caches: two snapshots of one run with equal versions have equal rows."""
-        return self.channel.version, self.fade.version, self.report
+        return self.channel.version, self.fade.version, self.report_number
 
     @property
     def is_clear_sky(self) -> bool:
@@ -105,7 +105,7 @@ class ChannelSnapshot:
         return 0 if self.channel.path is None else self.channel.path.step
 
     @property
-    def is_dimmed(self) -> bool:
+    def has_extra_loss(self) -> bool:
         """Whether any terminal's SNR may differ from that of the deployment's channel."""
         return self.fade.db is not None or self.channel.path is not None
 
@@ -156,7 +156,7 @@ class ChannelSnapshot:
     @cached_property
     def _offsets(self) -> Ints:
         assert self.estimator
-        return self.estimator.offsets(self.report)
+        return self.estimator.offsets(self.report_number)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -172,7 +172,7 @@ class TrackedSnapshot(ChannelSnapshot):
             fade=newest.fade,
             rain_noise=newest.rain_noise,
             estimator=newest.estimator,
-            report=newest.report,
+            report_number=newest.report_number,
             phase_rad=newest.phase_rad,
             estimate=estimate,
         )

@@ -186,7 +186,7 @@ class _Feedback:
             fade=fade,
             rain_noise=self._rain_noise,
             estimator=self._estimator,
-            report=number,
+            report_number=number,
             phase_rad=self._known_phase_rad,
         )
         if self._tracker:

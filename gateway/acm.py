@@ -59,9 +59,11 @@ class FixedAcm(Acm):
 class BeamAcm(Acm):
     """An outer loop with one margin for each beam.
 
-    It learns each frame's true SINR `delay_s` after the frame was sent. It asks whether that frame
-    would be lost under the present margin, and raises the margin by step·(lost − target). Judging
-    by the margin of that time would overshoot, by the hundreds of steps that are in flight.
+    It learns each slot's true SINR `delay_s` after the slot was sent. It asks what share of its
+    frames would be lost under the present margin, and raises the margin by step·(share − target).
+    Judging by the margin of that time would overshoot, by the hundreds of steps that are in flight.
+
+    An outage is not a lost frame, here or in the summary's `lost_share`.
     """
 
     def __init__(self, settings: AcmSettings, beams: int, delay_s: float) -> None:
@@ -85,8 +87,8 @@ class BeamAcm(Acm):
             self._step(records)
 
     def _step(self, records: Records) -> None:
-        modcod = self.table.select(records["sent_estimate_db"] - self._margin_db)
-        sinr = 10 ** (records["sent_sinr_db"] / 10)
+        modcod = self.table.select(records["in_frame_estimate_db"] - self._margin_db)
+        sinr = 10 ** (records["in_frame_sinr_db"] / 10)
         lost = (modcod != OUTAGE) & ~would_decode(sinr, modcod, self.table.thresholds)
         excess = np.where(records["modcod"] == IDLE, 0, lost - self._target).mean(axis=0)
         margin_db = self._margin_db + self._step_db * excess

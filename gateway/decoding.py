@@ -1,4 +1,7 @@
-"""The one rule that says whether a terminal decodes a frame."""
+"""The one rule that says whether a terminal decodes a frame.
+
+`TerminalAcm` works back from the same thresholds to the margin that a frame needed.
+"""
 
 import numpy as np
 

@@ -46,7 +46,7 @@ class Engine:
         return self._send(self.precoding.precode(scheduled))
 
     def close(self) -> None:
-        """Give up any work in hand."""
+        """There is nothing to release here. `BatchingEngine` stops its threads."""
 
     def _send(self, slot: PrecodedSlot) -> Iterator[None]:
         self.on_air = slot

@@ -41,24 +41,24 @@ class FadeCosts:
 
     def learn(self, time_s: float, streams: Streams, cost_db: Floats) -> None:
         """Take the cost to each member of a slot, (members,)."""
-        beams, _, bounds = streams
-        step = -np.expm1((self._updated_s[beams] - time_s) / _MEMORY_S)
-        deviation_db = cost_db - np.repeat(self.mean_db[beams], np.diff(bounds))
+        beam_index, _, bounds = streams
+        step = -np.expm1((self._updated_s[beam_index] - time_s) / _MEMORY_S)
+        deviation_db = cost_db - np.repeat(self.mean_db[beam_index], np.diff(bounds))
         mean_square_db2 = _cluster_means(deviation_db**2, bounds)
-        self.mean_db[beams] += step * _cluster_means(deviation_db, bounds)
-        self.variance_db2[beams] += step * (mean_square_db2 - self.variance_db2[beams])
-        self._updated_s[beams] = time_s
+        self.mean_db[beam_index] += step * _cluster_means(deviation_db, bounds)
+        self.variance_db2[beam_index] += step * (mean_square_db2 - self.variance_db2[beam_index])
+        self._updated_s[beam_index] = time_s
 
     def note_sudden(self, streams: Streams, excess_db: Floats, spread_db: Floats) -> Ints:
-        """Note which beams' fades are sudden. Returns those whose last slot's was sudden too.
+        """Note which beams' fades are sudden. Returns the beam indexes where the last was too.
 
         `excess_db` is each member's cost less the expected one, (members,).
         """
-        beams, _, bounds = streams
+        beam_index, _, bounds = streams
         beyond_db = _cluster_means(excess_db - _SUDDEN_SPREADS * spread_db, bounds)
-        is_sudden = beyond_db > _SUDDEN_DEVIATIONS * np.sqrt(self.variance_db2[beams])
-        twice = beams[is_sudden & self._was_sudden[beams]]
-        self._was_sudden[beams] = is_sudden
+        is_sudden = beyond_db > _SUDDEN_DEVIATIONS * np.sqrt(self.variance_db2[beam_index])
+        twice = beam_index[is_sudden & self._was_sudden[beam_index]]
+        self._was_sudden[beam_index] = is_sudden
         return twice
 
 

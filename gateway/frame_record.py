@@ -21,9 +21,11 @@ FRAME = np.dtype(
         ("carried_bits", "i4"),
         ("sinr_db", "f8"),  # the lowest of the members that were in the frame or unreached
         ("estimated_sinr_db", "f8"),
-        ("sent_sinr_db", "f8"),  # the lowest of only those that were in the frame
-        ("sent_estimate_db", "f8"),
-        ("margin_db", "f8"),  # from `sent_estimate_db` down to the SINR that chose the ModCod
+        # The outer loops read the next two. They are the lowest of the members in the frame, or in
+        # an outage of all members with data.
+        ("in_frame_sinr_db", "f8"),
+        ("in_frame_estimate_db", "f8"),
+        ("margin_db", "f8"),  # from `in_frame_estimate_db` down to the SINR that chose the ModCod
         ("decoded_share", "f8"),
         ("delivered_bits", "f8"),
         ("fill", "f8"),
@@ -40,7 +42,8 @@ MEMBER_FIELDS = [
     ("waiting", "i2"),  # whether it had data when the frame began
     ("decodes", "i4"),  # set by `decoding.decode_frame`
 ]
-# They also need a field "payload": the member's part of the frame, in any unit.
+# They also need a field "frame_part": the member's bytes with packets, and its weight with
+# full buffers.
 
 
 @inner_kernel
@@ -53,8 +56,8 @@ def mark_idle(records: Records) -> None:
         record["carried_bits"] = 0
         record["sinr_db"] = np.nan
         record["estimated_sinr_db"] = np.nan
-        record["sent_sinr_db"] = np.nan
-        record["sent_estimate_db"] = np.nan
+        record["in_frame_sinr_db"] = np.nan
+        record["in_frame_estimate_db"] = np.nan
         record["margin_db"] = np.nan
         record["decoded_share"] = 0.0
         record["delivered_bits"] = 0.0
@@ -81,7 +84,7 @@ def record_frame(
     record["decoded_share"] = decoded_share(members)
     record["failed_members"] = 0
     for member in members:
-        record["failed_members"] += (member["payload"] > 0) & (not member["decodes"])
+        record["failed_members"] += (member["frame_part"] > 0) & (not member["decodes"])
     _record_sinr(record, members, modcod)
     _record_unreached(record, members)
 
@@ -92,8 +95,8 @@ def decoded_share(members: Records) -> float:
     carried = 0.0
     decoded = 0.0
     for member in members:
-        carried += member["payload"]
-        decoded += member["payload"] * member["decodes"]
+        carried += member["frame_part"]
+        decoded += member["frame_part"] * member["decodes"]
     return decoded / carried if carried else 0.0
 
 
@@ -110,18 +113,18 @@ def _record_sinr(record: Any, members: Records, modcod: int) -> None:
     estimate = np.inf
     backed_off = np.inf
     for member in members:
-        is_in_frame = member["waiting"] > 0 if modcod == OUTAGE else member["payload"] > 0
+        is_in_frame = member["waiting"] > 0 if modcod == OUTAGE else member["frame_part"] > 0
         if is_in_frame:
             sinr = min(sinr, member["sinr"])
             estimate = min(estimate, member["estimate"])
             backed_off = min(backed_off, member["estimate"] / member["margin"])
     margin = estimate / backed_off if backed_off > 0 else members[0]["margin"]
-    # Logarithms are dear, and under ideal CSI two of these three are not needed.
+    # Logarithms are expensive, and under ideal CSI two of these three are not needed.
     sinr_db = 10 * np.log10(sinr)
     estimate_db = sinr_db if estimate == sinr else 10 * np.log10(estimate)
     record["margin_db"] = 0.0 if margin == 1 else 10 * np.log10(margin)
-    record["sinr_db"] = record["sent_sinr_db"] = sinr_db
-    record["estimated_sinr_db"] = record["sent_estimate_db"] = estimate_db
+    record["sinr_db"] = record["in_frame_sinr_db"] = sinr_db
+    record["estimated_sinr_db"] = record["in_frame_estimate_db"] = estimate_db
 
 
 @inner_kernel

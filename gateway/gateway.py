@@ -26,7 +26,7 @@ class Gateway:
         self.env = simpy.Environment()
         self.frame_s = engine.frame_s
         self.engine = engine
-        self.policy = engine.scheduling.ask_policy
+        self.policy = engine.scheduling.ask_policy  # which also checks and amends the answer
 
     def transmit(self) -> Process:
         """Serve one cluster per beam in each slot, under that slot's precoder."""
@@ -59,7 +59,10 @@ class Gateway:
         return self.engine.sender.accounts()["queued_bits"]
 
     def impose_fade(self, fade_db: ArrayLike) -> None:
-        """From the next slot on, add this fade to the model's: one value, or one a terminal."""
+        """From the next slot on, add this fade to the model's: one value, or one a terminal.
+
+        It replaces any fade that was imposed before.
+        """
         link = self.engine.scheduling.link
         try:
             link.impose_fade(self.time_s, checked_fade(fade_db, len(link.channel_model.beam)))

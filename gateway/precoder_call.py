@@ -79,20 +79,21 @@ def call_precoder(
     else:
         matrix = _ask_each_gateway(precoder, problem)
 
-    may_raise = not (precoder.tags.sets_power and payload.power_is_limit)
-    matrix = _within_range(matrix, may_raise)
+    may_scale_up = not (precoder.tags.sets_power and payload.power_is_limit)
+    matrix = _avoid_overflow(matrix, may_scale_up)
     if shows_phases:
         matrix = rotate_phases(matrix, feeds, own_feed, -feed_phase_rad)
-    return payload.limit_power(matrix[None], feeds, may_raise)[0]
+    return payload.limit_power(matrix[None], feeds, may_scale_up)[0]
 
 
-def _within_range(matrix: Matrix, may_raise: bool) -> Matrix:
+def _avoid_overflow(matrix: Matrix, may_scale_up: bool) -> Matrix:
     """Scale a W so that its squares neither overflow nor vanish.
 
-    If its own scale counts, it is only scaled down, and stays beyond any limit that it was beyond.
+    If W may be scaled up, its peak becomes 1. Otherwise the peak is only capped at the number of
+    feeds, which is still over the power limit.
     """
     peak = np.abs(matrix).max()
-    if may_raise:
+    if may_scale_up:
         return matrix / (peak or 1)
     return matrix / max(peak / len(matrix), 1)
 

@@ -62,7 +62,7 @@ class Precoding:
             payload=payload,
             feeds=feeds,
             precoder=precoder,
-            power_w=radiated.stream_w[0],
+            stream_power_w=radiated.stream_w[0],
             true=true,
             estimated=estimated,
             uncertainty=likely_error,
@@ -82,18 +82,19 @@ class Precoding:
             error_power=None if link.is_known else partial(link.errors.power, members),
             weights=None if decision.weights is None else decision.weights[decision.active],
         )
-        if decision.power_w is None:
+        if decision.asked_power_w is None:
             return solve(payload, channels)
 
         if payload.constraint == "spc":  # the powers are those of the streams
             precoder = solve(payload, channels)
             found_w = payload.stream_power_w(precoder[None], channels.feeds)[0]
-            asked_w = decision.power_w[decision.active]
+            asked_w = decision.asked_power_w[decision.active]
             return precoder * np.sqrt(asked_w / np.where(found_w, found_w, 1))
 
-        # Under PAC they are those of the feeds. A channel includes the root of each feed's power,
-        # so the precoder is shown weaker channels, and its W is then weakened alike.
-        lowered = payload.at_power(slot.clustering.clusters.beams, decision.power_w)
+        # Under PAC they are those of the feeds, and lower each feed's amplitude by a factor a. The
+        # precoder solves for the lowered feeds, so it is given h·a. The SINR is then worked out
+        # from the original h, so a moves into W's rows.
+        lowered = payload.at_power(slot.clustering.clusters.beams, decision.asked_power_w)
         amplitude = np.sqrt(lowered.feed_power / payload.feed_power)
         weaker = channels._replace(
             table=channels.table[channels.rows] * amplitude, rows=np.arange(len(members))
@@ -129,7 +130,7 @@ def _silence(slot: ScheduledSlot, streams: Streams, payload: Payload, feeds: Int
         payload=payload,
         feeds=feeds,
         precoder=np.zeros((0, 0)),
-        power_w=np.zeros(0),
+        stream_power_w=np.zeros(0),
         true=NO_RECEPTION,
         estimated=NO_RECEPTION,
     )

@@ -8,10 +8,10 @@ import numpy as np
 from beamcast.base.plugin import Plugin
 from beamcast.channel.budget import decibels
 from beamcast.channel.link import Link
-from beamcast.gateway.clock import frames_in
 from beamcast.gateway.settings import RunSettings
 from beamcast.gateway.slot import ScheduledSlot, SentSlot
 from beamcast.gateway.standing_clusters import StandingClusters
+from beamcast.gateway.superframe import frames_in
 from beamcast.scheduler.amending import amend
 from beamcast.scheduler.choice import checked_beams, checked_choice
 from beamcast.scheduler.decision import Decision
@@ -70,14 +70,14 @@ class Scheduling:
         if clock.round_is_over:
             self._clusters.renew_if_due(self.known.report, clock.frame)
             clock.start_round(self._clusters.current.clusters)
-        self.look_at_queues()
+        self.refresh_pauses_and_queues()
         if clock.dwells is not None:
             dwell_begins = clock.dwells.advance_to(clock.slot)
             if dwell_begins and self.plan:
                 self.light(self.plan(self._view), self.plan.fault)
         return self._view
 
-    def look_at_queues(self) -> None:
+    def refresh_pauses_and_queues(self) -> None:
         """Find out which terminals are paused, and which clusters have data."""
         backoff = self.known.learnt.backoff
         backoff.update(self.clock.slot, self.known.report)
@@ -139,7 +139,8 @@ class Scheduling:
     def learn(self, sent: SentSlot, margins_are_per_terminal: bool) -> None:
         """Update each member's bits sent, its expected rate, and its back-off.
 
-        A margin of a terminal's own counts as part of what a slot costs it.
+        Per-terminal margins are taken off the SINR here. A common margin is taken off later, by
+        `RateEstimator`.
         """
         learnt = self.known.learnt
         members = sent.precoded.streams.members

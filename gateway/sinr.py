@@ -19,7 +19,7 @@ THERMAL_NOISE = 1.0
 
 
 class MemberChannels(NamedTuple):
-    """The channels of one slot's members, or of several slots' end to end, without a copy.
+    """The channels of one slot's members, or of several slots' end to end.
 
     Member i's channel is `table[rows[i], feeds]`. Each cluster's members lie between two `bounds`.
     """
@@ -71,7 +71,7 @@ def mean_channels(table: Matrix, rows: Ints, bounds: Ints) -> Matrix:
 @kernel
 def sinr_while(radiating: Floats, reception: Reception, sinr: Floats) -> None:
     """Set each member's `sinr` while only the streams that are 1 in `radiating` interfere."""
-    interference = np.dot(reception.crosstalk, radiating, sinr)  # in the room of `sinr`
+    interference = np.dot(reception.crosstalk, radiating, sinr)  # `sinr` is the scratch array
     for i in range(len(sinr)):
         sinr[i] = reception.wanted[i] / (reception.noise[i] + interference[i])
 
@@ -83,7 +83,9 @@ def receive(
     interferes: Floats,
     distortion: Floats | None = None,
 ) -> Reception:
-    """The `sinr` is that of every slot's members. The powers are those of the last slot's.
+    """What the members of a stack of slots receive. Only `batching/` passes more than one slot.
+
+    The result's `sinr` covers the members of all slots. Its other fields cover the last slot only.
 
     Args:
         precoders: Each slot's W as it is radiated, (slots, feeds, streams).
@@ -118,7 +120,7 @@ def _receive(
     for slot in range(len(precoders)):
         most_members = max(most_members, bounds[(slot + 1) * streams] - bounds[slot * streams])
 
-    # All slots work in the same room, which stays in the processor's cache.
+    # All slots share these scratch arrays, which stay in the processor's cache.
     slot_channels = np.empty((most_members, len(feeds)), table.dtype)
     fields = np.empty((most_members, precoders.shape[2]), table.dtype)  # H·W
     parts = fields.view(np.float64)

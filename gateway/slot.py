@@ -59,9 +59,9 @@ class PrecodedSlot(NamedTuple):
     Attributes:
         payload: As it was in this slot.
         feeds: Those in use, which are the rows of W.
-        precoder: W, (feeds, streams), within the power constraint. Like the channel, it leaves out
-            the feeds' phases.
-        power_w: (streams,): what all feeds together radiate for each.
+        precoder: W, (feeds, streams), scaled to the power constraint or to the powers that the
+            policy asked for. Like the channel, it leaves out the feeds' phases.
+        stream_power_w: (streams,): what all feeds together radiate for each.
         true: What the members receive.
         estimated: What the gateway expects them to receive, from their reports. If the gateway
             knows that exactly, this is the same object as `true`.
@@ -74,7 +74,7 @@ class PrecodedSlot(NamedTuple):
     payload: Payload
     feeds: Ints
     precoder: Matrix
-    power_w: Floats
+    stream_power_w: Floats
     true: Reception
     estimated: Reception
     uncertainty: Uncertainty | None = None

@@ -79,7 +79,7 @@ class Slot:
     @property
     def radiated_w(self) -> Floats:
         """The power that all feeds together radiate for each active beam."""
-        return read_only(self._slot.power_w)
+        return read_only(self._slot.stream_power_w)
 
     @property
     def sinr_db(self) -> list[Floats]:

@@ -124,7 +124,8 @@ class TerminalAcm(Acm):
         excess_db = cost_db - predicted.fade_cost_db
         needed_z, frame_weight = self._needed_z(sent)
 
-        # Where a beam's fade is sudden in two slots in a row, z is not to blame for either.
+        # Where a beam's fade is sudden twice in a row, z is not to blame. The beam's frames are
+        # left out of this slot's feedback, and of the slot's before if that is still in flight.
         excused = self._fades.note_sudden(slot.streams, excess_db, predicted.spread_db)
         frame_weight[:, excused] = 0
         if self._in_flight:
@@ -145,11 +146,12 @@ class TerminalAcm(Acm):
     def _needed_z(self, sent: SentSlot) -> tuple[Floats, Floats]:
         """The z that each frame needed, and the frame's weight. Both are (frames, beam indexes).
 
-        At that z, the estimate less the margin just reaches the first ModCod that the true SINR
-        cannot decode. The spread used is that of the member with the lowest estimate less margin.
+        A frame is lost if its estimate less its margin reaches `failing_db`, the lowest threshold
+        above its true SINR. The needed z is where the two are equal. The spread used is that of the
+        member with the lowest estimate less margin.
 
         A frame weighs less while the offset's variance makes up most of that spread, since the
-        terminal's first feedback will remove it.
+        terminal's first feedback will remove it. Squaring that weight is a heuristic.
         """
         beam_index, _, bounds = sent.precoded.streams
         predicted = self._predicted
@@ -158,8 +160,8 @@ class TerminalAcm(Acm):
         spread_db = predicted.spread_db[weakest]
 
         records = sent.records[:, beam_index]
-        failing_db = self._next_threshold_db[self.table.select(records["sent_sinr_db"])]
-        missing_margin_db = records["sent_estimate_db"] - records["margin_db"] - failing_db
+        failing_db = self._next_threshold_db[self.table.select(records["in_frame_sinr_db"])]
+        missing_margin_db = records["in_frame_estimate_db"] - records["margin_db"] - failing_db
         needed_z = np.zeros(sent.records.shape)
         needed_z[:, beam_index] = self._loop.z + missing_margin_db / spread_db
 

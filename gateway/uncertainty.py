@@ -1,12 +1,15 @@
 """How far a member's true SINR will be from its estimate, given what the gateway does not know.
 
-A member of stream b receives the amplitudes a = h·W. Its SINR is |a_b|² / N. The *disturbance* N
+A member of stream b receives the amplitudes a = h·W. Its SINR is |a_b|² / D. The *disturbance* D
 is the noise plus Σ|a_l|² over the streams l that interfere with it. To first order, an error e_j in
 h_j moves the logarithm of the SINR by 2·Re(e_j·G_j), where the gradient is
 
-    G_j = W_jb / a_b − Σ_l W_jl·conj(a_l) / N.
+    G_j = W_jb / a_b − Σ_l W_jl·conj(a_l) / D.
 
-To second order, the error also fills the precoder's nulls, by |e_j|²·Σ_l |W_jl|² / N.
+To second order, the error also fills the precoder's nulls, by |e_j|²·Σ_l |W_jl|² / D.
+
+The terms of the first order are derived. Those of the second are cautious estimates, and
+`TerminalAcm` learns from feedback what they get wrong.
 """
 
 from typing import NamedTuple
@@ -100,7 +103,7 @@ def _moments(
     Args:
         columns: Wᵀ, (streams, feeds).
         wanted: a_b, (members,).
-        disturbance: N, (members,).
+        disturbance: D, (members,).
         disturbance_gradient: Σ_l W_jl·conj(a_l), (members, feeds).
         interfering_power: Σ_l |W_jl|², (streams, feeds).
     """
@@ -118,7 +121,8 @@ def _moments(
             per_disturbance=per_disturbance,
         )
         # As the phases drift, the feeds add less in amplitude and more in power. So interference
-        # and signal both move toward their incoherent values.
+        # and signal both move toward their incoherent values. Either move is counted as a loss,
+        # whatever its sign.
         interference_change = abs(sums.incoherent_interference - disturbance[i] + noise[i])
         signal_change = abs(1 - sums.incoherent_signal * abs(per_wanted) ** 2)
         drift_loss = errors.drift * (interference_change * per_disturbance + signal_change)
@@ -144,7 +148,7 @@ def _sum_over_feeds(
     per_wanted: complex,
     per_disturbance: float,
 ) -> _FeedSums:
-    """For one member. The arrays are (feeds,), and the last two arguments are 1/a_b and 1/N."""
+    """For one member. The arrays are (feeds,), and the last two arguments are 1/a_b and 1/D."""
     coefficient_sensitivity = 0.0
     phase_sensitivity = 0.0
     unreported_sensitivity = 0.0

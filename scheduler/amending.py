@@ -12,63 +12,67 @@ _NO_BEAMS = np.empty(0, np.int64)
 
 
 def amend(request: Request, known: Knowledge) -> Decision:
-    """A dark beam is silent, a cut packet goes on, and a cluster with no data is not served."""
-    choice = request.clusters
+    """Silence dark beams and clusters with no data, and mute beams whose data no ModCod can carry.
+
+    A beam that has sent part of a packet stays with that packet's cluster. The request's `clusters`
+    are amended in place.
+    """
+    chosen = request.clusters
     clusters = known.clock.round.clusters
     formed = None if request.terminals is None else _form_clusters(request.terminals, known)
     if formed is not None:
         clusters = formed
-        choice[formed.beams.searchsorted(formed.beam)] = np.arange(len(formed))
+        chosen[formed.beams.searchsorted(formed.beam)] = np.arange(len(formed))
 
     lit = known.clock.lit
     if lit is not None:
-        choice[~lit[clusters.beams]] = SILENT
+        chosen[~lit[clusters.beams]] = SILENT
 
     backlog = known.queues.backlog
     backoff = known.learnt.backoff
-    out_of_range = None
+    paused_for_snr = None
     if backlog is not None:
-        out_of_range = backoff.out_of_range
+        paused_for_snr = backoff.paused_for_snr
         readiness = known.queues.readiness
         if formed is not None:
             readiness = backlog.readiness(formed, backoff.paused)
-        backlog.hold_for_fragments(choice, clusters, backoff.paused)
-        choice[readiness[choice] == EMPTY] = SILENT
+        backlog.hold_for_fragments(chosen, clusters, backoff.paused)
+        chosen[readiness[chosen] == EMPTY] = SILENT
 
-    is_active = choice != SILENT
+    is_active = chosen != SILENT
     muted: Ints = _NO_BEAMS
-    if backlog is not None and out_of_range is not None:
-        is_paused = is_active & (readiness[choice] == PAUSED)
-        if request.power_w is not None:  # more power may bring their terminals within range
+    if backlog is not None and paused_for_snr is not None:
+        is_paused = is_active & (readiness[chosen] == PAUSED)
+        if request.power_w is not None:  # more power may raise their terminals' SNR enough
             is_paused &= request.power_w <= known.setup.budget.beam_power_w[clusters.beams]
-        muted = _beams_to_mute(choice, is_paused, clusters, backlog, out_of_range)
+        muted = _beams_to_mute(chosen, is_paused, clusters, backlog, paused_for_snr)
         is_active[muted] = False
 
     return Decision(
-        clusters=choice,
+        clusters=chosen,
         active=is_active.nonzero()[0],
         muted=muted,
-        out_of_range=out_of_range,
+        paused_for_snr=paused_for_snr,
         formed=formed,
         by_terminal=request.terminals is not None,
         weights=request.weights,
-        power_w=request.power_w,
+        asked_power_w=request.power_w,
         lit=lit,
     )
 
 
 def _beams_to_mute(
-    choice: Ints, is_paused: Bools, clusters: Clusters, backlog: Backlog, out_of_range: Bools
+    chosen: Ints, is_paused: Bools, clusters: Clusters, backlog: Backlog, paused_for_snr: Bools
 ) -> Ints:
-    """The beam indexes whose paused cluster has no data for any terminal in range.
+    """The beam indexes whose paused cluster has data only for terminals `paused_for_snr`.
 
     If that is so of every beam that is served, none is muted: they would disturb nobody by trying.
     """
     if not is_paused.any():
         return _NO_BEAMS
-    waits_in_range = (backlog.queued_bytes > 0) & ~out_of_range
-    muted = np.flatnonzero(is_paused & (clusters.max(waits_in_range)[choice] == 0))
-    return muted if len(muted) < np.count_nonzero(choice != SILENT) else _NO_BEAMS
+    can_be_reached = (backlog.queued_bytes > 0) & ~paused_for_snr
+    muted = np.flatnonzero(is_paused & (clusters.max(can_be_reached)[chosen] == 0))
+    return muted if len(muted) < np.count_nonzero(chosen != SILENT) else _NO_BEAMS
 
 
 def _form_clusters(terminals: Ints, known: Knowledge) -> Clusters | None:

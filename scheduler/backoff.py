@@ -12,7 +12,7 @@ from beamcast.channel.csi import ChannelSnapshot
 from beamcast.scheduler.clusters import Clusters
 
 # The longest pause is this many slots for each cluster of the beam that has a missed member.
-# Retries then cost the beam 2% of its slots.
+# Each of n such clusters then takes one slot in 50·n, so together they take 2% of the beam's.
 _LONGEST_PAUSE = 50
 _PAUSE_GROWTH = 4
 # A terminal's grace is the number of misses that it may have before its pause starts to grow.
@@ -22,18 +22,21 @@ _RECOVERY_DB = 0.5  # a pause ends once the reported fade has lifted this much s
 
 
 class OutageBackoff:
-    """A miss pauses a terminal for one slot. Once its grace is spent, each miss quadruples that.
+    """A *miss* is a slot in which a terminal had data, and its estimate allowed no ModCod.
+
+    A miss pauses the terminal for one slot. Each slot that reaches it earns it grace, which starts
+    at 0, and each miss spends some. With no grace left, each miss quadruples the pause.
 
     Half of the pauses, at random, are a slot shorter. Otherwise two clusters that jam each other
     would always try again together.
 
-    Interference comes and goes, but noise does not. So a *weak* terminal, whose SNR is itself too
-    low, gets the longest pause at its first miss. A *hopeless* one, which no precoder could reach,
-    is paused without a try.
+    Interference comes and goes, but noise does not. So a terminal whose SNR is itself too low gets
+    the longest pause at its first miss. One that no precoder could reach is paused without a try.
 
     Attributes:
         paused: (terminals,): whether each one's claims are set aside in this slot.
-        out_of_range: (terminals,): whether each is both paused and weak. None if none is weak.
+        paused_for_snr: (terminals,): whether each is paused, and its SNR is too low. None if no
+            terminal's SNR is too low.
         missed: (terminals,): whether each one's last try failed.
     """
 
@@ -56,20 +59,20 @@ class OutageBackoff:
         self._fade_at_miss_db = np.zeros(terminals)
         self._report_version = (-1, 0)  # no report has been read yet
         self.paused: Bools = np.zeros(terminals, bool)
-        self.out_of_range: Bools | None = None
+        self.paused_for_snr: Bools | None = None
 
     @property
     def missed(self) -> Bools:
         return self._pause_slots > 0
 
     def update(self, slot: int, report: ChannelSnapshot) -> None:
-        """Bring `paused` and `out_of_range` up to the start of a slot."""
+        """Bring `paused` and `paused_for_snr` up to the start of a slot."""
         self._read(report)
         self.paused = self._retry_slot > slot
-        self.out_of_range = None
-        if self._any_weak:
-            self.paused |= self._hopeless
-            self.out_of_range = self.paused & self._weak
+        self.paused_for_snr = None
+        if self._any_snr_too_low:
+            self.paused |= self._beyond_any_precoder
+            self.paused_for_snr = self.paused & self._snr_too_low
 
     def learn(
         self,
@@ -91,7 +94,7 @@ class OutageBackoff:
             grace=self._grace,
             pause_slots=self._pause_slots,
             retry_slot=self._retry_slot,
-            weak=self._weak,
+            snr_too_low=self._snr_too_low,
             beam=self._beam,
             cluster_beam=clusters.beam,
             cluster_members=clusters.members,
@@ -103,7 +106,7 @@ class OutageBackoff:
             self._fade_at_miss_db[missed] = fade_db[missed]
 
     def _read(self, report: ChannelSnapshot) -> None:
-        """If the report's fades are new, work out again who is weak and who is hopeless."""
+        """If the report's fades are new, work out again whose SNR is too low, and by how much."""
         version = (report.fade.version, report.path_step)
         if version == self._report_version:
             return
@@ -112,13 +115,13 @@ class OutageBackoff:
         fade_db = report.attenuation_db
         if fade_db is not None:
             self._resume_recovered(fade_db)
-            # The exact loss is dear, so it is worked out only where this bound on it matters.
+            # The exact loss is expensive, so it is worked out only where this bound matters.
             most_loss_db = np.maximum(fade_db, 0) + 10 * np.log10(1 + report.rain_noise)
             at_risk = np.flatnonzero(spare_db < most_loss_db)
             spare_db[at_risk] -= report.loss_db(at_risk)
-        self._weak = spare_db < 0
-        self._hopeless = spare_db < -self._most_gain_db
-        self._any_weak = self._weak.any()
+        self._snr_too_low = spare_db < 0
+        self._beyond_any_precoder = spare_db < -self._most_gain_db
+        self._any_snr_too_low = self._snr_too_low.any()
 
     def _resume_recovered(self, fade_db: Floats) -> None:
         """End the pause of each terminal whose fade has lifted since its miss."""
@@ -138,7 +141,7 @@ def _update_pauses(
     grace: Ints,
     pause_slots: Ints,
     retry_slot: Ints,
-    weak: Bools,
+    snr_too_low: Bools,
     beam: Ints,
     cluster_beam: Ints,
     cluster_members: Ints,
@@ -159,7 +162,7 @@ def _update_pauses(
                 pause_slots[terminal] = 1
             else:
                 pause_slots[terminal] = max(_PAUSE_GROWTH * pause_slots[terminal], 1)
-            if weak[terminal] or pause_slots[terminal] > _LONGEST_PAUSE:
+            if snr_too_low[terminal] or pause_slots[terminal] > _LONGEST_PAUSE:
                 longest = _LONGEST_PAUSE * _count_missed_clusters(
                     beam=beam[terminal],
                     pause_slots=pause_slots,
@@ -167,7 +170,7 @@ def _update_pauses(
                     members=cluster_members,
                     starts=cluster_starts,
                 )
-                if weak[terminal] or pause_slots[terminal] > longest:
+                if snr_too_low[terminal] or pause_slots[terminal] > longest:
                     pause_slots[terminal] = longest
             slots_early = int(2 * jitter[beam[terminal]])  # 0 or 1
             retry_slot[terminal] = slot + 1 + pause_slots[terminal] - slots_early

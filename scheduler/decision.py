@@ -26,22 +26,22 @@ class Decision(NamedTuple):
     Attributes:
         clusters: The cluster at each beam index, or SILENT.
         active: The beam indexes that are precoded and radiate, ascending.
-        muted: The beam indexes whose cluster has packets only for terminals out of range. These
-            beams stay off, and their frames count as outages.
-        out_of_range: (terminals,): whether noise alone defeats each. None if it never can.
+        muted: The beam indexes whose cluster has packets only for terminals that are
+            `paused_for_snr`. These beams stay off, and their frames count as outages.
+        paused_for_snr: As `OutageBackoff` has it. None under full buffers.
         formed: The clusters that `clusters` refers to, if they were formed for this slot alone.
         by_terminal: Whether the policy named terminals, even if none was left to form a cluster.
         weights: At each beam index, if the policy set them.
-        power_w: Likewise.
+        asked_power_w: Likewise.
         lit: (beams,): whether each beam is lit. None without hopping.
     """
 
     clusters: Ints
     active: Ints
     muted: Ints
-    out_of_range: Bools | None
+    paused_for_snr: Bools | None
     formed: Clusters | None
     by_terminal: bool
     weights: Floats | None
-    power_w: Floats | None
+    asked_power_w: Floats | None
     lit: Bools | None

@@ -30,7 +30,7 @@ class Setup:
     demand_bps: Floats
     positions_deg: Floats | None  # None for a channel matrix that has no positions
     beam_offsets_deg: Floats | None
-    coupling: Callable[[], Floats]  # over all beams. It is dear, and few policies need it
+    coupling: Callable[[], Floats]  # over all beams. It is expensive, and few policies need it
     cluster_size: int
     precoded: bool
     power_w: float

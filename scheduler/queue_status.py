@@ -10,7 +10,7 @@ from beamcast.scheduler.clusters import Clusters
 
 # A cluster's readiness, from the best to the worst.
 READY = 0  # it has data that can be sent
-PAUSED = 1  # it has data, but for terminals that are out of reach for now
+PAUSED = 1  # with packets, all its members with data are paused; with full buffers, any member is
 EMPTY = 2
 
 
@@ -26,8 +26,11 @@ class Backlog(Protocol):
     def readiness(self, clusters: Clusters, paused: Bools) -> Ints:
         """READY, PAUSED or EMPTY for each cluster. It is far cheaper than `queued_bytes`."""
 
-    def hold_for_fragments(self, choice: Ints, clusters: Clusters, paused: Bools) -> None:
-        """Change `choice` where a beam has sent part of a packet, and must send the rest."""
+    def hold_for_fragments(self, chosen: Ints, clusters: Clusters, paused: Bools) -> None:
+        """Change `chosen` where a beam has sent part of a packet, and must send the rest.
+
+        If the packet's terminal is paused, the beam gives the packet up, to start it again later.
+        """
 
     def open_terminals(self) -> Ints:
         """The terminals that have been sent part of a packet. A beam has at most one."""

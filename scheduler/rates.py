@@ -28,15 +28,18 @@ class RateEstimator:
         self._samples = np.zeros(len(snr_db))
 
     def learn(self, report: ChannelSnapshot, terminals: Ints, sinr_db: Floats) -> None:
-        """Take the SINR that `terminals` had in a slot. Their fades are no part of its cost."""
-        if report.is_dimmed:
+        """Take the SINR that was estimated for `terminals` in a slot, with all streams on.
+
+        Their fades are no part of the slot's cost.
+        """
+        if report.has_extra_loss:
             sinr_db = sinr_db + report.loss_db(terminals)
         _update_costs(self._cost_db, self._samples, terminals, self._snr_db, sinr_db)
 
     def sinr_db(self, report: ChannelSnapshot) -> Floats:
         """What each terminal can expect under a report, (terminals,)."""
         sinr_db = self._snr_db - self._cost_db
-        if report.is_dimmed:
+        if report.has_extra_loss:
             sinr_db -= report.loss_db(np.arange(len(sinr_db)))
         return sinr_db
 

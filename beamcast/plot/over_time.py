@@ -17,7 +17,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from beamcast import analysis
 from beamcast.base.errors import BeamcastError
 from beamcast.channel.modcods import MODCODS
-from beamcast.gateway.clock import FRAMES_PER_SUPERFRAME
+from beamcast.gateway.superframe import FRAMES_PER_SUPERFRAME
 from beamcast.gateway.trace.columns import MODCOD_NAMES
 from beamcast.gateway.trace.figures import figures_for, has_packets
 from beamcast.gateway.trace.trace import Trace

@@ -45,7 +45,7 @@ class AheadScheduling(Scheduling):
         """Whether all slots so far must be sent before the next is observed."""
         return False
 
-    def look_at_queues(self) -> None:
+    def refresh_pauses_and_queues(self) -> None:
         """Buffers are full, and a timetable gives even a paused cluster its turn."""
 
     def learn(self, sent: SentSlot, margins_are_per_terminal: bool) -> None:
@@ -61,7 +61,7 @@ class ReviewingScheduling(AheadScheduling):
     def needs_results(self) -> bool:
         return self.clock.round_is_over
 
-    def look_at_queues(self) -> None:
+    def refresh_pauses_and_queues(self) -> None:
         if self.clock.slot_in_round == 0:
             self.known.learnt.backoff.update(self.clock.slot, self.known.report)
 

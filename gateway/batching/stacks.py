@@ -13,7 +13,10 @@ from beamcast.gateway.slot import PrecodedSlot, ScheduledSlot, Streams
 
 
 class StackPrecoding:
-    """Gives what `Precoding.precode` gives, except for the powers that only packets need."""
+    """Gives what `Precoding.precode` gives, but of each `Reception` only the `sinr`.
+
+    The rest is read only by the packet sender, and by ACM when the CSI is late. Neither comes here.
+    """
 
     def __init__(self, precoding: Precoding) -> None:
         self._precoding = precoding
@@ -39,7 +42,7 @@ class StackPrecoding:
             self._needs_only_means
             and slot.link.is_known
             and decision.formed is None
-            and decision.power_w is None
+            and decision.asked_power_w is None
             and len(decision.active) == len(decision.clusters)
             and payload.during(channel.channel) is payload
         )
@@ -88,7 +91,7 @@ class StackPrecoding:
                     payload=payload,
                     feeds=feeds,
                     precoder=precoders[i],
-                    power_w=radiated.stream_w[i],
+                    stream_power_w=radiated.stream_w[i],
                     true=reception,
                     estimated=reception,
                 )

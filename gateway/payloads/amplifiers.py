@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from beamcast.base.arrays import Floats, Matrix
+from beamcast.base.arrays import Floats, Ints, Matrix
 
 
 class Amplified(NamedTuple):
@@ -18,10 +18,14 @@ class Amplified(NamedTuple):
 
 
 class Amplifier(Protocol):
-    def amplify(self, precoders: Matrix) -> Amplified:
-        """Take a stack of W, (slots, feeds, streams). A row of norm 1 is its feed's whole power."""
+    def amplify(self, precoders: Matrix, feeds: Ints) -> Amplified:
+        """Take a stack of W, (slots, feeds, streams), whose rows are for `feeds`.
+
+        A row of norm 1 is its feed's whole power. The answer holds for the whole slot, even after a
+        beam has run out of packets.
+        """
 
 
 class Linear:
-    def amplify(self, precoders: Matrix) -> Amplified:
+    def amplify(self, precoders: Matrix, feeds: Ints) -> Amplified:
         return Amplified(precoders, distortion=None)

@@ -53,17 +53,19 @@ class SteeredArray(_Array):
             return replace(self, array=instant.antenna)
         return self
 
-    def limit_power(self, precoders: Matrix, feeds: Ints, may_raise: bool = True) -> Matrix:
+    def limit_power(self, precoders: Matrix, feeds: Ints, may_scale_up: bool = True) -> Matrix:
         """W is scaled as for any feeds, and then once more as a whole.
 
         After that, the strongest element sends its power under PAC, and the mean one under SPC.
         """
-        scaled = super().limit_power(precoders, feeds, may_raise)
+        scaled = super().limit_power(precoders, feeds, may_scale_up)
         weights = self._element_weights(scaled, feeds)
+        # B's columns have norm 1, so these squares are in units of a feed's power. An element has
+        # that power over `elements_per_feed`.
         elements_per_feed = self.array.elements / len(self.feed_power)
         element_load = np.vecdot(weights, weights).real * elements_per_feed
         load = element_load.max(axis=1) if self.constraint == "pac" else element_load.mean(axis=1)
-        return scale_to_limit(scaled, load, may_raise)
+        return scale_to_limit(scaled, load, may_scale_up)
 
     def stream_power_w(self, precoders: Matrix, feeds: Ints) -> Floats:
         unit_w = np.full(self.array.elements, self.power_w / self.colours)  # of a weight of 1

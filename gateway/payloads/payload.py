@@ -19,7 +19,7 @@ from beamcast.gateway.payloads.scaling import scale_to_full_power, scale_to_limi
 from beamcast.scheduler.power import PowerBudget
 
 
-class Gateways(NamedTuple):
+class GatewayGroups(NamedTuple):
     """Several gateways on the ground, each of which precodes its own beams over their feeds."""
 
     of_feed: Ints  # (feeds,): the gateway that drives each feed, and serves that feed's beam
@@ -71,7 +71,7 @@ class Payload(ABC):
     power_is_limit: bool
     colours: int
     colour: Ints
-    gateways: Gateways | None
+    gateways: GatewayGroups | None
     amplifier: Amplifier = field(default_factory=Linear)
 
     @abstractmethod
@@ -119,23 +119,23 @@ class Payload(ABC):
             return self._all_interferers
         return self._all_interferers.take(beams, axis=0).take(beams, axis=1)
 
-    def limit_power(self, precoders: Matrix, feeds: Ints, may_raise: bool = True) -> Matrix:
+    def limit_power(self, precoders: Matrix, feeds: Ints, may_scale_up: bool = True) -> Matrix:
         """Scale each W to the power constraint. Each gateway scales its own rows.
 
-        Unless it `may_raise`, a W that is within a limit on power stays as it is.
+        Without `may_scale_up`, a W that is within a limit on power stays as it is.
         """
         if self.gateways is None:
-            return self._limit_rows(precoders, feeds, may_raise)
+            return self._limit_rows(precoders, feeds, may_scale_up)
         gateway_of_row = self.gateways.of_feed[feeds]
         scaled = np.empty(precoders.shape, np.result_type(precoders, float))
         for gateway in np.unique(gateway_of_row):
             rows = gateway_of_row == gateway
-            scaled[:, rows] = self._limit_rows(precoders[:, rows], feeds[rows], may_raise)
+            scaled[:, rows] = self._limit_rows(precoders[:, rows], feeds[rows], may_scale_up)
         return scaled
 
     def radiate(self, precoders: Matrix, feeds: Ints, beams: Ints) -> Radiated:
         """What the feeds send under each W, which is within the power constraint."""
-        amplified = self.amplifier.amplify(precoders)
+        amplified = self.amplifier.amplify(precoders, feeds)
         distortion = None
         if amplified.distortion is not None:
             distortion = amplified.distortion[..., None] * self._band_shares(precoders, beams)
@@ -149,7 +149,7 @@ class Payload(ABC):
         """The power of each stream over all feeds, (slots, streams)."""
         return stream_powers(precoders, self.feed_power_w[feeds])
 
-    def _limit_rows(self, precoders: Matrix, feeds: Ints, may_raise: bool) -> Matrix:
+    def _limit_rows(self, precoders: Matrix, feeds: Ints, may_scale_up: bool) -> Matrix:
         """Scale the rows of one gateway.
 
         At full power, PAC gives each row the norm 1. As a limit, it scales W as a whole until its
@@ -161,7 +161,7 @@ class Payload(ABC):
             return scale_to_full_power(precoders, self.constraint)
         row_power = np.vecdot(precoders, precoders).real
         load = row_power.max(axis=1) if is_pac else row_power @ feed_power / feed_power.sum()
-        return scale_to_limit(precoders, load, may_raise)
+        return scale_to_limit(precoders, load, may_scale_up)
 
     def _band_shares(self, precoders: Matrix, beams: Ints) -> Floats:
         """(slots, feeds, streams): the share of a feed's power that lies in a stream's band."""

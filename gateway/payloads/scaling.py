@@ -9,12 +9,12 @@ from beamcast.base.arrays import Floats, Matrix
 from beamcast.base.kernels import kernel, summing_kernel
 
 
-def scale_to_limit(precoders: Matrix, load: Floats, may_raise: bool) -> Matrix:
+def scale_to_limit(precoders: Matrix, load: Floats, may_scale_up: bool) -> Matrix:
     """Scale each W as a whole. It draws `load` times its limit before, and just its limit after.
 
-    Unless it `may_raise`, a W that is within its limit stays as it is.
+    Unless it `may_scale_up`, a W that is within its limit stays as it is.
     """
-    load = np.where(load > 0, load, 1) if may_raise else np.maximum(load, 1)
+    load = np.where(load > 0, load, 1) if may_scale_up else np.maximum(load, 1)
     return np.divide(precoders, np.sqrt(load)[:, None, None], order="C")
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from beamcast.channel.modcods import MODCODS, VL_SNR
-from beamcast.gateway.clock import FRAMES_PER_SUPERFRAME
+from beamcast.gateway.superframe import FRAMES_PER_SUPERFRAME
 from beamcast.gateway.trace.batch import Batch
 
 # The very-low-SNR ModCods and `dark` come last, so that the others keep their released codes.

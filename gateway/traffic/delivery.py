@@ -41,7 +41,7 @@ def deliver(
             fate = DELIVERED
             delivered_bytes += size
             queue["delivered"] += size
-            last_served["delivered_in_slot"] += size
+            last_served["delivered_bytes"] += size
             count_delay(delays, terminal, frame + 1 - packet["arrival_s"] / queues.frame_s)
         else:
             fate = LOST
@@ -78,11 +78,11 @@ def _charge(members: Records, last_served: Any, modcod: int, queues: QueueArrays
     """
     priority = last_served["priority"]
     base = queues.state[last_served["terminal"]]["service"]
-    base += last_served["payload"] * last_served["cost"]
+    base += last_served["frame_part"] * last_served["cost"]
     for member in members:
         queue = queues.state[member["terminal"]]
-        queue["service"] += member["payload"] * member["cost"]
-        member["sent_in_slot"] += member["payload"]
+        queue["service"] += member["frame_part"] * member["cost"]
+        member["sent_bytes"] += member["frame_part"]
         still_waits = (queue["head"] != queue["tail"]) & (member["modcod"] >= modcod)
         if still_waits & (member["priority"] == priority):
             base = min(base, queue["service"])

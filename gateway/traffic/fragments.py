@@ -39,7 +39,7 @@ def restart(queue: Any) -> None:
 
 @kernel
 def hold_beams(
-    choice: Ints,
+    chosen: Ints,
     carries: Records,
     queues: Records,
     paused: Bools,
@@ -50,13 +50,13 @@ def hold_beams(
     """Give each beam that has an open packet to that packet's cluster. A silent beam stays silent.
 
     Args:
-        choice: The cluster chosen at each beam index. It is changed in place.
+        chosen: The cluster chosen at each beam index. It is changed in place.
         bounds: Beam index b has the clusters from `bounds[b]` to `bounds[b + 1]`.
         members, starts: Cluster c is `members[starts[c] : starts[c + 1]]`.
     """
     for beam_index, carry in enumerate(carries):
         terminal = carry["open_terminal"]
-        cluster = choice[beam_index]
+        cluster = chosen[beam_index]
         if terminal == NOBODY or cluster == SILENT:
             continue
         if terminal not in members[starts[cluster] : starts[cluster + 1]]:
@@ -68,7 +68,7 @@ def hold_beams(
             restart(queues[terminal])
             carry["open_terminal"] = NOBODY
         else:
-            choice[beam_index] = cluster
+            chosen[beam_index] = cluster
 
 
 @kernel

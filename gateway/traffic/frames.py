@@ -26,15 +26,15 @@ class OnAir(NamedTuple):
     estimated: Reception
     estimate_is_exact: bool
     end_frame: int
-    keeps_beam: Bools  # (beam indexes,): whether the cluster is its beam's only one
-    power_w: Floats  # (streams,)
+    is_only_cluster: Bools  # (beam indexes,): whether the cluster is its beam's only one
+    stream_power_w: Floats  # (streams,)
     margins: Floats  # (members,), as ratios
-    out_of_range: Bools  # (terminals,), as the decision has it
-    # The rest is room for the kernels to work in.
-    members: Records  # MEMBER
+    paused_for_snr: Bools  # (terminals,), as the decision has it
+    # The rest are scratch arrays for the kernels.
+    member_states: Records  # MEMBER
     sinr: Floats  # (members,)
     has_data: Bools  # (streams,), in the present frame
-    radiating: Floats  # (streams,): 1 if any of that data is for a member in range, and else 0
+    radiating: Floats  # (streams,): 0 if all that data is for members `below_lowest_modcod`, else 1
 
 
 @inner_kernel
@@ -67,25 +67,26 @@ def _set_up_members(
     slot: OnAir, weight: Floats, priority: Ints, thresholds: Floats, queues: QueueArrays
 ) -> None:
     for i, terminal in enumerate(slot.streams.members):
-        member = slot.members[i]
+        member = slot.member_states[i]
         member["terminal"] = terminal
         member["priority"] = priority[terminal]
         member["cost"] = 1 / weight[terminal]
         member["margin"] = slot.margins[i]
         member["due"] = queues.block.cursors[terminal]["due"]
-        member["sent_in_slot"] = 0
-        member["delivered_in_slot"] = 0
-        member["unreached_in_slot"] = False
-        member["out_of_range"] = False
-        if slot.out_of_range[terminal]:  # this slot's precoder may yet give it enough power
+        member["sent_bytes"] = 0
+        member["delivered_bytes"] = 0
+        member["was_unreached"] = False
+        member["below_lowest_modcod"] = False
+        if slot.paused_for_snr[terminal]:  # test it again, with this slot's W and no interference
             snr = slot.estimated.wanted[i] / slot.estimated.noise[i]
-            member["out_of_range"] = select_modcod(thresholds, snr / slot.margins[i]) == OUTAGE
+            modcod = select_modcod(thresholds, snr / slot.margins[i])
+            member["below_lowest_modcod"] = modcod == OUTAGE
 
 
 @inner_kernel
 def _find_senders(slot: OnAir, frame: int, queues: QueueArrays) -> None:
     """Queue the members' arrivals up to a frame, and set `has_data` and `radiating` for it."""
-    for member in slot.members:
+    for member in slot.member_states:
         if member["due"] <= frame:
             member["due"] = admit(queues, int(member["terminal"]), frame)
     bounds = slot.streams.bounds
@@ -95,9 +96,9 @@ def _find_senders(slot: OnAir, frame: int, queues: QueueArrays) -> None:
         if frame < queues.carries[beam_index]["silent_until"]:
             continue
         for i in range(bounds[stream], bounds[stream + 1]):
-            if queues.queued[slot.members[i]["terminal"]]:
+            if queues.queued[slot.member_states[i]["terminal"]]:
                 slot.has_data[stream] = True
-                if not slot.members[i]["out_of_range"]:
+                if not slot.member_states[i]["below_lowest_modcod"]:
                     slot.radiating[stream] = 1
                     break
 
@@ -106,11 +107,11 @@ def _find_senders(slot: OnAir, frame: int, queues: QueueArrays) -> None:
 def _update_sinr(slot: OnAir) -> None:
     """Set each member's true and estimated SINR among the streams that are radiating."""
     sinr_while(slot.radiating, slot.true, slot.sinr)
-    for i, member in enumerate(slot.members):
+    for i, member in enumerate(slot.member_states):
         member["sinr"] = slot.sinr[i]
     if not slot.estimate_is_exact:
         sinr_while(slot.radiating, slot.estimated, slot.sinr)
-    for i, member in enumerate(slot.members):
+    for i, member in enumerate(slot.member_states):
         member["estimate"] = slot.sinr[i]
 
 
@@ -126,8 +127,9 @@ def _send_frame(
 ) -> None:
     """Plan, decode, deliver and record one frame of one stream."""
     beam_index = slot.streams.beam_index[stream]
-    members = slot.members[slot.streams.bounds[stream] : slot.streams.bounds[stream + 1]]
-    later_frames = np.inf if slot.keeps_beam[beam_index] else slot.end_frame - frame - 1.0
+    members = slot.member_states[slot.streams.bounds[stream] : slot.streams.bounds[stream + 1]]
+    # A beam's only cluster also gets the next slot, so any of its packets may be fragmented.
+    later_frames = np.inf if slot.is_only_cluster[beam_index] else slot.end_frame - frame - 1.0
     plan = plan_frame(members, later_frames, framing, queues)
 
     carry = queues.carries[beam_index]
@@ -146,7 +148,7 @@ def _send_frame(
         carried_bits=8 * plan.payload_bytes,
         delivered_bits=8.0 * delivered_bytes,
         fill=plan.fill,
-        power_w=slot.radiating[stream] * slot.power_w[stream],
+        power_w=slot.radiating[stream] * slot.stream_power_w[stream],
     )
 
 
@@ -158,8 +160,8 @@ def _add_to_outcome(slot: OnAir, records: Records, frames_served: Ints, outcome:
         for row in range(len(records)):
             frames += records[row, beam_index]["modcod"] != IDLE
         for i in range(bounds[stream], bounds[stream + 1]):
-            member = slot.members[i]
+            member = slot.member_states[i]
             frames_served[member["terminal"]] += frames
-            outcome.sent_bits[i] += 8 * member["sent_in_slot"]
-            outcome.delivered_bits[i] += 8 * member["delivered_in_slot"]
-            outcome.unreached[i] |= member["unreached_in_slot"] > 0
+            outcome.sent_bits[i] += 8 * member["sent_bytes"]
+            outcome.delivered_bits[i] += 8 * member["delivered_bytes"]
+            outcome.unreached[i] |= member["was_unreached"] > 0

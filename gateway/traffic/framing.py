@@ -27,16 +27,17 @@ _BEFORE_ALL = -1  # the priority of the rest of a cut packet
 MEMBER = np.dtype(
     [
         *MEMBER_FIELDS,
-        ("payload", "i8"),  # its bytes in the present frame
+        ("frame_part", "i8"),  # its bytes in the present frame
         ("terminal", "u8"),
         ("priority", "i8"),
         ("cost", "f8"),  # the service that one byte counts for: 1/weight
         ("due", "f8"),  # when its next packet arrives, in frames
         ("next", "i8"),  # the address of its first packet that is not yet in the send queue
-        ("out_of_range", "i4"),  # whether it is paused, and would be lost even with no interference
-        ("unreached_in_slot", "i4"),  # whether it was unreached in any frame so far
-        ("sent_in_slot", "i8"),  # bytes
-        ("delivered_in_slot", "i8"),  # bytes
+        ("below_lowest_modcod", "i4"),  # whether it is paused, and is so with no interference
+        # These three cover the frames of one call of `send_frames`.
+        ("was_unreached", "i4"),
+        ("sent_bytes", "i8"),
+        ("delivered_bytes", "i8"),
     ]
 )
 # A packet in the send queue.
@@ -64,7 +65,7 @@ class FramePlan(NamedTuple):
 
 
 class Framing(NamedTuple):
-    """The ModCod table as kernels take it, and room for the send queue."""
+    """The ModCod table as kernels take it, and a scratch array for the send queue."""
 
     thresholds: Floats  # as ratios
     codewords: Ints  # in a frame
@@ -112,7 +113,7 @@ def plan_frame(
         for k in range(whole_packets + (cut_bytes > 0)):
             member = members[send_queue[k]["member"]]
             size = send_queue[k]["left"] if k < whole_packets else cut_bytes
-            member["payload"] += size
+            member["frame_part"] += size
             payload_bytes += size
             weakest_in_frame = min(weakest_in_frame, member["modcod"])
         if weakest_in_frame == modcod:
@@ -135,11 +136,11 @@ def _weakest_modcod(members: Records, thresholds: Floats, queues: QueueArrays) -
     """
     weakest = len(thresholds)
     for member in members:
-        member["payload"] = 0
+        member["frame_part"] = 0
         member["waiting"] = queues.queued[member["terminal"]] > 0
         member["modcod"] = select_modcod(thresholds, member["estimate"] / member["margin"])
         if is_unreached(member):
-            member["unreached_in_slot"] = True
+            member["was_unreached"] = True
             restart(queues.state[member["terminal"]])
         elif member["waiting"]:
             weakest = min(weakest, member["modcod"])
@@ -160,7 +161,7 @@ def _merge_queues(
     for place, member in enumerate(members):
         queue = queues.state[member["terminal"]]
         member["next"] = queue["head"]
-        member["payload"] = 0
+        member["frame_part"] = 0
         if member["waiting"] & (member["modcod"] >= modcod):
             priority = _BEFORE_ALL if queue["head_sent"] else member["priority"]
             _insert(send_queue, ordered, end, priority, queue["service"], np.uint64(place))

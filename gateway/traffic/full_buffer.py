@@ -21,7 +21,7 @@ from beamcast.gateway.frame_record import (
 from beamcast.gateway.sender import Sender
 from beamcast.gateway.slot import Outcome, PrecodedSlot, SentSlot
 
-_MEMBER = np.dtype([*MEMBER_FIELDS, ("payload", "f8")])  # a member's payload is its weight
+_MEMBER = np.dtype([*MEMBER_FIELDS, ("frame_part", "f8")])  # a member's part is its weight
 
 
 class FullBufferSender(Sender):
@@ -44,7 +44,7 @@ class FullBufferSender(Sender):
         _send(
             frames=slot.scheduled.frames,
             streams=tuple(slot.streams),
-            link=(slot.true.sinr, slot.estimated.sinr, margins, slot.power_w),
+            link=(slot.true.sinr, slot.estimated.sinr, margins, slot.stream_power_w),
             table=(table.thresholds, table.frame_bits),
             accounts=(self._weight, self.frames_served, self._delivered_bits, self._lost_bits),
             scratch=self._scratch,
@@ -96,14 +96,14 @@ def _send(
             member["margin"] = margins[i]
             member["modcod"] = select_modcod(thresholds, estimated_sinr[i] / margins[i])
             member["waiting"] = True
-            member["payload"] = weight[terminals[i]]
+            member["frame_part"] = weight[terminals[i]]
             modcod = min(modcod, member["modcod"])
-            cluster_weight += member["payload"]
+            cluster_weight += member["frame_part"]
 
         decode_frame(members, modcod, thresholds)
         for i, member in enumerate(members, first):
             terminal = terminals[i]
-            bits = frames * frame_bits[modcod] * member["payload"] / cluster_weight
+            bits = frames * frame_bits[modcod] * member["frame_part"] / cluster_weight
             frames_served[terminal] += frames
             sent_bits[i] = bits
             unreached[i] = is_unreached(member)

@@ -43,7 +43,7 @@ class PacketSender(Sender):
         self._frame_by_frame = frame_by_frame
         self._framing = Framing.of(acm.table, label_bytes, terminals=len(snr_db))
         self._nobody = np.zeros(len(snr_db), bool)
-        self._frames_ready = queues.advance(0)  # whose arrivals have been drawn
+        self._frames_ready = queues.advance(0)  # how many can be sent before the next `advance`
 
     def send(self, slot: PrecodedSlot) -> Generator[None, None, SentSlot]:
         scheduled = slot.scheduled
@@ -96,17 +96,18 @@ class PacketSender(Sender):
         streams = len(slot.streams.beam_index)
         bounds = slot.scheduled.clustering.clusters.beam_bounds
         has_one_cluster = bounds[1:] - bounds[:-1] == 1
+        paused_for_snr = decision.paused_for_snr
         return OnAir(
             streams=slot.streams,
             true=slot.true,
             estimated=slot.estimated,
             estimate_is_exact=slot.estimated is slot.true,
             end_frame=slot.scheduled.end_frame,
-            keeps_beam=has_one_cluster & (decision.formed is None),
-            power_w=slot.power_w,
+            is_only_cluster=has_one_cluster & (decision.formed is None),
+            stream_power_w=slot.stream_power_w,
             margins=self._acm.margins(slot),
-            out_of_range=self._nobody if decision.out_of_range is None else decision.out_of_range,
-            members=np.empty(members, MEMBER),
+            paused_for_snr=self._nobody if paused_for_snr is None else paused_for_snr,
+            member_states=np.empty(members, MEMBER),
             sinr=np.empty(members),
             has_data=np.empty(streams, bool),
             radiating=np.empty(streams),

@@ -130,10 +130,10 @@ class Queues:
             frame=self._frame,
         )
 
-    def hold_for_fragments(self, choice: Ints, clusters: Clusters, paused: Bools) -> None:
-        """Change `choice` in place, so that a cluster with an open packet keeps its beam."""
+    def hold_for_fragments(self, chosen: Ints, clusters: Clusters, paused: Bools) -> None:
+        """See `Backlog`. It changes `chosen` in place."""
         hold_beams(
-            choice=choice,
+            chosen=chosen,
             carries=self.arrays.carries,
             queues=self.arrays.state,
             paused=paused,

@@ -38,9 +38,10 @@ from beamcast.scheduler.rates import RateEstimator
 # Who else has a hand in a run: nobody, users' SimPy processes, or a user who steps it.
 Mode = Literal["alone", "watched", "stepped"]
 
-# A slot that waits in a batch holds on to its tracked channel, so many must share each one.
+# Each waiting slot keeps a whole channel estimate in memory. Batch only if this many share one.
 _LEAST_SLOTS_PER_TRACKED_REPORT = 30
-_UNBOUNDED_GAIN_DB = UNHEARD_DB / 3  # under this, only terminals that hear nothing go untried
+# For a payload with no known bound. Then only a terminal with no signal is paused without a try.
+_UNBOUNDED_GAIN_DB = UNHEARD_DB / 3
 
 
 def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
@@ -189,8 +190,9 @@ def _clock(system: System, clusters: Clusters) -> Clock:
 
 def _learnt(system: System, acm: Acm) -> Learnt:
     settings = system.scenario.acm
+    # Expected rates keep the starting margin, wherever a beam's outer loop then takes it.
     common_margin_db = 0 if acm.is_per_terminal else settings.margin_db
-    # An outer loop can bring a margin down to 0 dB.
+    # Under an outer loop, an SNR is too low only if it would be so with no margin.
     least_margin_db = min(settings.margin_db, 0) if settings.target_loss else settings.margin_db
     return Learnt(
         sent_bits=np.zeros(len(system.covered)),

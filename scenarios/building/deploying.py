@@ -136,7 +136,7 @@ def _numbered(count: int) -> pd.Series:
 
 @lru_cache(2)
 def built_in_coverage(settings: bytes) -> tuple[Coverage, Labels, BeamTable | None]:
-    """Kept for the next run, since a built-in layout cannot change, and its areas are dear."""
+    """Kept for the next run, since a built-in layout cannot change, and its areas are expensive."""
     scenario = Scenario().model_copy(update=pickle.loads(settings))
     return _coverage(scenario, scenario.satellite.viewpoint)
 

@@ -11,7 +11,7 @@ from beamcast.channel.phased_array import PhasedArray
 from beamcast.channel.settings import power_ratio
 from beamcast.gateway.payloads.arrays import ElementArray, SteeredArray
 from beamcast.gateway.payloads.feed_per_beam import FeedPerBeam
-from beamcast.gateway.payloads.payload import Gateways, Payload
+from beamcast.gateway.payloads.payload import GatewayGroups, Payload
 from beamcast.scenarios import limits
 from beamcast.scenarios.building.conflicts import refuse_over_elements
 from beamcast.scenarios.building.deployment import Deployment
@@ -57,7 +57,7 @@ def payload_of(scenario: Scenario, deployment: Deployment, precoder: Plugin) -> 
         "power_is_limit": scenario.precoding.power == "limit",
         "colours": colours,
         "colour": deployment.colours(colours),
-        "gateways": Gateways(gateway, scenario.gateways.shared_csi) if has_gateways else None,
+        "gateways": GatewayGroups(gateway, scenario.gateways.shared_csi) if has_gateways else None,
     }
 
     array = deployment.antenna

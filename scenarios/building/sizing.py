@@ -6,7 +6,7 @@ import numpy as np
 
 from beamcast.base.errors import BeamcastError
 from beamcast.channel.series import SeriesModel
-from beamcast.gateway.clock import frames_in
+from beamcast.gateway.superframe import frames_in
 from beamcast.gateway.traffic.delay_bins import BINS
 from beamcast.gateway.traffic.packet_log import PACKET_LOG
 from beamcast.gateway.traffic.pages import PACKET, PAGE

@@ -16,7 +16,7 @@ from beamcast.channel.fading import Sites
 from beamcast.channel.link import Link
 from beamcast.channel.orbit import Orbit
 from beamcast.channel.weather import Weather
-from beamcast.gateway.clock import frame_duration_s, hopping_overhead_s, warmup_frames
+from beamcast.gateway.superframe import frame_duration_s, hopping_overhead_s, warmup_frames
 from beamcast.gateway.traffic.sources import Demand
 from beamcast.scenarios.building.demand import demand_bps, qos_profiles
 from beamcast.scenarios.building.deployment import Deployment

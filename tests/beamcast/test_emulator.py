@@ -18,9 +18,10 @@ def to_the_end(stepped):
     return stepped.finish()
 
 
-@pytest.mark.parametrize("name", golden.SCENARIOS)
+@pytest.mark.parametrize("name", [*golden.SCENARIOS, *golden.PRESETS])
 def test_stepped_to_the_end_it_gives_the_trace_of_a_run(name):
-    stepped, whole = to_the_end(emulator(golden.settings(name))), run(golden.settings(name))
+    scenario = golden.scenario_of(name)
+    stepped, whole = to_the_end(Emulator(scenario)), beamcast.run(scenario)
     same_tables(stepped, whole)
     assert stepped.finished
     assert stepped.summary() == pytest.approx(whole.summary(), nan_ok=True)

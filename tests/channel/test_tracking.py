@@ -119,7 +119,8 @@ def test_it_follows_a_rain_ramp_without_lagging_the_plain_report():
 def test_a_bias_does_not_average_out():
     plain, biased = (reported_errors({"csi.bias_db": bias_db}) for bias_db in (None, -15))
     added = np.mean(np.abs(biased) ** 2) - np.mean(np.abs(plain) ** 2)
-    assert added == pytest.approx(10**-1.5 * 6.5 / 7, rel=0.1)  # the own feed's has no phase
+    # Half of the own feed's bias is in its phase, and that moves to each of the other six feeds.
+    assert added == pytest.approx(10**-1.5 * (0.5 + 6 * 1.5) / 7, rel=0.1)
 
 
 def test_the_same_trace_comes_on_any_number_of_threads():

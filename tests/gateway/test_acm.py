@@ -144,10 +144,11 @@ def test_it_works_with_packets_weights_and_uneven_demand():
     demand = {"demand_bps": [3e8, 3e8, 2e6, 1e8], "weight": [1, 3, 1, 1]}
     settings = places(PARIS, CHARTRES, LONDON, KENT, **demand) | {"traffic.model": "poisson"}
     settings |= {"scheduler.policy": "proportional-fair", "clustering.size": 1}
+    settings["run.seconds"] = 30  # over 3 s, seeds lose anything from 0 to 7%
     del (system := SERVICE | settings | {"precoding.method": "mmse"})["terminals.density_per_km2"]
     trace = run(system, "europe-service")
     frames, ends = trace.steady.frames.query("modcod != 'idle'"), trace.steady.terminals
-    assert 0 < (frames.failed_members > 0).mean() < 0.04
+    assert (frames.failed_members > 0).mean() == pytest.approx(0.02, rel=0.4)
     assert ends.throughput_bps[2] == pytest.approx(2e6, rel=0.15)
     gone = ends.delivered_bits + ends.dropped_bits + ends.lost_bits + ends.queued_bits
     assert (ends.warmup_queued_bits + ends.offered_bits == gone).all()

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import beamcast
-from tests.cases import CHARTRES, KENT, LONDON, PARIS, SYDNEY, places, run
+from tests.cases import CHARTRES, KENT, LONDON, PARIS, SYDNEY, places
 
 HERE = Path(__file__).resolve().parent
 TABLES = ("frames", "clusters", "terminals")
@@ -81,16 +81,17 @@ PRESETS = {
 }
 
 
-def run_pinned(name):
+def scenario_of(name):
     if name in PRESETS:
-        return run(PRESETS[name], name)
+        return beamcast.load(name, PRESETS[name])
     own = SCENARIOS[name]
-    return run({"run.superframes": 24} | own if "terminals.file" in own else SHORT | own)
+    short = {"run.superframes": 24} if "terminals.file" in own else SHORT
+    return beamcast.load("small", short | own)
 
 
 @pytest.mark.parametrize("name", [*SCENARIOS, *PRESETS])
 def test_a_pinned_trace_is_reproduced(name):
-    trace = run_pinned(name)
+    trace = beamcast.run(scenario_of(name))
     for table in TABLES:
         pinned = pd.read_parquet(HERE / name / f"{table}.parquet")
         # Later releases may add columns. On another processor, a path of 2.5e9 wavelengths rounds
@@ -104,6 +105,6 @@ def test_a_pinned_trace_is_reproduced(name):
 if __name__ == "__main__":
     for name in sys.argv[1:] or [*SCENARIOS, *PRESETS]:
         (HERE / name).mkdir(exist_ok=True)
-        trace = run_pinned(name)
+        trace = beamcast.run(scenario_of(name))
         for table in TABLES:
             trace.table(table).to_parquet(HERE / name / f"{table}.parquet", compression="zstd")
