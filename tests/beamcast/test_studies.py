@@ -86,7 +86,6 @@ def test_the_service_studys_gateways_meet_a_lax_target():
     for gateway in (service.BEST, service.TUNED, service.PAPER):
         scenario = service.with_gateway(design.scenario(), gateway)
         summary = run({service.TARGET: 0.2}, scenario).summary()
-        print(gateway, summary["lost_share"])
         assert summary["lost_share"] == pytest.approx(0.2, rel=0.12), gateway
 
 

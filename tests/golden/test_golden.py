@@ -99,8 +99,9 @@ def test_a_pinned_trace_is_reproduced(name):
         loosely = {"check_dtype": False, "check_categorical": False, "rtol": 1e-7, "atol": 5e-5}
         if trace.info["scenario"]["precoding"]["method"] == "wmmse":
             loosely["atol"] = 2e-3  # its iterations round in single precision
-            if name in PRESETS:  # their beams borrow feeds, and so reach hundreds of watts
-                loosely["rtol"] = 5e-5
+            if name in PRESETS and "power_w" in pinned:  # the same 0.002 dB, of hundreds of watts
+                expected_w = pinned.pop("power_w").to_numpy()
+                assert trace.frames.power_w.to_numpy() == pytest.approx(expected_w, rel=5e-4)
         pd.testing.assert_frame_equal(trace.table(table, list(pinned)), pinned, **loosely)
 
 
