@@ -8,7 +8,6 @@ from beamcast.channel.colouring import clashes
 from beamcast.channel.modcods import ModCodTable
 from beamcast.channel.phased_array import PhasedArray
 from beamcast.gateway.precoders import PRECODERS
-from beamcast.gateway.trace.display import quantity
 from beamcast.scenarios.building import purity
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.events import log
@@ -131,8 +130,8 @@ def after_run(system: System) -> None:
 
 
 def check_backlog(summary: Mapping[str, float]) -> None:
-    if growth_bps := summary.get("backlog_growth_bps"):
-        log.warning(
-            f"The backlog was still growing by {quantity(growth_bps, 'bit/s')} when the run ended, "
-            f"so its delays depend on its length. {BACKLOG_CURE}"
+    if summary.get("backlog_growth_bps"):
+        log.warning(  # with no figure in it, so that a sweep says it only once
+            "The backlog was still growing when the run ended, so its delays depend on its length. "
+            f"{BACKLOG_CURE}"
         )
