@@ -1,7 +1,9 @@
 """Print a table of the benchmarks named, or of all. Exits with 1 if one is past its limit."""
 
 import sys
+import warnings
 
+from beamcast import BeamcastWarning
 from benchmarks import bound, engine, scale
 
 BENCHMARKS = {
@@ -28,6 +30,7 @@ BENCHMARKS = {
 def main(names: list[str]) -> int:
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(BENCHMARKS)}.")
+    warnings.filterwarnings("ignore", "The backlog", BeamcastWarning)  # the runs are short
     print("| Benchmark | Work | Ratio | Limit | Measured |\n|---|---|---|---|---|")
     missed = False
     for name in names or BENCHMARKS:
