@@ -109,7 +109,7 @@ def test_the_demand_study(cli, monkeypatch):
     towns.query("46 < lat_deg < 52 and 0 < lon_deg < 10")[::15].to_csv("towns.csv", index=False)
     system = {"beams.file": "builtin:small_beams.csv", "terminals.file": "towns.csv"}
     design = demand.Design(
-        system, (2e7, 2e8), (2, 5), dict.fromkeys(demand.FULL.seeds, 1), 0.01, 0.01
+        system, (2e7, 2e8), (2, 5), dict.fromkeys(demand.FULL.seeds, 1), 0.01, 0.01, (1e-4, 0.3), 1
     )
     monkeypatch.setattr(demand, "QUICK", design)
     assert cli("study", "demand", "--quick", "--jobs", 1, "--out", "d").status == 0
@@ -119,6 +119,10 @@ def test_the_demand_study(cli, monkeypatch):
     assert by_load.shape == (21, 2) and (by_load[2e8] < by_load[2e7]).all()
     assert by_lit.shape == (12, 2) and by_lit[5].mean() > by_lit[2].mean()
     assert pd.read_csv("d/other-maps.csv").query("gateway == 'Flexible'")["mean"].nunique() == 3
+    by_loss = pd.read_csv("d/met-against-loss.csv").query("gateway == 'Flexible'")
+    runs = pd.read_csv("d/runs-equal-loss-flexible/results.csv")
+    sent_share = 1 - runs.idle_share - runs.outage_share
+    assert (by_loss.lost_share * sent_share).tolist() == pytest.approx(runs.lost_share.tolist())
 
 
 def test_three_of_3gpps_cases_are_met_within_half_a_db(cli):

@@ -33,6 +33,7 @@ GATEWAYS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 AGAINST_LOAD = list(GATEWAYS)[:7]
 AGAINST_LIT = list(GATEWAYS)[5:9]
+AT_EQUAL_LOSS = ["Flexible", FLOWN, "The paper's"]
 # Without precoding, ACM loses far less than its target, and may spend the difference.
 _UNPRECODED_TARGET = 1e-3
 
@@ -47,6 +48,8 @@ class Design:
     seeds: dict[str, int]  # for each condition
     measured_s: float
     warmup_s: float
+    targets: tuple[float, ...]  # of loss, at which AT_EQUAL_LOSS are tried at the first two rates
+    target_seeds: int
 
     def scenario(self, gateway: str, condition: str) -> Scenario:
         preset, changes = GATEWAYS[gateway]
@@ -87,13 +90,22 @@ def _with_realistic_csi(scenario: Scenario) -> Scenario:
 
 
 FULL = Design(
-    {}, (3e6, 4.5e6, 1.5e6, 6e6), (18, 9, 27, 45), {EMPTY: 3, WARM: 1, REALISTIC: 1}, 1, 2
+    system={},
+    rates_bps=(3e6, 4.5e6, 1.5e6, 6e6),
+    lit=(18, 9, 27, 45),
+    seeds={EMPTY: 3, WARM: 1, REALISTIC: 1},
+    measured_s=1,
+    warmup_s=2,
+    targets=(1e-3, 2e-3, 3e-3, 5e-3),
+    target_seeds=3,
 )
 QUICK = Design(
-    {"beams.file": "builtin:small_beams.csv"},
-    (0.5e6, 1e6),
-    (2, 4),
-    {EMPTY: 2, WARM: 1, REALISTIC: 1},
-    0.05,
-    0.05,
+    system={"beams.file": "builtin:small_beams.csv"},
+    rates_bps=(0.5e6, 1e6),
+    lit=(2, 4),
+    seeds={EMPTY: 2, WARM: 1, REALISTIC: 1},
+    measured_s=0.05,
+    warmup_s=0.05,
+    targets=(1e-3, 5e-3),
+    target_seeds=1,
 )

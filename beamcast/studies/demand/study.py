@@ -14,6 +14,7 @@ from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.sweeps.statistics import mean_ci
 from beamcast.studies.demand import design as demand
 from beamcast.studies.demand.design import EMPTY, GATEWAYS, LIT, RATE, Design
+from beamcast.studies.demand.equal_loss import equal_loss_table
 from beamcast.studies.folder import StudyFolder, share_legend
 
 _MET = "demand_met_share"
@@ -41,7 +42,11 @@ def study(folder: StudyFolder, quick: bool) -> str:
     _draw(folder, "met-against-lit-beams", against_lit, LIT, "Lit beams")
 
     shown = usual[RATE].isin(design.rates_bps[:2]) & (usual["condition"] == EMPTY)
-    tables = _table(usual[shown | (usual[RATE] == rate_bps)]), _other_maps(folder, design)
+    tables = (
+        _table(usual[shown | (usual[RATE] == rate_bps)]),
+        equal_loss_table(folder, design),
+        _other_maps(folder, design),
+    )
     return folder.text("findings.md", "\n".join(tables))
 
 
