@@ -1,5 +1,6 @@
 """A study's folder: its sweeps, and each figure with its data beside it."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -76,6 +77,11 @@ class StudyFolder:
     def text(self, name: str, text: str) -> str:
         write_text(self.path / name, text)
         return text
+
+
+def runs_name(case: str, gateway: str) -> str:
+    """The name of the folder for one gateway's runs of one case."""
+    return re.sub(r"[^\w.=-]+", "-", f"runs {case} {gateway}".lower())
 
 
 def share_legend(figure: Figure, columns: int = 4) -> None:

@@ -4,14 +4,12 @@ Two gateways with one target can lose very different shares of their frames, and
 loses fewer has kept more margin than it needs.
 """
 
-import re
-
 import pandas as pd
 
 from beamcast.means import markdown, with_interval
 from beamcast.scenarios.sweeps.statistics import mean_ci
 from beamcast.studies.demand.design import AT_EQUAL_LOSS, RATE, REALISTIC, Design
-from beamcast.studies.folder import StudyFolder
+from beamcast.studies.folder import StudyFolder, runs_name
 from beamcast.studies.service.design import TARGET
 from beamcast.studies.service.study import at_usable_loss
 
@@ -40,7 +38,7 @@ def equal_loss_table(folder: StudyFolder, design: Design) -> str:
 def _curves(folder: StudyFolder, design: Design, gateway: str) -> pd.DataFrame:
     """A row for each load and target. Its `lost_share` is of the frames that were sent."""
     runs = folder.sweep(
-        name=re.sub(r"\W+", "-", f"runs equal loss {gateway}".lower()),
+        name=runs_name("equal loss", gateway),
         scenario=design.scenario(gateway, REALISTIC),
         variants=[
             {RATE: rate_bps, TARGET: target}

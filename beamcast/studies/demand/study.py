@@ -1,6 +1,5 @@
 """`beamcast study demand`: the share of demand met, against load and against lit beams."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,7 +14,7 @@ from beamcast.scenarios.sweeps.statistics import mean_ci
 from beamcast.studies.demand import design as demand
 from beamcast.studies.demand.design import EMPTY, GATEWAYS, LIT, RATE, Design
 from beamcast.studies.demand.equal_loss import equal_loss_table
-from beamcast.studies.folder import StudyFolder, share_legend
+from beamcast.studies.folder import StudyFolder, runs_name, share_legend
 
 _MET = "demand_met_share"
 _BESIDE = ["demand_met_p5_share", "delay_p95_s", "backlog_growth_bps", "power_w", "lost_share"]
@@ -59,7 +58,7 @@ def _means(
     place: str = "",
 ) -> pd.DataFrame:
     """A row for each variant: the demand met with its interval, and the other figures' means."""
-    name = re.sub(r"\W+", "-", f"runs {place or condition} {gateway}".lower())
+    name = runs_name(place or condition, gateway)
     scenario = load(design.scenario(gateway, condition), design.maps()[place] if place else {})
     results = folder.sweep(name, scenario, variants, design.seeds[condition])
     results[LIT] = pd.to_numeric(results[LIT], errors="coerce").fillna(0)

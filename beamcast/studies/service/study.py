@@ -1,6 +1,5 @@
 """`beamcast study service`: throughput against frame loss, and where precoding stops paying."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from beamcast.plot import style
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.sweeps.statistics import mean_ci, paired_difference
-from beamcast.studies.folder import StudyFolder, share_legend
+from beamcast.studies.folder import StudyFolder, runs_name, share_legend
 from beamcast.studies.service import design as service
 from beamcast.studies.service.design import (
     BANDWIDTH,
@@ -83,7 +82,7 @@ def _runs(
     for gateway, own_targets in targets.items():
         own = service.with_gateway(scenario, gateway)
         variants = [{TARGET: target if scenario[TARGET] else None} for target in own_targets]
-        place = re.sub(r"[^\w.=-]+", "-", f"runs {name} {gateway}".lower())
+        place = runs_name(name, gateway)
         results = folder.sweep(place, own, variants, seeds, measure)
         results["target"] = pd.to_numeric(results.pop(TARGET), errors="coerce").fillna(0)
         results["rate"] = results["spectral_efficiency"] * own[BANDWIDTH] / scenario[BANDWIDTH]
