@@ -4,6 +4,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from beamcast.base.arrays import Ints
 from beamcast.base.errors import BeamcastError
 from beamcast.base.plugin import describe
 from beamcast.gateway.slot import PrecodedSlot
@@ -56,6 +57,21 @@ class Emulator:
         """Under hopping, light these beams, and not the plan's, in the dwell that starts now."""
         self._check_running()
         self._engine.scheduling.light(beams, _your_fault)
+
+    def inject(self, terminals: ArrayLike, sizes: ArrayLike) -> Ints:
+        """Queue packets now, and return their ids, which count from 0 over the run.
+
+        A later slot gives each id back once: in `delivered_packets`, `lost_packets` or
+        `dropped_packets`. An invalid call raises, and queues nothing.
+
+        Args:
+            terminals: Each packet's terminal, or one terminal for all.
+            sizes: Each packet's bytes, or one size for all.
+        """
+        self._check_running()
+        ids = self._engine.sender.inject(terminals, sizes, arrival_s=self._view.time_s)
+        self._engine.scheduling.refresh_pauses_and_queues()
+        return ids
 
     def step(self, choice: Choice | ArrayLike | None = None) -> Slot:
         """Send the next slot, and return it.

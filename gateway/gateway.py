@@ -5,7 +5,7 @@ from collections.abc import Generator
 import simpy
 from numpy.typing import ArrayLike
 
-from beamcast.base.arrays import Floats
+from beamcast.base.arrays import Floats, Ints
 from beamcast.base.errors import BeamcastError
 from beamcast.channel.weather import checked_fade
 from beamcast.gateway.engine import Engine
@@ -68,6 +68,10 @@ class Gateway:
             link.impose_fade(self.time_s, checked_fade(fade_db, len(link.channel_model.beam)))
         except ValueError as wanted:
             raise BeamcastError(f"impose_fade takes {wanted}.") from None
+
+    def inject(self, terminals: ArrayLike, sizes: ArrayLike) -> Ints:
+        """Queue packets now, even within a slot, and return their ids. See `Emulator.inject`."""
+        return self.engine.sender.inject(terminals, sizes, arrival_s=self.time_s)
 
     def stop(self) -> None:
         """End the run when the slot on the air ends."""

@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from beamcast.base.arrays import Floats, Ints, Records
+from beamcast.base.errors import BeamcastError
 from beamcast.gateway.slot import PrecodedSlot, SentSlot
 from beamcast.gateway.traffic.delay import Delays
 from beamcast.gateway.traffic.packet_log import PACKET_LOG
@@ -24,6 +26,13 @@ class Sender(ABC):
     @abstractmethod
     def accounts(self) -> dict[str, Floats]:
         """Each terminal's offered, delivered, dropped, lost and queued bits, by column name."""
+
+    def inject(self, terminals: ArrayLike, sizes: ArrayLike, arrival_s: float) -> Ints:
+        """Check a caller's packets, and queue them for the next frame. Returns their ids."""
+        raise BeamcastError(
+            "Full-buffer traffic has no queues to inject packets into. Set traffic.model to "
+            "'injected', or to 'poisson' for competing load."
+        )
 
     def take_backlogs(self) -> Ints | None:
         """Each beam's queued bytes after each frame since the last call, (frames, beams)."""

@@ -11,6 +11,7 @@ from beamcast.base.arrays import Bools, Floats, Ints, Matrix, Records
 from beamcast.channel.link import LinkState
 from beamcast.gateway.payloads.payload import Payload
 from beamcast.gateway.sinr import Reception
+from beamcast.gateway.traffic.injection import NO_FATES, Fates
 from beamcast.gateway.uncertainty import Uncertainty
 from beamcast.scheduler.clusterer import Clustering
 from beamcast.scheduler.decision import Decision
@@ -99,9 +100,11 @@ class SentSlot(NamedTuple):
         records: `FRAME` records, (frames, beam indexes). If all frames are alike, one row stands
             for them all.
         margins: (members,): what ACM took off each estimated SINR, as ratios.
+        fates: Of the injected packets that it sent, and of those dropped since the slot before.
     """
 
     precoded: PrecodedSlot
     records: Records
     outcome: Outcome
     margins: Floats
+    fates: Fates = NO_FATES

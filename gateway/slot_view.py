@@ -10,6 +10,7 @@ from beamcast.base.arrays import Floats, Ints, Matrix, read_only
 from beamcast.channel.budget import decibels, rotate_phases
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.gateway.slot import Outcome, PrecodedSlot, SentSlot
+from beamcast.gateway.traffic.injection import Fates
 
 
 class Slot:
@@ -17,8 +18,10 @@ class Slot:
 
     def __init__(self, slot: PrecodedSlot | SentSlot) -> None:
         self._outcome: Outcome | None = None
+        self._fates: Fates | None = None
         if isinstance(slot, SentSlot):
             self._outcome = slot.outcome
+            self._fates = slot.fates
             slot = slot.precoded
         self._slot = slot
         self._scheduled = self._slot.scheduled
@@ -90,6 +93,26 @@ class Slot:
     def delivered_bits(self) -> list[Floats] | None:
         """The payload delivered to each member; None until the slot's last frame is sent."""
         return None if self._outcome is None else self._split(self._outcome.delivered_bits)
+
+    @property
+    def delivered_packets(self) -> Ints | None:
+        """The ids of the injected packets that it delivered; None until its last frame is sent."""
+        return None if self._fates is None else read_only(self._fates.delivered)
+
+    @property
+    def received_s(self) -> Floats | None:
+        """When each of `delivered_packets` reaches its terminal, with the propagation time."""
+        return None if self._fates is None else read_only(self._fates.received_s)
+
+    @property
+    def lost_packets(self) -> Ints | None:
+        """The ids of those that ended in this slot, and had a piece that did not decode."""
+        return None if self._fates is None else read_only(self._fates.lost)
+
+    @property
+    def dropped_packets(self) -> Ints | None:
+        """The ids of those that found their queue full, since the slot before this one ended."""
+        return None if self._fates is None else read_only(self._fates.dropped)
 
     def _channels(self, snapshot: ChannelSnapshot, phase_rad: Floats) -> list[Matrix]:
         _, members, bounds = self._slot.streams

@@ -154,4 +154,5 @@ def _group(
         packet = packets[cursor["next"]]
         packet["arrival_s"] = time_s[i]
         packet["size"] = size[i]
+        packet["is_injected"] = False
     return in_order

@@ -86,6 +86,11 @@ class Delays:
         self._extra_propagation_s = np.zeros(terminals)
         self._packets_in_extra = np.zeros(terminals)
 
+    @property
+    def propagation_s(self) -> Floats:
+        """From the gateway to each terminal, for the packets that are delivered now."""
+        return self._propagation_s
+
     def set_propagation(self, propagation_s: Floats) -> None:
         """Packets that are delivered from now on have these propagation times, (terminals,)."""
         if propagation_s is not self._propagation_s:

@@ -9,7 +9,7 @@ from beamcast.base.kernels import inner_kernel
 from beamcast.channel.modcods import OUTAGE
 from beamcast.gateway.traffic.delay import DelayArrays, count_delay
 from beamcast.gateway.traffic.framing import FramePlan
-from beamcast.gateway.traffic.packet_log import DELIVERED, LOST, log_packet
+from beamcast.gateway.traffic.packet_log import DELIVERED, LOST, log_injected, log_packet
 from beamcast.gateway.traffic.pages import after, release
 from beamcast.gateway.traffic.queues import QueueArrays
 
@@ -46,7 +46,11 @@ def deliver(
         else:
             fate = LOST
             queue["lost"] += size
-        log_packet(queues.log, terminal, packet, (frame + 1) * queues.frame_s, fate)
+        departure_s = (frame + 1) * queues.frame_s
+        log_packet(queues.log, terminal, packet, departure_s, fate)
+        if packet["is_injected"]:
+            packet_id = queues.pages.ids[address]
+            log_injected(queues.injected_log, packet_id, terminal, packet, departure_s, fate)
 
         departed_bytes += size
         queues.queued[terminal] -= size

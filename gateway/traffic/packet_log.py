@@ -1,4 +1,4 @@
-"""The fate of each packet, for the optional `packets` table."""
+"""The fate of each packet, for the optional `packets` table and for those who inject packets."""
 
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ PACKET_LOG = np.dtype(
         ("fate", "i4"),
     ]
 )
+INJECTED_LOG = np.dtype([*PACKET_LOG.descr, ("id", "i8")])
 
 
 class PacketLog(NamedTuple):
@@ -27,16 +28,16 @@ class PacketLog(NamedTuple):
     used: Ints  # how many entries are filled, in an array so that kernels can change it
 
     @classmethod
-    def empty(cls, keep: bool) -> "PacketLog":
+    def empty(cls, entry: np.dtype, keep: bool) -> "PacketLog":
         room = 1 if keep else 0
-        return cls(entries=np.empty(room, PACKET_LOG), used=np.zeros(1, np.int64))
+        return cls(entries=np.empty(room, entry), used=np.zeros(1, np.int64))
 
     def with_room(self, more: int) -> "PacketLog":
         """This log, or a larger copy if it has no room for `more` entries."""
         count = self.used[0]
         if len(self.entries) == 0 or count + more <= len(self.entries):
             return self
-        entries = np.empty(2 * (count + more), PACKET_LOG)
+        entries = np.empty(2 * (count + more), self.entries.dtype)
         entries[:count] = self.entries[:count]
         return PacketLog(entries, self.used)
 
@@ -61,3 +62,11 @@ def log_packet(log: PacketLog, terminal: int, packet: Any, departure_s: float, f
         entry["bytes"] = packet["size"]
         entry["fate"] = fate
         log.used[0] += 1
+
+
+@inner_kernel
+def log_injected(
+    log: PacketLog, packet_id: int, terminal: int, packet: Any, departure_s: float, fate: int
+) -> None:
+    log.entries[log.used[0]]["id"] = packet_id
+    log_packet(log, terminal, packet, departure_s, fate)

@@ -4,9 +4,11 @@ from collections.abc import Generator
 from itertools import repeat
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from beamcast.base.arrays import Floats, Ints, Records
 from beamcast.channel.csi import ChannelSnapshot
+from beamcast.channel.link import LinkState
 from beamcast.gateway.acm import Acm
 from beamcast.gateway.frame_record import FRAME, muted_records
 from beamcast.gateway.sender import Sender
@@ -14,6 +16,7 @@ from beamcast.gateway.slot import Outcome, PrecodedSlot, ScheduledSlot, SentSlot
 from beamcast.gateway.traffic.delay import Delays
 from beamcast.gateway.traffic.frames import OnAir, send_frames
 from beamcast.gateway.traffic.framing import MEMBER, Framing
+from beamcast.gateway.traffic.injection import NO_FATES, Fates, checked_packets
 from beamcast.gateway.traffic.queues import ACCOUNTS, Queues
 from beamcast.scheduler.knowledge import QosProfiles
 
@@ -36,7 +39,7 @@ class PacketSender(Sender):
         """A user's process may look between frames, and needs them sent `frame_by_frame`."""
         self.delays = delays
         self.frames_served = np.zeros(len(snr_db), np.int64)
-        self._queues = queues
+        self.queues = queues
         self._acm = acm
         self._qos = qos
         self._snr_db = snr_db
@@ -50,9 +53,7 @@ class PacketSender(Sender):
         records = np.empty((scheduled.frames, len(scheduled.decision.clusters)), FRAME)
         outcome = Outcome.empty(len(slot.streams.members))
         on_air = self._on_air(slot)
-        path = scheduled.link.true.channel.path
-        if path and path.propagation_s is not None:
-            self.delays.set_propagation(path.propagation_s)
+        self.follow_path(scheduled.link)
         muted = scheduled.decision.muted
         if len(muted):
             muted_members, outages = self._muted(scheduled)
@@ -65,7 +66,7 @@ class PacketSender(Sender):
                 first_frame=scheduled.frame + done,
                 slot=on_air,
                 framing=self._framing,
-                queues=self._queues.arrays,
+                queues=self.queues.arrays,
                 delays=self.delays.arrays,
                 terminals=(self._qos.weight, self._qos.priority, self.frames_served),
                 records=part,
@@ -75,20 +76,41 @@ class PacketSender(Sender):
                 part[:, muted] = outages
                 self.frames_served[muted_members] += count
             done += count
-            self._frames_ready = self._queues.advance(scheduled.frame + done)
+            self._frames_ready = self.queues.advance(scheduled.frame + done)
             yield from repeat(None, count if done < scheduled.frames else count - 1)
-        return SentSlot(precoded=slot, records=records, outcome=outcome, margins=on_air.margins)
+        return SentSlot(
+            precoded=slot,
+            records=records,
+            outcome=outcome,
+            margins=on_air.margins,
+            fates=self.take_fates(),
+        )
+
+    def follow_path(self, link: LinkState) -> None:
+        """If the satellite moves, take its propagation times for the packets from now on."""
+        path = link.true.channel.path
+        if path and path.propagation_s is not None:
+            self.delays.set_propagation(path.propagation_s)
+
+    def inject(self, terminals: ArrayLike, sizes: ArrayLike, arrival_s: float) -> Ints:
+        terminal, size = checked_packets(terminals, sizes, self.queues.covered)
+        return self.queues.inject(terminal, size, arrival_s)
+
+    def take_fates(self) -> Fates:
+        """What has become of injected packets since the last call. A slot's end makes one."""
+        log = self.queues.take_injected_log()
+        return NO_FATES if log is None else Fates.of(log, self.delays.propagation_s)
 
     def accounts(self) -> dict[str, Floats]:
-        totals = zip(ACCOUNTS, self._queues.total_bits(), strict=True)
+        totals = zip(ACCOUNTS, self.queues.total_bits(), strict=True)
         accounts = {f"{fate}_bits": bits for fate, bits in totals}
-        return accounts | {"queued_bits": 8.0 * self._queues.queued_bytes}
+        return accounts | {"queued_bits": 8.0 * self.queues.queued_bytes}
 
     def take_backlogs(self) -> Ints | None:
-        return self._queues.take_backlogs()
+        return self.queues.take_backlogs()
 
     def take_packets(self) -> Records:
-        return self._queues.take_log()
+        return self.queues.take_log()
 
     def _on_air(self, slot: PrecodedSlot) -> OnAir:
         decision = slot.scheduled.decision
@@ -117,7 +139,7 @@ class PacketSender(Sender):
         """The members of the muted beams, and each such beam's record."""
         clusters = slot.decision.clusters[slot.decision.muted]
         members, bounds = slot.clustering.clusters.gather(clusters)
-        waiting = self._queues.queued_bytes[members] > 0
+        waiting = self.queues.queued_bytes[members] > 0
 
         def lowest_snr_db(channel: ChannelSnapshot) -> Floats:
             snr_db = self._snr_db[members] - channel.loss_db(members)

@@ -16,13 +16,14 @@ _FIRST = 0  # the first page in the chain of free ones
 _COUNT = 1  # how many are free
 
 PAGE = 16  # packets
-PACKET = np.dtype([("arrival_s", "f8"), ("size", "i4")])
+PACKET = np.dtype([("arrival_s", "f8"), ("size", "u2"), ("is_injected", "u2")])
 
 
 class Pages(NamedTuple):
     """The pool, as kernels take it."""
 
     packets: Records
+    ids: Ints  # at the addresses of injected packets; kept apart, so that the others stay small
     following: Ints  # each page's successor, in its queue or among the free pages
     free: Ints  # holds _FIRST and _COUNT, in an array so that kernels can change them
 
@@ -31,6 +32,7 @@ def first_pages(queues: int) -> Pages:
     """A pool in which queue i has page i. A queue always has the page for its next packet."""
     return Pages(
         packets=np.empty(queues * PAGE, PACKET),
+        ids=np.empty(queues * PAGE, np.int64),
         following=np.zeros(queues, np.int32),
         free=np.zeros(2, np.int64),
     )
@@ -49,11 +51,14 @@ def with_free(pages: Pages, wanted: int) -> Pages:
     new_pages = max(wanted, old_pages // 2)
     packets = np.empty((old_pages + new_pages) * PAGE, PACKET)
     packets.view(np.uint8)[: pages.packets.nbytes] = pages.packets.view(np.uint8)
+    ids = np.empty(len(packets), np.int64)
+    ids[: len(pages.ids)] = pages.ids
     # The new pages go to the front of the free chain. Each leads to the next, and the last one to
     # the pages that were free before.
     following = np.concatenate([pages.following, old_pages + np.arange(1, new_pages), [first_free]])
     return Pages(
         packets=packets,
+        ids=ids,
         following=following.astype(np.int32),
         free=np.array([old_pages, free_pages + new_pages]),
     )

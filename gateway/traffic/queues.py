@@ -14,8 +14,16 @@ from beamcast.base.arrays import Bools, Floats, Ints, Records
 from beamcast.base.kernels import inner_kernel, kernel
 from beamcast.gateway.traffic.blocks import Block, in_frames
 from beamcast.gateway.traffic.fragments import CARRY, NOBODY, hold_beams
-from beamcast.gateway.traffic.packet_log import DROPPED, PacketLog, log_packet
+from beamcast.gateway.traffic.packet_log import (
+    DROPPED,
+    INJECTED_LOG,
+    PACKET_LOG,
+    PacketLog,
+    log_injected,
+    log_packet,
+)
 from beamcast.gateway.traffic.pages import (
+    PACKET,
     PAGE,
     Pages,
     addresses_in_use,
@@ -59,7 +67,8 @@ class QueueArrays(NamedTuple):
     first_frame: int
     buffer_bytes: int
     frame_s: float
-    log: PacketLog
+    log: PacketLog  # of all packets, if the trace keeps them
+    injected_log: PacketLog
 
 
 class Queues:
@@ -88,11 +97,16 @@ class Queues:
             first_frame=0,
             buffer_bytes=buffer_bytes,
             frame_s=frame_s,
-            log=PacketLog.empty(keep_log),
+            log=PacketLog.empty(PACKET_LOG, keep_log),
+            injected_log=PacketLog.empty(INJECTED_LOG, keep=True),
         )
         self.buffer_bytes = buffer_bytes
+        self.covered = beam >= 0
         self._blocks = blocks
         self._frame = 0
+        self._next_id = 0
+        self._fates_to_come = 0  # injected packets whose fates have not been taken
+        self._reserved: Ints = np.empty(0, np.int64)
         self._clusters: Clusters | None = None
         self._oldest_s: Floats | None = None  # each terminal's oldest arrival, as of this frame
         self._start_block(self.arrays.block)
@@ -115,6 +129,29 @@ class Queues:
         frames_in_block = self.arrays.block.end_frame - frame
         frames_in_growth = growth.shape[1] - 1 - column
         return int(min(frames_in_block, frames_in_growth))
+
+    def inject(self, terminals: Ints, sizes: Ints, arrival_s: Floats | float) -> Ints:
+        """Queue or drop packets that have arrived by this frame's start. Returns their ids."""
+        count = len(terminals)
+        ids = self._next_id + np.arange(count)
+        packets = np.empty(count, PACKET)
+        packets["arrival_s"] = arrival_s
+        packets["size"] = sizes
+        packets["is_injected"] = True
+        self._next_id += count
+        self._fates_to_come += count
+
+        # Each queue may fill its last page with its first new packet.
+        most_pages = count // PAGE + min(count, len(self.arrays.state))
+        self._make_room(more_packets=count, more_pages=most_pages)
+        _inject(self.arrays, terminals, packets, ids, self._frame)
+        self._oldest_s = None
+        return ids
+
+    def reserve(self, terminals: Ints) -> None:
+        """From now on, these terminals get none of the traffic model's packets."""
+        self._reserved = terminals
+        self._skip_reserved()
 
     def readiness(self, clusters: Clusters, paused: Bools) -> Ints:
         """Whether each cluster is READY, PAUSED or EMPTY, (clusters,)."""
@@ -172,6 +209,14 @@ class Queues:
     def take_log(self) -> Records:
         return self._up_to_date().log.take()
 
+    def take_injected_log(self) -> Records | None:
+        """The injected packets that have met their fate since the last call. None if none has."""
+        log = self.arrays.injected_log
+        if not log.used[0]:
+            return None
+        self._fates_to_come -= int(log.used[0])
+        return log.take()
+
     def _up_to_date(self) -> QueueArrays:
         """The arrays, with every packet that is due admitted."""
         if not self._admitted:
@@ -180,14 +225,25 @@ class Queues:
         return self.arrays
 
     def _start_block(self, block: Block) -> None:
-        """Make room for all its packets in the pool and the log, which kernels cannot enlarge."""
-        pages = self.arrays.pages
-        log = self.arrays.log
-        most_packets = addresses_in_use(pages) + len(block.packets)
-        self.arrays = self.arrays._replace(
-            block=block, pages=with_free(pages, block.pages), log=log.with_room(most_packets)
-        )
+        self.arrays = self.arrays._replace(block=block)
+        self._skip_reserved()
+        self._make_room(more_packets=0, more_pages=0)
         self._admitted = False
+
+    def _skip_reserved(self) -> None:
+        cursors = self.arrays.block.cursors
+        cursors["next"][self._reserved] = cursors["end"][self._reserved]
+        cursors["due"][self._reserved] = np.inf
+
+    def _make_room(self, more_packets: int, more_pages: int) -> None:
+        """Fit the pool and the logs for the block and this much more, since kernels cannot."""
+        arrays = self.arrays
+        most_packets = addresses_in_use(arrays.pages) + len(arrays.block.packets) + more_packets
+        self.arrays = arrays._replace(
+            pages=with_free(arrays.pages, arrays.block.pages + more_pages),
+            log=arrays.log.with_room(most_packets),
+            injected_log=arrays.injected_log.with_room(self._fates_to_come),
+        )
 
 
 @inner_kernel
@@ -232,6 +288,28 @@ def admit(queues: QueueArrays, terminal: int, frame: int) -> float:
     cursor["next"] = i
     cursor["due"] = next_due
     return next_due
+
+
+@inner_kernel
+def _inject(queues: QueueArrays, terminals: Ints, packets: Records, ids: Ints, frame: int) -> None:
+    """Queue or drop each packet, behind those of the traffic model that are due by this frame."""
+    for i, terminal in enumerate(terminals):
+        if queues.block.cursors[terminal]["due"] <= frame:
+            admit(queues, terminal, frame)
+        queue = queues.state[terminal]
+        packet = packets[i]
+        size = packet["size"]
+        queue["offered"] += size
+        if queues.queued[terminal] + size <= queues.buffer_bytes:
+            queues.pages.packets[queue["tail"]] = packet
+            queues.pages.ids[queue["tail"]] = ids[i]
+            queue["tail"] = extend(queues.pages, queue["tail"])
+            queues.queued[terminal] += size
+            queues.growth[queue["beam_index"], frame - queues.first_frame] += size
+        else:
+            queue["dropped"] += size
+            log_packet(queues.log, terminal, packet, np.nan, DROPPED)
+            log_injected(queues.injected_log, ids[i], terminal, packet, np.nan, DROPPED)
 
 
 @inner_kernel

@@ -166,10 +166,20 @@ class Tabulated:
         return tuple(np.asarray(column)[first:end] for column in demand.table)
 
 
+class Injected:
+    """No packets but those that a caller injects."""
+
+    tags = Tags(pure=True)
+
+    def arrivals(self, start_s: float, end_s: float, demand: Demand) -> Arrivals:
+        return Arrivals(np.empty(0), np.empty(0, np.int64), demand.packet_bytes)
+
+
 TRAFFIC_MODELS: dict[str, Any] = {
     "full-buffer": None,
     "poisson": Poisson,
     "cbr": ConstantRate,
     "on-off": OnOff,
     "file": Tabulated,
+    "injected": Injected,
 }
