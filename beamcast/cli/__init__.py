@@ -8,7 +8,7 @@ import typer
 
 import beamcast
 from beamcast.base.errors import BeamcastError, BeamcastWarning
-from beamcast.cli import campaigns, preparing, runs
+from beamcast.cli import campaigns, live, preparing, runs
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -19,6 +19,8 @@ app = typer.Typer(
 for _command in (
     runs.run,
     runs.report,
+    live.live,
+    live.mahimahi,
     campaigns.sweep,
     campaigns.study,
     preparing.check,

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,6 +18,9 @@ Overrides = Annotated[
     typer.Option(
         "--set", metavar="KEY=VALUE", help="Change a setting, as in clustering.size=4. Repeatable."
     ),
+]
+TraceFolder = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Write the trace to this folder.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace beamcast's own earlier output.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]

@@ -7,16 +7,14 @@ from typing import Annotated
 import typer
 
 from beamcast.cli import options
-from beamcast.cli.options import Force, Json, Overrides, Quiet, ScenarioName
+from beamcast.cli.options import Force, Json, Overrides, Quiet, ScenarioName, TraceFolder
 from beamcast.progress import progress_bar
 
 
 def run(
     scenario: ScenarioName = "europe71",
     overrides: Overrides = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the trace to this folder.")
-    ] = None,
+    out: TraceFolder = None,
     force: Force = False,
     csv: Annotated[bool, typer.Option("--csv", help="Write each table as CSV too.")] = False,
     log: Annotated[
