@@ -4,7 +4,7 @@ import sys
 import warnings
 
 from beamcast import BeamcastWarning
-from benchmarks import bound, engine, scale
+from benchmarks import bound, engine, live, scale
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -22,6 +22,7 @@ BENCHMARKS = {
         scale.length,
         scale.beams,
         scale.workers,
+        live.live,
         engine.sionna,
     )
 }
@@ -35,8 +36,8 @@ def main(names: list[str]) -> int:
     missed = False
     for name in names or BENCHMARKS:
         for result in BENCHMARKS[name]():
-            target = f"≤ {result.at_most:g}" if result.at_most else ""
-            target += f"≥ {result.at_least:g}" if result.at_least else ""
+            limits = {"≥": result.at_least, "≤": result.at_most}
+            target = ", ".join(f"{sign} {limit:g}" for sign, limit in limits.items() if limit)
             target += "" if result.met else ", missed"
             missed |= not result.met
             print(

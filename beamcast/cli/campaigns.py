@@ -106,13 +106,15 @@ class Study(enum.StrEnum):
     service = "service"
     demand = "demand"
     calibration = "calibration"
+    live = "live"
 
 
 def study(
     name: Annotated[
         Study,
         typer.Argument(
-            help="The paper's results, our methods, realistic CSI, uneven demand, or 3GPP's cases."
+            help="The paper's results, our methods, realistic CSI, uneven demand, 3GPP's cases, "
+            "or real TCP."
         ),
     ],
     out: Annotated[

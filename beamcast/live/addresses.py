@@ -1,8 +1,8 @@
-"""Each side's IP addresses. They are from the ranges kept for documentation, which lead nowhere."""
+"""Each side's IP addresses. They are from the ranges kept for documentation."""
 
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 
-IPV4_NETWORK = IPv4Network("192.0.2.0/24")
+IPV4_NETWORK = IPv4Network("198.51.100.0/24")
 IPV6_NETWORK = IPv6Network("2001:db8::/64")
 
 # The numbers of the sides.

@@ -5,6 +5,7 @@ A packet's *lag* is the time that this machine added to it, beyond the link's ow
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,16 @@ class Lags:
         return self.most_s if place == _BINS - 1 else min((place + 1) * _BIN_S, self.most_s)
 
 
+@dataclass
+class _Second:
+    """The second that is being measured."""
+
+    start_s: float
+    tallies: list[Tally]  # at its start
+    lags: Lags = field(default_factory=Lags)
+    least_overdue_s: float = math.inf
+
+
 class Meter:
     """Gives `show` a line for each second."""
 
@@ -56,24 +67,25 @@ class Meter:
         self._late_seconds: list[int] = []
         self._overdue_s = 0.0  # the least of the last second: how far the gateway stayed behind
         self._return_drops = 0
-        self._begin_second(0.0, [Tally() for _ in titles])
+        self._second = _Second(start_s=0.0, tallies=[Tally() for _ in titles])
 
     def take(self, report: Report, overdue_s: float) -> bool:
         """Count a report. Returns whether it ended a second."""
+        second = self._second
         self._lags.add(report.lags_s)
-        self._second_lags.add(report.lags_s)
-        self._least_overdue_s = min(self._least_overdue_s, overdue_s)
+        second.lags.add(report.lags_s)
+        second.least_overdue_s = min(second.least_overdue_s, overdue_s)
         self._return_drops = sum(tally.gone for tally in report.back)
-        if int(report.now_s) == int(self._since_s):
+        if int(report.now_s) == int(second.start_s):
             return False
-        self._overdue_s = self._least_overdue_s
-        is_late = _is_late(self._second_lags, self._overdue_s)
+        self._overdue_s = second.least_overdue_s
+        is_late = _is_late(second.lags, self._overdue_s)
         if is_late and len(self._late_seconds) < _MOST_LATE_SECONDS:
-            self._late_seconds.append(int(self._since_s))
+            self._late_seconds.append(int(second.start_s))
         self._show(self._line(report, is_late))
         if is_late and len(self._late_seconds) == 1:
             self._show(f"Programs now see lag on top of the link's delay. If it lasts: {LAG_CURE}.")
-        self._begin_second(report.now_s, report.forward)
+        self._second = _Second(start_s=report.now_s, tallies=report.forward)
         return True
 
     @property
@@ -91,19 +103,16 @@ class Meter:
             "return_dropped_packets": self._return_drops,
         }
 
-    def _begin_second(self, now_s: float, tallies: list[Tally]) -> None:
-        self._since_s = now_s
-        self._tallies = tallies
-        self._second_lags = Lags()
-        self._least_overdue_s: float = math.inf
-
     def _line(self, report: Report, is_late: bool) -> str:
-        span_s = report.now_s - self._since_s
+        second = self._second
+        span_s = report.now_s - second.start_s
         parts = [f"{report.now_s:4.0f} s"]
-        for title, before, now in zip(self._titles, self._tallies, report.forward, strict=True):
+        for title, before, now in zip(self._titles, second.tallies, report.forward, strict=True):
             parts.append(f"{title}: {_flow(before, now, span_s)}")
-        if self._second_lags.count:
-            parts.append(f"lag {1e3 * self._second_lags.p99_s:.1f} ms")
+        if second.lags.count:
+            parts.append(f"lag {1e3 * second.lags.p99_s:.1f} ms")
+        if self._overdue_s > LAG_LIMIT_S:
+            parts.append(f"gateway {quantity(self._overdue_s, 's')} behind")
         if is_late:
             parts.append("NOT KEEPING UP")
         return " | ".join(parts)

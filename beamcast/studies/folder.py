@@ -23,13 +23,11 @@ class StudyFolder:
     def __init__(
         self, path: Path, study: str, jobs: int | None, dask: Any, force: bool, progress: bool
     ) -> None:
-        self.path, self._jobs, self._dask, self._force, self._progress = (
-            path,
-            jobs,
-            dask,
-            force,
-            progress,
-        )
+        self.path = path
+        self.force = force
+        self.progress = progress
+        self._jobs = jobs
+        self._dask = dask
         kind, manifest = f"beamcast {study} study", path / "study.json"
         if manifest.exists():
             read_manifest(manifest, kind, _FORMAT_VERSION)
@@ -48,13 +46,13 @@ class StudyFolder:
         measure: Callable[..., Any] | None = None,
     ) -> pd.DataFrame:
         plan = make_plan(scenario, variants, seeds, measure)
-        with progress_bar(f"runs of {name}", self._progress) as advance:
+        with progress_bar(f"runs of {name}", self.progress) as advance:
             results = run_plan(
                 plan,
                 self.path / name,
                 jobs=self._jobs,
                 dask=self._dask,
-                force=self._force,
+                force=self.force,
                 progress=advance,
             )
         if failed := results["error"].count():

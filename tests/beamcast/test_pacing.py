@@ -171,6 +171,7 @@ def test_the_meter_shows_each_second_and_says_when_the_machine_is_late(lags_s, o
 
     assert "terminal 0: 2.000 Mbit/s, delay 260 ms, 4 lost or dropped" in lines[0]
     assert ("NOT KEEPING UP" in lines[0]) == ("narrower carrier" in lines[-1]) == (not kept_up)
+    assert ("gateway 500.0 ms behind" in lines[0]) == (overdue_s > 0)
     record = meter.record()
     assert (record["kept_up"], record["late_seconds"]) == (kept_up, [] if kept_up else [0])
     assert record["return_dropped_packets"] == 3

@@ -1,0 +1,1 @@
+"""Real TCP through the gateway: Cubic against BBR."""
