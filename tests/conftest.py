@@ -27,7 +27,7 @@ def pytest_collection_modifyitems(items):
     While one worker compiles the kernels for `studies`, the other has files that need few.
     """
     first = ["studies", "kernel_cache", "rain", "aims", "sweeps", "plugins", "docs", "policies"]
-    first += ["traffic", "acm", "storage", "report"]
+    first += ["traffic", "live", "acm", "storage", "report"]
     rank = {f"test_{name}": place for place, name in enumerate(first)}
     items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
 
