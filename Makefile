@@ -41,7 +41,7 @@ lint: $(VENV)/.dev links
 docs: $(VENV)/.run
 	$(BIN)/python docs/generate.py
 
-benchmark: $(VENV)/.run
+benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

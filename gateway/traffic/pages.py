@@ -42,8 +42,11 @@ def addresses_in_use(pages: Pages) -> int:
     return PAGE * (len(pages.following) - pages.free[_COUNT])
 
 
-def with_free(pages: Pages, wanted: int) -> Pages:
-    """This pool, or a larger copy if fewer than `wanted` pages are free."""
+def with_free(pages: Pages, wanted: int, has_injected: bool) -> Pages:
+    """This pool, or a larger copy if fewer than `wanted` pages are free.
+
+    Its ids are copied only if it `has_injected` packets. Left untouched, they take no memory.
+    """
     first_free, free_pages = pages.free
     if free_pages >= wanted:
         return pages
@@ -52,7 +55,8 @@ def with_free(pages: Pages, wanted: int) -> Pages:
     packets = np.empty((old_pages + new_pages) * PAGE, PACKET)
     packets.view(np.uint8)[: pages.packets.nbytes] = pages.packets.view(np.uint8)
     ids = np.empty(len(packets), np.int64)
-    ids[: len(pages.ids)] = pages.ids
+    if has_injected:
+        ids[: len(pages.ids)] = pages.ids
     # The new pages go to the front of the free chain. Each leads to the next, and the last one to
     # the pages that were free before.
     following = np.concatenate([pages.following, old_pages + np.arange(1, new_pages), [first_free]])

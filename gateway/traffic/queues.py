@@ -239,8 +239,9 @@ class Queues:
         """Fit the pool and the logs for the block and this much more, since kernels cannot."""
         arrays = self.arrays
         most_packets = addresses_in_use(arrays.pages) + len(arrays.block.packets) + more_packets
+        most_pages = arrays.block.pages + more_pages
         self.arrays = arrays._replace(
-            pages=with_free(arrays.pages, arrays.block.pages + more_pages),
+            pages=with_free(arrays.pages, most_pages, has_injected=self._fates_to_come > 0),
             log=arrays.log.with_room(most_packets),
             injected_log=arrays.injected_log.with_room(self._fates_to_come),
         )
