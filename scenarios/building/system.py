@@ -121,7 +121,7 @@ class System:
             "propagation_s": self.propagation_s,
             "weight": self.qos.weight,
         }
-        if self.demand and self.demand.table is None:
+        if self.demand and self.scenario.traffic.model not in ("file", "injected"):
             ours["demand_bps"] = self.demand.rate_bps
         theirs = {name: column for name, column in deployment.columns.items() if name not in ours}
         return pd.DataFrame(ours | theirs)

@@ -195,7 +195,8 @@ class Traffic(TrafficSettings, TableInput):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _check_file(self)
-        if self.model not in ("full-buffer", "file") and self.buffer_bytes < self.packet_bytes:
+        is_drawn = self.model not in ("full-buffer", "file", "injected")
+        if is_drawn and self.buffer_bytes < self.packet_bytes:
             raise ValueError("would drop every packet. Raise buffer_bytes to packet_bytes or more.")
         return self
 

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack
+from typing import Any
 
 import joblib
 
@@ -53,6 +54,11 @@ class Recording:
         self._info = outputs.describe(system)
         self._info |= {"warnings": warnings, "driven": mode != "alone"}
         self._memory = MemoryTables(system.beams_table(), threads)
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """The trace's `info`. What is put here is written at the next checkpoint."""
+        return self._info
 
     def start(self) -> None:
         """Open the outputs. A folder holds a readable trace from then on."""
