@@ -47,6 +47,8 @@ class Given(Enum):
     POSITIONS = "has no effect beside a channel.file that has no positions"
     PRECODING = "has no effect without precoding"
     SEVERAL_GATEWAYS = "has no effect without several gateways that precode"
+    TRACKING = "has no effect without csi.error_db or csi.pilot_symbols"
+    FEEDBACK = "has no effect without acm.target_loss, or a policy that reads the rates"
     CLASS_COLUMN = "has no effect, for the terminals have no column `class`"
     STANDING_CLUSTERS = "only sets the length of a round, for the policy forms its own clusters"
     COMMON_GAIN = "has no effect, for beams.file gives each beam its own gain"

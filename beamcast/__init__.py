@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from beamcast.base.errors import BeamcastError, BeamcastWarning
     from beamcast.base.plugin import Tags
     from beamcast.checks import (
+        check_amplifier,
         check_antenna,
         check_clustering,
         check_fading,
@@ -38,6 +39,7 @@ if not (Path(__file__).parent / "channel").is_dir():
 
 _HOMES = {
     "checks": [
+        "check_amplifier",
         "check_antenna",
         "check_clustering",
         "check_fading",
@@ -68,6 +70,7 @@ __all__ = [
     "Tags",
     "Trace",
     "analysis",
+    "check_amplifier",
     "check_antenna",
     "check_clustering",
     "check_fading",

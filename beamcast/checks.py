@@ -80,6 +80,11 @@ def check_antenna(pattern: Any, /, **options: Any) -> None:
     _check("beams.antenna", pattern, options)
 
 
+def check_amplifier(model: Any, /, **options: Any) -> None:
+    """Raise `BeamcastError` unless an amplifier gives a valid, repeatable curve likewise."""
+    _check("amplifier.model", model, options)
+
+
 def check_plan(plan: Any, /, **options: Any) -> None:
     """Raise `BeamcastError` unless a hopping plan lights valid, repeatable beams likewise."""
     _check("hopping.plan", plan, options)

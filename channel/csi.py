@@ -9,59 +9,69 @@ import numpy as np
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import kernel
 from beamcast.channel.model import Instant
-from beamcast.channel.reports import Estimator
+from beamcast.channel.reports import Estimator, Offsets
 from beamcast.channel.weather import NO_FADE, Fade
 
 NO_REPORT = -1  # the report number of a snapshot without an estimator
 
 
 class Errors(NamedTuple):
-    """How far off the gateway expects its CSI to be, from its settings and its tracker.
+    """How far off the gateway expects its CSI to be, from its `Statistics` and its tracker.
 
     Attributes:
         coefficient: (terminals,): the relative variance of each of a terminal's coefficients.
+        additive: (terminals,): the variance that each has beside that, whatever its size.
         gain: (terminals,): the relative variance of an amplitude that is common to them all.
         drift: The variance of each feed's phase since the report, in rad².
         floor: The power below which a feed is not reported, over the own feed's.
     """
 
     coefficient: Floats
+    additive: Floats
     gain: Floats
     drift: float
     floor: float
 
-    def of(self, terminals: Ints) -> "Errors":
-        return self._replace(coefficient=self.coefficient[terminals], gain=self.gain[terminals])
+    def of(self, terminals: Ints, power_w: float) -> "Errors":
+        """Those of some terminals' √P·h."""
+        return self._replace(
+            coefficient=self.coefficient[terminals],
+            additive=power_w * self.additive[terminals],
+            gain=self.gain[terminals],
+        )
 
     def power(self, terminals: Ints, rows: Matrix) -> Floats:
         """The expected Σ_j |h_j − ĥ_j|² of each of `terminals`, given their reported `rows`.
 
         The feeds that a terminal does not report are taken to add up to the floor.
         """
-        total, strongest = _powers(rows)
-        return (self.coefficient[terminals] + self.drift) * total + self.floor * strongest
+        total, strongest, reported = _powers(rows)
+        relative = (self.coefficient[terminals] + self.drift) * total
+        return relative + self.floor * strongest + self.additive[terminals] * reported
 
 
 @kernel
-def _powers(rows: Matrix) -> tuple[Floats, Floats]:
-    """Each row's total power, and that of its strongest feed.
+def _powers(rows: Matrix) -> tuple[Floats, Floats, Ints]:
+    """Each row's total power, that of its strongest feed, and how many feeds it reports.
 
     The second is 0 for a row that reports every feed, since nothing there is under the floor.
     """
     totals = np.empty(len(rows))
     peaks = np.empty(len(rows))
+    counts = np.empty(len(rows), np.int64)
     for i in range(len(rows)):
         total = 0.0
         peak = 0.0
-        has_unreported = False
+        reported = 0
         for j in range(rows.shape[1]):
             power = rows[i, j].real ** 2 + rows[i, j].imag ** 2
             total += power
             peak = max(peak, power)
-            has_unreported |= power == 0
+            reported += power != 0
         totals[i] = total
-        peaks[i] = peak if has_unreported else 0.0
-    return totals, peaks
+        peaks[i] = peak if reported < rows.shape[1] else 0.0
+        counts[i] = reported
+    return totals, peaks, counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +164,7 @@ class ChannelSnapshot:
         return np.sqrt(transmittance / noise)
 
     @cached_property
-    def _offsets(self) -> Ints:
+    def _offsets(self) -> Offsets:
         assert self.estimator
         return self.estimator.offsets(self.report_number)
 

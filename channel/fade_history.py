@@ -3,9 +3,8 @@
 import math
 from collections import deque
 
+from beamcast.channel.settings import REPORT_ROUNDING
 from beamcast.channel.weather import Fade
-
-REPORT_ROUNDING = 1e-9  # so that a report due exactly at a slot's start is not missed
 
 
 class FadeHistory:

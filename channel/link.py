@@ -9,15 +9,14 @@ import numpy as np
 from beamcast.base.arrays import Floats
 from beamcast.channel.budget import rotate_phases
 from beamcast.channel.csi import NO_REPORT, ChannelSnapshot, Errors, TrackedSnapshot
-from beamcast.channel.fade_history import REPORT_ROUNDING, FadeHistory
+from beamcast.channel.fade_history import FadeHistory
 from beamcast.channel.feed_phases import FeedPhases
 from beamcast.channel.model import ChannelModel
-from beamcast.channel.reports import Estimator, error_variance, is_exact
-from beamcast.channel.settings import CsiSettings, power_ratio
+from beamcast.channel.reports import Estimator
+from beamcast.channel.settings import CsiSettings
+from beamcast.channel.statistics import Learner, Statistics, true_statistics
 from beamcast.channel.tracking import Tracker
 from beamcast.channel.weather import Fade, Weather
-
-_MICROSECONDS_PER_S = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +62,7 @@ class Link:
         weather.at(0.0)  # the fading model sets itself up, or refuses
 
         self._feedback: _Feedback | None = None  # None while the CSI is ideal
-        if _is_late(csi) or not is_exact(csi):
+        if csi.is_late or not csi.is_exact:
             self._feedback = _Feedback(
                 channel_model, weather, rain_noise=rain_noise, csi=csi, power_w=power_w, seed=seed
             )
@@ -71,7 +70,7 @@ class Link:
         self._ideal_state = LinkState(
             true=clear_sky,
             reported=clear_sky,
-            errors=_errors_of_one_report(csi, terminals=len(channel_model.beam)),
+            errors=_errors_of_one_report(true_statistics(csi, power_w), len(channel_model.beam)),
             feed_phase_rad=channel_model.feed_phase_rad,
         )
 
@@ -124,39 +123,39 @@ class _Feedback:
         self._channel_model = channel_model
         self._rain_noise = rain_noise
         self._csi = csi
-        self._errors = _errors_of_one_report(csi, terminals=len(channel_model.beam))
-        self._first_report_s = self._measured_s(0.0)
         self._newest_report_s = math.nan
 
         # Slots and reports read the same phases at different times, so each has its own instance.
         initial_rad = channel_model.feed_phase_rad
-        drift_deg = csi.phase_drift_deg if _is_late(csi) else 0.0
-        self._slot_phases = FeedPhases(initial_rad, self._first_report_s, drift_deg, seed)
-        self._report_phases = FeedPhases(initial_rad, self._first_report_s, drift_deg, seed)
+        drift_deg = csi.phase_drift_deg if csi.is_late else 0.0
+        first_report_s = csi.measured_s(0.0)
+        self._slot_phases = FeedPhases(initial_rad, first_report_s, drift_deg, seed)
+        self._report_phases = FeedPhases(initial_rad, first_report_s, drift_deg, seed)
 
-        self._estimator = None if is_exact(csi) else Estimator(csi, channel_model, power_w, seed)
-        self._tracker: Tracker | None = None
-        if csi.is_tracked:
-            self._tracker = Tracker(
-                beam=channel_model.beam,
-                feeds=len(initial_rad),
-                variance=error_variance(csi),
-                memory_s=csi.memory_s,
-            )
+        self._estimator = None if csi.is_exact else Estimator(csi, channel_model, power_w, seed)
+
+        # The gateway's side. A learner takes the place of the true statistics.
+        beam = channel_model.beam
+        self._tracker = Tracker(beam, len(initial_rad), csi.memory_s) if csi.is_tracked else None
+        self._learner = Learner(beam, csi.memory_s) if csi.estimate == "learnt" else None
+        self._statistics = (
+            self._learner.statistics if self._learner else true_statistics(csi, power_w)
+        )
+        self._errors = _errors_of_one_report(self._statistics, terminals=len(beam))
 
     def state(self, time_s: float, true: ChannelSnapshot) -> LinkState:
         """The state of the slot that starts at `time_s`, given its `true` channel."""
         if isinstance(self.past_weather, FadeHistory):
             self.past_weather.add(time_s, true.fade)
-        measured_s = self._measured_s(time_s)
+        measured_s = self._csi.measured_s(time_s)
         if measured_s != self._newest_report_s:
-            self._receive(measured_s)
+            self._receive(measured_s, time_s)
 
         drift_rad = None
         if self._slot_phases.drifts or self._tracker:
             drift_rad = self._slot_phases.at(time_s) - self._known_phase_rad
         age_s = time_s - measured_s
-        drift_variance = math.radians(self._csi.phase_drift_deg) ** 2 * age_s
+        drift_variance = self._statistics.drift_rad2_per_s * age_s
         return LinkState(
             true=true,
             reported=self._reported,
@@ -165,20 +164,9 @@ class _Feedback:
             drift_rad=drift_rad,
         )
 
-    def _measured_s(self, time_s: float) -> float:
-        """When the newest report that has arrived by `time_s` was measured."""
-        latest_s = time_s - self._csi.delay_s
-        period_s = self._csi.period_s
-        if not period_s:
-            return latest_s
-        periods = math.floor(latest_s / period_s + REPORT_ROUNDING)
-        return min(periods * period_s, time_s)
-
-    def _receive(self, measured_s: float) -> None:
-        """Take in the report that was measured at `measured_s`."""
-        number = NO_REPORT
-        if self._estimator:
-            number = round((measured_s - self._first_report_s) * _MICROSECONDS_PER_S)
+    def _receive(self, measured_s: float, time_s: float) -> None:
+        """Take in the report that was measured at `measured_s`, and is first used at `time_s`."""
+        number = self._csi.report_number(time_s) if self._estimator else NO_REPORT
         fade = self.past_weather.at(measured_s)
         self._known_phase_rad = self._report_phases.at(measured_s)
         self._reported = ChannelSnapshot(
@@ -190,29 +178,30 @@ class _Feedback:
             phase_rad=self._known_phase_rad,
         )
         if self._tracker:
-            self._track(self._tracker, measured_s)
+            self._track(self._tracker, measured_s, age_s=time_s - measured_s)
         self._newest_report_s = measured_s
 
-    def _track(self, tracker: Tracker, measured_s: float) -> None:
+    def _track(self, tracker: Tracker, measured_s: float, age_s: float) -> None:
         """Replace the report that has just arrived by the estimate from all reports so far."""
         beam = self._channel_model.beam
         terminals = np.arange(len(beam))
         feeds = np.arange(len(self._known_phase_rad))
         # The tracker gets the rows with the feeds' phases in them, and must find those itself.
         rows = rotate_phases(self._reported.rows(terminals), beam, feeds, self._known_phase_rad)
-        estimate = tracker.update(measured_s, rows)
+        statistics = self._statistics
+        estimate = tracker.update(measured_s, rows, statistics.relative, statistics.additive)
+        if self._learner:
+            self._learner.learn(measured_s, age_s, rows, estimate.phase_rad)
+            self._statistics = statistics = self._learner.statistics
 
         self._reported = TrackedSnapshot.of(self._reported, estimate.rows)
         self._known_phase_rad = estimate.phase_rad
         self._errors = self._errors._replace(
-            coefficient=estimate.variance + power_ratio(self._csi.bias_db),
+            coefficient=statistics.relative / estimate.averaged + statistics.bias,
+            additive=statistics.additive / estimate.averaged,
             gain=estimate.gain_variance,
+            floor=statistics.floor,
         )
-
-
-def _is_late(csi: CsiSettings) -> bool:
-    """Whether a slot may use a report that was measured before it."""
-    return csi.delay_s > 0 or csi.period_s > 0
 
 
 def _past_weather(weather: Weather, csi: CsiSettings) -> Weather | FadeHistory:
@@ -221,18 +210,19 @@ def _past_weather(weather: Weather, csi: CsiSettings) -> Weather | FadeHistory:
     A copy of a pure fading model gives past fades again. Any other model might answer differently
     a second time, so its fades are remembered.
     """
-    if not _is_late(csi):
+    if not csi.is_late:
         return weather
     if weather.model is None or weather.model.tags.pure:
         return weather.copy()
     return FadeHistory(csi.period_s)
 
 
-def _errors_of_one_report(csi: CsiSettings, terminals: int) -> Errors:
+def _errors_of_one_report(statistics: Statistics, terminals: int) -> Errors:
     """The errors of a report that has just been measured, without tracking."""
     return Errors(
-        coefficient=np.full(terminals, error_variance(csi) + power_ratio(csi.bias_db)),
+        coefficient=np.full(terminals, statistics.relative + statistics.bias),
+        additive=np.full(terminals, statistics.additive),
         gain=np.zeros(terminals),
         drift=0.0,
-        floor=csi.floor,
+        floor=statistics.floor,
     )

@@ -1,15 +1,17 @@
 """The DVB-S2X ModCods, and the one rule by which an SINR selects one."""
 
 import csv
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from importlib.resources import files
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from beamcast.base.arrays import Floats, Ints
 from beamcast.base.kernels import inner_kernel, kernel
+from beamcast.channel.constellations import QPSK, families_of
 
 _BBHEADER_BITS = 80
 VL_SNR = "VL-SNR"  # the `standard` of the very-low-SNR ModCods
@@ -30,6 +32,11 @@ class ModCod:
     def frame_bits(self) -> int:
         return self.codewords * self.codeword_bits
 
+    @property
+    def constellation(self) -> str:
+        """Such as "16APSK". Spreading does not change it, so that of BPSK-S is "BPSK"."""
+        return self.name.split()[0].removesuffix("-S")
+
 
 def _load() -> tuple[ModCod, ...]:
     text = (files("beamcast.channel") / "data/dvbs2x_modcods.csv").read_text(encoding="utf-8")
@@ -47,6 +54,7 @@ def _load() -> tuple[ModCod, ...]:
 
 
 MODCODS = _load()
+CONSTELLATIONS = list(dict.fromkeys(modcod.constellation for modcod in MODCODS))
 OUTAGE = 0  # the ModCod index of a frame that no ModCod reaches
 _OUTAGE_MODCOD = ModCod(
     name="outage",
@@ -59,26 +67,40 @@ _OUTAGE_MODCOD = ModCod(
 
 
 class ModCodTable:
-    """The ModCods in use, by ModCod index: OUTAGE first, and then in order of rising threshold.
+    """The ModCods in use, by ModCod index: OUTAGE first, and then in order of rising efficiency.
 
-    An allowed ModCod is left out if another is at least as efficient and needs no more Es/N0.
+    A ModCod is *outdone* if another is at least as efficient and needs no more Es/N0. It is then
+    left out, unless an amplifier may distort the other one more.
 
     Attributes:
-        esn0_db: Each one's threshold, the least Es/N0 at which it decodes.
+        esn0_db: The least Es/N0 at which each one, or a better one, decodes.
         thresholds: The same as ratios.
+        own_thresholds: The ratio at which each one itself decodes.
         frame_bits: The data that a frame of each carries.
+        families: That of each one's constellation. An outage radiates as QPSK does.
         least_esn0_db: The threshold of the most robust ModCod.
     """
 
-    def __init__(self, names: Collection[str]) -> None:
-        allowed = [modcod for modcod in MODCODS if modcod.name in names]
-        self.modcods = [_OUTAGE_MODCOD]
-        for modcod in sorted(allowed, key=lambda m: (m.esn0_db, -m.spectral_efficiency)):
-            if modcod.spectral_efficiency > self.modcods[-1].spectral_efficiency:
-                self.modcods.append(modcod)
-        self.esn0_db: Floats = np.array([modcod.esn0_db for modcod in self.modcods])
+    def __init__(
+        self, names: Collection[str], implementation_db: Mapping[str, float], keep_outdone: bool
+    ) -> None:
+        """`implementation_db` raises the ideal thresholds of each constellation that it names."""
+        allowed = [
+            replace(modcod, esn0_db=modcod.esn0_db + implementation_db.get(modcod.constellation, 0))
+            for modcod in MODCODS
+            if modcod.name in names
+        ]
+        allowed.sort(key=lambda modcod: (modcod.spectral_efficiency, -modcod.esn0_db))
+        own_db = np.array([modcod.esn0_db for modcod in allowed])
+        least_db = np.minimum.accumulate(own_db[::-1])[::-1]
+        kept = keep_outdone | (own_db < np.append(least_db[1:], np.inf))
+
+        self.modcods = [_OUTAGE_MODCOD, *compress(allowed, kept)]
+        self.esn0_db: Floats = np.append(-np.inf, least_db[kept])
         self.thresholds: Floats = 10 ** (self.esn0_db / 10)
+        self.own_thresholds: Floats = np.append(0, 10 ** (own_db[kept] / 10))
         self.frame_bits: Ints = np.array([modcod.frame_bits for modcod in self.modcods])
+        self.families: Ints = np.append(QPSK, families_of(m.name for m in self.modcods[1:]))
         self.least_esn0_db = float(self.esn0_db[OUTAGE + 1])
 
     def select(self, sinr_db: ArrayLike) -> Ints:

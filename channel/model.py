@@ -1,6 +1,6 @@
 """What a model of the clear-sky channel over time offers, and the one that stands still.
 
-The others are in `series.py`, `passes.py` and `element_channels.py`.
+The others are in `series.py`, `passes.py`, `element_channels.py` and `polarisation.py`.
 """
 
 from abc import ABC, abstractmethod
@@ -67,6 +67,9 @@ class ChannelModel(ABC):
     def __init__(self, beam: Ints, feed_phase_rad: Floats) -> None:
         self.beam = beam
         self.feed_phase_rad = feed_phase_rad
+
+    def check_reaches(self, time_s: float) -> None:  # noqa: B027  (most models have no end)
+        """Refuse a slot that would start at `time_s`, if the model ends before that."""
 
     @abstractmethod
     def at(self, time_s: float) -> Instant:

@@ -1,5 +1,7 @@
 """How a terminal measures its channel, and what it sends back."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
@@ -12,25 +14,19 @@ from beamcast.channel.settings import CsiSettings, power_ratio
 _POOL_SIZE = 2**20
 
 
-def is_exact(csi: CsiSettings) -> bool:
-    """Whether a report gives the channel just as it was when it was measured."""
-    has_errors = csi.error_db is not None or csi.bias_db is not None
-    return not has_errors and csi.floor_db is None and csi.format == "exact"
+class Offsets(NamedTuple):
+    """Each is (terminals,)."""
 
-
-def error_variance(csi: CsiSettings) -> float:
-    """The relative variance that estimation and rounding give a coefficient, without the bias."""
-    variance = power_ratio(csi.error_db)
-    if csi.format == "annex-e4":
-        variance += annex_e4.ROUNDING_VARIANCE
-    return variance
+    error: Ints
+    noise: Ints
 
 
 class Estimator:
-    """ĥ = h·(1 + b)·(1 + e), and 0 for the feeds that a terminal does not measure.
+    """ĥ = h·(1 + b)·(1 + e) + n, and 0 for the feeds that a terminal does not measure.
 
-    The bias b and the error e are complex Gaussian. Only e is new in each report. A terminal that
-    measures phases against its own feed turns its whole row by the error in that feed's phase.
+    The bias b, the error e and the pilots' noise n are complex Gaussian. The last two are new in
+    each report. A terminal that measures phases against its own feed turns its whole row by the
+    error in that feed's phase.
 
     A report would need millions of normal deviates, of which few are ever read. So each terminal
     reads its errors from a random offset in one long pool, and gets a new offset for each report.
@@ -48,16 +44,21 @@ class Estimator:
             settings.phase_reference == "own-feed" and channel_model.has_own_feeds
         )
         self._is_annex_e4 = settings.format == "annex-e4"
-        self._error_pool = self._draw_pool(settings.error_db, "csi errors")
-        self._bias_pool = self._draw_pool(settings.bias_db, "csi biases")
+        self._error_pool = 1 + self._draw_pool(power_ratio(settings.error_db), "csi errors")
+        self._noise_pool = self._draw_pool(settings.pilot_noise(power_w), "pilot noise")
+        self._bias_pool = 1 + self._draw_pool(power_ratio(settings.bias_db), "csi biases")
         self._bias_offsets = self._draw_offsets(self._bias_pool, stream(seed, "csi bias offsets"))
 
-    def offsets(self, report: int) -> Ints:
-        """Where in the pool each terminal's errors start in one report, (terminals,)."""
-        return self._draw_offsets(self._error_pool, stream(self._seed, "csi report", report))
+    def offsets(self, report: int) -> Offsets:
+        """Where in the pools each terminal's errors start in one report."""
+        rng = stream(self._seed, "csi report", report)
+        return Offsets(
+            error=self._draw_offsets(self._error_pool, rng),
+            noise=self._draw_offsets(self._noise_pool, rng),
+        )
 
     def measure(
-        self, true: Matrix, terminals: Ints, offsets: Ints, gain: Floats, phase_rad: Floats
+        self, true: Matrix, terminals: Ints, offsets: Offsets, gain: Floats, phase_rad: Floats
     ) -> Matrix:
         """The rows that `terminals` report, (terminals, feeds).
 
@@ -68,10 +69,8 @@ class Estimator:
             gain: The factor by which its fade scales each row.
             phase_rad: The feeds' phases. `true` and the result leave them out, as `Channel` does.
         """
-        if self._is_annex_e4:
-            rows = np.empty(true.shape, complex)
-        else:
-            rows = np.empty(true.shape, np.result_type(true, self._error_pool, self._bias_pool))
+        dtype = np.result_type(true, self._error_pool, self._bias_pool, self._noise_pool)
+        rows = np.empty(true.shape, complex if self._is_annex_e4 else dtype)
         own_feed = self._beam[terminals] % self._feeds  # in range even without an own feed
         _measure(
             rows=rows,
@@ -81,7 +80,9 @@ class Estimator:
             gain=gain,
             least_power=self._least_power(true, own_feed),
             error_pool=self._error_pool,
-            error_offsets=offsets,
+            error_offsets=offsets.error,
+            noise_pool=self._noise_pool,
+            noise_offsets=offsets.noise,
             bias_pool=self._bias_pool,
             bias_offsets=self._bias_offsets,
             own_feed_reference=self._own_feed_reference,
@@ -98,12 +99,12 @@ class Estimator:
             least = np.maximum(least, annex_e4.least_reported_power(true, own_feed))
         return least
 
-    def _draw_pool(self, power_db: float | None, source: str) -> Matrix:
-        """Factors 1 + e, where e has the power `power_db`. If that is unset, one row of ones."""
-        if power_db is None:
-            return np.ones(self._feeds)
+    def _draw_pool(self, variance: float, source: str) -> Matrix:
+        """Complex Gaussian errors. If their variance is 0, one row of zeros."""
+        if not variance:
+            return np.zeros(self._feeds)
         parts = stream(self._seed, source).standard_normal(2 * (_POOL_SIZE + self._feeds))
-        return 1 + np.sqrt(power_ratio(power_db) / 2) * parts.view(complex)
+        return np.sqrt(variance / 2) * parts.view(complex)
 
     def _draw_offsets(self, pool: Matrix, rng: np.random.Generator) -> Ints:
         return rng.integers(len(pool) - self._feeds + 1, size=len(self._beam))
@@ -119,6 +120,8 @@ def _measure(
     least_power: Floats,
     error_pool: Matrix,
     error_offsets: Ints,
+    noise_pool: Matrix,
+    noise_offsets: Ints,
     bias_pool: Matrix,
     bias_offsets: Ints,
     own_feed_reference: bool,
@@ -129,10 +132,11 @@ def _measure(
         own = own_feed[i]
         least = least_power[i]
         errors = error_pool[error_offsets[terminal] :]
+        noise = noise_pool[noise_offsets[terminal] :]
         biases = bias_pool[bias_offsets[terminal] :]
         for j in range(len(true)):
             is_measured = (true[j].real ** 2 + true[j].imag ** 2 >= least) | (j == own)
-            rows[i, j] = gain[i] * true[j] * errors[j] * biases[j] if is_measured else 0
+            rows[i, j] = gain[i] * true[j] * errors[j] * biases[j] + noise[j] if is_measured else 0
 
         own_amplitude = abs(rows[i, own])
         if own_feed_reference and own_amplitude > 0:  # make the own feed's coefficient real

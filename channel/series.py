@@ -24,7 +24,6 @@ class SeriesModel(ChannelModel):
         self._cached_instant = lru_cache(4)(self._instant)
 
     def check_reaches(self, time_s: float) -> None:
-        """Refuse a slot that would start at `time_s`, if that is past the last matrix."""
         if time_s / self._step_s + STEP_ROUNDING >= len(self._matrices):
             raise BeamcastError(
                 f"channel.file's {len(self._matrices):,} matrices, of channel.step_s = "

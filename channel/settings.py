@@ -9,6 +9,9 @@ from beamcast.base.conditions import Given, Needs, ReplacedBy, While, WhileNot
 from beamcast.base.settings import Real, Settings, Whole
 from beamcast.channel.geometry import GEO_ALTITUDE_KM, LIGHT_KM_PER_S, Viewpoint
 
+REPORT_ROUNDING = 1e-9  # so that a report due exactly at a slot's start is not missed
+_MICROSECONDS_PER_S = 1e6
+
 _WITH_ORBIT = Needs("orbit.inclination_deg")
 _WITH_ARRAY = Needs("array.columns")
 _WITH_DISH = ReplacedBy("terminals.gt_db_per_k", "channel.file")
@@ -36,7 +39,7 @@ class SatelliteSettings(Settings):
         19.5, ge=0.1, le=300, description="Carrier frequency"
     )
     feed_power_w: Annotated[Real, ReplacedBy("eirp_dbw_per_mhz"), Given.COMMON_POWER] = Field(
-        90, ge=1e-30, le=1e9, description="Transmit power of each feed"
+        90, ge=1e-30, le=1e9, description="Of each feed; saturated, if amplifiers saturate"
     )
     eirp_dbw_per_mhz: Real | None = Field(
         None, ge=-100, le=150, description="EIRP density at the beams' peak; replaces the power"
@@ -107,6 +110,17 @@ class ArraySettings(Settings):
     @property
     def has_own_element(self) -> bool:
         return self.element_gain_dbi is not None or self.element_exponent is not None
+
+
+class PolarisationSettings(Settings):
+    """A second polarisation."""
+
+    plan: Literal["single", "alternate", "both"] = Field(
+        "single", description="One for all beams, one of two for each, or two for each"
+    )
+    isolation_db: Annotated[Real, WhileNot("plan", "single")] = Field(
+        25, ge=0, le=300, description="How much weaker a terminal hears the other polarisation"
+    )
 
 
 class PropagationSettings(Settings):
@@ -212,6 +226,9 @@ class CsiSettings(Settings):
     error_db: Real | None = Field(
         None, ge=-200, le=0, description="Power of the estimation error, relative to a coefficient"
     )
+    pilot_symbols: Whole | None = Field(
+        None, ge=1, le=10**12, description="Of each feed in a report; the fewer, the more noise"
+    )
     bias_db: Real | None = Field(
         None, ge=-200, le=0, description="The same, of an error that stays for a terminal and feed"
     )
@@ -227,8 +244,9 @@ class CsiSettings(Settings):
     format: Literal["exact", "annex-e4"] = Field(
         "exact", description="`annex-e4` reports at most 31 interferers, in steps of 0.1 dB, 0.35°"
     )
-    estimate: Annotated[Literal["latest", "tracked"], Needs("error_db")] = Field(
-        "latest", description="Use each terminal's latest report, or track its channel over many"
+    estimate: Annotated[Literal["latest", "tracked", "learnt"], Given.TRACKING] = Field(
+        "latest",
+        description="Use the latest report, track the channel over many, or also learn the errors",
     )
     memory_s: Annotated[Real, Needs("estimate")] = Field(
         5, gt=0, description="How long tracking averages a steady channel"
@@ -249,6 +267,40 @@ class CsiSettings(Settings):
         return 0.0 if self.floor_db is None else power_ratio(-self.floor_db)
 
     @property
+    def is_late(self) -> bool:
+        """Whether a slot may use a report that was measured before it."""
+        return self.delay_s > 0 or self.period_s > 0
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether each report has errors of its own."""
+        return self.error_db is not None or self.pilot_symbols is not None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a report gives the channel just as it was when it was measured."""
+        has_errors = self.is_noisy or self.bias_db is not None
+        return not has_errors and self.floor_db is None and self.format == "exact"
+
+    @property
     def is_tracked(self) -> bool:
-        """Whether the gateway averages reports. Without `error_db`, there is no point."""
-        return self.estimate == "tracked" and self.error_db is not None
+        """Whether the gateway averages reports. It does not if it knows that they are steady."""
+        if self.estimate == "learnt":
+            return self.is_late or not self.is_exact
+        return self.estimate == "tracked" and self.is_noisy
+
+    def pilot_noise(self, power_w: float) -> float:
+        """The variance that noise gives a coefficient h, whose pilots have an SNR of P·|h|²."""
+        return 0.0 if self.pilot_symbols is None else 1 / (power_w * self.pilot_symbols)
+
+    def measured_s(self, time_s: float) -> float:
+        """When the newest report that has arrived by `time_s` was measured."""
+        latest_s = time_s - self.delay_s
+        if not self.period_s:
+            return latest_s
+        periods = math.floor(latest_s / self.period_s + REPORT_ROUNDING)
+        return min(periods * self.period_s, time_s)
+
+    def report_number(self, time_s: float) -> int:
+        """Tells that report from all others. Random errors are drawn from it."""
+        return round((self.measured_s(time_s) - self.measured_s(0.0)) * _MICROSECONDS_PER_S)

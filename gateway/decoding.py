@@ -5,8 +5,9 @@
 
 import numpy as np
 
-from beamcast.base.arrays import Bools, Floats, Ints, Records
+from beamcast.base.arrays import Bools, Floats, Records
 from beamcast.base.kernels import inner_kernel, kernel
+from beamcast.channel.modcods import OUTAGE, select_modcod
 
 
 @inner_kernel
@@ -23,10 +24,27 @@ def decode_frame(members: Records, modcod: int, thresholds: Floats) -> None:
 
 
 @kernel
-def would_decode(sinr: Floats, modcod: Ints, thresholds: Floats) -> Bools:
-    """The rule for frames that ACM only supposes. Both arrays are (frames, beam indexes)."""
-    answers = np.empty(sinr.shape, np.bool_)
+def would_lose(sinr: Floats, backed_off: Floats, thresholds: Floats) -> Bools:
+    """The rule for frames that ACM only supposes, whose ModCods follow from `backed_off`.
+
+    Both are ratios, (frames, streams). An outage is not lost.
+    """
+    lost = np.empty(sinr.shape, np.bool_)
     for frame in range(sinr.shape[0]):
-        for beam in range(sinr.shape[1]):
-            answers[frame, beam] = decodes(sinr[frame, beam], modcod[frame, beam], thresholds)
-    return answers
+        for stream in range(sinr.shape[1]):
+            modcod = select_modcod(thresholds[stream], backed_off[frame, stream])
+            is_decoded = decodes(sinr[frame, stream], modcod, thresholds[stream])
+            lost[frame, stream] = modcod != OUTAGE and not is_decoded
+    return lost
+
+
+@kernel
+def first_failing(sinr: Floats, thresholds: Floats) -> Floats:
+    """The lowest threshold above each SINR, (frames, streams). It is infinite if there is none."""
+    failing = np.full(sinr.shape, np.inf)
+    for frame in range(sinr.shape[0]):
+        for stream in range(sinr.shape[1]):
+            modcod = select_modcod(thresholds[stream], sinr[frame, stream]) + 1
+            if modcod < thresholds.shape[1]:
+                failing[frame, stream] = thresholds[stream, modcod]
+    return failing

@@ -7,6 +7,7 @@ from beamcast.gateway.precoding import Precoding
 from beamcast.gateway.scheduling import Scheduling
 from beamcast.gateway.sender import Sender
 from beamcast.gateway.slot import PrecodedSlot, SentSlot
+from beamcast.gateway.thresholds import as_sent
 from beamcast.scheduler.decision import Decision
 from beamcast.scheduler.view import View
 
@@ -51,9 +52,10 @@ class Engine:
     def _send(self, slot: PrecodedSlot) -> Iterator[None]:
         self.on_air = slot
         sent = yield from self.sender.send(slot)  # which yields after each frame but the last
-        self.on_air = sent
         self.scheduling.learn(sent, margins_are_per_terminal=self.acm.is_per_terminal)
         self.acm.update_outer_loop(sent, time_s=slot.scheduled.end_frame * self.frame_s)
+        sent = as_sent(sent, self.acm.table)  # only now: the two above go by the reference SINRs
+        self.on_air = sent
         for listener in self.listeners:
             listener(sent)
         yield

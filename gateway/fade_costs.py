@@ -14,17 +14,19 @@ _SUDDEN_SPREADS = 0.5
 _SUDDEN_DEVIATIONS = 2
 
 
-def fade_cost_db(slot: PrecodedSlot) -> Floats:
+def fade_cost_db(slot: PrecodedSlot, snr_error_db: Floats) -> Floats:
     """The SINR that each member has lost to the change in its SNR since its report, (members,).
 
     Interference and distortion fade along with the signal, so a fade acts as more thermal noise.
+    The members measure their present SNR with `snr_error_db`.
     """
     true = slot.scheduled.link.true
     reported = slot.scheduled.link.reported
     members = slot.streams.members
-    if true.fade.version == reported.fade.version and true.path_step == reported.path_step:
+    is_steady = true.fade.version == reported.fade.version and true.path_step == reported.path_step
+    if is_steady and not snr_error_db.any():
         return np.zeros(len(members))
-    faded_noise = 10 ** ((true.loss_db(members) - reported.loss_db(members)) / 10)
+    faded_noise = 10 ** ((true.loss_db(members) - reported.loss_db(members) - snr_error_db) / 10)
     distortion = slot.estimated.noise - THERMAL_NOISE
     interference = slot.estimated.crosstalk.sum(axis=1) + distortion
     return decibels((faded_noise + interference) / (THERMAL_NOISE + interference))

@@ -7,20 +7,34 @@ import numpy as np
 from beamcast.base.arrays import Floats, Ints, Matrix, read_only
 from beamcast.base.plugin import Plugin
 from beamcast.channel.budget import rotate_phases
+from beamcast.gateway.member_channels import MemberChannels, mean_channels, only_feeds
 from beamcast.gateway.payloads.payload import Payload
 from beamcast.gateway.precoders.problem import MeanPrecoder, PrecodingProblem
-from beamcast.gateway.sinr import MemberChannels, mean_channels, only_feeds
 
 
 def needs_only_means(precoder: Plugin, payload: Payload) -> bool:
     """Whether W follows from the clusters' mean channels alone, by `precoders_from_means`."""
     method = getattr(type(precoder.target), "precode", None)
-    return method is MeanPrecoder.precode and payload.gateways is None
+    shares_csi = payload.groups is not None and payload.groups.share_csi
+    return method is MeanPrecoder.precode and not shares_csi
 
 
-def precoders_from_means(precoder: Plugin, payload: Payload, means: Matrix, feeds: Ints) -> Matrix:
+def precoders_from_means(
+    precoder: Plugin, payload: Payload, means: Matrix, feeds: Ints, beams: Ints
+) -> Matrix:
     """A stack of W, (slots, feeds, streams), from means of (slots, streams, all feeds)."""
-    precoders = precoder.target.from_means(only_feeds(means, feeds), payload.power_w)
+    solve = precoder.target.from_means
+    if payload.groups is None:
+        return payload.limit_power(solve(only_feeds(means, feeds), payload.power_w), feeds)
+
+    group_of_row = payload.groups.of_feed[feeds]
+    group_of_stream = payload.groups.of_feed[payload.own_feed[beams]]
+    precoders = np.zeros((len(means), len(feeds), len(beams)), np.result_type(means, float))
+    for group in np.unique(group_of_stream):
+        rows = np.flatnonzero(group_of_row == group)
+        columns = np.flatnonzero(group_of_stream == group)
+        block = solve(means.take(columns, axis=1).take(feeds[rows], axis=2), payload.power_w)
+        precoders[:, rows[:, None], columns] = block
     return payload.limit_power(precoders, feeds)
 
 
@@ -44,7 +58,7 @@ def call_precoder(
     feeds = channels.feeds
     means = mean_channels(channels.table, channels.rows, channels.bounds)
     if needs_only_means(precoder, payload):
-        return precoders_from_means(precoder, payload, means[None], feeds)[0]
+        return precoders_from_means(precoder, payload, means[None], feeds, beams)[0]
 
     rows = channels.matrix()
     means = only_feeds(means, feeds)
@@ -74,10 +88,10 @@ def call_precoder(
         power_is_limit=payload.power_is_limit,
         may_carry=payload.may_carry(feeds, beams),
     )
-    if payload.gateways is None or payload.gateways.share_csi:
+    if payload.groups is None or payload.groups.share_csi:
         matrix = _ask(precoder, problem)
     else:
-        matrix = _ask_each_gateway(precoder, problem)
+        matrix = _ask_each_group(precoder, problem)
 
     may_scale_up = not (precoder.tags.sets_power and payload.power_is_limit)
     matrix = _avoid_overflow(matrix, may_scale_up)
@@ -98,8 +112,8 @@ def _avoid_overflow(matrix: Matrix, may_scale_up: bool) -> Matrix:
     return matrix / max(peak / len(matrix), 1)
 
 
-def _ask_each_gateway(precoder: Plugin, problem: PrecodingProblem) -> Matrix:
-    """W from gateways that each know only their own beams' members, over their own feeds."""
+def _ask_each_group(precoder: Plugin, problem: PrecodingProblem) -> Matrix:
+    """W from groups that each know only their own beams' members, over their own feeds."""
     blocks = [_ask(precoder, problem.part(rows, columns)) for rows, columns in problem.gateways]
     streams, feeds = problem.mean_channels.shape
     matrix = np.zeros((feeds, streams), np.result_type(*blocks, float))
@@ -124,7 +138,7 @@ def _ask(precoder: Plugin, problem: PrecodingProblem) -> Matrix:
         )
     if problem.may_carry is not None and matrix[~problem.may_carry].any():
         raise precoder.fault(
-            "sent a beam over another gateway's feed. Return 0 wherever problem.may_carry is "
-            "false, or set gateways.shared_csi = false."
+            "sent a beam over another gateway's feed, or another polarisation's. Return 0 wherever "
+            "problem.may_carry is false, or set gateways.shared_csi = false."
         )
     return matrix

@@ -6,9 +6,10 @@ import numpy as np
 
 from beamcast.base.arrays import Ints, Matrix
 from beamcast.base.plugin import Plugin
+from beamcast.gateway.member_channels import MemberChannels
 from beamcast.gateway.payloads.payload import Payload, Radiated
 from beamcast.gateway.precoder_call import call_precoder
-from beamcast.gateway.sinr import MemberChannels, Reception, receive
+from beamcast.gateway.sinr import Reception, receive
 from beamcast.gateway.slot import PrecodedSlot, ScheduledSlot, Streams
 from beamcast.gateway.uncertainty import uncertainty
 
@@ -53,7 +54,7 @@ class Precoding:
                     precoder=radiated.precoders[0],
                     bounds=bounds,
                     interferes=payload.interferers(beams),
-                    errors=link.errors.of(members),
+                    errors=link.errors.of(members, payload.power_w),
                     noise=estimated.noise,
                 )
         return PrecodedSlot(
@@ -66,6 +67,7 @@ class Precoding:
             true=true,
             estimated=estimated,
             uncertainty=likely_error,
+            effects=radiated.effects_in(0),
         )
 
     def _precoder_for(
@@ -119,8 +121,7 @@ def _drifted(radiated: Radiated, slot: ScheduledSlot, feeds: Ints) -> Radiated:
     """The feeds' phases have moved since the gateway last learnt them, and that turns W's rows."""
     if slot.link.drift_rad is None:
         return radiated
-    turn = np.exp(-1j * slot.link.drift_rad[feeds, None])
-    return radiated._replace(precoders=radiated.precoders * turn)
+    return radiated.turned(np.exp(-1j * slot.link.drift_rad[feeds]))
 
 
 def _silence(slot: ScheduledSlot, streams: Streams, payload: Payload, feeds: Ints) -> PrecodedSlot:

@@ -1,5 +1,7 @@
-"""Settings of precoding, hopping, ACM, traffic, and the run's length and record."""
+"""Settings of precoding, amplifiers, hopping, ACM, traffic, and the run's length and record."""
 
+import numbers
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -7,15 +9,23 @@ from pydantic import Field, field_validator, model_validator
 from beamcast.base.conditions import PLUG_IN, Given, Needs, While, WhileNot
 from beamcast.base.errors import listed, suggest
 from beamcast.base.settings import Real, Settings, Whole
-from beamcast.channel.modcods import MODCODS, VL_SNR
+from beamcast.channel.modcods import CONSTELLATIONS, MODCODS, VL_SNR, ModCodTable
 from beamcast.gateway.precoders import PRECODERS
 
 LARGEST_PACKET_BYTES = 65_527  # GSE's 16-bit total length also counts the protocol type and label
+_MOST_IMPLEMENTATION_DB = 30
 
 WITH_HOPPING = Needs("hopping.lit_beams")
 WITH_DRAWN_PACKETS = While("traffic.model", "poisson", "cbr", "on-off", PLUG_IN)
 _WITH_PACKETS = WhileNot("traffic.model", "full-buffer")
 _WITH_BURSTS = While("traffic.model", "on-off")
+
+
+def _implementation_loss_db(value: Any) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not 0 <= float(value) <= _MOST_IMPLEMENTATION_DB:
+        raise ValueError(f"should be from 0 to {_MOST_IMPLEMENTATION_DB} dB, not {value!r}")
+    return float(value)
 
 
 class PrecodingSettings(Settings):
@@ -35,6 +45,14 @@ class PrecodingSettings(Settings):
         9, description="Frames in a slot, which has one precoder and one cluster a beam"
     )
     options: dict[str, Any] = Field({}, description="The precoder's own settings")
+
+
+class AmplifierSettings(Settings):
+    """The amplifier on each feed, or on each element of an array."""
+
+    backoff_db: Annotated[Real, WhileNot("model", "linear")] = Field(
+        3, ge=-10, le=60, description="The input back-off of a feed at full power"
+    )
 
 
 class GatewaySettings(Settings):
@@ -79,11 +97,35 @@ class AcmSettings(Settings):
     step_db: Annotated[Real, Needs("target_loss"), While("loop", "beam")] = Field(
         0.2, gt=0, le=10, description="How far a lost slot raises a beam's margin"
     )
+    feedback_error_db: Annotated[Real, Given.FEEDBACK] = Field(
+        0,
+        ge=0,
+        le=10,
+        description="RMS error of each SINR and SNR that the outer loop and policies are given",
+    )
     modcods: tuple[str, ...] = Field(
         ("S2X",),
         min_length=1,
         description="A list of `S2X` (67), `S2`, `VL-SNR` (5) or ModCods' names",
     )
+
+    implementation_db: Any = Field(
+        0,
+        description="What a real modem needs above the ideal thresholds: one number, or a table "
+        "by constellation, such as `{QPSK = 0.25, 8PSK = 0.35}`",
+    )
+
+    @field_validator("implementation_db")
+    @classmethod
+    def _check_losses(cls, value: Any) -> float | dict[str, float]:
+        if not isinstance(value, Mapping):
+            return _implementation_loss_db(value)
+        losses_db = {}
+        for name, loss_db in value.items():
+            if str(name).upper() not in CONSTELLATIONS:
+                raise ValueError(f"has no constellation {name!r}. {suggest(name, CONSTELLATIONS)}")
+            losses_db[str(name).upper()] = _implementation_loss_db(loss_db)
+        return losses_db
 
     @field_validator("modcods", mode="before")
     @classmethod
@@ -112,6 +154,13 @@ class AcmSettings(Settings):
         """The names of the ModCods in use."""
         named = {*self.modcods, *["S2"] * ("S2X" in self.modcods)}
         return {m.name for m in MODCODS if {m.name, m.standard} & named}
+
+    def table(self, keep_outdone: bool = False) -> ModCodTable:
+        """The ModCods in use, with the thresholds of a real modem."""
+        loss_db = self.implementation_db
+        if not isinstance(loss_db, dict):
+            loss_db = dict.fromkeys(CONSTELLATIONS, loss_db)
+        return ModCodTable(self.allowed, implementation_db=loss_db, keep_outdone=keep_outdone)
 
 
 class ClassSettings(Settings):

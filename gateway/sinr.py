@@ -10,35 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.base.arrays import Floats, Ints, Matrix
-from beamcast.base.kernels import inner_kernel, kernel, summing_kernel
-from beamcast.channel.csi import ChannelSnapshot
+from beamcast.base.arrays import Floats, Matrix
+from beamcast.base.kernels import kernel, summing_kernel
+from beamcast.gateway.member_channels import MemberChannels, copy_channels
+from beamcast.gateway.payloads.distortion import Distortion
 from beamcast.gateway.sparse import PADDING, SPARSE_BELOW, add_rows, nonzero_terms
 
 THERMAL_NOISE = 1.0
-
-
-class MemberChannels(NamedTuple):
-    """The channels of one slot's members, or of several slots' end to end.
-
-    Member i's channel is `table[rows[i], feeds]`. Each cluster's members lie between two `bounds`.
-    """
-
-    table: Matrix
-    rows: Ints
-    bounds: Ints
-    feeds: Ints
-
-    @classmethod
-    def of(
-        cls, snapshot: ChannelSnapshot, members: Ints, bounds: Ints, feeds: Ints
-    ) -> "MemberChannels":
-        table, rows = snapshot.lookup(members)
-        return cls(table, rows, bounds, feeds)
-
-    def matrix(self) -> Matrix:
-        """A copy of them, (members, feeds)."""
-        return only_feeds(self.table.take(self.rows, axis=0), self.feeds)
 
 
 class Reception(NamedTuple):
@@ -48,24 +26,6 @@ class Reception(NamedTuple):
     wanted: Floats  # (members,): the power of its own stream
     crosstalk: Floats  # (members, streams): that of each stream that disturbs it, and else 0
     noise: Floats  # (members,): N
-
-
-def only_feeds(matrix: Matrix, feeds: Ints) -> Matrix:
-    """The columns of the feeds in use. If those are all the feeds, it is the matrix itself."""
-    return matrix.take(feeds, axis=-1) if len(feeds) < matrix.shape[-1] else matrix
-
-
-@kernel
-def mean_channels(table: Matrix, rows: Ints, bounds: Ints) -> Matrix:
-    """Each cluster's mean channel over all feeds, (clusters, feeds). These are the rows of M."""
-    means = np.zeros((len(bounds) - 1, table.shape[1]), table.dtype)
-    for cluster in range(len(means)):
-        share = 1 / (bounds[cluster + 1] - bounds[cluster])
-        for i in range(bounds[cluster], bounds[cluster + 1]):
-            row = rows[i]
-            for j in range(table.shape[1]):
-                means[cluster, j] += share * table[row, j]
-    return means
 
 
 @kernel
@@ -81,7 +41,7 @@ def receive(
     precoders: Matrix,
     power_w: float,
     interferes: Floats,
-    distortion: Floats | None = None,
+    distortion: Distortion | None = None,
 ) -> Reception:
     """What the members of a stack of slots receive. Only `batching/` passes more than one slot.
 
@@ -91,13 +51,11 @@ def receive(
         precoders: Each slot's W as it is radiated, (slots, feeds, streams).
         power_w: P.
         interferes: (streams, streams): 1 where the column's stream disturbs the row's members.
-        distortion: As in `Radiated`.
+        distortion: None if the amplifiers are linear.
     """
     noise = np.full(len(channels.rows), THERMAL_NOISE)
     if distortion is not None:
-        of_cluster = distortion.mT.reshape(-1, len(channels.feeds))
-        of_member = of_cluster.repeat(np.diff(channels.bounds), axis=0)
-        noise += power_w * np.vecdot(np.abs(channels.matrix()) ** 2, of_member)
+        noise += power_w * distortion.heard(channels)
     if channels.table.dtype.kind == "c":
         precoders = precoders.astype(complex, copy=False)
     else:
@@ -134,7 +92,7 @@ def _receive(
     for slot in range(len(precoders)):
         first = bounds[slot * streams]
         members = bounds[(slot + 1) * streams] - first
-        _copy_channels(table, rows[first : first + members], feeds, slot_channels)
+        copy_channels(table, rows[first : first + members], feeds, slot_channels)
         _multiply(slot_channels[:members], precoders[slot], fields[:members])
         if is_complex:
             for i in range(members):
@@ -147,17 +105,6 @@ def _receive(
                 interference = _to_powers(crosstalk[i], interferes[stream], power_w)
                 sinr[first + i] = wanted[i] / (noise[first + i] + interference)
     return sinr, wanted[:members], crosstalk[:members]
-
-
-@inner_kernel
-def _copy_channels(table: Matrix, rows: Ints, feeds: Ints, target: Matrix) -> None:
-    for i, row in enumerate(rows):
-        if len(feeds) == table.shape[1]:  # this loop vectorises
-            for j in range(len(feeds)):
-                target[i, j] = table[row, j]
-        else:
-            for j in range(len(feeds)):
-                target[i, j] = table[row, np.uint64(feeds[j])]
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 
 from beamcast.base.arrays import Bools, Floats, Ints, Matrix, Records
 from beamcast.channel.link import LinkState
+from beamcast.gateway.payloads.amplifiers import FamilyEffects
 from beamcast.gateway.payloads.payload import Payload
 from beamcast.gateway.sinr import Reception
 from beamcast.gateway.traffic.injection import NO_FATES, Fates
@@ -68,6 +69,8 @@ class PrecodedSlot(NamedTuple):
             knows that exactly, this is the same object as `true`.
         uncertainty: How far apart the two are likely to be. None unless ACM needs it, and they can
             differ.
+        effects: None unless the amplifiers saturate. The SINRs and powers are then those of one
+            reference constellation, until `thresholds.as_sent` has converted them.
     """
 
     scheduled: ScheduledSlot
@@ -79,6 +82,7 @@ class PrecodedSlot(NamedTuple):
     true: Reception
     estimated: Reception
     uncertainty: Uncertainty | None = None
+    effects: FamilyEffects | None = None
 
 
 class Outcome(NamedTuple):

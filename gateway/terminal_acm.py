@@ -2,7 +2,7 @@
 
 The *shortfall* is the estimated SINR less the true one, in dB, and the *spread* is its standard
 deviation. `uncertainty.py` predicts both from the precoder and the errors of the CSI. Each terminal
-feeds back its true SINR and SNR. From those the gateway learns what the prediction leaves out:
+feeds back its SINR and SNR. From those the gateway learns what the prediction leaves out:
 
     fade_costs.py         For each beam, the mean and variance of what fading has cost.
     terminal_offsets.py   For each terminal, the mean of the rest, such as feeds under the floor.
@@ -17,7 +17,9 @@ import numpy as np
 
 from beamcast.base.arrays import Floats, Ints
 from beamcast.channel.budget import decibels
-from beamcast.gateway.acm import HIGHEST_MARGIN_DB, Acm
+from beamcast.channel.modcods import ModCodTable
+from beamcast.gateway.acm import HIGHEST_MARGIN_DB, Acm, FeedbackLink
+from beamcast.gateway.decoding import first_failing
 from beamcast.gateway.fade_costs import FadeCosts, fade_cost_db
 from beamcast.gateway.frame_record import IDLE
 from beamcast.gateway.outer_loop import OuterLoop
@@ -71,15 +73,21 @@ class TerminalAcm(Acm):
 
     is_per_terminal = True
 
-    def __init__(self, settings: AcmSettings, terminals: int, beams: int, delay_s: float) -> None:
-        super().__init__(settings)
+    def __init__(
+        self,
+        settings: AcmSettings,
+        table: ModCodTable,
+        terminals: int,
+        beams: int,
+        link: FeedbackLink,
+    ) -> None:
+        super().__init__(table, beams)
         assert settings.target_loss
         self._loop = OuterLoop(settings.target_loss)
         self._offsets = TerminalOffsets(terminals, start_db=settings.margin_db)
         self._fades = FadeCosts(beams)
-        self._delay_s = delay_s
+        self._link = link
         self._in_flight: deque[_Feedback] = deque()
-        self._next_threshold_db = np.append(self.table.esn0_db[1:], np.inf)  # above each ModCod
 
     def margins(self, slot: PrecodedSlot) -> Floats:
         predicted = self._predict(slot)
@@ -91,7 +99,7 @@ class TerminalAcm(Acm):
 
     def update_outer_loop(self, sent: SentSlot, time_s: float) -> None:
         if len(sent.margins):
-            self._send_feedback(sent, due_s=time_s + self._delay_s)
+            self._send_feedback(sent, due_s=time_s + self._link.delay_s)
         while self._in_flight and self._in_flight[0].due_s <= time_s:
             self._learn(self._in_flight.popleft())
 
@@ -120,9 +128,11 @@ class TerminalAcm(Acm):
     def _send_feedback(self, sent: SentSlot, due_s: float) -> None:
         slot = sent.precoded
         predicted = self._predicted
-        cost_db = fade_cost_db(slot)
+        members = len(slot.streams.members)
+        sinr_error_db = self._link.errors_db(members)
+        cost_db = fade_cost_db(slot, snr_error_db=self._link.errors_db(members))
         excess_db = cost_db - predicted.fade_cost_db
-        needed_z, frame_weight = self._needed_z(sent)
+        needed_z, frame_weight = self._needed_z(sent, sinr_error_db)
 
         # Where a beam's fade is sudden twice in a row, z is not to blame. The beam's frames are
         # left out of this slot's feedback, and of the slot's before if that is still in flight.
@@ -134,7 +144,7 @@ class TerminalAcm(Acm):
         limit_db = np.maximum(_FADE_LIMIT_SPREADS * predicted.spread_db, _FADE_LIMIT_DB)
         feedback = _Feedback(
             due_s=due_s,
-            residuals=_residuals(slot, predicted, cost_db),
+            residuals=_residuals(slot, predicted, cost_db, sinr_error_db),
             streams=slot.streams,
             fade_cost_db=predicted.fade_cost_db + excess_db.clip(-limit_db, limit_db),
             z=self._loop.z,
@@ -143,12 +153,12 @@ class TerminalAcm(Acm):
         )
         self._in_flight.append(feedback)
 
-    def _needed_z(self, sent: SentSlot) -> tuple[Floats, Floats]:
+    def _needed_z(self, sent: SentSlot, sinr_error_db: Floats) -> tuple[Floats, Floats]:
         """The z that each frame needed, and the frame's weight. Both are (frames, beam indexes).
 
         A frame is lost if its estimate less its margin reaches `failing_db`, the lowest threshold
-        above its true SINR. The needed z is where the two are equal. The spread used is that of the
-        member with the lowest estimate less margin.
+        above its measured SINR. The needed z is where the two are equal. The spread used is that of
+        the member with the lowest estimate less margin.
 
         A frame weighs less while the offset's variance makes up most of that spread, since the
         terminal's first feedback will remove it. Squaring that weight is a heuristic.
@@ -160,7 +170,8 @@ class TerminalAcm(Acm):
         spread_db = predicted.spread_db[weakest]
 
         records = sent.records[:, beam_index]
-        failing_db = self._next_threshold_db[self.table.select(records["in_frame_sinr_db"])]
+        sinr = 10 ** ((records["in_frame_sinr_db"] + sinr_error_db[weakest]) / 10)
+        failing_db = decibels(first_failing(sinr, self.thresholds(sent.precoded)))
         missing_margin_db = records["in_frame_estimate_db"] - records["margin_db"] - failing_db
         needed_z = np.zeros(sent.records.shape)
         needed_z[:, beam_index] = self._loop.z + missing_margin_db / spread_db
@@ -178,9 +189,11 @@ class TerminalAcm(Acm):
         self._loop.update(time_s, feedback.needed_z, feedback.frame_weight, feedback.z)
 
 
-def _residuals(slot: PrecodedSlot, predicted: _Prediction, cost_db: Floats) -> _Residuals:
+def _residuals(
+    slot: PrecodedSlot, predicted: _Prediction, cost_db: Floats, sinr_error_db: Floats
+) -> _Residuals:
     with np.errstate(invalid="ignore"):  # a member may receive nothing of its stream
-        shortfall_db = decibels(slot.estimated.sinr) - decibels(slot.true.sinr)
+        shortfall_db = decibels(slot.estimated.sinr) - decibels(slot.true.sinr) - sinr_error_db
     residual_db = shortfall_db - cost_db - predicted.csi_mean_db
     usable = np.isfinite(residual_db) & (slot.true.sinr >= _LEAST_SINR)
     usable &= np.abs(cost_db) <= _MOST_FADE_COST_DB

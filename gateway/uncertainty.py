@@ -38,6 +38,8 @@ class _FeedSums(NamedTuple):
 
     coefficient_sensitivity: float  # Σ |h_j·G_j|²
     phase_sensitivity: float  # Σ Im(h_j·G_j)²
+    reported_sensitivity: float  # Σ |G_j|² over the feeds that are reported
+    reported_interfering_power: float  # Σ_l |W_jl|², over those feeds
     unreported_sensitivity: float  # Σ |G_j|² over the feeds that are not reported
     strongest_power: float  # the highest |h_j|²
     # The member's interference and signal, if the feeds added in power and not in amplitude:
@@ -60,7 +62,7 @@ def uncertainty(
         precoder: W, (feeds, streams).
         bounds: (streams + 1,): stream s is for the members from `bounds[s]` to `bounds[s + 1]`.
         interferes: (streams, streams): 1 where the column's stream disturbs the row's members.
-        errors: The variances of the errors in these members' CSI.
+        errors: The variances of the errors in these members' CSI, in the units of `channels`.
         noise: Each member's noise, with the amplifiers' distortion.
     """
     stream = np.repeat(np.arange(len(interferes)), np.diff(bounds))
@@ -127,9 +129,11 @@ def _moments(
         signal_change = abs(1 - sums.incoherent_signal * abs(per_wanted) ** 2)
         drift_loss = errors.drift * (interference_change * per_disturbance + signal_change)
         coefficient_loss = errors.coefficient[i] * sums.incoherent_interference * per_disturbance
-        mean[i] = np.log1p(drift_loss + coefficient_loss)
+        additive_loss = errors.additive[i] * sums.reported_interfering_power * per_disturbance
+        mean[i] = np.log1p(drift_loss + coefficient_loss + additive_loss)
         variance[i] = (
             2 * errors.coefficient[i] * sums.coefficient_sensitivity
+            + 2 * errors.additive[i] * sums.reported_sensitivity
             + 4 * errors.drift * sums.phase_sensitivity
             + 4 * errors.gain[i] * per_disturbance**2
             + 2 * _UNDER_FLOOR * errors.floor * sums.strongest_power * sums.unreported_sensitivity
@@ -151,6 +155,8 @@ def _sum_over_feeds(
     """For one member. The arrays are (feeds,), and the last two arguments are 1/a_b and 1/D."""
     coefficient_sensitivity = 0.0
     phase_sensitivity = 0.0
+    reported_sensitivity = 0.0
+    reported_interfering_power = 0.0
     unreported_sensitivity = 0.0
     strongest_power = 0.0
     incoherent_interference = 0.0
@@ -161,6 +167,8 @@ def _sum_over_feeds(
         power = h.real**2 + h.imag**2
         coefficient_sensitivity += power * squared_gradient
         phase_sensitivity += (h * gradient).imag ** 2
+        reported_sensitivity += (power > 0) * squared_gradient
+        reported_interfering_power += (power > 0) * interfering_power[j]
         unreported_sensitivity += (power == 0) * squared_gradient
         strongest_power = max(strongest_power, power)
         incoherent_interference += power * interfering_power[j]
@@ -168,6 +176,8 @@ def _sum_over_feeds(
     return _FeedSums(
         coefficient_sensitivity=coefficient_sensitivity,
         phase_sensitivity=phase_sensitivity,
+        reported_sensitivity=reported_sensitivity,
+        reported_interfering_power=reported_interfering_power,
         unreported_sensitivity=unreported_sensitivity,
         strongest_power=strongest_power,
         incoherent_interference=incoherent_interference,

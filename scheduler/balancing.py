@@ -1,4 +1,4 @@
-"""Give terminals to beams other than their strongest, to even out the beams' load.
+"""Give terminals to other beams than their strongest, or other polarisations, to even out load.
 
 A terminal's load on a beam is the airtime that it needs there, in proportion to
 demand / log(1 + SNR). From the largest demand down, each terminal moves to the beam that most
@@ -26,8 +26,36 @@ def balanced(
     airtime = demand_bps[terminal] / np.log1p(snr)
 
     beam = channel.beam.copy()
+    _move(beam, channel.matrix.shape[1], demand_bps, options=(terminal, option, airtime))
+    matrix = reference_to_own_feed(channel.matrix, beam) if own_feed_reference else channel.matrix
+    return replace(channel, matrix=matrix, beam=beam)
+
+
+def shared_between_polarisations(channel: Channel, demand_bps: Floats, power_w: float) -> Ints:
+    """Each terminal's beam, where each of the channel's S beams has a twin, S further on.
+
+    A beam's terminals are dealt to the twins in turn, and then moved to even out their load.
+    """
+    spots = channel.matrix.shape[1]
+    by_spot = np.argsort(channel.beam, kind="stable")
+    sorted_spots = channel.beam[by_spot]
+    place_in_spot = np.arange(len(by_spot)) - sorted_spots.searchsorted(sorted_spots)
+    beam = channel.beam.copy()
+    beam[by_spot[(place_in_spot % 2 == 1) & (sorted_spots >= 0)]] += spots
+
+    gain = channel.own_gain()
+    terminal = np.flatnonzero(gain > 0).repeat(2)
+    option = channel.beam[terminal] + spots * (np.arange(len(terminal)) % 2)
+    airtime = demand_bps[terminal] / np.log1p(power_w * gain[terminal])
+    _move(beam, 2 * spots, demand_bps, options=(terminal, option, airtime))
+    return beam
+
+
+def _move(beam: Ints, beams: int, demand_bps: Floats, options: tuple[Ints, Ints, Floats]) -> None:
+    """Change each terminal's `beam`. The options are those of `_options`, with their airtime."""
+    terminal, option, airtime = options
     is_taken = option == beam[terminal]
-    load = np.bincount(option[is_taken], airtime[is_taken], minlength=channel.matrix.shape[1])
+    load = np.bincount(option[is_taken], airtime[is_taken], minlength=beams)
     largest_first = np.argsort(-demand_bps, kind="stable")
     _even_out(
         beam=beam,
@@ -37,8 +65,6 @@ def balanced(
         option=option.copy(),
         airtime=airtime,
     )
-    matrix = reference_to_own_feed(channel.matrix, beam) if own_feed_reference else channel.matrix
-    return replace(channel, matrix=matrix, beam=beam)
 
 
 def _options(channel: Channel, within_db: float) -> tuple[Ints, Ints]:

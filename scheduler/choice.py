@@ -24,7 +24,8 @@ class Choice:
             one beam are its cluster for this slot.
         weights: For each of `view.beams`, what its cluster's rate is worth to the precoder.
         power_w: For each of `view.beams`, under PAC the power of its own feed in this slot, and
-            under SPC that of its stream, over all feeds.
+            under SPC that of its stream, over all feeds. A saturating amplifier is driven as a
+            linear one would be, and radiates what its curve makes of that.
     """
 
     clusters: ArrayLike | None = None

@@ -14,6 +14,7 @@ _ROUNDING = 1 + 1e-9
 class PowerBudget(ABC):
     beam_power_w: Floats  # (beams,): what each beam has, unless a policy sets another power
     is_pooled: bool  # whether power may move between beams, as under SPC
+    polarisation: Ints  # (beams,). No power moves from one to the other
 
     @abstractmethod
     def check(self, asked_w: Floats, beams: Ints, lit: Bools, slot: int) -> None:
@@ -22,21 +23,26 @@ class PowerBudget(ABC):
         A beam that is not `lit` neither spends power nor lends it.
         """
 
+    def _in_polarisation(self, polarisation: int) -> str:
+        return f" in polarisation {polarisation}" if self.polarisation.any() else ""
+
 
 @dataclass(frozen=True, kw_only=True)
 class FeedBudget(PowerBudget):
     """Each beam has an amplifier. Under SPC, the beams of one gateway pool their power."""
 
-    gateway: Ints | None  # (beams,); None if there is only one
+    gateway: Ints  # (beams,)
 
     def check(self, asked_w: Floats, beams: Ints, lit: Bools, slot: int) -> None:
         asked_w = asked_w * lit
         rated_w = self.beam_power_w[beams] * lit
         if self.is_pooled:
-            pool = np.zeros(len(beams), np.int64) if self.gateway is None else self.gateway[beams]
-            for gateway in np.unique(pool):
-                whose = f" of gateway {gateway}" if pool.any() else ""
-                pooled = pool == gateway
+            gateway = self.gateway[beams]
+            polarisation = self.polarisation[beams]
+            for own_gateway, own_polarisation in set(zip(gateway, polarisation, strict=True)):
+                pooled = (gateway == own_gateway) & (polarisation == own_polarisation)
+                whose = f" of gateway {own_gateway}" if gateway.any() else ""
+                whose += self._in_polarisation(own_polarisation)
                 _check_total(asked_w[pooled].sum(), rated_w[pooled].sum(), slot, whose)
             return
         too_much = asked_w > rated_w * _ROUNDING
@@ -58,7 +64,10 @@ class ArrayBudget(PowerBudget):
                 "gave power_w, but an array's beams have no feeds of their own. Set "
                 "precoding.constraint = 'spc', under which it is the power of each beam's stream."
             )
-        _check_total(asked_w[lit].sum(), self.beam_power_w.sum(), slot, whose="")
+        for polarisation in np.unique(self.polarisation):
+            own = self.polarisation == polarisation
+            whose = self._in_polarisation(polarisation)
+            _check_total(asked_w[lit & own[beams]].sum(), self.beam_power_w[own].sum(), slot, whose)
 
 
 def _check_total(asked_w: float, total_w: float, slot: int, whose: str) -> None:

@@ -1,13 +1,35 @@
 """The rate that a terminal can expect, before it is known who will share its slot."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from beamcast.base.arrays import Bools, Floats, Ints
 from beamcast.base.kernels import kernel
+from beamcast.base.randomness import stream
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.modcods import OUTAGE, ModCodTable
+from beamcast.channel.settings import CsiSettings
+from beamcast.scheduler.clock import Clock
 
 _NEWEST_SHARE = 0.2  # the weight of a new sample in the running mean, once there are five
+
+
+class SnrErrors:
+    """The errors in the SNRs that terminals report. Each report has new ones."""
+
+    def __init__(self, error_db: float, csi: CsiSettings, clock: Clock, seed: int) -> None:
+        self._error_db = error_db
+        self._csi = csi
+        self._clock = clock
+        self._seed = seed
+        self._of_report = lru_cache(1)(self._draw)
+
+    def newest_db(self, terminals: int) -> Floats:
+        return self._of_report(self._csi.report_number(self._clock.time_s), terminals)
+
+    def _draw(self, report: int, terminals: int) -> Floats:
+        return stream(self._seed, "snr errors", report).normal(0, self._error_db, terminals)
 
 
 class RateEstimator:
@@ -18,8 +40,14 @@ class RateEstimator:
     """
 
     def __init__(
-        self, snr_db: Floats, table: ModCodTable, margin_db: float, frame_s: float
+        self,
+        snr_db: Floats,
+        table: ModCodTable,
+        margin_db: float,
+        frame_s: float,
+        errors: SnrErrors | None,
     ) -> None:
+        self._errors = errors
         self._snr_db = snr_db
         self._table = table
         self._margin_db = margin_db
@@ -41,6 +69,8 @@ class RateEstimator:
         sinr_db = self._snr_db - self._cost_db
         if report.has_extra_loss:
             sinr_db -= report.loss_db(np.arange(len(sinr_db)))
+        if self._errors:
+            sinr_db += self._errors.newest_db(len(sinr_db))
         return sinr_db
 
     def reaches(self, sinr_db: Floats) -> Bools:

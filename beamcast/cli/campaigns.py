@@ -113,7 +113,7 @@ def study(
     name: Annotated[
         Study,
         typer.Argument(
-            help="The paper's results, our methods, realistic CSI, uneven demand, 3GPP's cases, "
+            help="The paper's results, our methods, realistic CSI, uneven demand, outside figures, "
             "or real TCP."
         ),
     ],

@@ -30,7 +30,7 @@ def check(
     system, size = dry_run(loaded)
     if written.vary or written.seeds != 1:
         make_plan(loaded, grid(written.vary), written.seeds)
-    counts = system.deployment.terminals_per_beam
+    counts = system.terminals_per_beam
     snr_db = np.percentile(system.snr_db[system.covered], [0, 50, 100], method="nearest")
     memory = size.working_bytes + channel_bytes(system)
     budget = link_budget(system)

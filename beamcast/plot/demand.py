@@ -38,12 +38,16 @@ def demand_by_beam(trace: Trace, *, ax: Axes | None = None) -> Axes:
 
 
 def demand_map(trace: Trace, *, ax: Axes | None = None) -> Axes:
-    """For each beam, a disc of its demand, coloured by satisfaction, and a ring of its capacity."""
-    window, beams = Window.of_coverage(trace), analysis.demand(trace, "beam")
-    centres, ax = trace.beams.iloc[beams["beam"]], draw_ground(ax, window)
+    """For each beam, a disc of its demand, coloured by satisfaction, and a ring of its capacity.
+
+    The two polarisations of a spot are added up.
+    """
+    by = "spot" if "spot" in trace.beams else "beam"
+    window, beams = Window.of_coverage(trace), analysis.demand(trace, by)
+    centres, ax = trace.beams.iloc[beams[by]], draw_ground(ax, window)
     place = window.x(centres["lon_deg"].to_numpy()), centres["lat_deg"]
     most_bps = float(beams[["requested_bps", "capacity_bps"]].max(axis=None)) or 1
-    scale = min(_INK_PT2 / len(trace.beams), 2_500) / most_bps
+    scale = min(_INK_PT2 / trace.beams[by].nunique(), 2_500) / most_bps
     discs = ax.scatter(
         *place,
         s=scale * beams["requested_bps"],

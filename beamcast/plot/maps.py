@@ -64,9 +64,13 @@ def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = 
     for which, label in ((~covered, "not covered"), (covered & ~shown, "no value")):
         if which.any():
             dots(which, color="#C8C8C8" if label == "not covered" else "#8A8A8A", label=label)
-    if column == "beam":
-        dots(shown, color=np.take(style.PALETTE, _beam_colours(trace)[values[shown].to_numpy(int)]))
-    elif pd.api.types.is_numeric_dtype(values) and values.dtype != bool:
+    if column == "beam" or (column == "spot" and "spot" in trace.beams):
+        colours = _spot_colours(trace)
+        spot = values[shown].to_numpy(int) % len(colours)
+        dots(shown, color=np.take(style.PALETTE, colours[spot]))
+    elif (
+        pd.api.types.is_numeric_dtype(values) and values.dtype != bool and column != "polarisation"
+    ):
         numbers = values.to_numpy(float, na_value=np.nan)
         factor, label = style.scaled(column, numbers[shown])
         norm, extend = _norm(factor * numbers[shown], column)
@@ -121,14 +125,20 @@ def _norm(values: np.ndarray, column: str) -> tuple[Normalize, str]:
     return (LogNorm if wide else Normalize)(low, high), extend
 
 
-def _beam_colours(trace: Trace) -> np.ndarray:
+def _spots(trace: Trace) -> pd.DataFrame:
+    """The rows of `beams` with a place of their own. Each spot's second beam is left out."""
+    return trace.beams.drop_duplicates("spot") if "spot" in trace.beams else trace.beams
+
+
+def _spot_colours(trace: Trace) -> np.ndarray:
     viewpoint = SatelliteSettings(**trace.info["scenario"]["satellite"]).viewpoint
-    axes = viewpoint.direction(*trace.beams[["lat_deg", "lon_deg"]].fillna(0).to_numpy().T)
+    axes = viewpoint.direction(*_spots(trace)[["lat_deg", "lon_deg"]].fillna(0).to_numpy().T)
     return np.take([0, 2, 4, 5], colour_beams(geometric_coupling(axes), 4))
 
 
 def mark_beams(ax: Axes, trace: Trace, window: Window) -> None:
-    x, y = window.x(trace.beams["lon_deg"].to_numpy()), trace.beams["lat_deg"].to_numpy()
+    spots = _spots(trace)
+    x, y = window.x(spots["lon_deg"].to_numpy()), spots["lat_deg"].to_numpy()
     if len(x) > _MOST_NUMBERED_BEAMS:
         ax.plot(x, y, "k+", markersize=3, markeredgewidth=0.6)
         return

@@ -6,9 +6,10 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from beamcast.base.arrays import Ints, Matrix
+from beamcast.gateway.member_channels import MemberChannels, mean_channels
 from beamcast.gateway.precoder_call import needs_only_means, precoders_from_means
 from beamcast.gateway.precoding import NO_RECEPTION, Precoding, received
-from beamcast.gateway.sinr import MemberChannels, Reception, mean_channels
+from beamcast.gateway.sinr import Reception
 from beamcast.gateway.slot import PrecodedSlot, ScheduledSlot, Streams
 
 
@@ -69,7 +70,7 @@ class StackPrecoding:
             channels = MemberChannels(table, np.arange(len(table)), bounds, feeds)
             means = mean_channels(table, channels.rows, bounds).reshape(*chosen.shape, -1)
 
-        precoders = precoders_from_means(self._precoding.precoder, payload, means, feeds)
+        precoders = precoders_from_means(self._precoding.precoder, payload, means, feeds, beams)
         radiated = payload.radiate(precoders, feeds, beams)
         sinr = received(channels, radiated, payload, beams).sinr
 
@@ -94,6 +95,7 @@ class StackPrecoding:
                     stream_power_w=radiated.stream_w[i],
                     true=reception,
                     estimated=reception,
+                    effects=radiated.effects_in(i),
                 )
             )
         return precoded

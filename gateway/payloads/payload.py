@@ -5,7 +5,7 @@ A *stream* is a column of W: the data of one beam that is being served. Methods 
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
@@ -14,15 +14,16 @@ import numpy as np
 from beamcast.base.arrays import Bools, Floats, Ints, Matrix
 from beamcast.channel.budget import Channel
 from beamcast.channel.model import Instant
-from beamcast.gateway.payloads.amplifiers import Amplifier, Linear
+from beamcast.gateway.payloads.amplifiers import Amplifier, FamilyEffects
+from beamcast.gateway.payloads.distortion import Distortion
 from beamcast.gateway.payloads.scaling import scale_to_full_power, scale_to_limit, stream_powers
 from beamcast.scheduler.power import PowerBudget
 
 
-class GatewayGroups(NamedTuple):
-    """Several gateways on the ground, each of which precodes its own beams over their feeds."""
+class FeedGroups(NamedTuple):
+    """Groups of feeds that are precoded apart: those of each gateway, in each polarisation."""
 
-    of_feed: Ints  # (feeds,): the gateway that drives each feed, and serves that feed's beam
+    of_feed: Ints  # (feeds,): its gateway times the number of polarisations, plus its polarisation
     share_csi: bool  # whether each knows whom the others serve, and their channels
 
 
@@ -31,14 +32,30 @@ class Radiated(NamedTuple):
 
     Attributes:
         precoders: (slots, feeds, streams): W, as the amplifiers pass it on.
-        stream_w: (slots, streams): the power of each stream, over all feeds.
-        distortion: (slots, feeds, streams): the distortion that each feed sends in each stream's
-            band, as a share of the feed's power. None if the amplifiers are linear.
+        stream_w: (slots, streams): the power of each stream over all feeds, with its share of
+            their distortion.
+        distortion: This and `effects` are None if the amplifiers are linear.
     """
 
     precoders: Matrix
     stream_w: Floats
-    distortion: Floats | None
+    distortion: Distortion | None = None
+    effects: FamilyEffects | None = None
+
+    def turned(self, phasor: Matrix) -> "Radiated":
+        """The same, had each feed's signal been multiplied by its `phasor`."""
+        distortion = None if self.distortion is None else self.distortion.turned(phasor)
+        return self._replace(precoders=self.precoders * phasor[:, None], distortion=distortion)
+
+    def effects_in(self, slot: int) -> FamilyEffects | None:
+        return None if self.effects is None else self.effects.of_slot(slot)
+
+
+class Hardware(NamedTuple):
+    """What it takes to serve some beams at once."""
+
+    amplifier_w: Floats  # the operating power of each amplifier
+    feeder_bands: float  # how many times the whole band the feeder link must carry
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +73,10 @@ class Payload(ABC):
         power_is_limit: Whether the feeds may send less than that.
         colours: The number of sub-bands that the band is split into.
         colour: (beams,): each beam's sub-band. Only beams of one colour interfere.
-        gateways: None if one gateway drives all feeds.
+        polarisations: 1 or 2.
+        polarisation: (beams,): each beam's.
+        groups: None if all feeds are precoded together.
+        amplifier: None if the amplifiers are linear. Otherwise all powers are operating powers.
         has_own_feeds: As in `ChannelModel`, with which it must agree.
     """
 
@@ -71,8 +91,10 @@ class Payload(ABC):
     power_is_limit: bool
     colours: int
     colour: Ints
-    gateways: GatewayGroups | None
-    amplifier: Amplifier = field(default_factory=Linear)
+    polarisations: int
+    polarisation: Ints
+    groups: FeedGroups | None
+    amplifier: Amplifier | None
 
     @abstractmethod
     def power_budget(self) -> PowerBudget:
@@ -81,6 +103,10 @@ class Payload(ABC):
     @abstractmethod
     def highest_snr(self, channel: Channel, beams: Ints) -> Floats | None:
         """Each terminal's SNR if all power went to it alone. None if there is no simple bound."""
+
+    @abstractmethod
+    def hardware(self, beams: Ints, most_lit: int | None) -> Hardware:
+        """For a run that serves `beams`, and under hopping lights at most so many at once."""
 
     def during(self, instant: Instant) -> Self:
         """The payload at one time. It is the same object, unless motion has changed it."""
@@ -107,11 +133,11 @@ class Payload(ABC):
         return np.arange(len(self.feed_power)) if lit is None else self.own_feed[lit]
 
     def may_carry(self, feeds: Ints, beams: Ints) -> Bools | None:
-        """(feeds, beams): whether both belong to one gateway. None if there is only one gateway."""
-        if self.gateways is None:
+        """(feeds, beams): whether both belong to one group. None if there are no groups."""
+        if self.groups is None:
             return None
-        gateway = self.gateways.of_feed
-        return gateway[feeds, None] == gateway[self.own_feed[beams]]
+        group = self.groups.of_feed
+        return group[feeds, None] == group[self.own_feed[beams]]
 
     def interferers(self, beams: Ints) -> Floats:
         """(beams, beams): 1 where the column's beam disturbs the row's, and else 0."""
@@ -120,37 +146,44 @@ class Payload(ABC):
         return self._all_interferers.take(beams, axis=0).take(beams, axis=1)
 
     def limit_power(self, precoders: Matrix, feeds: Ints, may_scale_up: bool = True) -> Matrix:
-        """Scale each W to the power constraint. Each gateway scales its own rows.
+        """Scale each W to the power constraint. Each group scales its own rows.
 
         Without `may_scale_up`, a W that is within a limit on power stays as it is.
         """
-        if self.gateways is None:
+        scales_each_row = self.constraint == "pac" and not self.power_is_limit
+        if self.groups is None or scales_each_row:
             return self._limit_rows(precoders, feeds, may_scale_up)
-        gateway_of_row = self.gateways.of_feed[feeds]
+        group_of_row = self.groups.of_feed[feeds]
         scaled = np.empty(precoders.shape, np.result_type(precoders, float))
-        for gateway in np.unique(gateway_of_row):
-            rows = gateway_of_row == gateway
+        for group in np.unique(group_of_row):
+            rows = group_of_row == group
             scaled[:, rows] = self._limit_rows(precoders[:, rows], feeds[rows], may_scale_up)
         return scaled
 
     def radiate(self, precoders: Matrix, feeds: Ints, beams: Ints) -> Radiated:
         """What the feeds send under each W, which is within the power constraint."""
-        amplified = self.amplifier.amplify(precoders, feeds)
-        distortion = None
-        if amplified.distortion is not None:
-            distortion = amplified.distortion[..., None] * self._band_shares(precoders, beams)
-        return Radiated(
-            precoders=amplified.precoders,
-            stream_w=self.stream_power_w(amplified.precoders, feeds),
-            distortion=distortion,
-        )
+        if self.amplifier is None:
+            return Radiated(precoders, stream_w=self.stream_power_w(precoders, feeds))
+        return self._amplify(self.amplifier, precoders, feeds, self.colour[beams])
 
     def stream_power_w(self, precoders: Matrix, feeds: Ints) -> Floats:
-        """The power of each stream over all feeds, (slots, streams)."""
+        """The power of each stream over all feeds, (slots, streams), if they were linear."""
         return stream_powers(precoders, self.feed_power_w[feeds])
 
+    def _amplify(
+        self, amplifier: Amplifier, precoders: Matrix, feeds: Ints, colour: Ints
+    ) -> Radiated:
+        """What saturating amplifiers send. `colour` is each stream's."""
+        output = amplifier.amplify(precoders, self.feed_power_w[feeds])
+        return Radiated(
+            precoders=output.precoders,
+            stream_w=output.stream_w,
+            distortion=Distortion.of(output.distortion, precoders, colour),
+            effects=output.effects,
+        )
+
     def _limit_rows(self, precoders: Matrix, feeds: Ints, may_scale_up: bool) -> Matrix:
-        """Scale the rows of one gateway.
+        """Scale the rows of one group.
 
         At full power, PAC gives each row the norm 1. As a limit, it scales W as a whole until its
         largest row has that norm. SPC holds Σ feed_power·‖row‖² to Σ feed_power.
@@ -162,13 +195,6 @@ class Payload(ABC):
         row_power = np.vecdot(precoders, precoders).real
         load = row_power.max(axis=1) if is_pac else row_power @ feed_power / feed_power.sum()
         return scale_to_limit(precoders, load, may_scale_up)
-
-    def _band_shares(self, precoders: Matrix, beams: Ints) -> Floats:
-        """(slots, feeds, streams): the share of a feed's power that lies in a stream's band."""
-        power = np.abs(precoders) ** 2
-        total = power.sum(axis=2, keepdims=True)
-        same_band = self.colour[beams, None] == self.colour[beams]
-        return power @ same_band / np.where(total > 0, total, 1)
 
     @cached_property
     def _all_interferers(self) -> Floats:

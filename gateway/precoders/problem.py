@@ -66,7 +66,7 @@ class PrecodingProblem:
 
     @cached_property
     def gateways(self) -> list[tuple[Ints, Ints]]:
-        """The rows and the columns of W of each gateway that has a stream."""
+        """The rows and the columns of W of each gateway and polarisation that has a stream."""
         if self.may_carry is None:
             beams, feeds = self.mean_channels.shape
             return [(np.arange(feeds), np.arange(beams))]

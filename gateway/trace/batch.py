@@ -1,6 +1,6 @@
 """Consecutive slots of the run in compact form, with one entry for frames that are alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -26,6 +26,9 @@ class Carrier:
     colours: int
     power_w: float  # of a feed, on average
     hops: bool
+    spots: int  # the places on the ground that `beams` serve
+    needs: Mapping[str, float]  # the summary's figures of the payload
+    saturates: bool  # whether the amplifiers do
 
 
 @dataclass(frozen=True)

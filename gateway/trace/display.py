@@ -9,7 +9,7 @@ from beamcast.gateway.trace.figures import shown_figures
 
 _PREFIXES = {-6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
 # The units that take a prefix, and the lowest and highest power of ten for each.
-_PREFIX_RANGES = {"bit/s": (0, 12), "B": (0, 12), "s": (-6, 0), "W": (-6, 6)}
+_PREFIX_RANGES = {"bit/s": (0, 12), "B": (0, 12), "s": (-6, 0), "W": (-6, 6), "Hz": (0, 12)}
 _MOST_DECIMALS = 3
 
 

@@ -8,6 +8,7 @@ _DEMAND = "Demand"
 _FAIRNESS = "Fairness"
 _DELAY = "Delay of delivered packets"
 _FRAMES = "Shares of all frames, sent or not"
+_PAYLOAD = "The payload"
 _RUN = "The run"
 
 
@@ -27,7 +28,7 @@ FIGURES = {
         "Spectral efficiency",
         "bit/symbol",
         "The decoded ModCods' mean over all frames and beams, for each symbol of the whole band. "
-        "It counts padding as data, and leaves out framing",
+        "It counts padding as data, and leaves out framing. A spot's two polarisations are added",
     ),
     "cluster_spectral_efficiency": Figure(
         _RATE,
@@ -39,7 +40,8 @@ FIGURES = {
         _RATE,
         "Delivered efficiency",
         "bit/symbol",
-        "Payload delivered for each symbol of the whole band and each beam, lit or not",
+        "Payload delivered for each symbol of the whole band and each beam, lit or not. A spot's "
+        "two polarisations count as one beam",
     ),
     "throughput_bps": Figure(
         _RATE, "System throughput", "bit/s", "Payload delivered to all terminals"
@@ -105,6 +107,18 @@ FIGURES = {
     ),
     "idle_share": Figure(_FRAMES, "Idle", "%", "Frames in which a beam was lit, and sent nothing"),
     "dark_share": Figure(_FRAMES, "Dark", "%", "Frames in which hopping left a beam unlit"),
+    "amplifiers": Figure(
+        _PAYLOAD, "Amplifiers", "", "One for each feed or element that can be on at once"
+    ),
+    "saturated_power_w": Figure(
+        _PAYLOAD, "Saturated power", "W", "Of all those amplifiers; if linear, their rated power"
+    ),
+    "output_backoff_db": Figure(
+        _PAYLOAD, "Output back-off", "dB", "How far the mean radiated power is under that"
+    ),
+    "feeder_bandwidth_hz": Figure(
+        _PAYLOAD, "Feeder link", "Hz", "The bandwidth of all signals that the gateways send up"
+    ),
     "duration_s": Figure(_RUN, "Link time", "s", "The time that was emulated"),
     "warmup_s": Figure(
         _RUN, "Warm-up", "s", "The start of that time, which the figures above leave out"
@@ -114,6 +128,9 @@ FIGURES = {
         _RUN, "Longest revisit", "s", "From the start of a beam's dwell to that of its next"
     ),
     "beams": Figure(_RUN, "Beams", "", "Those that have terminals"),
+    "spots": Figure(
+        _RUN, "Spots", "", "The places of those beams, where each has both polarisations"
+    ),
     "terminals": Figure(_RUN, "Terminals", "", "All that were given or deployed"),
     "covered_terminals": Figure(_RUN, "Covered terminals", "", "Those that a beam serves"),
     "out_of_sight_terminals": Figure(

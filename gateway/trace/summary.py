@@ -1,5 +1,6 @@
 """A run's headline figures, from sums that take no more memory as the run grows."""
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -74,6 +75,7 @@ class Totals:
         if frames and not self._frames:  # the run is still warming up
             figures = dict.fromkeys(figures, float("nan"))
         figures |= self._of_frames()
+        figures |= self._of_payload(radiated_w=figures["power_w"])
         if delays:
             figures |= self._of_demand(covered) | delays
         if "out_of_sight_s" in covered:
@@ -90,7 +92,7 @@ class Totals:
 
     def _of_terminals(self, covered: pd.DataFrame, full_buffer: bool) -> dict[str, float]:
         throughput_bps = covered["throughput_bps"].to_numpy()
-        symbols_per_s = self._carrier.symbol_rate * len(self._carrier.beams)
+        symbols_per_s = self._carrier.symbol_rate * self._carrier.spots
         return {
             "delivered_efficiency": float(throughput_bps.sum() / symbols_per_s),
             "throughput_bps": float(throughput_bps.sum()),
@@ -103,11 +105,12 @@ class Totals:
         sums = self._sums
         carrier = self._carrier
         rows = self._frames * len(carrier.beams)
+        beams_per_spot = len(carrier.beams) / carrier.spots  # a spot's polarisations add up
+        efficiency = _ratio(sums["efficiency"], rows * _EFFICIENCY_STEPS)
+        first_turn = _ratio(sums["first_turn_efficiency"], sums["first_turn"] * _EFFICIENCY_STEPS)
         figures = {
-            "spectral_efficiency": _ratio(sums["efficiency"], rows * _EFFICIENCY_STEPS),
-            "cluster_spectral_efficiency": _ratio(
-                sums["first_turn_efficiency"], sums["first_turn"] * _EFFICIENCY_STEPS
-            ),
+            "spectral_efficiency": efficiency * beams_per_spot,
+            "cluster_spectral_efficiency": first_turn * beams_per_spot,
             "power_w": _ratio(sums["power"], self._frames) * self._power_step_w,
         }
         for name in ("outage", "unreached", "re_served", "idle", "lost"):
@@ -118,6 +121,16 @@ class Totals:
             )
             figures["dark_share"] = _ratio(sums["dark"], rows)
             figures["longest_revisit_s"] = float(longest_s.max()) if rows else float("nan")
+        return figures
+
+    def _of_payload(self, radiated_w: float) -> dict[str, float]:
+        carrier = self._carrier
+        figures = dict(carrier.needs)
+        if carrier.saturates:
+            backoff = _ratio(carrier.needs["saturated_power_w"], radiated_w)
+            figures["output_backoff_db"] = 10 * math.log10(backoff)
+        if carrier.spots != len(carrier.beams):
+            figures["spots"] = carrier.spots
         return figures
 
     def _of_demand(self, covered: pd.DataFrame) -> dict[str, float]:

@@ -28,6 +28,7 @@ class OnAir(NamedTuple):
     end_frame: int
     is_only_cluster: Bools  # (beam indexes,): whether the cluster is its beam's only one
     stream_power_w: Floats  # (streams,)
+    thresholds: Floats  # (streams, ModCods), as ratios
     margins: Floats  # (members,), as ratios
     paused_for_snr: Bools  # (terminals,), as the decision has it
     # The rest are scratch arrays for the kernels.
@@ -50,7 +51,7 @@ def send_frames(
 ) -> None:
     """Send one frame for each row of `records`, and add what it did to `outcome`."""
     weight, priority, frames_served = terminals
-    _set_up_members(slot, weight, priority, framing.thresholds, queues)
+    _set_up_members(slot, weight, priority, queues)
     for row in range(len(records)):
         frame = first_frame + row
         mark_idle(records[row])
@@ -63,10 +64,10 @@ def send_frames(
 
 
 @inner_kernel
-def _set_up_members(
-    slot: OnAir, weight: Floats, priority: Ints, thresholds: Floats, queues: QueueArrays
-) -> None:
+def _set_up_members(slot: OnAir, weight: Floats, priority: Ints, queues: QueueArrays) -> None:
+    stream = 0
     for i, terminal in enumerate(slot.streams.members):
+        stream += i == slot.streams.bounds[stream + 1]
         member = slot.member_states[i]
         member["terminal"] = terminal
         member["priority"] = priority[terminal]
@@ -79,7 +80,7 @@ def _set_up_members(
         member["below_lowest_modcod"] = False
         if slot.paused_for_snr[terminal]:  # test it again, with this slot's W and no interference
             snr = slot.estimated.wanted[i] / slot.estimated.noise[i]
-            modcod = select_modcod(thresholds, snr / slot.margins[i])
+            modcod = select_modcod(slot.thresholds[stream], snr / slot.margins[i])
             member["below_lowest_modcod"] = modcod == OUTAGE
 
 
@@ -130,7 +131,8 @@ def _send_frame(
     members = slot.member_states[slot.streams.bounds[stream] : slot.streams.bounds[stream + 1]]
     # A beam's only cluster also gets the next slot, so any of its packets may be fragmented.
     later_frames = np.inf if slot.is_only_cluster[beam_index] else slot.end_frame - frame - 1.0
-    plan = plan_frame(members, later_frames, framing, queues)
+    thresholds = slot.thresholds[stream]
+    plan = plan_frame(members, thresholds, later_frames, framing, queues)
 
     carry = queues.carries[beam_index]
     carry["silent_until"] = slot.end_frame if plan.ends_turn else 0
@@ -139,7 +141,7 @@ def _send_frame(
         cut_packet = framing.send_queue[plan.whole_packets]
         carry["open_terminal"] = members[cut_packet["member"]]["terminal"]
 
-    decode_frame(members, plan.modcod, framing.thresholds)
+    decode_frame(members, plan.modcod, thresholds)
     delivered_bytes = deliver(members, plan, frame, framing.send_queue, queues, delays)
     record_frame(
         record,

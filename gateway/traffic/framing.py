@@ -65,9 +65,8 @@ class FramePlan(NamedTuple):
 
 
 class Framing(NamedTuple):
-    """The ModCod table as kernels take it, and a scratch array for the send queue."""
+    """The ModCods' sizes as kernels take them, and a scratch array for the send queue."""
 
-    thresholds: Floats  # as ratios
     codewords: Ints  # in a frame
     codeword_bytes: Ints
     label_bytes: int
@@ -78,7 +77,6 @@ class Framing(NamedTuple):
         # The longest send queue is a frame of one-byte packets, and then one for each member.
         longest_queue = table.frame_bits.max() // 8 + terminals
         return cls(
-            thresholds=table.thresholds,
             codewords=np.array([modcod.codewords for modcod in table.modcods]),
             codeword_bytes=np.array([modcod.codeword_bits // 8 for modcod in table.modcods]),
             label_bytes=label_bytes,
@@ -88,14 +86,14 @@ class Framing(NamedTuple):
 
 @inner_kernel
 def plan_frame(
-    members: Records, later_frames: float, framing: Framing, queues: QueueArrays
+    members: Records, thresholds: Floats, later_frames: float, framing: Framing, queues: QueueArrays
 ) -> FramePlan:
     """Choose the ModCod, fill `framing.send_queue`, and give each member its payload.
 
     The cluster is sure of `later_frames` more frames after this one.
     """
     send_queue = framing.send_queue
-    modcod = _weakest_modcod(members, framing.thresholds, queues)
+    modcod = _weakest_modcod(members, thresholds, queues)
     if modcod == OUTAGE:
         return FramePlan(
             modcod=OUTAGE, whole_packets=0, cut_bytes=0, payload_bytes=0, fill=0.0, ends_turn=False
@@ -109,7 +107,7 @@ def plan_frame(
             send_queue, packets, codewords, codeword_bytes, framing.label_bytes, later_frames
         )
         payload_bytes = 0
-        weakest_in_frame = len(framing.thresholds)
+        weakest_in_frame = len(thresholds)
         for k in range(whole_packets + (cut_bytes > 0)):
             member = members[send_queue[k]["member"]]
             size = send_queue[k]["left"] if k < whole_packets else cut_bytes

@@ -36,7 +36,6 @@ class FullBufferSender(Sender):
         self._scratch = np.empty(len(weight), _MEMBER)
 
     def send(self, slot: PrecodedSlot) -> Generator[None, None, SentSlot]:
-        table = self._acm.table
         margins = self._acm.margins(slot)
         records = np.empty((1, len(slot.scheduled.decision.clusters)), FRAME)
         outcome = Outcome.empty(len(slot.streams.members))
@@ -45,7 +44,7 @@ class FullBufferSender(Sender):
             frames=slot.scheduled.frames,
             streams=tuple(slot.streams),
             link=(slot.true.sinr, slot.estimated.sinr, margins, slot.stream_power_w),
-            table=(table.thresholds, table.frame_bits),
+            table=(self._acm.thresholds(slot), self._acm.table.frame_bits),
             accounts=(self._weight, self.frames_served, self._delivered_bits, self._lost_bits),
             scratch=self._scratch,
             records=records,
@@ -78,12 +77,13 @@ def _send(
     """Fill in `records` and `outcome`, and add the slot to the terminals' `accounts`."""
     beam_index, terminals, bounds = streams
     true_sinr, estimated_sinr, margins, power_w = link
-    thresholds, frame_bits = table
+    all_thresholds, frame_bits = table
     weight, frames_served, all_delivered_bits, all_lost_bits = accounts
     sent_bits, delivered_bits, unreached = outcome
 
     mark_idle(records[0])
     for stream in range(len(beam_index)):
+        thresholds = all_thresholds[stream]
         first = bounds[stream]
         members = scratch[: bounds[stream + 1] - first]
 

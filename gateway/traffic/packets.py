@@ -127,6 +127,7 @@ class PacketSender(Sender):
             end_frame=slot.scheduled.end_frame,
             is_only_cluster=has_one_cluster & (decision.formed is None),
             stream_power_w=slot.stream_power_w,
+            thresholds=self._acm.thresholds(slot),
             margins=self._acm.margins(slot),
             paused_for_snr=self._nobody if paused_for_snr is None else paused_for_snr,
             member_states=np.empty(members, MEMBER),

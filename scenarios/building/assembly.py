@@ -9,7 +9,7 @@ from beamcast.base.randomness import stream
 from beamcast.channel.budget import decibels
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.channel.model import UNHEARD_DB
-from beamcast.gateway.acm import Acm, BeamAcm, FixedAcm
+from beamcast.gateway.acm import Acm, BeamAcm, FeedbackLink, FixedAcm
 from beamcast.gateway.batching.ahead import AheadScheduling, ReviewingScheduling
 from beamcast.gateway.batching.engine import BatchingEngine
 from beamcast.gateway.engine import Engine
@@ -33,7 +33,7 @@ from beamcast.scheduler.clusters import Clusters
 from beamcast.scheduler.dwells import Dwells
 from beamcast.scheduler.knowledge import Knowledge, Learnt, Setup
 from beamcast.scheduler.queue_status import QueueStatus
-from beamcast.scheduler.rates import RateEstimator
+from beamcast.scheduler.rates import RateEstimator, SnrErrors
 
 # Who else has a hand in a run: nobody, users' SimPy processes, or a user who steps it.
 Mode = Literal["alone", "watched", "stepped"]
@@ -52,11 +52,12 @@ def assemble(system: System, memo: Memo, threads: int, mode: Mode) -> Engine:
 
     report = system.link.at(0.0).reported
     clusters = _standing_clusters(system, report, memo, threads)
+    clock = _clock(system, clusters.current.clusters)
     known = Knowledge(
         setup=_setup(system),
-        clock=_clock(system, clusters.current.clusters),
+        clock=clock,
         queues=QueueStatus(queues, system.channel.beam, system.qos.priority),
-        learnt=_learnt(system, acm),
+        learnt=_learnt(system, acm, clock),
         report=report,
     )
     parts: dict[str, Any] = {
@@ -98,12 +99,17 @@ def _acm(system: System) -> Acm:
     settings = system.scenario.acm
     terminals = len(system.covered)
     beams = len(system.beams)
-    delay_s = system.scenario.csi.delay_s
+    table = settings.table(keep_outdone=system.payload.amplifier is not None)
+    link = FeedbackLink(
+        delay_s=system.scenario.csi.delay_s,
+        error_db=settings.feedback_error_db,
+        rng=stream(system.scenario.seed, "feedback errors"),
+    )
     if settings.target_loss is None:
-        return FixedAcm(settings, terminals)
+        return FixedAcm(settings, table, terminals, beams)
     if settings.loop == "beam":
-        return BeamAcm(settings, beams, delay_s)
-    return TerminalAcm(settings, terminals, beams, delay_s)
+        return BeamAcm(settings, table, beams, link)
+    return TerminalAcm(settings, table, terminals, beams, link)
 
 
 def _queues(system: System, threads: int) -> Queues | None:
@@ -188,15 +194,19 @@ def _clock(system: System, clusters: Clusters) -> Clock:
     return Clock(system.timing, clusters, weight, dwells)
 
 
-def _learnt(system: System, acm: Acm) -> Learnt:
+def _learnt(system: System, acm: Acm, clock: Clock) -> Learnt:
     settings = system.scenario.acm
     # Expected rates keep the starting margin, wherever a beam's outer loop then takes it.
     common_margin_db = 0 if acm.is_per_terminal else settings.margin_db
     # Under an outer loop, an SNR is too low only if it would be so with no margin.
     least_margin_db = min(settings.margin_db, 0) if settings.target_loss else settings.margin_db
+    errors = None
+    if settings.feedback_error_db:
+        csi = system.scenario.csi
+        errors = SnrErrors(settings.feedback_error_db, csi, clock, seed=system.scenario.seed)
     return Learnt(
         sent_bits=np.zeros(len(system.covered)),
-        rates=RateEstimator(system.snr_db, acm.table, common_margin_db, system.frame_s),
+        rates=RateEstimator(system.snr_db, acm.table, common_margin_db, system.frame_s, errors),
         backoff=OutageBackoff(
             beam=system.channel.beam,
             spare_db=system.snr_db - least_margin_db - acm.table.least_esn0_db,

@@ -26,7 +26,7 @@ def refuse_over_elements(scenario: Scenario, gateways: int) -> None:
     for setting, given in {
         "csi.floor_db": csi.floor_db is not None,
         "csi.format = 'annex-e4'": csi.format != "exact",
-        "csi.estimate = 'tracked'": csi.is_tracked,
+        f"csi.estimate = {csi.estimate!r}": csi.is_tracked,
         "More than one gateway": gateways > 1,
     }.items():
         if given:

@@ -36,7 +36,8 @@ class Deployment:
     """What stays fixed through a run. A user's own channel has no antenna, and maybe no positions.
 
     `channel` has a feed for each beam, at the satellite's stated position. For an array, those are
-    its steered beams. For a series, it has the root of each mean power.
+    its steered beams. For a series, it has the root of each mean power. Polarisation comes later,
+    so each beam here is a spot of `beam_plan.py`.
     """
 
     channel: Channel
@@ -82,11 +83,7 @@ class Deployment:
                     "Choose a method with as many, or remove the column."
                 )
             return own
-        if self.centres_deg is None or self.antenna is None:
-            coupling = colouring.measured_coupling(self.channel)
-        else:
-            coupling = colouring.geometric_coupling(self.viewpoint.direction(*self.centres_deg.T))
-        return colouring.plan_colours(coupling, self.adjacent, count)
+        return colouring.plan_colours(self.coupling, self.adjacent, count)
 
     def gateways(self, count: int) -> Ints:
         """Each beam's gateway: as the beams file says, or else in `count` even, compact groups."""
@@ -112,6 +109,13 @@ class Deployment:
         gateway = own[colouring.mean_gains(self.channel)[beams].argmax(axis=0)]  # of spare feeds
         gateway[beams] = own
         return gateway
+
+    @cached_property
+    def coupling(self) -> Floats:
+        """How much each pair of beams would interfere, (beams, beams)."""
+        if self.centres_deg is None or self.antenna is None:
+            return colouring.measured_coupling(self.channel)
+        return colouring.geometric_coupling(self.viewpoint.direction(*self.centres_deg.T))
 
     @cached_property
     def adjacent(self) -> Bools:

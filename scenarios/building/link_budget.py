@@ -34,9 +34,9 @@ def link_budget(system: System) -> pd.DataFrame:
 
     satellite, receiver = system.scenario.satellite, system.scenario.terminals
     lat, lon = deployment.positions_deg[terminals].T.copy()
-    feeds = system.channel.beam[terminals]
-    power = decibels(payload.beam_power_w[feeds])
-    gain = decibels(np.abs(deployment.antenna.field(lat, lon, feeds).diagonal()) ** 2)
+    spots = deployment.channel.beam[terminals]
+    power = decibels(payload.beam_power_w[system.channel.beam[terminals]])
+    gain = decibels(np.abs(deployment.antenna.field(lat, lon, spots).diagonal()) ** 2)
     range_km = deployment.viewpoint.range_km(lat, lon)
     loss = decibels((4 * np.pi * range_km / satellite.wavelength_km) ** 2)
     other = deployment.downlink.loss_db(terminals, range_km)

@@ -7,12 +7,15 @@ import numpy as np
 from beamcast.base.arrays import Floats
 from beamcast.base.errors import BeamcastError
 from beamcast.channel.antenna import SteeredAntenna
+from beamcast.channel.budget import Channel
 from beamcast.channel.element_channels import PassingElements, StaticElements
 from beamcast.channel.geometry import GEO_ALTITUDE_KM, LIGHT_KM_PER_S, Viewpoint, ground_position
 from beamcast.channel.model import ChannelModel, StaticModel
 from beamcast.channel.orbit import Orbit
 from beamcast.channel.passes import PassModel, Scene
+from beamcast.channel.polarisation import PolarisedModel
 from beamcast.channel.series import SeriesModel
+from beamcast.scenarios.building.beam_plan import BeamPlan
 from beamcast.scenarios.building.deployment import Deployment
 from beamcast.scenarios.describing.schema import SETTINGS, Scenario
 
@@ -20,16 +23,35 @@ _NEAR_GEO_KM = 1_000
 
 
 def channel_model_of(
+    scenario: Scenario,
+    deployment: Deployment,
+    orbit: Orbit,
+    *,
+    channel: Channel,
+    plan: BeamPlan,
+    has_own_feeds: bool,
+) -> ChannelModel:
+    """If the beams have no feeds of their own, the channel is that of an array's elements.
+
+    `channel` is the deployment's, with the `plan`'s polarisations.
+    """
+    if has_own_feeds and deployment.series is None and not orbit.moves:
+        return StaticModel(channel.matrix, channel.beam, channel.feed_phase_rad)
+    model = _of_one_polarisation(scenario, deployment, orbit, has_own_feeds)
+    if plan.polarisations == 1:
+        return model
+    feeds = plan.beam_feeds() if has_own_feeds else plan.element_feeds(scenario.array.elements)
+    return PolarisedModel(model, feeds, channel.beam, received=plan.polarisation[channel.beam])
+
+
+def _of_one_polarisation(
     scenario: Scenario, deployment: Deployment, orbit: Orbit, has_own_feeds: bool
 ) -> ChannelModel:
-    """If the beams have no feeds of their own, the channel is that of an array's elements."""
     channel = deployment.channel
     if deployment.series is not None and scenario.channel.step_s:
         own_feed_reference = scenario.csi.phase_reference == "own-feed"
         return SeriesModel(channel, deployment.series, scenario.channel.step_s, own_feed_reference)
     if not orbit.moves:
-        if has_own_feeds:
-            return StaticModel(channel.matrix, channel.beam, channel.feed_phase_rad)
         return StaticElements(channel, _scene(scenario, deployment, orbit))
 
     kind = PassModel if has_own_feeds else PassingElements

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from beamcast.channel.colouring import clashes
-from beamcast.channel.modcods import ModCodTable
+from beamcast.channel.modcods import OUTAGE
 from beamcast.channel.phased_array import PhasedArray
 from beamcast.gateway.precoders import PRECODERS
 from beamcast.scenarios.building import purity
@@ -30,7 +30,8 @@ def check(system: System) -> None:
     _check_snr(system)
     _check_element(system)
     _check_motion(system)
-    if system.payload.colours > 1:
+    _check_modem(system)
+    if system.precoder.tags.colours > 1:
         _check_colours(system)
     if system.plan and system.scenario.scheduler.policy == "geographical":
         log.warning(
@@ -96,7 +97,7 @@ def _check_snr(system: System) -> None:
             "channel.file must hold amplitudes, not dB, divided by the root of the noise power, so "
             "that SNR = satellite.feed_power_w × |h|²"
         )
-    if snr_db.max() < (lowest_db := ModCodTable(system.scenario.acm.allowed).least_esn0_db):
+    if snr_db.max() < (lowest_db := system.scenario.acm.table().least_esn0_db):
         log.warning(
             f"The best SNR is {snr_db.max():.1f} dB, and the lowest ModCod needs {lowest_db:g} dB. "
             + cure
@@ -105,18 +106,32 @@ def _check_snr(system: System) -> None:
         log.warning(f"The median SNR is {median_db:.1f} dB, far above every ModCod's. {cure}")
 
 
+def _check_modem(system: System) -> None:
+    acm = system.scenario.acm
+    if not isinstance(acm.implementation_db, dict):
+        return
+    in_use = dict.fromkeys(modcod.constellation for modcod in acm.table().modcods[OUTAGE + 1 :])
+    if ideal := [name for name in in_use if name not in acm.implementation_db]:
+        log.warning(
+            f"acm.implementation_db leaves out {', '.join(ideal)}. Those keep their ideal "
+            "thresholds, and ACM may prefer them for it. Give each a loss, or 0"
+        )
+
+
 def _check_colours(system: System) -> None:
     adjacent, table = system.deployment.adjacent, system.deployment.beam_table
-    if len(pairs := clashes(system.payload.colour, adjacent)):
+    plan = system.beam_plan
+    colour = (plan.polarisations * plan.colour + plan.polarisation)[: len(adjacent)]  # of spots
+    if len(pairs := clashes(colour, adjacent)):
         given = table is not None and table.colour is not None
-        plan = (
+        whose = (
             "beams.file's plan"
             if given
-            else f"the best plan found for {system.payload.colours} colours"
+            else f"the best plan found for {system.precoder.tags.colours} colours"
         )
         log.warning(
-            f"In {plan}, {len(pairs):,} of {adjacent.sum() // 2:,} pairs of adjacent beams share a "
-            f"colour, such as beams {pairs[0, 0]} and {pairs[0, 1]}. That lowers the rate. Use "
+            f"In {whose}, {len(pairs):,} of {adjacent.sum() // 2:,} pairs of adjacent beams share "
+            f"a colour, such as beams {pairs[0, 0]} and {pairs[0, 1]}. That lowers the rate. Use "
             "more colours, or choose each beam's `colour` in beams.file"
         )
 

@@ -13,9 +13,9 @@ from beamcast.base.arrays import Floats, Ints
 from beamcast.base.plugin import Plugin
 from beamcast.base.randomness import stream
 from beamcast.channel.budget import rotate_phases
+from beamcast.gateway.member_channels import MemberChannels
 from beamcast.gateway.precoder_call import call_precoder
 from beamcast.gateway.precoding import received
-from beamcast.gateway.sinr import MemberChannels
 from beamcast.scenarios.building.system import System
 from beamcast.scheduler.clusterer import cluster_beam
 from beamcast.scheduler.clusters import channel_features

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamcast.base.errors import BeamcastError
-from beamcast.channel.series import SeriesModel
 from beamcast.gateway.superframe import frames_in
 from beamcast.gateway.traffic.delay_bins import BINS
 from beamcast.gateway.traffic.packet_log import PACKET_LOG
@@ -31,7 +30,7 @@ class Size:
 
 def estimate(system: System, frames: int | None = None) -> Size:
     """Without `frames`, rounds are taken to be of clusters of exactly K terminals of one weight."""
-    scenario, counts = system.scenario, system.deployment.terminals_per_beam[system.beams]
+    scenario, counts = system.scenario, system.terminals_per_beam[system.beams]
     size, period = scenario.clustering.size, scenario.precoding.period_frames
     round_slots = int(np.ceil(counts / size).max())
     frames = frames or frames_in(scenario.run, system.frame_s)
@@ -82,9 +81,11 @@ def estimate(system: System, frames: int | None = None) -> Size:
 
 
 def channel_bytes(system: System) -> int:
-    """The deployment's channel, and beside it that of any feeds which are not the beams' own."""
+    """The deployment's channel, its polarised copy, and that of feeds which are not the beams'."""
     other_feeds = 0 if system.payload.has_own_feeds else len(system.payload.feed_power)
-    return system.channel.matrix.nbytes + 16 * len(system.covered) * other_feeds
+    antenna = system.deployment.channel
+    polarised_bytes = 0 if system.channel is antenna else system.channel.matrix.nbytes
+    return antenna.matrix.nbytes + polarised_bytes + 16 * len(system.covered) * other_feeds
 
 
 def check_size(system: System, in_memory: bool) -> Size:
@@ -100,9 +101,8 @@ def check_size(system: System, in_memory: bool) -> Size:
 
 def check_length(system: System, frames: int) -> None:
     """Refuse a run that outlasts its series, or that its warm-up outlasts."""
-    if isinstance(system.channel_model, SeriesModel):
-        period = system.scenario.precoding.period_frames
-        system.channel_model.check_reaches((frames - 1) // period * period * system.frame_s)
+    period = system.scenario.precoding.period_frames
+    system.channel_model.check_reaches((frames - 1) // period * period * system.frame_s)
     if system.warmup_frames >= frames:
         raise BeamcastError(
             f"run.warmup_s = {system.scenario.run.warmup_s:g} leaves nothing to measure of a run "

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from beamcast.base.arrays import Floats, read_only
+from beamcast.base.arrays import Floats, Ints, read_only
 from beamcast.base.errors import BeamcastError
 from beamcast.base.plugin import Plugin
 from beamcast.base.randomness import stream
-from beamcast.channel.budget import decibels
+from beamcast.channel.budget import Channel, decibels
 from beamcast.channel.colouring import mean_gains
 from beamcast.channel.fading import Sites
 from beamcast.channel.link import Link
@@ -18,6 +18,8 @@ from beamcast.channel.orbit import Orbit
 from beamcast.channel.weather import Weather
 from beamcast.gateway.superframe import frame_duration_s, hopping_overhead_s, warmup_frames
 from beamcast.gateway.traffic.sources import Demand
+from beamcast.scenarios import limits
+from beamcast.scenarios.building.beam_plan import beam_plan
 from beamcast.scenarios.building.demand import demand_bps, qos_profiles
 from beamcast.scenarios.building.deployment import Deployment
 from beamcast.scenarios.building.motion import channel_model_of, propagation_s
@@ -25,12 +27,15 @@ from beamcast.scenarios.building.payloads import payload_of
 from beamcast.scenarios.describing.plugins import plugin_if_any, plugin_of
 from beamcast.scenarios.describing.schema import Scenario, TableSource
 from beamcast.scenarios.readers.series import read_fades, read_packets, read_plan
-from beamcast.scheduler.balancing import balanced
+from beamcast.scheduler.balancing import balanced, shared_between_polarisations
 from beamcast.scheduler.clock import Timing
 
 
 class System:
-    """For one run only, since its link and plug-ins hold state."""
+    """For one run only, since its link and plug-ins hold state.
+
+    The `deployment`, like the user's settings and files, goes by spots. All else goes by beams.
+    """
 
     def __init__(self, scenario: Scenario, deployment: Deployment) -> None:
         self.scenario, self.deployment, self.channel = scenario, deployment, deployment.channel
@@ -44,7 +49,8 @@ class System:
             )
 
         self.precoded = not self.precoder.tags.own_feed_only
-        self.payload = payload_of(scenario, deployment, self.precoder)
+        self.beam_plan = beam_plan(scenario.polarisation, deployment, self.precoder)
+        self.payload = payload_of(scenario, deployment, self.beam_plan, self.precoded)
         # P for the deployment's channel, which has a feed for each beam even under an array.
         nominal_w = float(self.payload.beam_power_w.mean()) * self.payload.colours
         # A beam on 1/C of the band sends symbols C times as slowly, over 1/C of the noise.
@@ -70,12 +76,22 @@ class System:
                 own_feed_reference=scenario.csi.phase_reference == "own-feed",
             )
             self.deployment = replace(deployment, channel=self.channel)
+        if self.beam_plan.polarisations > 1:
+            self.channel = self._polarised(nominal_w)
         self.snr_db = decibels(nominal_w * self.channel.own_gain())
-        self.beams = np.flatnonzero(self.deployment.terminals_per_beam)
+        self.terminals_per_beam = np.bincount(
+            self.channel.beam[self.covered], minlength=len(self.beam_plan.spot)
+        )
+        self.beams = np.flatnonzero(self.terminals_per_beam)
         self.plan = self._plan() if scenario.hopping.lit_beams else None
         self.orbit = Orbit(deployment.viewpoint, scenario.orbit)
         self.channel_model = channel_model_of(
-            scenario, self.deployment, self.orbit, self.payload.has_own_feeds
+            scenario,
+            self.deployment,
+            self.orbit,
+            channel=self.channel,
+            plan=self.beam_plan,
+            has_own_feeds=self.payload.has_own_feeds,
         )
         self.fading, self.sites = plugin_if_any(scenario, "fading.model"), self._sites()
         rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
@@ -121,24 +137,54 @@ class System:
             "propagation_s": self.propagation_s,
             "weight": self.qos.weight,
         }
+        for name, of_beam in self._polarisation_columns().items():
+            ours[name] = pd.arrays.IntegerArray(of_beam[self.channel.beam], ~self.covered)
         if self.demand and self.scenario.traffic.model not in ("file", "injected"):
             ours["demand_bps"] = self.demand.rate_bps
-        theirs = {name: column for name, column in deployment.columns.items() if name not in ours}
+        columns = deployment.columns.rename(
+            columns={name: f"input_{name}" for name in self._polarisation_columns()}
+        )
+        theirs = {name: column for name, column in columns.items() if name not in ours}
         return pd.DataFrame(ours | theirs)
 
     def beams_table(self) -> pd.DataFrame:
-        lat, lon = _or_nan(self.deployment.centres_deg)
-        return pd.DataFrame(
-            {
-                "beam": np.arange(len(self.payload.colour), dtype=np.int32),
-                "name": self.deployment.beams.names,
-                "lat_deg": lat,
-                "lon_deg": lon,
-                "colour": self.payload.colour,
-                "terminals": self.deployment.terminals_per_beam,
-                "gateway": self.deployment.gateways(self.scenario.gateways.count),
-            }
+        deployment = self.deployment
+        spot = self.beam_plan.spot
+        lat, lon = _or_nan(None if deployment.centres_deg is None else deployment.centres_deg[spot])
+        columns = {
+            "beam": np.arange(len(spot), dtype=np.int32),
+            "name": [deployment.beams.names[index] for index in spot],
+            "lat_deg": lat,
+            "lon_deg": lon,
+            "colour": self.payload.colour,
+            "terminals": self.terminals_per_beam,
+            "gateway": deployment.gateways(self.scenario.gateways.count)[spot],
+        }
+        return pd.DataFrame(columns | self._polarisation_columns())
+
+    def _polarisation_columns(self) -> dict[str, Ints]:
+        """Of each beam. With one polarisation they would say nothing, and are left out."""
+        plan = self.beam_plan
+        if plan.polarisations == 1:
+            return {}
+        return {
+            "polarisation": plan.polarisation.astype(np.int32),
+            "spot": plan.spot.astype(np.int32),
+        }
+
+    def _polarised(self, nominal_w: float) -> Channel:
+        """The deployment's channel, with a feed for each beam of the plan."""
+        antenna = self.deployment.channel
+        limits.check_system(
+            terminals=len(antenna.beam),
+            feeds=len(self.beam_plan.spot),
+            is_complex=np.iscomplexobj(antenna.matrix),
+            cure="Use fewer terminals, or one polarisation.",
         )
+        beam = antenna.beam
+        if self.beam_plan.beams_per_spot > 1:
+            beam = shared_between_polarisations(antenna, self.demand_bps, nominal_w)
+        return self.beam_plan.beam_feeds().channel(antenna, beam)
 
     def _plan(self) -> Plugin:
         plan, hopping = plugin_of(self.scenario, "hopping.plan"), self.scenario.hopping
@@ -146,8 +192,9 @@ class System:
             plan.target.table = read_plan(
                 TableSource.of(self.scenario, "hopping"),
                 beams=self.deployment.beams,
-                with_terminals=self.beams,
+                with_terminals=np.flatnonzero(self.deployment.terminals_per_beam),
                 most_lit=hopping.lit_beams or 0,
+                beams_per_spot=self.beam_plan.beams_per_spot,
             )
         return plan
 
@@ -162,11 +209,12 @@ class System:
 
     def _sites(self) -> Sites:
         scenario, deployment, table = self.scenario, self.deployment, None
+        spot = deployment.channel.beam  # a fade falls on both polarisations
         if scenario.fading.model == "file":
             labels = deployment.terminals, deployment.beams
-            table = read_fades(TableSource.of(scenario, "fading"), *labels, self.channel.beam)
+            table = read_fades(TableSource.of(scenario, "fading"), *labels, spot)
         return Sites(
-            read_only(self.channel.beam),
+            read_only(spot),
             len(deployment.beams.names),
             None if deployment.positions_deg is None else read_only(deployment.positions_deg),
             scenario.satellite,

@@ -11,6 +11,7 @@ from beamcast.scenarios.building.system import System
 from beamcast.scenarios.describing.plugins import KINDS
 from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
 from beamcast.scenarios.events import log
+from beamcast.scenarios.readers.headers import POLARISATION
 
 
 def before_run(system: System) -> None:
@@ -59,7 +60,9 @@ def _facts(system: System) -> set[Given]:
     holds = {
         Given.POSITIONS: system.deployment.positions_deg is not None,
         Given.PRECODING: system.precoded,
-        Given.SEVERAL_GATEWAYS: system.payload.gateways is not None,
+        Given.SEVERAL_GATEWAYS: system.precoded and system.scenario.gateways.count > 1,
+        Given.TRACKING: system.scenario.csi.is_tracked,
+        Given.FEEDBACK: bool(system.scenario.acm.target_loss) or not system.policy.tags.plans_ahead,
         Given.CLASS_COLUMN: "class" in system.deployment.columns,
         Given.STANDING_CLUSTERS: not system.policy.tags.draws_each_slot,
         Given.COMMON_GAIN: "peak_gain_dbi" not in complete,
@@ -78,13 +81,23 @@ def _check_columns(system: System) -> None:
         log.warning(
             f"The terminals' {name} has no effect while traffic.model = {scenario.traffic.model!r}"
         )
+    if system.beam_plan.polarisations > 1 and POLARISATION.find(list(system.deployment.columns)):
+        log.warning("The terminals' polarisations have no effect. Each has that of its beam")
     if table is None:
         return
     if table.gateway is not None and table.gateway.any() and scenario.gateways.count == 1:
         log.warning(
             f"beams.file's gateways have no effect. Set gateways.count = {table.gateway.max() + 1}"
         )
-    if table.colour is not None and system.payload.colours == 1:
+    has_polarisations = table.polarisation is not None or table.polarisation_fault
+    if has_polarisations and scenario.polarisation.plan == "single":
+        log.warning(
+            "beams.file's polarisations have no effect. Set polarisation.plan = 'alternate'"
+        )
+    gives_polarisations = scenario.polarisation.plan == "alternate" and table.polarisation is None
+    if table.colour is not None and system.precoder.tags.colours == 1:
+        if gives_polarisations and table.colour.max() == 3:
+            return
         log.warning(
             f"beams.file's colours have no effect under the {system.precoder.title}, which gives "
             "every beam the whole band. Set precoding.method to 'three-colour' or 'four-colour'"

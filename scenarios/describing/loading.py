@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from beamcast.base.errors import BeamcastError, suggest
+from beamcast.channel.modcods import CONSTELLATIONS
 from beamcast.gateway.settings import ClassSettings
 from beamcast.scenarios.describing import plugins
 from beamcast.scenarios.describing.old_names import OLD_NAMES, renamed_options
@@ -42,11 +43,13 @@ _REPLACES = (
 )
 # A layer that gives one of these settings also means the other beside it, unless it says otherwise.
 _IMPLIES = {
+    "amplifier.file": ("amplifier.model", "file"),
     "traffic.file": ("traffic.model", "file"),
     "fading.file": ("fading.model", "file"),
     "hopping.file": ("hopping.plan", "file"),
     "traffic.feeder_link_km": ("traffic.feeder_link", "fixed"),
 }
+_MODEM = "acm.implementation_db"  # the one setting that is a number or a table
 _BACKSLASHES = (
     'Write the path with forward slashes, as in "data/towns.csv"; Windows takes them too.'
 )
@@ -182,8 +185,19 @@ class _Layers:
                 for option in [name for name in self.values if name.startswith(f"{kind.options}.")]:
                     log.warning(f"{option} is dropped, since {key} is now {plain(layer[key])}")
                     del self.values[option]
+        self._drop_other_form_of_modem(layer)
         self.values = {key: value for key, value in self.values.items() if key not in layer} | layer
         self._origins |= dict.fromkeys(layer, where)
+
+    def _drop_other_form_of_modem(self, layer: dict[str, Any]) -> None:
+        """A number replaces a table. An entry after a number leaves that to the other entries."""
+        if _MODEM in layer:
+            for entry in [key for key in self.values if key.startswith(f"{_MODEM}.")]:
+                del self.values[entry]
+        if any(key.startswith(f"{_MODEM}.") for key in layer):
+            common_db = layer.pop(_MODEM, self.values.pop(_MODEM, 0))
+            if common_db:
+                self.values |= {f"{_MODEM}.{name}": common_db for name in CONSTELLATIONS}
 
     def _settle_old_names(self) -> None:
         """Warn of an option's old name. If it has been given under both, the later one counts."""
@@ -254,7 +268,8 @@ def resolve(key: str, value: Any, folder: Path, where: str) -> Any:
 
 
 def _check_nested_name(key: str, where: str) -> None:
-    if any(key.startswith(f"{kind.options}.") for kind in plugins.KINDS.values()):
+    tables = [_MODEM, *(kind.options for kind in plugins.KINDS.values())]
+    if any(key.startswith(f"{table}.") for table in tables):
         return
     known = [*SETTINGS, "extends"]
     if match := re.match(r"traffic\.classes\.[^.]+", key):

@@ -14,6 +14,7 @@ from beamcast.base.errors import BeamcastError, suggest
 from beamcast.base.plugin import Plugin, describe
 from beamcast.channel.fading import FADING_MODELS
 from beamcast.channel.patterns import PATTERNS
+from beamcast.gateway.payloads.curves import AMPLIFIERS
 from beamcast.gateway.precoders import PRECODERS
 from beamcast.gateway.traffic.sources import TRAFFIC_MODELS
 from beamcast.scenarios.describing.old_names import with_new_names
@@ -45,6 +46,7 @@ KINDS = {
     "fading.model": Kind("fading model", FADING_MODELS, "fade_db", 2, "fading.options"),
     "traffic.model": Kind("traffic model", TRAFFIC_MODELS, "arrivals", 3, "traffic.options"),
     "beams.antenna": Kind("antenna pattern", PATTERNS, "amplitude", 1, "beams.options"),
+    "amplifier.model": Kind("amplifier", AMPLIFIERS, "output", 1, "amplifier.options"),
 }
 
 
@@ -73,7 +75,7 @@ def plugin_of(scenario: Scenario, key: str) -> Plugin:
 
 
 def plugin_if_any(scenario: Scenario, key: str) -> Plugin | None:
-    """The same, or None for a built-in that needs no code: no fading, or full buffers."""
+    """The same, or None for a built-in that needs no code, such as full buffers."""
     value = scenario[key]
     needs_none = isinstance(value, str) and KINDS[key].built_in.get(value, ...) is None
     return None if needs_none else plugin_of(scenario, key)

@@ -23,15 +23,18 @@ from beamcast.channel.settings import (
     CsiSettings,
     FadingSettings,
     OrbitSettings,
+    PolarisationSettings,
     PropagationSettings,
     SatelliteSettings,
     TerminalSettings,
 )
+from beamcast.gateway.payloads.curves import AMPLIFIERS
 from beamcast.gateway.settings import (
     LARGEST_PACKET_BYTES,
     WITH_DRAWN_PACKETS,
     WITH_HOPPING,
     AcmSettings,
+    AmplifierSettings,
     GatewaySettings,
     HoppingSettings,
     PrecodingSettings,
@@ -55,6 +58,7 @@ INPUTS = (
     "beams.patterns",
     "terminals.file",
     "channel.file",
+    "amplifier.file",
     "traffic.file",
     "fading.file",
     "hopping.file",
@@ -169,6 +173,23 @@ class ChannelInput(Settings):
         return ",".join(names)
 
 
+class Amplifiers(AmplifierSettings, TableInput):
+    """The amplifier on each feed, or on each element of an array."""
+
+    model: Any = Field("linear", description=listed([*AMPLIFIERS, "module:Name"]))
+    file: Annotated[Any, While("model", "file")] = Field(
+        None, description="A table of `input_db`, `output_db` and, if wanted, `phase_deg`"
+    )
+    options: Annotated[dict[str, Any], While("model", "saleh", "rapp", PLUG_IN)] = Field(
+        {}, description="The model's own settings"
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _check_file(self)
+        return self
+
+
 class Traffic(TrafficSettings, TableInput):
     """What the terminals ask for, and how it is queued."""
 
@@ -266,6 +287,8 @@ class Scenario(Settings):
     orbit: OrbitSettings = OrbitSettings()
     beams: Beams = Beams()
     array: ArraySettings = ArraySettings()
+    polarisation: PolarisationSettings = PolarisationSettings()
+    amplifier: Amplifiers = Amplifiers()
     terminals: Terminals = Terminals()
     propagation: PropagationSettings = PropagationSettings()
     channel: ChannelInput = ChannelInput()

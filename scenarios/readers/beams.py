@@ -1,5 +1,6 @@
 """The table of beams: their centres, and what is each one's own."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ from beamcast.scenarios.readers.headers import (
     LONGITUDE,
     OWN_BEAM,
     PEAK_GAIN,
+    POLARISATION,
     WIDTH,
     Role,
 )
@@ -36,8 +38,10 @@ class BeamTable:
     labels: Labels
     antenna: dict[str, Floats]  # `width_deg` and `peak_gain_dbi` if given, with NaN where empty
     power_w: Floats | None
-    colour: Ints | None  # this and the next are numbered from 0
+    colour: Ints | None  # this and the next two are numbered from 0
     gateway: Ints | None
+    polarisation: Ints | None
+    polarisation_fault: BeamcastError | None  # it stops only a run that has two polarisations
 
 
 def read_beams(source: TableSource, viewpoint: Viewpoint) -> BeamTable:
@@ -66,15 +70,40 @@ def read_beams(source: TableSource, viewpoint: Viewpoint) -> BeamTable:
     }
     power_w = table.numbers(FEED_POWER, 1e-30, 1e9)[order] if table.has(FEED_POWER) else None
     colour, gateway = (_groups(table, role, order) for role in (COLOUR, GATEWAY))
+    fault = _polarisation_fault(table)
+    polarisation = None if fault else _groups(table, POLARISATION, order)
     ids = own_ids(table, of_beams=True)
     if unused := [header for header, _ in table.rest() if header not in ids]:
         log.warning(
             f"{table.source}: {', '.join(map(repr, unused))} is not used. A beam can have its own "
-            "width_deg, peak_gain_dbi, feed_power_w, colour and gateway, under those headers"
+            "width_deg, peak_gain_dbi, feed_power_w, colour, polarisation and gateway, under those "
+            "headers"
         )
     ids = {header: [own[row] for row in order] for header, own in ids.items()}
     labelled = Labels([names[row] for row in order], ids)
-    return BeamTable(centres[order], labelled, antenna, power_w, colour, gateway)
+    return BeamTable(
+        centres[order], labelled, antenna, power_w, colour, gateway, polarisation, fault
+    )
+
+
+def _polarisation_fault(table: Table) -> BeamcastError | None:
+    """Any two labels will do, such as RHCP and LHCP."""
+    if not table.has(POLARISATION):
+        return None
+    cells = [plain_label(cell).casefold() for cell in table.texts(POLARISATION)]
+    commonest = [label for label, _ in Counter(filter(None, cells)).most_common(2)]
+    for row, cell in enumerate(cells):
+        if not cell:
+            return table.error(row, POLARISATION, "is missing. Give every beam one, or none")
+        if cell in ("both", "dual"):
+            cure = "To give all beams two, remove the column, and set polarisation.plan = 'both'"
+            return table.error(row, POLARISATION, f"is not one polarisation. {cure}")
+        if cell not in commonest:
+            others = " and ".join(map(repr, commonest))
+            return table.error(
+                row, POLARISATION, f"is a third one, beside {others}. Use two labels"
+            )
+    return None
 
 
 def _groups(table: Table, role: Role, order: list[int]) -> Ints | None:

@@ -70,6 +70,7 @@ TERMINAL = Role("terminal", ("terminal",), _NUMBERED)
 OWN_BEAM = Role("beam", ("beam",), (*_NUMBERED, "index"), ("id",))  # in the beams' file
 COLOUR = Role("colour", ("colour", "color"), _NUMBERED)
 GATEWAY = Role("gateway", ("gateway", "gw"), _NUMBERED)
+POLARISATION = Role("polarisation", ("polarisation", "polarization", "pol"), _NUMBERED)
 # These three need their unit: a width could be in km, a gain a ratio, and a power in dBW.
 WIDTH = Role("width_deg", ("widthdeg", "beamwidthdeg", "widthdegrees", "beamwidthdegrees"))
 PEAK_GAIN = Role("peak_gain_dbi", ("peakgaindbi", "peakgaindb", "gaindbi"))
@@ -104,3 +105,10 @@ BYTES = Role(
 )
 DESTINATION = Role("destination", ("destination", "dest", "dst", "ipdst"), ("ip", "address"))
 ADDRESS = Role("address", ("address", "ip", "ipaddress", "ipv4", "ipv6", "subnet", "prefix"))
+_DECIBELS = ("db", "dbm", "dbw")
+_INPUTS = product(("input", "inputpower", "pin", "ibo", "inputbackoff"), _DECIBELS)
+_OUTPUTS = product(("output", "outputpower", "pout", "obo", "outputbackoff"), _DECIBELS)
+INPUT_LEVEL = Role("input_db", (*map("".join, _INPUTS), "ibo"))
+OUTPUT_LEVEL = Role("output_db", (*map("".join, _OUTPUTS), "obo"))
+_PHASES = product(("phase", "phaseshift", "ampm"), ("deg", "degrees"))
+PHASE_SHIFT = Role("phase_deg", tuple(map("".join, _PHASES)))

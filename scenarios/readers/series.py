@@ -144,8 +144,13 @@ def read_packets(source: TableSource, terminals: Labels, beam: Ints, rule: str) 
     return Arrivals(time_s[order], terminal[order], size[order].astype(np.int64))
 
 
-def read_plan(source: TableSource, beams: Labels, with_terminals: Ints, most_lit: int) -> PlanTable:
-    """The cycle runs from the table's lowest dwell to its highest. A row may name no beam."""
+def read_plan(
+    source: TableSource, beams: Labels, with_terminals: Ints, most_lit: int, beams_per_spot: int = 1
+) -> PlanTable:
+    """The cycle runs from the table's lowest dwell to its highest. A row may name no beam.
+
+    Where a spot has a beam in each polarisation, a row lights both.
+    """
     table = Table(source, [DWELL])
     dwell = table.whole_numbers(DWELL, 0, 10**9).astype(np.int64)
     beam = indexes_meant(table, _also_from_one(table, beams), BEAM)
@@ -165,10 +170,11 @@ def read_plan(source: TableSource, beams: Labels, with_terminals: Ints, most_lit
     table.refuse(
         rows.duplicated().to_numpy() & named, DWELL, "lights this beam twice. Keep one row"
     )
+    both = ", which counts both polarisations" if beams_per_spot > 1 else ""
     table.refuse(
-        pd.Series(named).groupby(dwell).cumsum().to_numpy() > most_lit,
+        beams_per_spot * pd.Series(named).groupby(dwell).cumsum().to_numpy() > most_lit,
         DWELL,
-        f"lights more beams than hopping.lit_beams = {most_lit}. Raise that, or remove rows",
+        f"lights more beams than hopping.lit_beams = {most_lit}{both}. Raise that, or remove rows",
     )
     _warn_of_the_rest(table)
     if len(never := np.setdiff1d(with_terminals, beam)):
@@ -184,7 +190,10 @@ def read_plan(source: TableSource, beams: Labels, with_terminals: Ints, most_lit
             "with no beam"
         )
     order = np.flatnonzero(named)[np.argsort(dwell[named], kind="stable")]
-    return PlanTable(dwell=dwell[order] - first, beam=beam[order], cycle=cycle)
+    lit = beam[order, None] + len(beams.names) * np.arange(beams_per_spot)
+    return PlanTable(
+        dwell=dwell[order].repeat(beams_per_spot) - first, beam=lit.ravel(), cycle=cycle
+    )
 
 
 def _also_from_one(table: Table, beams: Labels) -> Labels:

@@ -15,6 +15,7 @@ from beamcast.scenarios.building import plausibility, unused
 from beamcast.scenarios.building.assembly import Mode, assemble
 from beamcast.scenarios.building.deploying import deploy
 from beamcast.scenarios.building.memo import Memo
+from beamcast.scenarios.building.payloads import payload_needs
 from beamcast.scenarios.building.sizing import check_size, check_trace_size, estimate
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.describing.schema import Scenario
@@ -74,6 +75,9 @@ class Recording:
             colours=payload.colours,
             power_w=float(payload.feed_power_w.mean()),
             hops=system.plan is not None,
+            spots=len(set(system.beam_plan.spot[system.beams])),
+            needs=payload_needs(scenario, payload, system.beams),
+            saturates=payload.amplifier is not None,
         )
         self._recorder = Recorder(
             carrier,

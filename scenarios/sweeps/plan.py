@@ -25,8 +25,9 @@ from beamcast.scenarios.running.outputs import versions
 from beamcast.scenarios.sweeps.shipping import Cargo, Parcel
 
 # Beginnings of the names of settings.
-_OF_CLUSTERS = ("clustering.", "csi.", "fading.", "orbit.")
-_OF_FEEDS = ("satellite.", "precoding.method", "precoding.options")  # their kind, power and colours
+_OF_CLUSTERS = ("clustering.", "csi.", "fading.", "orbit.", "polarisation.")
+# The feeds' kind, power and colours.
+_OF_FEEDS = ("satellite.", "amplifier.", "precoding.method", "precoding.options")
 _OF_DEMAND = ("terminals.balance_db", "traffic.", "hopping.", "precoding.period_frames")
 
 
@@ -124,11 +125,12 @@ def make_plan(
 def _clustering_settings(scenario: Scenario) -> list[str]:
     """The settings that a run's first clusters depend on. Runs that agree in them share those."""
     beginnings: tuple[str, ...] = _OF_CLUSTERS
-    if scenario.terminals.balance_db:  # terminals move by their demand and their SNR
+    if scenario.terminals.balance_db or scenario.polarisation.plan != "single":
+        # Terminals move by their demand and their SNR, and colours may set the polarisations.
         beginnings += _OF_DEMAND + _OF_FEEDS
     if scenario.array.elements:  # the precoder decides whether the feeds are elements or beams
         beginnings += _OF_FEEDS
-    if scenario.csi.format != "exact":  # reports round the SNR
+    if scenario.csi.format != "exact" or scenario.csi.pilot_symbols:  # reports depend on the SNR
         beginnings += _OF_FEEDS
     return [key for key in SETTINGS if key in DEPLOYMENT_SETTINGS or key.startswith(beginnings)]
 

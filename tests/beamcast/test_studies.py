@@ -125,12 +125,17 @@ def test_the_demand_study(cli, monkeypatch):
     assert (by_loss.lost_share * sent_share).tolist() == pytest.approx(runs.lost_share.tolist())
 
 
-def test_three_of_3gpps_cases_are_met_within_half_a_db(cli):
+def test_a_few_outside_figures_of_each_kind_are_met(cli):
     ended = cli("study", "calibration", "--quick", "--jobs", 1, "--out", "c")
     assert "27 of 27 figures are within 0.5 dB" in ended.out
     table = pd.read_csv("c/calibration.csv").set_index("case")
     assert table["sinr_50"].tolist() == pytest.approx([-1.2, 7.6, 3.5], abs=0.5)
     assert beamcast.load({"extends": "c/case-7.toml"}).satellite.altitude_km == 600
+    assert pd.read_csv("c/sum-rates.csv").ours.tolist() == pytest.approx([4.847, 1.332], abs=0.1)
+    limiter_db = pd.read_csv("c/hard-limiter.csv").ours
+    assert limiter_db.tolist() == pytest.approx([1.97, 8.4, 15.84, 21.89], abs=0.5)
+    errors_db = pd.read_csv("c/amplifiers.csv").rms_db
+    assert len(errors_db) == 4 and errors_db.between(0.01, 0.35).all()
 
 
 def test_the_study_runs_the_preset_itself():

@@ -10,7 +10,6 @@ from beamcast import load
 from beamcast.channel.antenna import PointedAntenna
 from beamcast.channel.coverage import Coverage
 from beamcast.channel.geometry import Viewpoint
-from beamcast.channel.modcods import ModCodTable
 from beamcast.channel.settings import BeamSettings
 from beamcast.gateway.settings import AcmSettings
 from beamcast.scenarios.building.deploying import deploy
@@ -117,7 +116,7 @@ def best_by_search(sinr_db):
 
 
 def test_modcods_are_right_at_and_around_every_threshold():
-    table = ModCodTable(AcmSettings().allowed)
+    table = AcmSettings().table()
     assert len(AcmSettings().allowed) == 67
     assert {modcod.name for modcod in table.modcods[1:]} == set(map(best_by_search, TABLE.esn0_db))
     for sinr in np.add.outer(TABLE.esn0_db.to_numpy(), [-1e-9, 0, 1e-9]).ravel():

@@ -35,33 +35,35 @@ def error_power(estimate, true):
 @pytest.mark.filterwarnings("ignore:invalid value")
 @given(st.integers(0, 99), st.sampled_from([0, 0.1, 3]), st.sampled_from([1, 2]))
 def test_errors_average_out_however_fades_and_phases_move(seed, drift_rad, groups):
-    (rng, rows), tracker = world(seed, groups), Tracker(BEAM, 8, 0.01, 1e9)
+    (rng, rows), tracker = world(seed, groups), Tracker(BEAM, 8, 1e9)
     for report in range(20):
         true = seen(rows * rng.uniform(0.1, 2, (400, 1)), drift_rad * rng.standard_normal(8))
-        estimate = tracker.update(report, true * (1 + 0.1 * normal(rng, 400, 8)))
+        estimate = tracker.update(report, true * (1 + 0.1 * normal(rng, 400, 8)), 0.01, 0.0)
     # A twentieth of the error stays in each coefficient, and one report's in the common gain.
     expected = 0.01 / 20 + 0.01 * (19 / 20) / (2 * 8 / groups)
     assert error_power(estimate, true) == pytest.approx(expected, rel=0.25)
-    assert np.mean(estimate.variance + estimate.gain_variance) == pytest.approx(expected, rel=0.05)
+    assert np.mean(0.01 / estimate.averaged + estimate.gain_variance) == pytest.approx(
+        expected, rel=0.05
+    )
 
 
 @pytest.mark.parametrize(("size", "reports"), [(1, 1), (0.2, 8)])
 def test_it_recovers_when_a_channel_really_changes(size, reports):
-    (rng, rows), tracker = world(0), Tracker(BEAM, 8, 0.01, 1e9)
+    (rng, rows), tracker = world(0), Tracker(BEAM, 8, 1e9)
     for report in range(50 + reports):
         if report == 50:
             rows[:100] *= 1 + size * normal(rng, 100, 8) * (np.arange(8) != BEAM[:100, None])
-        estimate = tracker.update(report, rows * (1 + 0.1 * normal(rng, 400, 8)))
+        estimate = tracker.update(report, rows * (1 + 0.1 * normal(rng, 400, 8)), 0.01, 0.0)
     errors = np.abs(seen(estimate.rows, estimate.phase_rad) / rows - 1) ** 2
     assert errors[:100].mean() < 0.012  # about one report's; without the change it would be size²
     assert errors[100:].mean() < 0.001
 
 
 def test_a_change_too_slow_to_notice_is_forgotten_with_the_memory():
-    tracker, rows = Tracker(BEAM, 8, 1, memory_s=10), world(0)[1]
+    tracker, rows = Tracker(BEAM, 8, memory_s=10), world(0)[1]
     changed = rows * np.where(np.arange(8) == 3, 1.001, 1)
     for report in range(40):
-        estimate = tracker.update(report, rows if report < 30 else changed).rows
+        estimate = tracker.update(report, rows if report < 30 else changed, 1.0, 0.0).rows
     ratio = np.abs(estimate / rows)
     np.testing.assert_allclose(ratio[:, 3] / ratio[:, 4] - 1, 0.001 * (1 - 0.9**10), rtol=0.01)
 
@@ -79,13 +81,15 @@ def test_the_gateway_sees_reports_only(monkeypatch):
         trace = run(settings | own, on_slot=lambda slot: made.append(slot.precoder))
         return np.array(made), trace.clusters, trace.frames
 
-    def record(self, time_s, report):
+    def record(self, time_s, report, *noise):
         reports.append(report.copy())
-        return update(self, time_s, report)
+        return update(self, time_s, report, *noise)
 
     monkeypatch.setattr(link.Tracker, "update", record)
     first = decisions(30)
-    monkeypatch.setattr(link.Tracker, "update", lambda s, t, _: update(s, t, reports.pop(0)))
+    monkeypatch.setattr(
+        link.Tracker, "update", lambda s, t, _, *n: update(s, t, reports.pop(0), *n)
+    )
     second = decisions(0)
     np.testing.assert_array_equal(first[0], second[0])
     assert first[1].equals(second[1])

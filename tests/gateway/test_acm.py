@@ -24,9 +24,9 @@ def service(overrides):
     return run(SERVICE | overrides, "europe-service")
 
 
-@pytest.mark.parametrize("errors", [(1e-4, 0, 0), (0, 1e-4, 0), (0, 0, 1e-4)])
+@pytest.mark.parametrize("errors", 1e-4 * np.eye(4))
 def test_the_predicted_spread_is_that_of_channels_drawn_about_the_estimate(errors):
-    rng, (size, gain, drift) = np.random.default_rng(0), np.sqrt(errors)
+    rng, (size, gain, drift, additive) = np.random.default_rng(0), np.sqrt(errors)
     h = 0.1 * rng.standard_normal((6, 6)).view(complex) + 0.5 * np.eye(3).repeat(2, axis=0)
     w = paper.precoder(np.split(h, 3), "mmse", "pac")
     draws = (
@@ -35,16 +35,19 @@ def test_the_predicted_spread_is_that_of_channels_drawn_about_the_estimate(error
         * (1 + gain * rng.standard_normal((4000, 6, 1)))
         * np.exp(1j * drift * rng.standard_normal((4000, 1, 3)))
     )
+    draws += additive * rng.standard_normal((4000, 6, 6)).view(complex) / np.sqrt(2 * 90)
     power = 90 * np.abs(draws @ w) ** 2
     wanted = power[:, np.arange(6), np.arange(6) // 2]
     sinr_db = 10 * np.log10(wanted / (1 + power.sum(axis=2) - wanted))
-    known = Errors(np.full(6, errors[0]), np.full(6, errors[1]), errors[2], 0.0)
+    known = Errors(
+        np.full(6, errors[0]), np.full(6, errors[3]), np.full(6, errors[1]), errors[2], 0.0
+    )
     predicted = uncertainty(np.sqrt(90) * h, w, np.arange(0, 7, 2), 1 - np.eye(3), known)
     np.testing.assert_allclose(predicted.variance_db2, sinr_db.var(axis=0), rtol=0.1)
 
 
 def test_drift_is_no_risk_without_precoding():
-    h, known = np.array([[5, 1j], [2, 4]]), Errors(np.zeros(2), np.zeros(2), 0.1, 0.0)
+    h, known = np.array([[5, 1j], [2, 4]]), Errors(np.zeros(2), np.zeros(2), np.zeros(2), 0.1, 0.0)
     predicted = uncertainty(h, np.eye(2), np.arange(3), 1 - np.eye(2), known)
     np.testing.assert_allclose(predicted, 0, atol=1e-12)
 

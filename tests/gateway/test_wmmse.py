@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from beamcast.channel.csi import Errors
+from beamcast.gateway.member_channels import MemberChannels
 from beamcast.gateway.precoders.cholesky import solve
 from beamcast.gateway.precoders.problem import PrecodingProblem
 from beamcast.gateway.precoders.wmmse import Wmmse
-from beamcast.gateway.sinr import MemberChannels, receive
+from beamcast.gateway.sinr import receive
 from tests.cases import run
 
 

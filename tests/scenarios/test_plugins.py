@@ -19,6 +19,7 @@ CHECKS = {
     "fading.model": beamcast.check_fading,
     "traffic.model": beamcast.check_traffic,
     "beams.antenna": beamcast.check_antenna,
+    "amplifier.model": beamcast.check_amplifier,
 }
 
 

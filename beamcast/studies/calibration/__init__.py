@@ -1,1 +1,1 @@
-"""The study of 3GPP's cases."""
+"""The study that sets our figures beside those of others, and beside a waveform."""

@@ -1,0 +1,149 @@
+"""How the amplifiers' distortion adds up at a terminal.
+
+Feeds that carry the same streams distort alike. If two inputs have the correlation ρ, their
+third-order distortions have ρ·|ρ|². So a precoder cancels some of the distortion along with the
+interference, and an array that sends one stream aims all its distortion along that stream.
+
+A feed's distortion is shared among the sub-bands as its signal is. None spills into another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import inner_kernel, kernel, summing_kernel
+from beamcast.gateway.member_channels import MemberChannels, copy_channels
+
+# A feed that a member hears this far under its strong ones adds in power, which is far cheaper.
+_LEAST_COHERENT_SHARE = 0.03
+
+
+class Distortion(NamedTuple):
+    """That of a stack of slots, relative to a feed's power.
+
+    Attributes:
+        covariance: (slots, colours, feeds, feeds).
+        colour: (streams,): each stream's sub-band.
+    """
+
+    covariance: Matrix
+    colour: Ints
+
+    @classmethod
+    def of(cls, power: Floats, precoders: Matrix, colour: Ints) -> "Distortion":
+        """Each feed's distortion has this `power`, (slots, feeds), when `precoders` drive it."""
+        slots, feeds, _ = precoders.shape
+        covariance = np.empty((slots, colour.max() + 1, feeds, feeds), precoders.dtype)
+        for band in range(colour.max() + 1):
+            in_band = precoders.compress(colour == band, axis=2) if colour.any() else precoders
+            np.matmul(in_band, in_band.mT.conj(), out=covariance[:, band])
+        _from_inputs(covariance, power)
+        return cls(covariance, colour)
+
+    def through(self, mapping: Matrix) -> "Distortion":
+        """The distortion of `mapping` times the feeds' signals."""
+        return self._replace(covariance=mapping @ self.covariance @ mapping.T.conj())
+
+    def turned(self, phasor: Matrix) -> "Distortion":
+        """The same, had each feed's signal been multiplied by its `phasor`."""
+        return self._replace(covariance=self.covariance * np.outer(phasor, phasor.conj()))
+
+    def heard(self, channels: MemberChannels) -> Floats:
+        """What each member of the stack hears of it, for each watt of P, (members,)."""
+        feeds = len(channels.feeds)
+        scratch = _Scratch(
+            channel=np.empty((1, feeds), channels.table.dtype),
+            power=np.empty(feeds),
+            strong=np.empty(feeds + 1, np.uint64),
+        )
+        variance = self.covariance.diagonal(axis1=2, axis2=3).real.copy()
+        heard = np.empty(len(channels.rows))
+        _hear(channels, self, variance, scratch, heard)
+        return heard
+
+
+@kernel
+def _from_inputs(covariance: Matrix, power: Floats) -> None:
+    """Replace the covariance of the amplifiers' inputs by that of their distortion."""
+    slots, bands, feeds, _ = covariance.shape
+    scale = np.empty(feeds)
+    for slot in range(slots):
+        whole = covariance[slot].sum(axis=0) if bands > 1 else covariance[slot, 0]
+        for j in range(feeds):
+            input_power = whole[j, j].real
+            scale[j] = np.sqrt(power[slot, j] / input_power**3) if power[slot, j] else 0.0
+        for band in range(bands):
+            for j in range(feeds):
+                for k in range(feeds):
+                    squared = whole[j, k].real ** 2 + whole[j, k].imag ** 2
+                    covariance[slot, band, j, k] *= squared * scale[j] * scale[k]
+
+
+class _Scratch(NamedTuple):
+    """Arrays that `_hear` uses for one member after another."""
+
+    channel: Matrix  # (1, feeds)
+    power: Floats  # its |h|²
+    strong: Ints  # its strong feeds
+
+
+@inner_kernel
+def _hear(
+    channels: MemberChannels,
+    distortion: Distortion,
+    variance: Floats,
+    scratch: _Scratch,
+    heard: Floats,
+) -> None:
+    """Set `heard` to each member's h·C·hᴴ, with the cross terms of its strong feeds only."""
+    table, rows, bounds, feeds = channels
+    channel = scratch.channel[0]
+    for cluster in range(len(bounds) - 1):
+        slot, stream = divmod(cluster, len(distortion.colour))
+        band = distortion.colour[stream]
+        for i in range(bounds[cluster], bounds[cluster + 1]):
+            copy_channels(table, rows[i : i + 1], feeds, scratch.channel)
+            for j in range(len(channel)):
+                scratch.power[j] = channel[j].real ** 2 + channel[j].imag ** 2
+            in_power, strong_power = _in_power(scratch.power, variance[slot, band])
+            count = _find_over(scratch.power, _LEAST_COHERENT_SHARE * strong_power, scratch.strong)
+            strong = scratch.strong[:count]
+            heard[i] = in_power + _cross_terms(channel, distortion.covariance[slot, band], strong)
+
+
+@summing_kernel
+def _in_power(power: Floats, variance: Floats) -> tuple[float, float]:
+    """From |h|²: Σ |h|²·variance, and Σ |h|⁴ / Σ |h|², which is a strong feed's power.
+
+    The loop writes to no array. If it did, the order of its sums would depend on where that lies.
+    """
+    heard = 0.0
+    total = 0.0
+    squares = 0.0
+    for j in range(len(power)):
+        heard += power[j] * variance[j]
+        total += power[j]
+        squares += power[j] * power[j]
+    return heard, squares / total
+
+
+@inner_kernel
+def _find_over(values: Floats, least: float, places: Ints) -> int:
+    """Put the places of the values over `least` at the start of `places`, and count them."""
+    count = 0
+    for j in range(len(values)):
+        places[np.uint64(count)] = j
+        count += values[j] > least
+    return count
+
+
+@inner_kernel
+def _cross_terms(channel: Matrix, covariance: Matrix, feeds: Ints) -> float:
+    total = 0.0
+    for later in range(len(feeds)):
+        j = feeds[later]
+        for earlier in range(later):
+            k = feeds[earlier]
+            total += (channel[j] * covariance[j, k] * np.conj(channel[k])).real
+    return 2 * total
