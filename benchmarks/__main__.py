@@ -14,6 +14,7 @@ BENCHMARKS = {
         engine.gateways,
         engine.environment,
         engine.payloads,
+        engine.flown,
         bound.bound,
         engine.setup,
         engine.packets,

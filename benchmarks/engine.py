@@ -127,6 +127,26 @@ def payloads() -> Iterator[Result]:
         yield Result(f"Moving over fixed satellite, {preset}", ours / still, detail, 3)
 
 
+def flown() -> Iterator[Result]:
+    """The payload as it is flown, against the same run with one polarisation and no distortion."""
+    limiter = {"amplifier.model": "limiter"}
+    alternate = {"polarisation.plan": "alternate"}
+    for preset, superframes in ("europe71", 3000), ("europe-service", 350):
+        cases = {
+            "Limiters": limiter,
+            "Alternating": alternate,
+            "Both of those": limiter | alternate,
+        }
+        timers = [
+            superframe_timer(superframes, overrides | {"run.warmup_s": 0}, preset=preset)
+            for overrides in ({}, *cases.values())
+        ]
+        plain, *costs = side_by_side(*timers)
+        for work, cost in zip(cases, costs, strict=True):
+            detail = f"{cost * 1e3:.3f} ms against {plain * 1e3:.3f} ms"
+            yield Result(f"{work}, over {preset}", cost / plain, detail, at_most=1.3)
+
+
 def setup() -> Iterator[Result]:
     scenario = beamcast.load("europe71", {"run.superframes": 1})
 
