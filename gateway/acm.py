@@ -51,7 +51,8 @@ class Acm(ABC):
         """The ModCods' thresholds as ratios, (streams, ModCods). Spare rows may follow."""
         if slot.effects is None:
             return self._linear_thresholds
-        return stream_thresholds(slot.effects, self.table.own_thresholds, self.table.families)
+        gain, distortion, _ = slot.effects
+        return stream_thresholds(gain, distortion, self.table.own_thresholds, self.table.families)
 
     @abstractmethod
     def margins(self, slot: PrecodedSlot) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.base.arrays import Ints, Matrix
-from beamcast.base.kernels import inner_kernel, kernel
+from beamcast.base.kernels import kernel
 from beamcast.channel.csi import ChannelSnapshot
 
 
@@ -48,15 +48,3 @@ def mean_channels(table: Matrix, rows: Ints, bounds: Ints) -> Matrix:
             for j in range(table.shape[1]):
                 means[cluster, j] += share * table[row, j]
     return means
-
-
-@inner_kernel
-def copy_channels(table: Matrix, rows: Ints, feeds: Ints, target: Matrix) -> None:
-    """Set the first rows of `target` to those `rows` of the table, over the `feeds` in use."""
-    for i, row in enumerate(rows):
-        if len(feeds) == table.shape[1]:  # this loop vectorises
-            for j in range(len(feeds)):
-                target[i, j] = table[row, j]
-        else:
-            for j in range(len(feeds)):
-                target[i, j] = table[row, np.uint64(feeds[j])]

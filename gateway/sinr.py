@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.base.arrays import Floats, Matrix
-from beamcast.base.kernels import kernel, summing_kernel
-from beamcast.gateway.member_channels import MemberChannels, copy_channels
-from beamcast.gateway.payloads.distortion import Distortion
+from beamcast.base.arrays import Floats, Ints, Matrix
+from beamcast.base.kernels import inner_kernel, kernel, summing_kernel
+from beamcast.gateway.member_channels import MemberChannels
+from beamcast.gateway.payloads.distortion import Distortion, heard
 from beamcast.gateway.sparse import PADDING, SPARSE_BELOW, add_rows, nonzero_terms
 
 THERMAL_NOISE = 1.0
@@ -54,13 +54,13 @@ def receive(
         distortion: None if the amplifiers are linear.
     """
     noise = np.full(len(channels.rows), THERMAL_NOISE)
-    if distortion is not None:
-        noise += power_w * distortion.heard(channels)
     if channels.table.dtype.kind == "c":
         precoders = precoders.astype(complex, copy=False)
     else:
         precoders = precoders.view(float)  # a real channel takes a complex W's parts as two columns
-    sinr, wanted, crosstalk = _receive(tuple(channels), precoders, power_w, interferes, noise)
+    sinr, wanted, crosstalk = _receive(
+        tuple(channels), precoders, power_w, interferes, noise, distortion
+    )
     return Reception(sinr, wanted, crosstalk, noise=noise[len(noise) - len(wanted) :])
 
 
@@ -71,7 +71,9 @@ def _receive(
     power_w: float,
     interferes: Floats,
     noise: Floats,
+    distortion: Distortion | None,
 ) -> tuple[Floats, Floats, Floats]:
+    """Returns `sinr`, `wanted` and `crosstalk`, and adds the distortion to `noise`."""
     table, rows, bounds, feeds = channels
     streams = len(interferes)
     most_members = 0
@@ -92,7 +94,14 @@ def _receive(
     for slot in range(len(precoders)):
         first = bounds[slot * streams]
         members = bounds[(slot + 1) * streams] - first
-        copy_channels(table, rows[first : first + members], feeds, slot_channels)
+        _copy_channels(table, rows[first : first + members], feeds, slot_channels)
+        if distortion is not None:
+            noise[first : first + members] += power_w * heard(
+                slot_channels[:members],
+                bounds[slot * streams : (slot + 1) * streams + 1] - first,
+                distortion.covariance[slot],
+                distortion.colour,
+            )
         _multiply(slot_channels[:members], precoders[slot], fields[:members])
         if is_complex:
             for i in range(members):
@@ -105,6 +114,18 @@ def _receive(
                 interference = _to_powers(crosstalk[i], interferes[stream], power_w)
                 sinr[first + i] = wanted[i] / (noise[first + i] + interference)
     return sinr, wanted[:members], crosstalk[:members]
+
+
+@inner_kernel
+def _copy_channels(table: Matrix, rows: Ints, feeds: Ints, target: Matrix) -> None:
+    """Set the first rows of `target` to those `rows` of the table, over the `feeds` in use."""
+    for i, row in enumerate(rows):
+        if len(feeds) == table.shape[1]:  # this loop vectorises
+            for j in range(len(feeds)):
+                target[i, j] = table[row, j]
+        else:
+            for j in range(len(feeds)):
+                target[i, j] = table[row, np.uint64(feeds[j])]
 
 
 @kernel

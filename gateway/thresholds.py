@@ -22,21 +22,24 @@ _NEPERS_PER_DB = np.log(10) / 10
 
 
 @kernel
-def stream_thresholds(effects: FamilyEffects, own_thresholds: Floats, families: Ints) -> Floats:
+def stream_thresholds(
+    gain: Floats, distortion: Floats, own_thresholds: Floats, families: Ints
+) -> Floats:
     """The least SINR for each ModCod index, as ratios that never fall, (streams, ModCods).
 
-    A ModCod that is outdone takes the better one's threshold, and so is never chosen.
+    A ModCod that is outdone takes the better one's threshold, and so is never chosen. The first two
+    arguments are those of `FamilyEffects`.
     """
-    thresholds = np.zeros((len(effects.gain), len(own_thresholds)))
-    for stream, row in enumerate(thresholds):
-        distortion = effects.distortion[stream]
-        least = np.inf
-        for modcod in range(len(row) - 1, OUTAGE, -1):
+    most_noise = 1 / own_thresholds
+    thresholds = np.zeros((len(gain), len(own_thresholds)))
+    for stream in range(len(gain)):
+        most = 0.0  # the highest 1/SINR, in the reference family, that this or a better one bears
+        for modcod in range(len(own_thresholds) - 1, OUTAGE, -1):
             family = families[modcod]
-            room = effects.gain[stream, family] / own_thresholds[modcod] - distortion[family]
+            room = gain[stream, family] * most_noise[modcod] - distortion[stream, family]
             if room > 0:
-                least = min(least, 1 / (room + distortion[REFERENCE]))
-            row[modcod] = least
+                most = max(most, room + distortion[stream, REFERENCE])
+            thresholds[stream, modcod] = 1 / most
     return thresholds
 
 
@@ -58,7 +61,7 @@ def as_sent(sent: SentSlot, table: ModCodTable) -> SentSlot:
         bounds=slot.streams.bounds,
         members=(true, estimated, margins),
         stream_w=stream_w,
-        effects=slot.effects,
+        by_family=tuple(slot.effects),  # Numba takes a plain tuple faster
         families=table.families,
     )
     converted = slot._replace(
@@ -76,24 +79,29 @@ def _convert(
     bounds: Ints,
     members: tuple[Floats, Floats, Floats],
     stream_w: Floats,
-    effects: FamilyEffects,
+    by_family: tuple[Floats, ...],
     families: Ints,
 ) -> None:
     true, estimated, margins = members
+    effects = FamilyEffects(*by_family)
     for stream, index in enumerate(beam_index):
         for frame in range(len(records)):
             record = records[frame, index]
             if record["modcod"] == IDLE:
                 continue
             family = families[record["modcod"]]
-            in_frame_db = record["in_frame_estimate_db"]
-            backed_off_db = in_frame_db - record["margin_db"]
             if record["margin_db"]:
+                in_frame_db = record["in_frame_estimate_db"]
+                backed_off_db = in_frame_db - record["margin_db"]
                 record["margin_db"] = _in_family_db(in_frame_db, effects, stream, family)
                 record["margin_db"] -= _in_family_db(backed_off_db, effects, stream, family)
-            record["sinr_db"] = _in_family_db(record["sinr_db"], effects, stream, family)
+            sinr_db = _in_family_db(record["sinr_db"], effects, stream, family)
             estimate_db = record["estimated_sinr_db"]
-            record["estimated_sinr_db"] = _in_family_db(estimate_db, effects, stream, family)
+            if estimate_db == record["sinr_db"]:  # as under ideal CSI, which spares a logarithm
+                record["estimated_sinr_db"] = sinr_db
+            else:
+                record["estimated_sinr_db"] = _in_family_db(estimate_db, effects, stream, family)
+            record["sinr_db"] = sinr_db
             if record["power_w"]:
                 record["power_w"] += effects.extra_w[stream, family]
 

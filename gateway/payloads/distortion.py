@@ -13,7 +13,6 @@ import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import inner_kernel, kernel, summing_kernel
-from beamcast.gateway.member_channels import MemberChannels, copy_channels
 
 # A feed that a member hears this far under its strong ones adds in power, which is far cheaper.
 _LEAST_COHERENT_SHARE = 0.03
@@ -49,19 +48,6 @@ class Distortion(NamedTuple):
         """The same, had each feed's signal been multiplied by its `phasor`."""
         return self._replace(covariance=self.covariance * np.outer(phasor, phasor.conj()))
 
-    def heard(self, channels: MemberChannels) -> Floats:
-        """What each member of the stack hears of it, for each watt of P, (members,)."""
-        feeds = len(channels.feeds)
-        scratch = _Scratch(
-            channel=np.empty((1, feeds), channels.table.dtype),
-            power=np.empty(feeds),
-            strong=np.empty(feeds + 1, np.uint64),
-        )
-        variance = self.covariance.diagonal(axis1=2, axis2=3).real.copy()
-        heard = np.empty(len(channels.rows))
-        _hear(channels, self, variance, scratch, heard)
-        return heard
-
 
 @kernel
 def _from_inputs(covariance: Matrix, power: Floats) -> None:
@@ -80,36 +66,47 @@ def _from_inputs(covariance: Matrix, power: Floats) -> None:
                     covariance[slot, band, j, k] *= squared * scale[j] * scale[k]
 
 
-class _Scratch(NamedTuple):
-    """Arrays that `_hear` uses for one member after another."""
+@kernel
+def heard(channels: Matrix, bounds: Ints, covariance: Matrix, colour: Ints) -> Floats:
+    """What one slot's members hear, for each watt of P: h·C·hᴴ, (members,).
 
-    channel: Matrix  # (1, feeds)
-    power: Floats  # its |h|²
-    strong: Ints  # its strong feeds
+    Args:
+        channels: (members, feeds).
+        bounds: (streams + 1,): stream s is for the members from `bounds[s]` to `bounds[s + 1]`.
+        covariance: That slot's C, (colours, feeds, feeds).
+    """
+    bands, feeds, _ = covariance.shape
+    variance = np.empty((bands, feeds))
+    for band, j in np.ndindex(bands, feeds):
+        variance[band, j] = covariance[band, j, j].real
+    power = np.empty(feeds)
+    strong = np.empty(feeds, np.uint64)
+    total = np.empty(len(channels))
+    for stream, band in enumerate(colour):
+        members = slice(bounds[stream], bounds[stream + 1])
+        _hear(channels[members], covariance[band], variance[band], power, strong, total[members])
+    return total
 
 
 @inner_kernel
 def _hear(
-    channels: MemberChannels,
-    distortion: Distortion,
+    channels: Matrix,
+    covariance: Matrix,
     variance: Floats,
-    scratch: _Scratch,
-    heard: Floats,
+    power: Floats,
+    strong: Ints,
+    total: Floats,
 ) -> None:
-    """Set `heard` to each member's h·C·hᴴ, with the cross terms of its strong feeds only."""
-    table, rows, bounds, feeds = channels
-    channel = scratch.channel[0]
-    for cluster in range(len(bounds) - 1):
-        slot, stream = divmod(cluster, len(distortion.colour))
-        band = distortion.colour[stream]
-        for i in range(bounds[cluster], bounds[cluster + 1]):
-            copy_channels(table, rows[i : i + 1], feeds, scratch.channel)
-            for j in range(len(channel)):
-                scratch.power[j] = channel[j].real ** 2 + channel[j].imag ** 2
-            in_power, strong_power = _in_power(scratch.power, variance[slot, band])
-            count = _find_over(scratch.power, _LEAST_COHERENT_SHARE * strong_power, scratch.strong)
-            strong = scratch.strong[:count]
-            heard[i] = in_power + _cross_terms(channel, distortion.covariance[slot, band], strong)
+    """Set `total` for one cluster, with the cross terms of each member's strong feeds only.
+
+    `variance` is the diagonal of `covariance`. `power` and `strong` are scratch arrays.
+    """
+    for i, channel in enumerate(channels):
+        for j in range(len(channel)):
+            power[j] = channel[j].real ** 2 + channel[j].imag ** 2
+        in_power, strong_power = _in_power(power, variance)
+        count = _find_over(power, _LEAST_COHERENT_SHARE * strong_power, strong)
+        total[i] = in_power + _cross_terms(channel, covariance, strong[:count])
 
 
 @summing_kernel
@@ -133,8 +130,9 @@ def _find_over(values: Floats, least: float, places: Ints) -> int:
     """Put the places of the values over `least` at the start of `places`, and count them."""
     count = 0
     for j in range(len(values)):
-        places[np.uint64(count)] = j
-        count += values[j] > least
+        if values[j] > least:
+            places[np.uint64(count)] = j
+            count += 1
     return count
 
 
