@@ -64,6 +64,7 @@ class Pacer:
             for _ in engine.step(decision):
                 frame += 1
                 self._reach(frame)
+        self._talk_to_relay(frame * engine.frame_s)  # the last fates, and the last of the lag
 
     def _reach(self, frame: int) -> None:
         """Wait for a frame's start, and queue what has arrived by then."""
