@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.base.arrays import Bools, Floats, Ints
+from beamcast.base.arrays import Bools, Floats, Ints, Matrix
 from beamcast.channel.modcods import ModCodTable
 from beamcast.gateway.decoding import would_lose
 from beamcast.gateway.frame_record import IDLE
@@ -119,13 +119,16 @@ class BeamAcm(Acm):
     def update_outer_loop(self, sent: SentSlot, time_s: float) -> None:
         slot = sent.precoded
         beam_index = slot.streams.beam_index
-        records = sent.records[:, beam_index]
+
+        def of_streams(field: str) -> Matrix:
+            return sent.records[field].take(beam_index, axis=1)
+
         frames = _Frames(
             due_s=time_s + self._link.delay_s,
             beam_index=beam_index,
-            was_sent=records["modcod"] != IDLE,
-            estimate_db=records["in_frame_estimate_db"],
-            sinr_db=records["in_frame_sinr_db"] + self._link.errors_db(len(beam_index)),
+            was_sent=of_streams("modcod") != IDLE,
+            estimate_db=of_streams("in_frame_estimate_db"),
+            sinr_db=of_streams("in_frame_sinr_db") + self._link.errors_db(len(beam_index)),
             thresholds=self.thresholds(slot),
         )
         self._in_flight.append(frames)
