@@ -52,6 +52,7 @@ def send_frames(
     """Send one frame for each row of `records`, and add what it did to `outcome`."""
     weight, priority, frames_served = terminals
     _set_up_members(slot, weight, priority, queues)
+    _retest_paused(slot)
     for row in range(len(records)):
         frame = first_frame + row
         mark_idle(records[row])
@@ -65,9 +66,7 @@ def send_frames(
 
 @inner_kernel
 def _set_up_members(slot: OnAir, weight: Floats, priority: Ints, queues: QueueArrays) -> None:
-    stream = 0
     for i, terminal in enumerate(slot.streams.members):
-        stream += i == slot.streams.bounds[stream + 1]
         member = slot.member_states[i]
         member["terminal"] = terminal
         member["priority"] = priority[terminal]
@@ -77,11 +76,20 @@ def _set_up_members(slot: OnAir, weight: Floats, priority: Ints, queues: QueueAr
         member["sent_bytes"] = 0
         member["delivered_bytes"] = 0
         member["was_unreached"] = False
-        member["below_lowest_modcod"] = False
-        if slot.paused_for_snr[terminal]:  # test it again, with this slot's W and no interference
-            snr = slot.estimated.wanted[i] / slot.estimated.noise[i]
-            modcod = select_modcod(slot.thresholds[stream], snr / slot.margins[i])
-            member["below_lowest_modcod"] = modcod == OUTAGE
+
+
+@inner_kernel
+def _retest_paused(slot: OnAir) -> None:
+    """Test each member that is paused for its SNR again, with this slot's W and no interference."""
+    bounds = slot.streams.bounds
+    for stream in range(len(bounds) - 1):
+        for i in range(bounds[stream], bounds[stream + 1]):
+            member = slot.member_states[i]
+            member["below_lowest_modcod"] = False
+            if slot.paused_for_snr[member["terminal"]]:
+                snr = slot.estimated.wanted[i] / slot.estimated.noise[i]
+                modcod = select_modcod(slot.thresholds[stream], snr / slot.margins[i])
+                member["below_lowest_modcod"] = modcod == OUTAGE
 
 
 @inner_kernel
