@@ -86,6 +86,12 @@ def beam_plan(settings: PolarisationSettings, deployment: Deployment, precoder: 
     )
 
 
+def has_four_colours(deployment: Deployment) -> bool:
+    """Whether the beams file has just four colours, whose parity can give the polarisations."""
+    colour = _given_colours(deployment)
+    return colour is not None and colour.max() == 3
+
+
 def _given_polarisations(deployment: Deployment) -> Ints | None:
     table = deployment.beam_table
     if table and table.polarisation_fault:
@@ -121,10 +127,9 @@ def _alternating(deployment: Deployment) -> Ints:
             "polarisation.plan = 'alternate' needs two beams or more, and there is one. Set it to "
             "'single' or 'both'."
         )
-    colour = _given_colours(deployment)
-    if colour is None or colour.max() != 3:
-        colour = colouring.plan_colours(deployment.coupling, deployment.adjacent, colours=4)
-    return colour % 2
+    if has_four_colours(deployment):
+        return deployment.colours(4) % 2
+    return colouring.plan_colours(deployment.coupling, deployment.adjacent, colours=4) % 2
 
 
 def _halved(deployment: Deployment, colours: int) -> tuple[Ints, Ints]:

@@ -7,6 +7,7 @@ import numpy as np
 from beamcast.base.conditions import PLUG_IN, Given, Needs, ReplacedBy, While, WhileNot
 from beamcast.channel.fading import Step, Tabulated
 from beamcast.scenarios.building import plausibility
+from beamcast.scenarios.building.beam_plan import has_four_colours
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.describing.plugins import KINDS
 from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
@@ -96,7 +97,7 @@ def _check_columns(system: System) -> None:
         )
     gives_polarisations = scenario.polarisation.plan == "alternate" and table.polarisation is None
     if table.colour is not None and system.precoder.tags.colours == 1:
-        if gives_polarisations and table.colour.max() == 3:
+        if gives_polarisations and has_four_colours(system.deployment):
             return
         log.warning(
             f"beams.file's colours have no effect under the {system.precoder.title}, which gives "
