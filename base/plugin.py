@@ -1,8 +1,8 @@
 """A plug-in of any kind, built in or a user's, and what it declares of itself."""
 
 import traceback
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from beamcast.base.errors import BeamcastError
@@ -20,6 +20,7 @@ class Tags:
         own_feed_only: A precoder that sends each beam from its own feed alone.
         sets_power: A precoder whose W is scaled down to a limit on power, but never up to it.
         colours: A precoder that splits the band into this many sub-bands.
+        knobs: The values that a contest may try, for each of its options.
     """
 
     pure: bool = False
@@ -29,6 +30,7 @@ class Tags:
     own_feed_only: bool = False
     sets_power: bool = False
     colours: int = 1
+    knobs: Mapping[str, Sequence[Any]] = field(default_factory=dict, hash=False)
 
     @classmethod
     def of(cls, target: Any) -> "Tags":

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         check_traffic,
         cluster,
     )
+    from beamcast.comparing import compare
     from beamcast.emulator import Emulator
     from beamcast.gateway.trace.trace import Trace
     from beamcast.report import write_report
@@ -49,6 +50,7 @@ _HOMES = {
         "check_traffic",
         "cluster",
     ],
+    "comparing": ["compare"],
     "emulator": ["Emulator"],
     "report": ["write_report"],
     "running": ["read", "run"],
@@ -79,6 +81,7 @@ __all__ = [
     "check_precoder",
     "check_traffic",
     "cluster",
+    "compare",
     "load",
     "mean_ci",
     "paired_difference",

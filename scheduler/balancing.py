@@ -31,17 +31,25 @@ def balanced(
     return replace(channel, matrix=matrix, beam=beam)
 
 
-def shared_between_polarisations(channel: Channel, demand_bps: Floats, power_w: float) -> Ints:
+def shared_between_polarisations(
+    channel: Channel, demand_bps: Floats, power_w: float, offsets_deg: Floats | None
+) -> Ints:
     """Each terminal's beam, where each of the channel's S beams has a twin, S further on.
 
-    A beam's terminals are dealt to the twins in turn, and then moved to even out their load.
+    A beam's terminals are split into a western and an eastern half, and then moved to even out the
+    twins' load. Each twin's terminals then lie as close together as all of them did, and
+    neighbouring spots mostly meet in different polarisations. Without `offsets_deg`, which are east
+    and north of each beam's axis, the terminals are split in the order of their numbers.
     """
     spots = channel.matrix.shape[1]
-    by_spot = np.argsort(channel.beam, kind="stable")
+    east_deg = np.zeros(len(channel.beam)) if offsets_deg is None else offsets_deg[:, 0]
+    by_spot = np.lexsort((east_deg, channel.beam))
     sorted_spots = channel.beam[by_spot]
-    place_in_spot = np.arange(len(by_spot)) - sorted_spots.searchsorted(sorted_spots)
+    first = sorted_spots.searchsorted(sorted_spots)
+    count = sorted_spots.searchsorted(sorted_spots, side="right") - first
+    is_eastern = np.arange(len(by_spot)) - first >= count / 2
     beam = channel.beam.copy()
-    beam[by_spot[(place_in_spot % 2 == 1) & (sorted_spots >= 0)]] += spots
+    beam[by_spot[is_eastern & (sorted_spots >= 0)]] += spots
 
     gain = channel.own_gain()
     terminal = np.flatnonzero(gain > 0).repeat(2)

@@ -8,7 +8,7 @@ import typer
 
 import beamcast
 from beamcast.base.errors import BeamcastError, BeamcastWarning
-from beamcast.cli import campaigns, live, preparing, runs
+from beamcast.cli import campaigns, contests, live, preparing, runs
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -22,6 +22,7 @@ for _command in (
     live.live,
     live.mahimahi,
     campaigns.sweep,
+    contests.compare,
     campaigns.study,
     preparing.check,
     preparing.presets,
@@ -51,7 +52,7 @@ def _options(
 
 
 def main() -> None:
-    """Exits with 2 on bad input, 1 if a run of a sweep failed, and 130 on Ctrl-C."""
+    """Exits with 2 on bad input, 1 if a run of a sweep or contest failed, and 130 on Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -2,7 +2,6 @@
 
 import enum
 import importlib
-import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,17 +10,11 @@ import typer
 
 from beamcast.base.errors import BeamcastError
 from beamcast.cli import options
-from beamcast.cli.options import Force, Json, Overrides, ScenarioName
+from beamcast.cli.options import Dask, Force, Jobs, Json, Overrides, ScenarioName
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Jobs = Annotated[
-    int | None, typer.Option(help="Local worker processes; by default one for each core.")
-]
-Dask = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-]
 _TOO_WIDE = ("throughput_p5_bps", "demand_met_p5_share", "starved_terminals")  # for a terminal
 
 
@@ -59,9 +52,7 @@ def sweep(
             raise BeamcastError(
                 f"--vary gives {key} twice. List all its values in one, with commas."
             )
-        axes[key] = [
-            parse_value(key, item) for item in re.findall(r'(?:\[[^]]*]|"[^"]*"|[^,])+', text)
-        ]
+        axes[key] = [parse_value(key, item) for item in options.split_list(text)]
     for key, _ in options.assignments(overrides, "--set"):
         if key in written.vary | axes:
             raise BeamcastError(

@@ -1,9 +1,10 @@
 """Options that several commands take."""
 
 import logging
+import re
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -24,6 +25,12 @@ TraceFolder = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace beamcast's own earlier output.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Jobs = Annotated[
+    int | None, typer.Option(help="Local worker processes; by default one for each core.")
+]
+Dask = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+]
 Quiet = Annotated[
     bool, typer.Option("--quiet", "-q", help="Report only warnings on standard error.")
 ]
@@ -39,12 +46,22 @@ def assignments(texts: list[str] | None, flag: str) -> list[tuple[str, str]]:
     return pairs
 
 
-def load_scenario(name: "str | Scenario", overrides: list[str] | None) -> "Scenario":
-    from beamcast.scenarios.describing.loading import load, parse_value
+def values(texts: list[str] | None, flag: str) -> dict[str, Any]:
+    """Each KEY=VALUE, with the value parsed."""
+    from beamcast.scenarios.describing.loading import parse_value
 
-    return load(
-        name, {key: parse_value(key, text) for key, text in assignments(overrides, "--set")}
-    )
+    return {key: parse_value(key, text) for key, text in assignments(texts, flag)}
+
+
+def split_list(text: str) -> list[str]:
+    """Split at the commas that stand outside brackets and quotes."""
+    return re.findall(r'(?:\[[^]]*]|"[^"]*"|[^,])+', text)
+
+
+def load_scenario(name: "str | Scenario", overrides: list[str] | None) -> "Scenario":
+    from beamcast.scenarios.describing.loading import load
+
+    return load(name, values(overrides, "--set"))
 
 
 class _Events(logging.Handler):

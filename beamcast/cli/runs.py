@@ -51,7 +51,7 @@ def run(
 
 def report(
     folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="One run, several, or a sweep.")
+        list[Path], typer.Argument(metavar="DIR...", help="One run, several, a sweep or a contest.")
     ],
     out: Annotated[
         Path | None,

@@ -1,5 +1,6 @@
-"""Plots of a trace or a sweep. Each takes an optional `ax`, and returns the axes."""
+"""Plots of a trace, a sweep or a contest. Each takes an optional `ax`, and returns the axes."""
 
+from beamcast.plot.contests import verdict
 from beamcast.plot.demand import demand_by_beam, demand_map
 from beamcast.plot.distributions import (
     cdf,
@@ -29,4 +30,5 @@ __all__ = [
     "throughput_cdf",
     "throughput_vs_fairness",
     "timeline",
+    "verdict",
 ]

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from beamcast.base.errors import BeamcastError
-from beamcast.report import comparison, single
+from beamcast.report import comparison, contest, single
 from beamcast.running import Place, as_path, read
+from beamcast.scenarios.contests.folder import MANIFEST, read_verdict
 from beamcast.scenarios.storage.files import is_report, refuse_existing, write_text
 from beamcast.sweeping import read_sweep
 
@@ -12,7 +13,7 @@ from beamcast.sweeping import read_sweep
 def write_report(
     *folders: Place, out: Place | None = None, first_slot: int = 0, slots: int | None = None
 ) -> Path:
-    """Write the report of one run, of several, or of a sweep, and return its path.
+    """Write the report of one run, of several, of a sweep or of a contest, and return its path.
 
     It goes to `out`, or else to report.html in the first folder (comparison.html for several), and
     replaces only an earlier report. `first_slot` and `slots` choose what the timeline spans.
@@ -23,12 +24,15 @@ def write_report(
     page = as_path(out) or paths[0] / ("comparison.html" if paths[1:] else "report.html")
     if not is_report(page):
         refuse_existing(page, "It is not a report of beamcast's. Choose another name with --out.")
-    sweeps = [path for path in paths if (path / "sweep.json").exists()]
-    if sweeps and len(paths) > 1:
-        raise BeamcastError(
-            f"{sweeps[0]} is a sweep, which has a report of its own. Name it alone."
-        )
-    if sweeps:
+    for path in paths:
+        for kind, manifest in ("sweep", "sweep.json"), ("contest", MANIFEST):
+            if (path / manifest).exists() and paths[1:]:
+                raise BeamcastError(
+                    f"{path} is a {kind}, which has a report of its own. Name it alone."
+                )
+    if (paths[0] / MANIFEST).exists():
+        html = contest.contest_page(paths[0].resolve().name, read_verdict(paths[0]))
+    elif (paths[0] / "sweep.json").exists():
         html = comparison.sweep_page(paths[0].resolve().name, read_sweep(paths[0]))
     elif paths[1:]:
         html = comparison.runs_page({str(path): read(path) for path in paths})

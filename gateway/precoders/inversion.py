@@ -5,6 +5,7 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from beamcast.base.arrays import Matrix
+from beamcast.base.plugin import Tags
 from beamcast.gateway.precoders.cholesky import solve
 from beamcast.gateway.precoders.problem import MeanPrecoder
 
@@ -15,6 +16,8 @@ _RANK_TOLERANCE = 1e-10  # a singular value below this share of the largest coun
 @dataclass
 class Mmse(MeanPrecoder):
     """MMSE, or regularised zero-forcing (RZF): W = (MᴴM + I/P)⁻¹·Mᴴ, the paper's equation (3)."""
+
+    tags = Tags(pure=True, knobs={"ridge": (0.25, 0.5, 1, 2, 4, 8, 16, 32, 64)})
 
     ridge: float = Field(
         default=1, ge=1e-12, le=1e12, description="Times I/P; the textbook's is beams/feeds"

@@ -41,7 +41,7 @@ class Wmmse:
     of their W in double precision.
     """
 
-    tags = Tags(pure=True)
+    tags = Tags(pure=True, knobs={"fairness": (0, 0.5, 1, 2), "error_loading": (0, 2, 4, 8, 16)})
 
     iterations: int | None = Field(
         None, ge=1, le=10_000, description="The most updates; unset, 8, or 2,000 with a tolerance"

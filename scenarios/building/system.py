@@ -183,7 +183,9 @@ class System:
         )
         beam = antenna.beam
         if self.beam_plan.beams_per_spot > 1:
-            beam = shared_between_polarisations(antenna, self.demand_bps, nominal_w)
+            beam = shared_between_polarisations(
+                antenna, self.demand_bps, nominal_w, self.deployment.beam_offsets_deg
+            )
         return self.beam_plan.beam_feeds().channel(antenna, beam)
 
     def _plan(self) -> Plugin:

@@ -32,6 +32,7 @@ PRESETS = {path.stem: path for path in sorted(DATA.parent.glob("presets/*.toml")
 DEFAULT_PRESET = "europe71"
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
+_CAMPAIGNS = ("sweep", "contest")  # tables of a file that are no part of its scenario
 _LENGTHS = ("run.rounds", "run.superframes", "run.seconds")
 # A later layer that gives the first of a pair, and not the second, means to do without the second.
 _REPLACES = (
@@ -63,10 +64,11 @@ def load(source: Source = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = 
     return _gather(source, overrides or {}).validate()
 
 
-def load_with_sweep(source: Source) -> tuple[Scenario, dict[str, Any], Path]:
-    """A scenario, its `[sweep]` table, and the file that holds that."""
+def load_with_table(source: Source, name: str) -> tuple[Scenario, dict[str, Any], Path]:
+    """A scenario, its `[sweep]` or `[contest]` table, and the file that holds that."""
     layers = _gather(source, {})
-    return layers.validate(), *layers.sweep
+    table, file = layers.campaigns.get(name, ({}, Path()))
+    return layers.validate(), table, file
 
 
 def _gather(source: Source, overrides: Mapping[str, Any]) -> "_Layers":
@@ -137,7 +139,7 @@ class _Layers:
         self._overridden = overridden  # by layers that are still to be added
         self.values: dict[str, Any] = {}
         self._origins: dict[str, str] = {}
-        self.sweep: tuple[dict[str, Any], Path] = {}, Path()
+        self.campaigns: dict[str, tuple[dict[str, Any], Path]] = {}  # each table, with its file
         self._chain: list[Path] = []
 
     def add_file(self, name: Any, folder: Path, where: str = "") -> None:
@@ -156,10 +158,10 @@ class _Layers:
             self.add(stored_scenario(trace, self._overridden), trace, f"{trace}: ")
             return
         settings = read_toml(path)
-        sweep = settings.pop("sweep") if isinstance(settings.get("sweep"), dict) else None
+        names = [name for name in _CAMPAIGNS if isinstance(settings.get(name), dict)]
+        campaigns = {name: (settings.pop(name), path) for name in names}
         self.add(settings, path.parent, f"{path}: ")
-        if sweep is not None:
-            self.sweep = sweep, path
+        self.campaigns |= campaigns
 
     def add(self, settings: Mapping[str, Any], folder: Path, where: str = "") -> None:
         layer = dict(flatten(settings))

@@ -65,13 +65,17 @@ def are_alike(first: Any, second: Any) -> bool:
     )
 
 
+def is_built_in(key: str, value: Any) -> bool:
+    return isinstance(value, str) and value in KINDS[key].built_in
+
+
 def plugin_of(scenario: Scenario, key: str) -> Plugin:
     """The plug-in of one setting. A class gives a new instance each time."""
     kind, value = KINDS[key], scenario[key]
     title = f"{kind.noun} {Path(str(plain(value))).name.strip('<>')!r}"
-    source, built_in = find(key, value), isinstance(value, str) and value in kind.built_in
+    source = find(key, value)
     options = with_new_names(source, scenario[kind.options])
-    return make_plugin(title, source, kind.method, kind.arguments, options, built_in)
+    return make_plugin(title, source, kind.method, kind.arguments, options, is_built_in(key, value))
 
 
 def plugin_if_any(scenario: Scenario, key: str) -> Plugin | None:

@@ -17,6 +17,16 @@ from beamcast.scenarios.sweeps.store import SweepStore, backlog_warnings
 _MOST_JOBS = 1024
 
 
+def worker_count(jobs: int | None) -> int:
+    if jobs is None or jobs == -1:
+        return joblib.cpu_count()
+    if jobs not in range(1, _MOST_JOBS + 1):
+        raise BeamcastError(
+            f"jobs = {jobs} is out of range. Use 1 to {_MOST_JOBS}, or -1 for all cores."
+        )
+    return jobs
+
+
 def run_plan(
     plan: Plan,
     out: Path | None = None,
@@ -26,13 +36,9 @@ def run_plan(
     force: bool = False,
     progress: Callable[[int, int], object] = lambda done, total: None,
 ) -> pd.DataFrame:
-    if jobs is not None and not (jobs == -1 or jobs in range(1, _MOST_JOBS + 1)):
-        raise BeamcastError(
-            f"jobs = {jobs} is out of range. Use 1 to {_MOST_JOBS}, or -1 for all cores."
-        )
+    workers = min(worker_count(jobs), len(plan.jobs))
     if out is None and plan.jobs[0].keep_trace:
         raise BeamcastError("Keeping traces needs a folder. Give --out (out= in Python).")
-    workers = min(joblib.cpu_count() if jobs in (None, -1) else jobs, len(plan.jobs))
     with backends.opened(workers, dask) as backend:
         store = SweepStore(out, plan, force)
         to_do, total = store.to_do(), len(plan.jobs)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from beamcast.base.errors import BeamcastError, suggest
-from beamcast.scenarios.describing.loading import Source, flatten, load_with_sweep, resolve
+from beamcast.scenarios.describing.loading import Source, flatten, load_with_table, resolve
 from beamcast.scenarios.describing.schema import Scenario
 
 
@@ -18,7 +18,7 @@ class Definition:
 
 def read_definition(source: Source) -> Definition:
     """Paths and modules among the varied values are relative to the file, like any others."""
-    scenario, table, file = load_with_sweep(source)
+    scenario, table, file = load_with_table(source, "sweep")
     for key in table:
         if key not in ("vary", "seeds"):
             raise BeamcastError(

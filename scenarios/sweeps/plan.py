@@ -43,6 +43,7 @@ class Job:
     shown: dict[str, Any]  # the scenario as its trace shows it, with the caller's paths
     measure: Parcel | None
     keep_trace: bool
+    timed: bool = False  # whether its figures include `compute_s`
 
     @property
     def parcels(self) -> set[str]:
@@ -104,22 +105,37 @@ def make_plan(
     measuring = cargo.pack(measure) if measure else None
     scenarios = [load(scenario, variant) for variant in variants]
     for own, labels in zip(scenarios, _labels(variants), strict=True):
-        settings, shown = cargo.settings(own), own.to_dict()
-        for seed in listed:
-            seeded = settings | {"seed": seed}
-            keys = (
-                _digest(seeded, SETTINGS, measuring, versions()["beamcast"]),
-                _digest(seeded, DEPLOYMENT_SETTINGS),
-                _digest(seeded, _clustering_settings(own)),
-            )
-            own_seed = {"seed": seed}
-            jobs.append(
-                Job(*keys, labels | own_seed, seeded, shown | own_seed, measuring, keep_traces)
-            )
-    with noting_warnings(hold=True) as noted:
-        _check_inputs(scenarios, jobs[:: len(listed)])
-    issue(warnings := list(dict.fromkeys(noted)))
-    return Plan(scenario, jobs, cargo, warnings)
+        jobs += jobs_of(own, labels, listed, cargo, measuring, keep_traces)
+    return Plan(scenario, jobs, cargo, check_inputs(scenarios, jobs[:: len(listed)]))
+
+
+def jobs_of(
+    scenario: Scenario,
+    labels: Mapping[str, Any],
+    seeds: Iterable[int],
+    cargo: Cargo,
+    measure: Parcel | None = None,
+    keep_traces: bool = False,
+) -> list[Job]:
+    """One scenario's job under each seed. Its inputs and plug-ins are added to `cargo`."""
+    settings = cargo.settings(scenario)
+    shown = scenario.to_dict()
+    jobs = []
+    for seed in seeds:
+        own_seed = {"seed": seed}
+        seeded = settings | own_seed
+        job = Job(
+            key=_digest(seeded, SETTINGS, measure, versions()["beamcast"]),
+            deployment=_digest(seeded, DEPLOYMENT_SETTINGS),
+            clustering=_digest(seeded, _clustering_settings(scenario)),
+            varied={**labels, **own_seed},
+            settings=seeded,
+            shown=shown | own_seed,
+            measure=measure,
+            keep_trace=keep_traces,
+        )
+        jobs.append(job)
+    return jobs
 
 
 def _clustering_settings(scenario: Scenario) -> list[str]:
@@ -172,8 +188,19 @@ def _digest(settings: Mapping[str, Any], keys: Iterable[str], *more: Any) -> str
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
-def _check_inputs(scenarios: list[Scenario], jobs: list[Job]) -> None:
-    """Read every file, and check coverage and size, for each variant under its first seed."""
+def check_inputs(scenarios: list[Scenario], jobs: list[Job]) -> list[str]:
+    """Read every file, and check coverage and size, for each scenario under one job's seed.
+
+    Each warning is issued once, and returned.
+    """
+    with noting_warnings(hold=True) as noted:
+        _check_each(scenarios, jobs)
+    warnings = list(dict.fromkeys(noted))
+    issue(warnings)
+    return warnings
+
+
+def _check_each(scenarios: list[Scenario], jobs: list[Job]) -> None:
     memo = Memo()
     for own, job in sorted(zip(scenarios, jobs, strict=True), key=lambda pair: pair[1].deployment):
         memo.keys = {"deployment": job.deployment}

@@ -66,7 +66,7 @@ class Cargo:
             elif values[key] is not None:
                 values[key] = self.pack(values[key])
         for key, kind in plugins.KINDS.items():
-            if not (isinstance(values[key], str) and values[key] in kind.built_in):
+            if not plugins.is_built_in(key, values[key]):
                 values[key] = self.pack(plugins.find(key, values[key]))
             values[kind.options] = {
                 name: option if isinstance(option, str | int | float) else self.pack(option, False)

@@ -104,7 +104,8 @@ def _read_records(folder: Path, runs: Sequence[Mapping[str, Any]]) -> dict[str, 
 class SweepStore:
     """A run is known by a digest of its settings, inputs and plug-ins, so none is ever mixed up."""
 
-    def __init__(self, folder: Path | None, plan: Plan, force: bool) -> None:
+    def __init__(self, folder: Path | None, plan: Plan, force: bool, add: bool = False) -> None:
+        """With `add`, the plan's runs join those that are in the folder, and none is discarded."""
         self._folder, self._plan = folder, plan
         self._runs = [{"key": job.key, "varied": job.varied} for job in plan.jobs]
         self._records: dict[str, Any] = {}
@@ -116,7 +117,11 @@ class SweepStore:
             files: CarriedInputs(job.shown, folder / "traces" / job.key)
             for files, job in kept.items()
         }
-        remove(self._outdated(folder, force))
+        if add and (folder / "sweep.json").exists():
+            earlier = read_manifest(folder / "sweep.json", FORMAT, FORMAT_VERSION)["runs"]
+            self._runs = earlier + [run for run in self._runs if run not in earlier]
+        else:
+            remove(self._outdated(folder, force))
         manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "versions": versions()}
         write_json(
             folder / "sweep.json",
@@ -132,6 +137,11 @@ class SweepStore:
             return bool(record and not record["error"] and (record["trace"] or not job.keep_trace))
 
         return list({job.key: job for job in self._plan.jobs if not finished(job)}.values())
+
+    def outcome(self, job: Job) -> Outcome:
+        """The figures or the error of a job that has ended."""
+        record = self._records[job.key]
+        return Outcome(figures=record["figures"], error=record["error"])
 
     def save(self, job: Job, outcome: Outcome) -> None:
         record = {"figures": outcome.figures, "error": outcome.error, "trace": bool(outcome.trace)}

@@ -5,6 +5,7 @@ import json
 import pickle
 import tempfile
 import threading
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,8 +55,11 @@ class Worker:
         with tempfile.TemporaryDirectory(dir=self._scratch.name) as scratch:
             folder = Path(scratch, job.key) if job.keep_trace else None
             outputs = Outputs(folder, summary_only=job.measure is None, carry_inputs=False)
+            started_s = time.process_time()
             trace = run_scenario(scenario, outputs, threads=1, memo=self._memo)
             figures = trace.summary()
+            if job.timed:
+                figures["compute_s"] = time.process_time() - started_s
             if job.measure:
                 own = self._open(job.measure)(trace)
                 taken = {*figures, *job.varied, "error", "trace"}

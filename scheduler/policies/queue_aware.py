@@ -31,7 +31,7 @@ class QueueAware:
     their queues whatever their rate, so the SINR goes to those that do not.
     """
 
-    tags = Tags(draws_each_slot=True)
+    tags = Tags(draws_each_slot=True, knobs={"max_correlation": (0.1, 0.3, 0.5)})
 
     neighbours: int = Field(
         16, ge=1, le=1000, description="Terminals that a cluster is chosen among; at least K"

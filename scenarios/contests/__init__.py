@@ -1,0 +1,13 @@
+"""A fair contest between gateways. `contest.py` runs it, in this order:
+
+definition.py   What the user asked for, in Python or in a `[contest]` table.
+rules.py        The aim, the limits, the seeds and the budget.
+contenders.py   Who takes part. `field.py` has the standard ones.
+knobs.py        What may be tuned in each.
+search.py       The tuning, on some seeds.
+arena.py        The runs, as parts of one sweep.
+verdict.py      The ranking, on other seeds.
+unequal.py      What the contenders did not have in common.
+results.py      The table that the user gets.
+folder.py       What is kept on disk.
+"""
