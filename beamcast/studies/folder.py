@@ -1,4 +1,4 @@
-"""A study's folder: its sweeps, and each figure with its data beside it."""
+"""A study's folder: its sweeps and contests, and each figure with its data beside it."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -9,7 +9,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from beamcast.base.errors import BeamcastError
+from beamcast.comparing import compare
 from beamcast.progress import progress_bar
+from beamcast.report import write_report
+from beamcast.scenarios.contests.verdict import FAILED
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.storage.files import atomically, write_csv, write_json, write_text
 from beamcast.scenarios.storage.folder import read_manifest
@@ -61,6 +64,25 @@ class StudyFolder:
             )
         return results
 
+    def contest(self, name: str, scenario: Scenario, **arguments: Any) -> pd.DataFrame:
+        """The verdict. `arguments` are those of `beamcast.compare`."""
+        out = self.path / _folder_name(name)
+        verdict = compare(
+            scenario,
+            **arguments,
+            out=out,
+            jobs=self._jobs,
+            dask=self._dask,
+            force=self.force,
+            progress=self.progress,
+        )
+        if (verdict["verdict"] == FAILED).any():
+            raise BeamcastError(
+                "Runs failed, so the study stops. The same command tries them again."
+            )
+        write_report(out)
+        return verdict
+
     def figure(self, name: str, figure: Figure, data: pd.DataFrame) -> None:
         for kind in ("pdf", "png"):
             with atomically(self.path / f"{name}.{kind}") as draft:
@@ -79,7 +101,11 @@ class StudyFolder:
 
 def runs_name(case: str, gateway: str) -> str:
     """The name of the folder for one gateway's runs of one case."""
-    return re.sub(r"[^\w.=-]+", "-", f"runs {case} {gateway}".lower())
+    return _folder_name(f"runs {case} {gateway}")
+
+
+def _folder_name(title: str) -> str:
+    return re.sub(r"[^\w.=-]+", "-", title.lower())
 
 
 def share_legend(figure: Figure, columns: int = 4) -> None:

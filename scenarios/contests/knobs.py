@@ -33,9 +33,9 @@ def knobs_of(contender: Contender, point: Point, rules: Rules) -> Knobs:
     declared = _of_loss(scenario)
     declared |= contender.knobs
     declared |= _of_methods(scenario, users)
-    declared |= _choices(contender, scenario, rules)
-    declared |= _of_our_methods(scenario, ours, rules)
     declared |= _of_system(scenario)
+    declared |= _of_our_methods(scenario, ours, rules)
+    declared |= _choices(contender, scenario, rules)
     fixed = contender.given.keys() - contender.knobs.keys()
     declared |= contender.knobs  # their values hold, wherever they stand in the order
     return {key: values for key, values in declared.items() if key not in fixed}
@@ -94,7 +94,7 @@ def _of_our_methods(scenario: Scenario, methods: Iterable[str], rules: Rules) ->
 
 
 def _choices(contender: Contender, scenario: Scenario, rules: Rules) -> Knobs:
-    """Other built-in policies and plans. None may displace what the contender is entered for."""
+    """Other policies, plans and metrics. None may displace what a contender is entered for."""
     named = [*contender.given, *contender.knobs]
 
     def is_open(key: str) -> bool:
@@ -110,6 +110,9 @@ def _choices(contender: Contender, scenario: Scenario, rules: Rules) -> Knobs:
             knobs[POLICY].remove("queue-aware")  # it forms its own clusters
     if scenario.hopping.lit_beams and is_open(PLAN) and scenario[PLAN] != "file":
         knobs[PLAN] = [*_PLANS]
+    has_standing_clusters = not plugin_of(scenario, POLICY).tags.draws_each_slot
+    if has_standing_clusters and is_built_in(CLUSTERING, scenario[CLUSTERING]):
+        knobs["clustering.metric"] = ["channel", "euclidean"]
     return knobs
 
 
@@ -119,7 +122,4 @@ def _of_system(scenario: Scenario) -> Knobs:
         knobs["amplifier.backoff_db"] = _BACKOFFS_DB
     if has_packets(scenario):
         knobs["terminals.balance_db"] = _BALANCES_DB
-    has_standing_clusters = not plugin_of(scenario, POLICY).tags.draws_each_slot
-    if has_standing_clusters and is_built_in(CLUSTERING, scenario[CLUSTERING]):
-        knobs["clustering.metric"] = ["channel", "euclidean"]
     return knobs

@@ -1,4 +1,3 @@
-import dataclasses
 from pathlib import Path
 
 import pandas as pd
@@ -7,14 +6,16 @@ from matplotlib.figure import Figure
 
 import beamcast
 from beamcast.plot.style import PrintFigure
+from beamcast.studies import contests
 from beamcast.studies.demand import design as demand
 from beamcast.studies.paper import design as paper
 from beamcast.studies.paper.findings import judge
 from beamcast.studies.paper.study import measure
 from beamcast.studies.scheduling import design as scheduling
 from beamcast.studies.service import design as service
-from beamcast.studies.service.study import at_usable_loss, break_even, gathering
-from tests.cases import one_beam, run
+from beamcast.studies.service import impairments
+from beamcast.studies.service.study import leads
+from tests.cases import run
 
 
 @pytest.fixture(autouse=True)
@@ -82,47 +83,46 @@ SMALL_SERVICE |= {"satellite.bandwidth_mhz": 10, "satellite.feed_power_w": 1.8, 
 @pytest.mark.slow
 def test_the_service_studys_gateways_meet_a_lax_target():
     system = SMALL_SERVICE | {"run.seconds": 60, "run.warmup_s": 20}
-    design = dataclasses.replace(service.QUICK, system=system)
-    for gateway in (service.BEST, service.TUNED, service.PAPER):
-        scenario = service.with_gateway(design.scenario(), gateway)
-        summary = run({service.TARGET: 0.2}, scenario).summary()
-        assert summary["lost_share"] == pytest.approx(0.2, rel=0.12), gateway
+    link = beamcast.load("europe-service", system | {"acm.target_loss": 0.2})
+    mmse = {"precoding.method": "mmse", "scheduler.policy": "round-robin"}
+    tuned = mmse | {"precoding.options.ridge": 4, "scheduler.policy": "geographical"}
+    for gateway in ({}, tuned, mmse):
+        assert run(gateway, link).summary()["lost_share"] == pytest.approx(0.2, rel=0.12), gateway
 
 
 def test_the_service_study(cli, monkeypatch):
-    impairments = {"csi.phase_drift_deg": (90,)}
-    design = service.Design(SMALL_SERVICE, 1, (2e-4, 0.2), impairments, 1, 0.5, 1)
-    monkeypatch.setattr(service, "QUICK", design)
+    drifting = impairments.Design(SMALL_SERVICE, {"csi.phase_drift_deg": (90,)}, 1, 0.5)
+    monkeypatch.setattr(impairments, "QUICK", drifting)
+    monkeypatch.setattr(
+        service, "QUICK_SYSTEM", SMALL_SERVICE | {"terminals.density_per_km2": 4e-4}
+    )
+    monkeypatch.setattr(contests, "QUICK_EFFORT", contests.Effort(2, 1, budget=0))
     ended = cli("study", "service", "--quick", "--jobs", 1, "--out", "s")
-    assert (ended.status, ended.err) == (0, "")
-    curves = pd.read_csv("s/rate-against-loss.csv").pivot(index="target", columns="gateway")
-    strict, lax = curves.lost_share["Our best"][[2e-4, 0.2]]
-    assert strict < 0.01 < 0.03 < lax < 0.3  # one second only ranks them; a slow test has the bound
+    assert ended.status == 0 and "Times four colours" in ended.out
+    verdicts = pd.read_csv("s/service-contests.csv").set_index(["case", "contender"])
+    flown = verdicts.loc[service.AS_FLOWN]
+    assert flown.saturated_power_w.tolist() == pytest.approx([7 * 1.8] * 5)
+    feeder_bands = flown.feeder_bandwidth_hz / flown.feeder_bandwidth_hz[service.FLOWN]
+    assert feeder_bands[[service.WMMSE, service.BOTH]].tolist() == [2, 4]
+    assert (verdicts.score[service.IDEAL] > flown.score[[service.WMMSE, service.FLOWN]]).all()
+    assert Path("s/the-payload-as-flown/report.html").exists()
+
     limits = pd.read_csv("s/where-precoding-pays.csv")
     rate = limits.pivot(index=["weather", "value"], columns="gateway", values="mean")
-    assert rate.idxmax(axis=1).tolist() == ["Our best", "Three colours"] * 2
+    assert rate.idxmax(axis=1).tolist() == [service.WMMSE, service.THREE_COLOURS] * 2
     assert (rate.loc["Rain", 5] < rate.loc["Clear sky", 5]).all()
 
 
 def test_the_demand_study(cli, monkeypatch):
     towns = pd.read_csv(beamcast.load("europe-towns").terminals.file)
     towns.query("46 < lat_deg < 52 and 0 < lon_deg < 10")[::15].to_csv("towns.csv", index=False)
-    system = {"beams.file": "builtin:small_beams.csv", "terminals.file": "towns.csv"}
-    design = demand.Design(
-        system, (2e7, 2e8), (2, 5), dict.fromkeys(demand.FULL.seeds, 1), 0.01, 0.01, (1e-4, 0.3), 1
-    )
-    monkeypatch.setattr(demand, "QUICK", design)
+    system = {"terminals.file": "towns.csv", "traffic.rate_bps": 1e8}
+    short = {"run": {"seconds": 0.02, "warmup_s": 0.01}}
+    monkeypatch.setattr(demand, "QUICK_SYSTEM", demand.QUICK_SYSTEM | system | short)
     assert cli("study", "demand", "--quick", "--jobs", 1, "--out", "d").status == 0
-    keys = {"index": ["condition", "gateway"], "values": "mean"}
-    by_load = pd.read_csv("d/met-against-load.csv").pivot(columns=demand.RATE, **keys)
-    by_lit = pd.read_csv("d/met-against-lit-beams.csv").pivot(columns=demand.LIT, **keys)
-    assert by_load.shape == (21, 2) and (by_load[2e8] < by_load[2e7]).all()
-    assert by_lit.shape == (12, 2) and by_lit[5].mean() > by_lit[2].mean()
-    assert pd.read_csv("d/other-maps.csv").query("gateway == 'Flexible'")["mean"].nunique() == 3
-    by_loss = pd.read_csv("d/met-against-loss.csv").query("gateway == 'Flexible'")
-    runs = pd.read_csv("d/runs-equal-loss-flexible/results.csv")
-    sent_share = 1 - runs.idle_share - runs.outage_share
-    assert (by_loss.lost_share * sent_share).tolist() == pytest.approx(runs.lost_share.tolist())
+    met = pd.read_csv("d/demand-contests.csv").set_index(["case", "contender"]).score
+    assert (met[demand.HEAVY].sort_index() < met[demand.LIGHT].sort_index()).all()
+    assert met[demand.HOPPING]["Evenly"] < met[demand.HOPPING]["By queues"]
 
 
 def test_a_few_outside_figures_of_each_kind_are_met(cli):
@@ -138,28 +138,25 @@ def test_a_few_outside_figures_of_each_kind_are_met(cli):
     assert len(errors_db) == 4 and errors_db.between(0.01, 0.35).all()
 
 
-def test_the_study_runs_the_preset_itself():
-    best = beamcast.load(service.FULL.scenario(), service.GATEWAYS[service.BEST])
-    assert best == beamcast.load("europe-service")
-    for gateway, preset in ("Flexible", "europe-flexible"), ("Hopping", "europe-hopping"):
-        assert demand.FULL.scenario(gateway, demand.EMPTY) == beamcast.load(preset)
+def test_the_flown_presets_differ_only_in_their_gateways():
+    flown, precoded = (
+        beamcast.load(name).to_dict() for name in ("europe-flown", "europe-precoded")
+    )
+    differing = {key for key in flown if flown[key] != precoded[key]}
+    assert differing <= {"scheduler", "precoding", "acm", "amplifier", "clustering"}
+    service_link = beamcast.load("europe-service").to_dict()
+    assert all(flown[key] == service_link[key] for key in ("terminals", "csi", "satellite"))
+    assert flown["amplifier"]["model"] == precoded["amplifier"]["model"] == "limiter"
 
 
-def test_methods_are_compared_at_a_loss_that_a_service_could_bear():
-    rows = [("a", 2.5, 0.2), ("a", 1.5, 0.0009), ("a", 1, 0), ("b", 3, 0.1), ("b", 2, 0.01)]
-    chosen = at_usable_loss(pd.DataFrame(rows, columns=["gateway", "mean", "lost_share"]))
-    assert chosen[["mean", "usable"]].to_numpy().tolist() == [[1.5, True], [2, False]]
+def test_a_lead_is_the_mean_of_each_seeds_ratio():
+    rows = [("a", 0, 3), ("a", 1, 8), ("b", 1, 4), ("b", 0, 1)]
+    runs = pd.DataFrame(rows, columns=["contender", "seed", "throughput_bps"])
+    assert leads(runs, baseline="b")["mean"].tolist() == [2.5, 1]
 
 
 @pytest.mark.parametrize(
     ("lead", "text"), [([3, 1, -3], "12"), ([3, 2, 1], "beyond 18"), ([-1, 1, 1], "before 5")]
 )
 def test_where_a_lead_ends(lead, text):
-    assert break_even(pd.Series(lead, [5, 10, 18])) == text
-
-
-def test_losses_on_one_of_four_terminals_gather_four_times_as_much_as_by_chance():
-    fades = pd.DataFrame({"time_s": [0.001], "terminal": 0, "fade_db": 9})
-    late = {"fading.file": fades, "csi.delay_s": 1, "record.members": True, "run.superframes": 10}
-    figures = gathering(run(one_beam(9, 9, 9, 9, size=4) | late))
-    assert figures == {"pairs": 36, "pairs_by_chance": 9, "most_losses": 9}
+    assert impairments.break_even(pd.Series(lead, [5, 10, 18])) == text

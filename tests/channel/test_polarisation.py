@@ -69,7 +69,7 @@ def test_two_isolated_polarisations_carry_twice_what_one_does():
     both = run(one_beam(10, 10, 10, 10) | SHORT | BOTH | {"polarisation.isolation_db": 300})
     for figure in ("throughput_bps", "spectral_efficiency", "delivered_efficiency", "power_w"):
         assert both.summary()[figure] == pytest.approx(2 * alone[figure])
-    assert both.terminals.beam.tolist() == [0, 1, 0, 1]
+    assert both.terminals.beam.tolist() == [0, 0, 1, 1]
     assert (both.summary()["beams"], both.summary()["spots"]) == (2, 1)
 
 
@@ -267,3 +267,10 @@ def test_maps_show_each_spot_once():
     requested = ax.collections[0].get_sizes()
     counts = trace.terminals.groupby("spot").size()
     np.testing.assert_allclose(requested / requested.sum(), counts / counts.sum(), rtol=0.25)
+
+
+def test_a_spots_terminals_are_split_into_a_western_and_an_eastern_half():
+    terminals = run(SHORT | BOTH).terminals.dropna(subset="beam")
+    for _, own in terminals.groupby("spot"):
+        is_eastern = own.lon_deg > own.lon_deg.median()
+        assert (own.polarisation == is_eastern).mean() > 0.8

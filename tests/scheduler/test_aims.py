@@ -8,7 +8,16 @@ import pytest
 
 import beamcast
 from beamcast.scheduler.policies import POLICIES
-from tests.cases import PARIS, places, run
+from tests.cases import (
+    APSK16_13_18,
+    APSK16_13_18_DB,
+    PARIS,
+    QPSK_1_2,
+    QPSK_1_2_DB,
+    one_beam,
+    places,
+    run,
+)
 
 # Seed, terminals in a cluster, and demand over capacity. Odd seeds have weights.
 MIXES = [(0, 1, 0.6), (1, 2, 0.6), (2, 3, 2.5), (3, 1, 2.5), (5, 2, 30)]
@@ -106,3 +115,12 @@ def test_a_users_policy_can_ask_the_beams_to_choose_together():
     assert set(frames.cluster) == {0, 3}
     with pytest.raises(beamcast.BeamcastError, match="one finite stake"):
         run(policy=lambda view: view.best(view.served, [1]))
+
+
+@pytest.mark.parametrize("fairness", [0.5, 1, 2])
+def test_alpha_fair_airtime_is_the_rate_to_the_power_of_one_over_alpha_less_one(fairness):
+    settings = {"scheduler.options.fairness": fairness, "run.superframes": 1500}
+    link = one_beam(QPSK_1_2_DB, APSK16_13_18_DB) | {"scheduler.policy": "proportional-fair"}
+    memory = {"scheduler.options.memory_rounds": 1000}
+    weak, strong = run(link | settings | memory).terminals.throughput_bps
+    assert strong / weak == pytest.approx((APSK16_13_18 / QPSK_1_2) ** (1 / fairness), rel=0.03)

@@ -1,118 +1,102 @@
-"""The runs that ask what precoding is worth under realistic CSI, at a loss that a service bears."""
+"""The contests that ask what precoding is worth under realistic CSI, at a bearable loss.
 
-from dataclasses import dataclass
+Each contender starts its tuning from the best settings found for it on seeds 100 and 101.
+"""
+
 from typing import Any
-
-import pandas as pd
 
 from beamcast.scenarios.describing.loading import load
 from beamcast.scenarios.describing.schema import Scenario
+from beamcast.studies.contests import Case
 
-USABLE_LOSS = 1e-3  # the share of frames that a service may lose
-TARGET, METHOD, DELAY = "acm.target_loss", "precoding.method", "csi.delay_s"
-BANDWIDTH = "satellite.bandwidth_mhz"
-BEST = "Our best"
-TUNED = "Tuned MMSE"
+WMMSE = "WMMSE"
+BOTH = "WMMSE, both polarisations"
+MMSE = "Tuned MMSE"
 PAPER = "The paper's"
-COLOURS = "Three colours"
-FLOWN = "Four colours as flown"
-_PRESET = load("europe-service")
-_RIDGE = {METHOD: "mmse", "precoding.options.ridge": 4}  # the best of 2, 4, 8 and 16 on seed 100
-GATEWAYS: dict[str, dict[str, Any]] = {
-    BEST: {key: _PRESET[key] for key in (METHOD, "precoding.options", "scheduler.policy")},
-    TUNED: _RIDGE | {"scheduler.policy": "geographical"},
-    "Tuned MMSE, with our policy": _RIDGE | {"scheduler.policy": "interference-aware"},
-    PAPER: {METHOD: "mmse"},
-    COLOURS: {METHOD: "three-colour"},
-    FLOWN: {METHOD: "four-colour", "scheduler.policy": "geographical"},
+FLOWN = "Four colours"
+THREE_COLOURS = "Three colours"
+
+AS_FLOWN = "The payload as flown"
+LINEAR = "One polarisation, linear amplifiers"
+IDEAL = "The payload as flown, with ideal CSI"
+# Each case's share of the terminals, and the α to start from with precoding and without.
+SPARSER = {
+    "A quarter of the terminals": (1 / 4, 0.6, 0.25),
+    "A sixteenth of the terminals": (1 / 16, 1, 0.35),
 }
-COMPARED = (BEST, TUNED, PAPER, COLOURS, FLOWN)  # under other knowledge, and at another density
-IMPAIRED = (BEST, TUNED, COLOURS)
-# What the gateway knows, as changes to the preset.
-KNOWLEDGE: dict[str, dict[str, Any]] = {
-    "Ideal CSI": {
+
+QUICK_SYSTEM = {
+    "beams.file": "builtin:small_beams.csv",
+    "terminals.density_per_km2": 1e-3,
+    "run.seconds": 2.5,
+}
+_FAIR_ENOUGH = {"jain": 0.8}
+
+
+def _entry(method: str, fairness: float, target: float | None, **options: float) -> dict[str, Any]:
+    start = {
+        "scheduler": {"policy": "proportional-fair", "options": {"fairness": fairness}},
+        "precoding.options": options,
+        "acm.target_loss": target,
+    }
+    return {"precoding.method": method, "start": start}
+
+
+def _wmmse(fairness: float) -> dict[str, Any]:
+    return _entry("wmmse", fairness, target=1e-3, error_loading=4)
+
+
+def _colours(method: str, fairness: float) -> dict[str, Any]:
+    return _entry(method, fairness, target=2e-3)
+
+
+def cases(system: dict[str, Any]) -> dict[str, Case]:
+    """`system` changes the presets, such as to fewer beams."""
+    flown = load("europe-precoded", system)
+    paper = {
+        "precoding.method": "mmse",
+        "scheduler.policy": "round-robin",
+        "acm.target_loss": 1e-3,
+        "tune": False,
+    }
+    both = {
+        "polarisation.plan": "both",
+        "satellite.feed_power_w": flown.satellite.feed_power_w / 2,
+        "tune": False,  # a run takes four times as long. This can only understate its lead
+    }
+    on_flown = {
+        WMMSE: _wmmse(fairness=0.5),
+        MMSE: _entry("mmse", fairness=0.5, target=1e-3, ridge=4),
+        PAPER: paper,
+        FLOWN: _colours("four-colour", fairness=0.25),
+        BOTH: _wmmse(fairness=0.6) | both,
+    }
+    on_linear = {
+        WMMSE: _wmmse(fairness=0.6),
+        MMSE: _entry("mmse", fairness=0.6, target=1e-3, ridge=4),
+        PAPER: paper,
+        THREE_COLOURS: _colours("three-colour", fairness=0.35),
+    }
+    found = {
+        AS_FLOWN: Case(flown, on_flown, _FAIR_ENOUGH),
+        LINEAR: Case(load("europe-service", system), on_linear, _FAIR_ENOUGH),
+    }
+    for name, (share, precoded, unprecoded) in SPARSER.items():
+        fewer = {"terminals.density_per_km2": share * flown.terminals.density_per_km2}
+        pair = {WMMSE: _wmmse(precoded), FLOWN: _colours("four-colour", unprecoded)}
+        found[name] = Case(load(flown, fewer), pair, _FAIR_ENOUGH)
+    return found | {IDEAL: _with_ideal_csi(flown)}
+
+
+def _with_ideal_csi(scenario: Scenario) -> Case:
+    ideal = {
         "csi": dict(Scenario().csi),
         "acm": {"loop": "beam", "target_loss": None},
-        "run": {"rounds": 1, "warmup_s": 0},
-    },
-    "Latest report": {"csi.estimate": "latest"},
-    "Tracked, annex E.4": {"csi.format": "annex-e4"},
-}
-_RAIN_DB, _RAIN_DB_PER_S = 3.0, 0.5
-
-
-def on_two_polarisations(scenario: Scenario) -> Scenario:
-    """For colours, a second polarisation with perfect isolation is as good as twice the band."""
-    return load(scenario, {BANDWIDTH: 2 * scenario[BANDWIDTH]})
-
-
-def with_gateway(scenario: Scenario, gateway: str) -> Scenario:
-    scenario = load(scenario, GATEWAYS[gateway])
-    return on_two_polarisations(scenario) if gateway == FLOWN else scenario
-
-
-@dataclass(frozen=True)
-class Design:
-    """Every gateway is tried at all `targets` of loss. Each of `impairments` is worsened alone."""
-
-    system: dict[str, Any]
-    seeds: int
-    targets: tuple[float, ...]
-    impairments: dict[str, tuple[float, ...]]
-    impairment_seeds: int
-    measured_s: float  # under each impairment
-    condition_seeds: int = 3
-
-    def scenario(self) -> Scenario:
-        """The preset, with the paper's precoder and policy."""
-        shared = {key: dict(getattr(_PRESET, key)) for key in ("csi", "acm", "clustering", "run")}
-        return load(load("europe71", shared), self.system)
-
-    def impaired(self, change: dict[str, Any], rain: bool) -> Scenario | None:
-        """The warm-up allows for a report's delay, and then for its feedback's.
-
-        Rain falls on every beam, and deepens steadily through 3 dB. It has to do so from the start,
-        so there is no such scenario for a long delay.
-        """
-        base = self.scenario()
-        warmup_s = base.run.warmup_s + 2 * (change.get(DELAY, base[DELAY]) - base[DELAY])
-        end_s = warmup_s + self.measured_s
-        settings = change | {"run": {"seconds": end_s, "warmup_s": warmup_s}}
-        if rain:
-            first_db = _RAIN_DB - _RAIN_DB_PER_S * (warmup_s + end_s) / 2
-            if first_db < 0:
-                return None
-            fade_db = [first_db, first_db + _RAIN_DB_PER_S * end_s]
-            fades = pd.DataFrame({"time_s": [0, end_s], "fade_db": fade_db})
-            settings["fading"] = {"file": fades, "interpolate": True}
-        return load(base, settings)
-
-    def conditions(self) -> dict[str, Scenario]:
-        """The preset with other knowledge, and with fewer terminals."""
-        base = self.scenario()
-        fewer = {"terminals.density_per_km2": base.terminals.density_per_km2 / 4}
-        changes = KNOWLEDGE | {"A quarter of the terminals": fewer}
-        return {name: load(base, change) for name, change in changes.items()}
-
-
-FULL = Design(
-    {},
-    5,
-    (5e-4, 1e-3, 2e-3),
-    {
-        DELAY: (1.5, 5),
-        "csi.error_db": (-15, -10, -5),
-        "csi.bias_db": (-25, -20, -15),
-        "csi.phase_drift_deg": (10, 15, 25),
-    },
-    1,
-    1,
-)
-QUICK = Design(
-    {"beams.file": "builtin:small_beams.csv", "terminals.density_per_km2": 1e-3, "run.seconds": 3},
-    2,
-    (5e-4, 1e-2, 1e-1),
-    {DELAY: (1,), "csi.error_db": (-10,), "csi.bias_db": (-15,), "csi.phase_drift_deg": (25,)},
-    2,
-    0.5,
-)
+        "clustering.period_s": None,
+        "run": {"seconds": 2, "warmup_s": 1},
+    }
+    pair = {
+        WMMSE: _entry("wmmse", fairness=0.5, target=None, error_loading=0),
+        FLOWN: _entry("four-colour", fairness=0.25, target=None),
+    }
+    return Case(load(scenario, ideal), pair, _FAIR_ENOUGH)

@@ -1,0 +1,170 @@
+"""A contest's search and its verdict, on figures that are made up and so have known answers."""
+
+import math
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import beamcast
+from beamcast.scenarios.contests.contenders import make_contender
+from beamcast.scenarios.contests.knobs import knobs_of
+from beamcast.scenarios.contests.rules import make_rules, with_loss
+from beamcast.scenarios.contests.search import Search
+from beamcast.scenarios.contests.verdict import judge
+
+SMALL = beamcast.load("small")
+PACKETS = {"traffic.model": "poisson"}
+LATE = {"csi.delay_s": 0.5}
+RIDGE = "precoding.options.ridge"
+TARGET = "acm.target_loss"
+
+
+def searched(figures, settings=None, scenario=SMALL, **rules):
+    """Drive a search with `figures(scenario, seed)`. Returns it, and the runs that it asked for."""
+    search = Search(make_contender("it", settings or {}, scenario), make_rules(scenario, **rules))
+    asked = []
+    for runs in search.steps():
+        for trial, seed in runs:
+            trial.figures[seed] = figures(trial.scenario, seed)
+            asked.append((trial, seed))
+    return search, asked
+
+
+def peak(scenario, seed):
+    """Highest at a ridge of 16, under `geographical`."""
+    ridge = scenario.precoding.options.get("ridge", 1)
+    bonus = scenario.scheduler.policy == "geographical"
+    return {"throughput_bps": seed + bonus - abs(math.log2(ridge) - 4), "loss": 0}
+
+
+def test_the_search_climbs_to_a_known_peak_and_stops_there():
+    search, asked = searched(peak, budget=1000)
+    assert search.best.point == {"scheduler.policy": "geographical", RIDGE: 16}
+    assert search.spent == len(asked) < 40
+
+
+@given(st.integers(8, 30), st.integers(1, 4))
+def test_tuning_keeps_its_budget_and_never_sees_the_verdicts_seeds(budget, tuning_seeds):
+    search, asked = searched(peak, budget=budget, tuning_seeds=tuning_seeds, seeds=1000)
+    assert 0 < len(set(asked)) == len(asked) <= budget
+    assert min(seed for _, seed in asked) >= 1000
+    assert len(search.best.figures) == tuning_seeds
+
+
+def lossy(spread):
+    """It loses half its target, give or take `spread` by the seed, and gains by losing."""
+
+    def figures(scenario, seed):
+        loss = scenario[TARGET] / 2 * (1 + spread * (seed % 3 - 1))
+        return {"throughput_bps": scenario[TARGET], "loss": loss}
+
+    return figures
+
+
+@pytest.mark.parametrize("start", [1e-4, 2e-2])
+@pytest.mark.parametrize(("spread", "target"), [(0, 2e-3), (0.5, 1e-3)])
+def test_the_loss_is_tuned_up_or_down_to_its_limit_with_room_for_chance(start, spread, target):
+    # With the spread, 1.5 standard errors are 43% of the mean, so a target of 1.5e-3 is too near.
+    scenario = beamcast.load(SMALL, LATE | {TARGET: start})
+    search, _ = searched(lossy(spread), scenario=scenario, budget=200)
+    assert search.best.scenario[TARGET] == target
+
+
+def test_a_setting_whose_runs_fail_is_passed_over():
+    def figures(scenario, seed):
+        return {} if scenario.precoding.options.get("ridge", 1) >= 8 else peak(scenario, seed)
+
+    assert searched(figures, budget=100)[0].best.point[RIDGE] == 4
+
+
+def knobs(settings=None, changes=None, **rules):
+    scenario = beamcast.load(SMALL, changes)
+    contender = make_contender("it", settings or {}, scenario)
+    return knobs_of(contender, contender.first_point, make_rules(scenario, **rules))
+
+
+def test_knobs_are_those_that_can_have_an_effect():
+    assert set(knobs()) == {"scheduler.policy", RIDGE, "clustering.metric"}
+    wmmse = {"precoding.method": "wmmse"}
+    assert not [key for key in knobs(wmmse) if "options" in key]
+    assert {"acm.margin_db", "precoding.options.error_loading"} < set(knobs(wmmse, LATE))
+    assert "precoding.options.fairness" in knobs(wmmse, at_least={"jain": 0.8})
+    assert TARGET in knobs(changes=LATE | {TARGET: 0.01})
+    assert "amplifier.backoff_db" in knobs(changes={"amplifier.model": "limiter"})
+    assert "terminals.balance_db" in knobs(changes=PACKETS)
+    assert "hopping.plan" in knobs(changes={"hopping.lit_beams": 3})
+
+
+def test_what_a_contender_gives_stays_fixed_unless_it_is_its_own_knob():
+    assert RIDGE not in knobs({RIDGE: 3})
+    assert knobs({RIDGE: 3, "knobs": {RIDGE: (3, 5)}})[RIDGE] == [3, 5]
+    assert knobs({"start": {RIDGE: 3}})[RIDGE]
+    assert knobs({"tune": False}) == {}
+
+
+def test_tuning_never_displaces_the_method_that_is_being_compared():
+    def policy(view):
+        return view.best(view.rate_bps)
+
+    def pairs(features, size, rng):
+        return [row // size for row in range(len(features))]
+
+    assert "scheduler.policy" not in knobs(changes={"scheduler.policy": policy})
+    assert "scheduler.policy" not in knobs(
+        {"scheduler.options.rings": 2}, {"scheduler.policy": "geographical"}
+    )
+    assert "queue-aware" in knobs(changes=PACKETS)["scheduler.policy"]
+    for algorithm in (pairs, "random"):  # `queue-aware` would form its own clusters
+        own = knobs({"clustering.algorithm": algorithm}, PACKETS)
+        assert "queue-aware" not in own["scheduler.policy"]
+
+
+def judged(scores, losses=None, **rules):
+    rows = [
+        {"contender": name, "seed": seed, "throughput_bps": score, "loss": 0.0, "error": None}
+        for name, values in scores.items()
+        for seed, score in enumerate(values)
+    ]
+    runs = pd.DataFrame(rows)
+    for name, values in (losses or {}).items():
+        runs.loc[runs.contender == name, "loss"] = values
+    return judge(runs, make_rules(SMALL, **rules)).set_index("contender")
+
+
+@given(st.lists(st.integers(-9, 30), min_size=3, max_size=8, unique=True))
+def test_a_win_is_what_a_paired_t_test_calls_one(leads):
+    base = [1000.0 * seed for seed in range(len(leads))]  # far more than any lead
+    scores = {"a": [own + lead for own, lead in zip(base, leads, strict=True)], "b": base}
+    verdict = judged(scores)
+    first, second = verdict.index
+    test = stats.ttest_rel(scores[second], scores[first])
+    assert verdict.verdict.tolist() == (["wins", "loses"] if test.pvalue < 0.05 else ["tie"] * 2)
+    interval = verdict.loc[second, ["difference_low", "difference_high"]].tolist()
+    assert interval == pytest.approx(list(test.confidence_interval()))
+
+
+def test_ranks_count_those_that_are_surely_better():
+    scores = {"c": [5, 5.1, 5], "a": [9, 9, 9], "wild": [0, 4, 8], "b": [5.1, 5, 5.1], "d": [1] * 3}
+    ranks = judged(scores)["rank"].to_dict()
+    assert ranks == {"a": 1, "wild": 1, "b": 2, "c": 2, "d": 4}
+
+
+def test_a_contender_that_breaks_a_limit_is_not_ranked_however_it_scores():
+    scores = {"lossy": [9, 9], "safe": [1, 1.1], "silent": [0, 0]}
+    losses = {"lossy": [0, 0.0021], "safe": [0, 0.0019], "silent": math.nan}
+    verdict = judged(scores, losses)
+    assert verdict.verdict.to_dict() == {
+        "safe": "wins",
+        "lossy": "breaks a limit",
+        "silent": "breaks a limit",
+    }
+    assert verdict.broken["lossy"] == "loss at most 0.1%" and pd.isna(verdict["rank"]["lossy"])
+    assert judged(scores, losses, at_most={"loss": 0.01}).index[0] == "lossy"
+
+
+def test_loss_is_a_share_of_the_frames_that_were_sent():
+    summary = {"lost_share": 0.01, "idle_share": 0.3, "outage_share": 0.1, "dark_share": 0.4}
+    assert with_loss(summary)["loss"] == pytest.approx(0.05)
