@@ -29,7 +29,7 @@ def knobs_of(contender: Contender, point: Point, rules: Rules) -> Knobs:
         return {}
     scenario = contender.scenario(point)
     users = [key for key in METHODS if not is_built_in(key, scenario[key])]
-    ours = [key for key in METHODS if key not in users]
+    ours = [key for key in reversed(METHODS) if key not in users]  # the policy's α goes last
     declared = _of_loss(scenario)
     declared |= contender.knobs
     declared |= _of_methods(scenario, users)

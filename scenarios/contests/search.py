@@ -4,22 +4,19 @@ Each new setting first runs on one seed, beside the best so far. Only if it does
 it get the other seeds. So a bad idea costs one run.
 """
 
-import math
 import numbers
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from beamcast.scenarios.contests.contenders import Contender, Point, turned
+from beamcast.scenarios.contests.contenders import Contender, Knobs, Point, turned
 from beamcast.scenarios.contests.knobs import knobs_of, value_of
 from beamcast.scenarios.contests.rules import Figures, Rules
+from beamcast.scenarios.contests.standing import Standing
 from beamcast.scenarios.describing.schema import Scenario
 
-# Losses come in bursts, so the verdict's seeds may well lose more than tuning's did. Tuning keeps
-# each limit by this many standard errors.
-_HEADROOM = 1.5
+# For `Standing.gain_over`. A search that ends outside the limits goes on with the next.
+_PENALTIES = (1, 10, 1000)
 
 
 @dataclass(eq=False)
@@ -29,9 +26,6 @@ class Trial:
     point: Point
     scenario: Scenario
     figures: dict[int, Figures] = field(default_factory=dict)  # by seed
-
-    def values(self, figure: str, seeds: Iterable[int]) -> list[float]:
-        return [self.figures[seed].get(figure, math.nan) for seed in seeds]
 
 
 # A search yields the runs that it needs. Whoever drives it fills in their figures, and resumes it.
@@ -55,40 +49,57 @@ class Search:
         self.spent = 0
 
     @property
-    def knobs(self) -> dict[str, list[Any]]:
+    def knobs(self) -> Knobs:
         return knobs_of(self.contender, self.best.point, self._rules) if self._rules.budget else {}
 
     def steps(self) -> Iterator[Runs]:
         if not self.knobs:
             return
-        yield from self._run([self.best], self._rules.tuning_seeds)
-        before = None
-        while self.best is not before:  # a pass over the knobs
-            before = self.best
-            turned_keys: set[str] = set()
-            while key := next((key for key in self.knobs if key not in turned_keys), None):
-                turned_keys.add(key)
-                yield from self._turn(key)
-
-    def _turn(self, key: str) -> Iterator[Runs]:
-        """Try the knob's nearest values, and go on from any that is better."""
         seeds = self._rules.tuning_seeds
-        while challengers := self._neighbours(key)[: max(self._left - len(seeds) + 1, 0)]:
-            holder = self.best
-            self.trials += challengers
-            hardest = max(seeds, key=lambda seed: self._excess(holder, [seed]))
-            yield from self._run(challengers, [hardest])
+        yield from self._run([self.best], seeds)
+        for penalty in _PENALTIES:
+            yield from self._climb(penalty)
+        complete = [trial for trial in self.trials if len(trial.figures) == len(seeds)]
+        self.best = max([self.best, *complete], key=lambda trial: self._standing(trial).merit)
 
-            promising = [trial for trial in challengers if self._is_promising(trial, hardest)]
-            promising.sort(key=lambda trial: self._merit(trial, [hardest]), reverse=True)
-            others = [seed for seed in seeds if seed != hardest]
-            if others:
-                promising = promising[: self._left // len(others)]
-            yield from self._run(promising, others)
+    def _climb(self, penalty: float) -> Iterator[Runs]:
+        """Make passes over the knobs, until one gains nothing."""
+        held = [self.best]
+        before = None
+        while self.best is not before:
+            before = self.best
+            done: set[str] = set()
+            while key := next((key for key in self.knobs if key not in done), None):
+                yield from self._turn(key, penalty, held)
+                if self.best is held[-1]:
+                    done.add(key)
+                else:
+                    held.append(self.best)
 
-            self.best = max([holder, *promising], key=lambda trial: self._merit(trial, seeds))
-            if self.best is holder:
-                return
+    def _turn(self, key: str, penalty: float, held: Sequence[Trial]) -> Iterator[Runs]:
+        """Try the knob's nearest values, and take the best. It never goes back to one it `held`."""
+        seeds = self._rules.tuning_seeds
+        holder = self._standing(self.best)
+        hardest = [max(seeds, key=lambda seed: self._standing(self.best, [seed]).excess.max())]
+        holder_there = self._standing(self.best, hardest)
+
+        def expected_gain(trial: Trial) -> float:
+            expected = holder.moved(before=holder_there, after=self._standing(trial, hardest))
+            return expected.gain_over(holder, penalty)
+
+        def gain(trial: Trial) -> float:
+            return self._standing(trial).gain_over(holder, penalty)
+
+        challengers = [trial for trial in self._neighbours(key) if trial not in held]
+        challengers = self._affordable(challengers, hardest, spare=len(seeds) - 1)
+        self.trials += [trial for trial in challengers if trial not in self.trials]
+        yield from self._run(challengers, hardest)
+
+        promising = [trial for trial in challengers if expected_gain(trial) > 0]
+        promising = self._affordable(sorted(promising, key=expected_gain, reverse=True), seeds)
+        yield from self._run(promising, seeds)
+        if better := [trial for trial in promising if gain(trial) > 0]:
+            self.best = max(better, key=gain)
 
     def _neighbours(self, key: str) -> list[Trial]:
         """For a knob of numbers, the next above and below. For any other, all its other values."""
@@ -98,44 +109,36 @@ class Search:
             above = min((value for value in values if value > now), default=now)
             below = max((value for value in values if value < now), default=now)
             values = [above, below]
-        trials = [
-            self._trial(turned(self.best.point, key, value)) for value in values if value != now
-        ]
-        return [trial for trial in trials if not any(_same(trial, old) for old in self.trials)]
+        others = [value for value in values if not _equal(value, now)]
+        trials = [self._trial(turned(self.best.point, key, value)) for value in others]
+        return [next((old for old in self.trials if _same(old, new)), new) for new in trials]
 
     def _trial(self, point: Point) -> Trial:
         return Trial(point, self.contender.scenario(point))
 
-    @property
-    def _left(self) -> int:
-        return self._rules.budget - self.spent
+    def _affordable(
+        self, trials: Sequence[Trial], seeds: Sequence[int], spare: int = 0
+    ) -> list[Trial]:
+        """Those that the budget can still run on these seeds, with some runs to `spare`."""
+        left = max(self._rules.budget - self.spent - spare, 0)
+        affordable = []
+        for trial in trials:
+            needed = sum(seed not in trial.figures for seed in seeds)
+            if needed <= left:
+                affordable.append(trial)
+                left -= needed
+        return affordable
 
     def _run(self, trials: Sequence[Trial], seeds: Sequence[int]) -> Iterator[Runs]:
-        if runs := [(trial, seed) for trial in trials for seed in seeds]:
+        runs = [(trial, seed) for trial in trials for seed in seeds if seed not in trial.figures]
+        if runs:
             self.spent += len(runs)
             yield runs
 
-    def _is_promising(self, trial: Trial, seed: int) -> bool:
-        """While the best breaks a limit, anything that comes nearer to keeping it is promising."""
-        if self._excess(self.best, self._rules.tuning_seeds) > 0:
-            return self._excess(trial, [seed]) < self._excess(self.best, [seed])
-        return self._merit(trial, [seed]) > self._merit(self.best, [seed])
-
-    def _merit(self, trial: Trial, seeds: Sequence[int]) -> tuple[float, float]:
-        """The higher the better: first how well it keeps the limits, and then its aim."""
-        aim = float(np.mean(trial.values(self._rules.aim, seeds)))
-        return -max(self._excess(trial, seeds), 0), -math.inf if math.isnan(aim) else aim
-
-    def _excess(self, trial: Trial, seeds: Sequence[int]) -> float:
-        """That over the limit that it keeps worst, with the headroom."""
-        worst = -math.inf
-        for limit in self._rules.limits:
-            excess = np.array([limit.excess(value) for value in trial.values(limit.figure, seeds)])
-            if not np.isfinite(excess).all():
-                return math.inf
-            error = excess.std(ddof=1) / math.sqrt(len(seeds)) if len(seeds) > 1 else 0
-            worst = max(worst, excess.mean() + _HEADROOM * error)
-        return worst
+    def _standing(self, trial: Trial, seeds: Sequence[int] | None = None) -> Standing:
+        """On some seeds, or by default on all of tuning's."""
+        runs = [trial.figures[seed] for seed in seeds or self._rules.tuning_seeds]
+        return Standing.of(runs, self._rules)
 
 
 def _is_number(value: Any) -> bool:

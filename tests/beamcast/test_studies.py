@@ -121,7 +121,7 @@ def test_the_demand_study(cli, monkeypatch):
     monkeypatch.setattr(demand, "QUICK_SYSTEM", demand.QUICK_SYSTEM | system | short)
     assert cli("study", "demand", "--quick", "--jobs", 1, "--out", "d").status == 0
     met = pd.read_csv("d/demand-contests.csv").set_index(["case", "contender"]).score
-    assert (met[demand.HEAVY].sort_index() < met[demand.LIGHT].sort_index()).all()
+    assert all(met[demand.HEAVY][name] < light for name, light in met[demand.LIGHT].items())
     assert met[demand.HOPPING]["Evenly"] < met[demand.HOPPING]["By queues"]
 
 

@@ -73,6 +73,26 @@ def test_the_loss_is_tuned_up_or_down_to_its_limit_with_room_for_chance(start, s
     assert search.best.scenario[TARGET] == target
 
 
+def test_a_broken_limit_is_mended_by_the_knob_that_costs_least():
+    def figures(scenario, seed):
+        """Back-off makes everybody poor, and so a little more equal. The policy costs only 2%."""
+        extra_db = scenario.amplifier.backoff_db - 3
+        is_fair = scenario.scheduler.policy == "proportional-fair"
+        return {
+            "throughput_bps": 100 - 8 * abs(extra_db) - 2 * is_fair,
+            "jain": 0.75 + 0.01 * extra_db + 0.06 * is_fair,
+            "loss": 0,
+        }
+
+    scenario = beamcast.load(SMALL, {"amplifier.model": "limiter"})
+    search, _ = searched(figures, scenario=scenario, at_least={"jain": 0.8})
+    assert search.best.point == {"scheduler.policy": "proportional-fair"}
+
+    only_backoff = {"scheduler.policy": "round-robin"}
+    search, _ = searched(figures, only_backoff, scenario, at_least={"jain": 0.795}, budget=100)
+    assert search.best.point == {"amplifier.backoff_db": 8}
+
+
 def test_a_setting_whose_runs_fail_is_passed_over():
     def figures(scenario, seed):
         return {} if scenario.precoding.options.get("ridge", 1) >= 8 else peak(scenario, seed)

@@ -61,7 +61,7 @@ def cases(system: dict[str, Any]) -> dict[str, Case]:
     start = {"start": {"terminals.balance_db": 6}}
     return {
         HEAVY: Case(heavy, _ON_FLOWN),
-        LIGHT: Case(light, _ON_FLOWN),
+        LIGHT: Case(light, {name: _ON_FLOWN[name] for name in (WMMSE, FLOWN)}),
         HOPPING: Case(
             load("europe-hopping", _RUN | system),
             {name: settings | start for name, settings in _HOPPING.items()},
