@@ -26,6 +26,9 @@ def rules_sentences(verdict: pd.DataFrame) -> list[str]:
         )
     else:
         sentences.append("No contender was tuned.")
+    if verdict["cut_short"].any():
+        names = _listed(verdict.loc[verdict["cut_short"], "contender"])
+        sentences.append(f"The budget cut short the tuning of {names}.")
     if not about["heeds_fairness"]:
         sentences.append("Fairness has no limit, so a contender may win by neglecting the weak.")
     return sentences
@@ -103,7 +106,7 @@ def tuned_rows(verdict: pd.DataFrame) -> Rows:
     """A header of the contenders, then where each knob ended."""
     tuned = verdict.attrs["tuned"]
     keys = sorted({key for knobs in tuned.values() for key in knobs})
-    rows = [(key, *(str(knobs.get(key, "")) for knobs in tuned.values())) for key in keys]
+    rows = [(key, *(knobs.get(key, "") for knobs in tuned.values())) for key in keys]
     return [("Tuned", *tuned), *rows] if rows else []
 
 

@@ -3,7 +3,7 @@
 definition.py   What the user asked for, in Python or in a `[contest]` table.
 rules.py        The aim, the limits, the seeds and the budget.
 contenders.py   Who takes part. `field.py` has the standard ones.
-knobs.py        What may be tuned in each.
+knobs.py        What may be tuned in each. `starts.py` says from where.
 search.py       The tuning, on some seeds. `standing.py` says which trial is better.
 arena.py        The runs, as parts of one sweep.
 verdict.py      The ranking, on other seeds.

@@ -24,7 +24,7 @@ class Run(NamedTuple):
 def job_of(run: Run, cargo: Cargo) -> Job:
     knobs = {key: label_of(value) for key, value in run.trial.point.items()}
     [job] = jobs_of(run.trial.scenario, {"contender": run.contender} | knobs, [run.seed], cargo)
-    return replace(job, timed=True)
+    return replace(job, timed=True, clustering=job.key)  # each pays for its own clustering
 
 
 class Arena:
@@ -46,7 +46,7 @@ class Arena:
         to_do = store.to_do()
         for _ in range(len(jobs) - len(to_do)):
             on_run()
-        for job, outcome in dispatch(to_do, self._cargo, self._backend, never_idle=True):
+        for job, outcome in dispatch(to_do, self._cargo, self._backend):
             store.save(job, outcome)
             on_run()
 

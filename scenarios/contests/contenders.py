@@ -60,10 +60,8 @@ def make_contender(name: Any, settings: Any, base: Scenario) -> Contender:
     is_tuned = settings.pop("tune", True)
     if not isinstance(is_tuned, bool):
         raise BeamcastError(f"{where} has tune = {is_tuned!r}. Give true or false.")
-    knobs = checked_knobs(settings.pop("knobs", {}), where)
-    start = settings.pop("start", {})
-    if not isinstance(start, Mapping):
-        raise BeamcastError(f"{where} has start = {start!r}. Give a table of settings.")
+    knobs = checked_knobs(_pop_table(settings, "knobs", where), where)
+    start = _pop_table(settings, "start", where)
     contender = Contender(
         name=name,
         base=base,
@@ -77,6 +75,15 @@ def make_contender(name: Any, settings: Any, base: Scenario) -> Contender:
             f"{where} sets the seed, and all must run on the same seeds. Set the scenario's."
         )
     return contender
+
+
+def _pop_table(settings: dict[str, Any], name: str, where: str) -> dict[str, Any]:
+    """Take out one table, whether it is nested or written with dots."""
+    table = settings.pop(name, {})
+    if not isinstance(table, Mapping):
+        raise BeamcastError(f"{where} has {name} = {table!r}. Give a table, by settings' names.")
+    dotted = [key for key in settings if str(key).startswith(f"{name}.")]
+    return dict(table) | {key.removeprefix(f"{name}."): settings.pop(key) for key in dotted}
 
 
 def checked_knobs(knobs: Any, where: str) -> Knobs:

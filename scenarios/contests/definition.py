@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from beamcast.base.errors import BeamcastError, suggest
 from beamcast.scenarios.contests.contenders import Contender, make_contender
 from beamcast.scenarios.contests.field import FIELD, member, own_methods
-from beamcast.scenarios.contests.rules import Rules, make_rules
+from beamcast.scenarios.contests.rules import Rules, bounds, make_rules
+from beamcast.scenarios.contests.starts import with_start
 from beamcast.scenarios.describing.loading import Source, flatten, load, load_with_table, resolve
 from beamcast.scenarios.describing.schema import Scenario
 
@@ -39,46 +40,47 @@ def define(
         entries = table["contenders"].items()
         asked["contenders"] = {name: _anchored(settings, file) for name, settings in entries}
     for key, value in arguments.items():
-        if key in _LIMITS and isinstance(value, Mapping) and isinstance(asked.get(key), Mapping):
-            asked[key] = {**asked[key], **value}
+        if key in _LIMITS and key in table and value is not None:
+            asked[key] = bounds(f"{file}: {key}", table[key]) | bounds(key, value)
         elif value is not None:
             asked[key] = value
 
     named = asked.pop("contenders", {})
     field = asked.pop("field", None)
     rules = make_rules(scenario, **asked)
-    entries = _entries(scenario, rules, named, field)
-    contenders = [make_contender(name, settings, scenario) for name, settings in entries.items()]
-    return Definition(scenario, contenders, rules)
+    return Definition(scenario, _contenders(scenario, rules, named, field), rules)
 
 
-def _entries(scenario: Scenario, rules: Rules, contenders: Any, field: Any) -> dict[str, Any]:
-    """Each contender's settings. With none named, the user's plug-ins meet the standard field."""
-    if not isinstance(contenders, Mapping):
+def _contenders(scenario: Scenario, rules: Rules, named: Any, field: Any) -> list[Contender]:
+    """With none named, the scenario's own methods meet the standard field."""
+    if not isinstance(named, Mapping):
         raise BeamcastError(
             'contenders must give each name its settings, as in {"zf": {"precoding.method": "zf"}}.'
             " To choose from the standard field, use `field`."
         )
     if field is None:
-        field = [] if contenders else list(FIELD)
+        field = [] if named else list(FIELD)
     if isinstance(field, str) or not isinstance(field, Sequence):
         field = [field]
-    if not contenders and own_methods(scenario):
-        contenders = {_YOURS: {}}
+    if not named and own_methods(scenario):
+        named = {_YOURS: {key: scenario[key] for key in own_methods(scenario)}}
 
-    entries = dict(contenders)
+    contenders = {
+        name: with_start(make_contender(name, settings, scenario), rules)
+        for name, settings in named.items()
+    }
     for name in field:
         if not isinstance(name, str) or name not in FIELD:
             raise BeamcastError(f"The standard field has no {name!r}. {suggest(name, FIELD)}")
-        if name in contenders:
+        if name in named:
             raise BeamcastError(f"{name!r} is in the standard field. Give yours another name.")
-        entries[name] = member(name, scenario, rules)
-    if len(entries) < 2:
+        contenders[name] = make_contender(name, member(name, scenario, rules), scenario)
+    if len(contenders) < 2:
         raise BeamcastError(
             "A contest needs two contenders or more. Name another, or add some of the standard "
             f"field with --field (field= in Python): {', '.join(FIELD)}."
         )
-    return entries
+    return list(contenders.values())
 
 
 def _anchored(settings: Any, file: Path) -> Any:

@@ -20,6 +20,14 @@ METHODS = (POLICY, PRECODER, CLUSTERING, PLAN)  # the plug-ins that make up a ga
 _OWN_FEEDS = {"precoding.feeds": "active", "precoding.power": "full"}
 _ALL_FEEDS = {"precoding.feeds": "all", "precoding.power": "limit"}
 _BALANCE_DB = 6
+_COLOURS = ["three-colour", "four-colour"]
+# What the field may end with.
+FULL_BUFFER_POLICIES = ["interference-aware", "geographical", "proportional-fair"]
+PACKET_POLICIES = ["queue-aware", "max-rate", "max-weight", "proportional-fair"]
+_OF_THE_FIELD = {
+    POLICY: ["round-robin", *FULL_BUFFER_POLICIES, *PACKET_POLICIES],
+    PRECODER: ["mmse", "wmmse", *_COLOURS],
+}
 
 
 def _paper(scenario: Scenario, rules: Rules) -> dict[str, Any]:
@@ -33,36 +41,35 @@ def _paper(scenario: Scenario, rules: Rules) -> dict[str, Any]:
 
 
 def _paper_tuned(scenario: Scenario, rules: Rules) -> dict[str, Any]:
-    start = _precoded_start(scenario, rules) | {"precoding.options.ridge": 4}
-    return {PRECODER: "mmse", "start": start}
+    return {PRECODER: "mmse", "start": good_settings(scenario, rules, "mmse")}
 
 
 def _colours(scenario: Scenario, rules: Rules) -> dict[str, Any]:
-    is_flown = scenario.polarisation.plan == "alternate"
-    start = _start(scenario, rules, fairness=0.25)
-    start[PRECODER] = "four-colour" if is_flown else "three-colour"
-    return _OWN_FEEDS | {"start": start, "knobs": {PRECODER: ["three-colour", "four-colour"]}}
+    method = "four-colour" if scenario.polarisation.plan == "alternate" else "three-colour"
+    start = {PRECODER: method} | good_settings(scenario, rules, method)
+    return _OWN_FEEDS | {"start": start, "knobs": {PRECODER: _COLOURS}}
 
 
 def _beamcast(scenario: Scenario, rules: Rules) -> dict[str, Any]:
-    start = _precoded_start(scenario, rules)
-    if has_errors(scenario):
-        start["precoding.options.error_loading"] = 4
-    return {PRECODER: "wmmse", "start": start}
+    return {PRECODER: "wmmse", "start": good_settings(scenario, rules, "wmmse")}
 
 
-def _precoded_start(scenario: Scenario, rules: Rules) -> dict[str, Any]:
-    start = _start(scenario, rules, fairness=0.6)
-    return start | _ALL_FEEDS if has_packets(scenario) else start
-
-
-def _start(scenario: Scenario, rules: Rules, fairness: float) -> dict[str, Any]:
-    """The policy to tune from. `fairness` is the α that leaves Jain's index a little over 0.8."""
+def good_settings(scenario: Scenario, rules: Rules, precoder: Any) -> dict[str, Any]:
+    """What has served a precoder best on the presets."""
+    has_colours = precoder in _COLOURS
+    settings: dict[str, Any] = {POLICY: "interference-aware"}
     if has_packets(scenario):
-        return {POLICY: "queue-aware", "terminals.balance_db": _BALANCE_DB}
-    if rules.heeds_fairness and not rules.aims_at_fairness:
-        return {POLICY: "proportional-fair", "scheduler.options.fairness": fairness}
-    return {POLICY: "interference-aware"}
+        settings = {POLICY: "queue-aware", "terminals.balance_db": _BALANCE_DB}
+        settings |= {} if has_colours else _ALL_FEEDS
+    elif rules.heeds_fairness and not rules.aims_at_fairness:
+        # These values of α leave Jain's index a little over 0.8.
+        fairness = 0.25 if has_colours else 0.6
+        settings = {POLICY: "proportional-fair", "scheduler.options.fairness": fairness}
+    if precoder == "mmse":
+        settings["precoding.options.ridge"] = 4
+    if precoder == "wmmse" and has_errors(scenario):
+        settings["precoding.options.error_loading"] = 4
+    return settings
 
 
 FIELD: dict[str, Callable[[Scenario, Rules], dict[str, Any]]] = {
@@ -82,5 +89,11 @@ def member(name: str, scenario: Scenario, rules: Rules) -> dict[str, Any]:
 
 
 def own_methods(scenario: Scenario) -> list[str]:
-    """The settings in which the scenario's gateway has a plug-in of the user's."""
-    return [key for key in METHODS if not is_built_in(key, scenario[key])]
+    """The settings with a plug-in of the user's, or a built-in one that the field would not try."""
+
+    def is_own(key: str) -> bool:
+        if not is_built_in(key, scenario[key]):
+            return True
+        return key in _OF_THE_FIELD and scenario[key] not in _OF_THE_FIELD[key]
+
+    return list(filter(is_own, METHODS))

@@ -1,11 +1,20 @@
 """What may be tuned in a contender. That depends on where its other knobs stand."""
 
 import inspect
+import numbers
 from collections.abc import Iterable
 from typing import Any
 
 from beamcast.scenarios.contests.contenders import Contender, Knobs, Point, checked_knobs
-from beamcast.scenarios.contests.field import CLUSTERING, METHODS, PLAN, POLICY
+from beamcast.scenarios.contests.field import (
+    CLUSTERING,
+    FULL_BUFFER_POLICIES,
+    METHODS,
+    PACKET_POLICIES,
+    PLAN,
+    POLICY,
+    PRECODER,
+)
 from beamcast.scenarios.contests.rules import Rules, has_errors, has_packets
 from beamcast.scenarios.describing.plugins import KINDS, is_built_in, plugin_of
 from beamcast.scenarios.describing.schema import Scenario
@@ -14,8 +23,6 @@ _TARGETS = [float(f"{digit}e{power}") for power in range(-6, 0) for digit in (1,
 _MARGINS_DB = [0, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10]
 _BACKOFFS_DB = [-2, -1, 0, 1, 2, 3, 4, 6, 8, 10]
 _BALANCES_DB = [0, 2, 4, 6, 9, 12, 15]
-_FULL_BUFFER_POLICIES = ["interference-aware", "geographical", "proportional-fair"]
-_PACKET_POLICIES = ["queue-aware", "max-rate", "max-weight", "proportional-fair"]
 _PLANS = ["queues", "proportional", "even"]
 
 
@@ -32,9 +39,9 @@ def knobs_of(contender: Contender, point: Point, rules: Rules) -> Knobs:
     ours = [key for key in reversed(METHODS) if key not in users]  # the policy's α goes last
     declared = _of_loss(scenario)
     declared |= contender.knobs
-    declared |= _of_methods(scenario, users)
+    declared |= _of_methods(scenario, users, rules)
     declared |= _of_system(scenario)
-    declared |= _of_our_methods(scenario, ours, rules)
+    declared |= _of_methods(scenario, ours, rules)
     declared |= _choices(contender, scenario, rules)
     fixed = contender.given.keys() - contender.knobs.keys()
     declared |= contender.knobs  # their values hold, wherever they stand in the order
@@ -46,16 +53,28 @@ def value_of(scenario: Scenario, key: str) -> Any:
     options, _, option = key.rpartition(".")
     method = next((name for name, kind in KINDS.items() if kind.options == options), None)
     if method is None:
-        return scenario[key]
+        try:
+            return scenario[key]
+        except (AttributeError, KeyError):  # an entry of a table that has not been given
+            return None
     if option in scenario[options]:
         return scenario[options][option]
     plugin = plugin_of(scenario, method)
-    if hasattr(plugin.target, option):
-        return getattr(plugin.target, option)
     for maker in (plugin.call, type(plugin.target)):
         if parameter := _parameters(maker).get(option):
             return parameter.default
     return None
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def is_same(first: Any, second: Any) -> bool:
+    """For the values of a knob, which may be any objects."""
+    if is_number(first) and is_number(second):
+        return bool(first == second)
+    return first is second or (first == second) is True
 
 
 def _parameters(function: Any) -> dict[str, inspect.Parameter]:
@@ -65,36 +84,47 @@ def _parameters(function: Any) -> dict[str, inspect.Parameter]:
         return {}
 
 
+def safer_values(scenario: Scenario, knobs: Knobs) -> tuple[str, list[Any]]:
+    """The knob that sets the loss, and its values that lose less than now, the nearest first."""
+    [key] = _of_loss(scenario) or [""]
+    values = [value for value in knobs.get(key, []) if is_number(value)]
+    if key == "acm.target_loss":
+        return key, sorted((value for value in values if value < scenario[key]), reverse=True)
+    return key, sorted(value for value in values if value > scenario[key])
+
+
 def _of_loss(scenario: Scenario) -> Knobs:
     if scenario.acm.target_loss:
         return {"acm.target_loss": _TARGETS}
     return {"acm.margin_db": _MARGINS_DB} if has_errors(scenario) else {}
 
 
-def _of_methods(scenario: Scenario, methods: Iterable[str]) -> Knobs:
+def _of_methods(scenario: Scenario, methods: Iterable[str], rules: Rules) -> Knobs:
     """The knobs that these plug-ins declare in their tags."""
+    idle = set()
+    if not has_errors(scenario):
+        idle.add("error_loading")  # it would multiply 0
+    if not rules.heeds_fairness:
+        idle.add("fairness")  # tuning would starve the weak, and win by that
     knobs = {}
     for key in methods:
         if key == PLAN and not scenario.hopping.lit_beams:
             continue
         plugin = plugin_of(scenario, key)
-        for option, values in checked_knobs(plugin.tags.knobs, f"The {plugin.title}").items():
-            knobs[f"{KINDS[key].options}.{option}"] = values
+        declared = checked_knobs(plugin.tags.knobs, f"The {plugin.title}")
+        is_instance = plugin.target is scenario[key] and not inspect.isroutine(plugin.target)
+        if is_instance and declared.keys() - _parameters(plugin.call).keys():
+            raise plugin.fault(
+                "has knobs, and is given as an instance, whose options cannot be changed. Give "
+                f"its class, with {KINDS[key].options}, or enter it with tune = false."
+            )
+        for option in filter(lambda option: option not in idle, declared):
+            knobs[f"{KINDS[key].options}.{option}"] = declared[option]
     return knobs
 
 
-def _of_our_methods(scenario: Scenario, methods: Iterable[str], rules: Rules) -> Knobs:
-    idle = []
-    if not has_errors(scenario):
-        idle.append(".error_loading")  # it would multiply 0
-    if not rules.heeds_fairness:
-        idle.append(".fairness")  # tuning would starve the weak, and win by that
-    knobs = _of_methods(scenario, methods)
-    return {key: values for key, values in knobs.items() if not key.endswith(tuple(idle))}
-
-
 def _choices(contender: Contender, scenario: Scenario, rules: Rules) -> Knobs:
-    """Other policies, plans and metrics. None may displace what a contender is entered for."""
+    """Other policies, plans and the like. None may displace what a contender is entered for."""
     named = [*contender.given, *contender.knobs]
 
     def is_open(key: str) -> bool:
@@ -103,7 +133,7 @@ def _choices(contender: Contender, scenario: Scenario, rules: Rules) -> Knobs:
 
     knobs: Knobs = {}
     if is_open(POLICY):
-        policies = _PACKET_POLICIES if has_packets(scenario) else _FULL_BUFFER_POLICIES
+        policies = PACKET_POLICIES if has_packets(scenario) else FULL_BUFFER_POLICIES
         knobs[POLICY] = [*policies, "max-min"] if rules.aims_at_fairness else [*policies]
         names_clustering = {CLUSTERING, "clustering.metric"} & set(named)
         if has_packets(scenario) and (names_clustering or not is_open(CLUSTERING)):
@@ -113,6 +143,9 @@ def _choices(contender: Contender, scenario: Scenario, rules: Rules) -> Knobs:
     has_standing_clusters = not plugin_of(scenario, POLICY).tags.draws_each_slot
     if has_standing_clusters and is_built_in(CLUSTERING, scenario[CLUSTERING]):
         knobs["clustering.metric"] = ["channel", "euclidean"]
+    if has_packets(scenario) and not plugin_of(scenario, PRECODER).tags.own_feed_only:
+        knobs["precoding.power"] = ["full", "limit"]  # both matter where beams fall silent
+        knobs["precoding.feeds"] = ["active", "all"]
     return knobs
 
 

@@ -42,6 +42,7 @@ def results(
     verdict = judge(runs, rules).join(means, on="contender")
     names = verdict["contender"].tolist()
     verdict["tuning_runs"] = [by_name[name].spent for name in names]
+    verdict["cut_short"] = [by_name[name].is_cut_short for name in names]
     verdict["settings"] = [_settings(by_name[name]) for name in names]
     verdict["unequal"] = [_unequal(name, names[0], provided) for name in names]
 
@@ -83,9 +84,13 @@ def _settings(search: Search) -> dict[str, Any]:
     return search.contender.settings(search.best.point)
 
 
-def _knob_values(search: Search) -> dict[str, Any]:
+def _knob_values(search: Search) -> dict[str, str]:
     """Where each knob ended, whether or not it was moved."""
-    return {key: label_of(value_of(search.best.scenario, key)) for key in search.knobs}
+    ended = {}
+    for key in search.knobs:
+        remark = "" if key in search.tried else " (no other tried)"
+        ended[key] = f"{label_of(value_of(search.best.scenario, key))}{remark}"
+    return ended
 
 
 def _unequal(name: str, first: str, provided: Sequence[Provision]) -> str:

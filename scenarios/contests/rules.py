@@ -98,9 +98,9 @@ def make_rules(
             f"budget = {budget} runs cannot try two settings on {tuning_seeds} seeds. Give at "
             f"least {2 * tuning_seeds}, or 0 for no tuning."
         )
-    upper = {"loss": USABLE_LOSS} | _bounds("at_most", at_most)
+    upper = {"loss": USABLE_LOSS} | bounds("at_most", at_most)
     limits = [Limit(name, bound, is_upper=True) for name, bound in upper.items()]
-    lower = _bounds("at_least", at_least)
+    lower = bounds("at_least", at_least)
     limits += [Limit(name, bound, is_upper=False) for name, bound in lower.items()]
 
     figure = _aim_figure(aim, with_packets)
@@ -153,12 +153,13 @@ def _count(name: str, value: Any, least: int, most: int) -> int:
     return int(value)
 
 
-def _bounds(name: str, bounds: Any) -> dict[str, float]:
-    if bounds is None:
+def bounds(name: str, given: Any) -> dict[str, float]:
+    """Each figure's bound, checked. `name` is the argument's."""
+    if given is None:
         return {}
-    if not isinstance(bounds, Mapping):
+    if not isinstance(given, Mapping):
         raise BeamcastError(f'{name} must give each figure its bound, as in {{"jain": 0.8}}.')
-    for figure, bound in bounds.items():
+    for figure, bound in given.items():
         if figure not in CONTEST_FIGURES:
             raise BeamcastError(
                 f"{name} has no figure {figure!r}. {suggest(figure, CONTEST_FIGURES)}"
@@ -170,4 +171,4 @@ def _bounds(name: str, bounds: Any) -> dict[str, float]:
             raise BeamcastError(
                 f"{name}: {figure} = {bound!r} is not a share. Write 0.001 for 0.1%."
             )
-    return {figure: float(bound) for figure, bound in bounds.items()}
+    return {figure: float(bound) for figure, bound in given.items()}

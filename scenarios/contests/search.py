@@ -4,13 +4,12 @@ Each new setting first runs on one seed, beside the best so far. Only if it does
 it get the other seeds. So a bad idea costs one run.
 """
 
-import numbers
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from beamcast.scenarios.contests.contenders import Contender, Knobs, Point, turned
-from beamcast.scenarios.contests.knobs import knobs_of, value_of
+from beamcast.scenarios.contests.knobs import is_number, is_same, knobs_of, safer_values, value_of
 from beamcast.scenarios.contests.rules import Figures, Rules
 from beamcast.scenarios.contests.standing import Standing
 from beamcast.scenarios.describing.schema import Scenario
@@ -39,28 +38,59 @@ class Search:
         best: The best trial so far.
         trials: All of them, in the order in which they were tried.
         spent: The runs that they took.
+        tried: The knobs that were turned in any of them.
+        is_cut_short: Whether the budget had no room for a trial.
     """
 
     def __init__(self, contender: Contender, rules: Rules) -> None:
         self.contender = contender
         self._rules = rules
+        self._knobs_at: dict[Trial, Knobs] = {}
         self.best = self._trial(contender.first_point)
         self.trials = [self.best]
         self.spent = 0
+        self.tried: set[str] = set()
+        self.is_cut_short = False
 
     @property
     def knobs(self) -> Knobs:
-        return knobs_of(self.contender, self.best.point, self._rules) if self._rules.budget else {}
+        """Those of the best trial."""
+        if not self._rules.budget:
+            return {}
+        if self.best not in self._knobs_at:
+            self._knobs_at[self.best] = knobs_of(self.contender, self.best.point, self._rules)
+        return self._knobs_at[self.best]
 
     def steps(self) -> Iterator[Runs]:
         if not self.knobs:
             return
         seeds = self._rules.tuning_seeds
         yield from self._run([self.best], seeds)
+        yield from self._mend_loss()
         for penalty in _PENALTIES:
             yield from self._climb(penalty)
         complete = [trial for trial in self.trials if len(trial.figures) == len(seeds)]
         self.best = max([self.best, *complete], key=lambda trial: self._standing(trial).merit)
+
+    def _mend_loss(self) -> Iterator[Runs]:
+        """While too many frames are lost, widen the margins in steps that double.
+
+        It heeds no single result, since a short run may well lose more under a wider margin.
+        """
+        seeds = self._rules.tuning_seeds
+        place = [limit.figure for limit in self._rules.limits].index("loss")
+        step = 1
+        while 0 < self._standing(self.best).excess[place] < math.inf:
+            key, values = safer_values(self.best.scenario, self.knobs)
+            if not values:
+                return
+            safer = self._trial(turned(self.best.point, key, values[:step][-1]))
+            if not self._affordable([safer], seeds):
+                return
+            self._enter([safer], key)
+            yield from self._run([safer], seeds)
+            self.best = safer
+            step *= 2
 
     def _climb(self, penalty: float) -> Iterator[Runs]:
         """Make passes over the knobs, until one gains nothing."""
@@ -92,7 +122,7 @@ class Search:
 
         challengers = [trial for trial in self._neighbours(key) if trial not in held]
         challengers = self._affordable(challengers, hardest, spare=len(seeds) - 1)
-        self.trials += [trial for trial in challengers if trial not in self.trials]
+        self._enter(challengers, key)
         yield from self._run(challengers, hardest)
 
         promising = [trial for trial in challengers if expected_gain(trial) > 0]
@@ -105,16 +135,21 @@ class Search:
         """For a knob of numbers, the next above and below. For any other, all its other values."""
         values = self.knobs[key]
         now = value_of(self.best.scenario, key)
-        if all(map(_is_number, [now, *values])):
+        if all(map(is_number, [now, *values])):
             above = min((value for value in values if value > now), default=now)
             below = max((value for value in values if value < now), default=now)
             values = [above, below]
-        others = [value for value in values if not _equal(value, now)]
+        others = [value for value in values if not is_same(value, now)]
         trials = [self._trial(turned(self.best.point, key, value)) for value in others]
         return [next((old for old in self.trials if _same(old, new)), new) for new in trials]
 
     def _trial(self, point: Point) -> Trial:
         return Trial(point, self.contender.scenario(point))
+
+    def _enter(self, trials: Sequence[Trial], key: str) -> None:
+        self.trials += [trial for trial in trials if trial not in self.trials]
+        if trials:
+            self.tried.add(key)
 
     def _affordable(
         self, trials: Sequence[Trial], seeds: Sequence[int], spare: int = 0
@@ -127,6 +162,8 @@ class Search:
             if needed <= left:
                 affordable.append(trial)
                 left -= needed
+            else:
+                self.is_cut_short = True
         return affordable
 
     def _run(self, trials: Sequence[Trial], seeds: Sequence[int]) -> Iterator[Runs]:
@@ -141,15 +178,7 @@ class Search:
         return Standing.of(runs, self._rules)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
 def _same(first: Trial, second: Trial) -> bool:
     """Whether every knob that either has turned stands at the same value in both."""
     keys = first.point.keys() | second.point.keys()
-    return all(_equal(value_of(first.scenario, k), value_of(second.scenario, k)) for k in keys)
-
-
-def _equal(first: Any, second: Any) -> bool:
-    return first is second or (first == second) is True
+    return all(is_same(value_of(first.scenario, k), value_of(second.scenario, k)) for k in keys)

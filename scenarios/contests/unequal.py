@@ -32,7 +32,6 @@ _FREE = (
     "hopping.options",
     "acm.margin_db",
     "acm.target_loss",
-    "acm.step_db",
     "amplifier.backoff_db",
     "terminals.balance_db",
     "record.",

@@ -16,8 +16,7 @@ _LOOK_FOR_WORKERS_S = 1.0
 class _Backlog:
     """Each lane has a list of jobs of one deployment. A lane with none left takes another's."""
 
-    def __init__(self, jobs: Sequence[Job], never_idle: bool = False) -> None:
-        self._never_idle = never_idle
+    def __init__(self, jobs: Sequence[Job]) -> None:
         groups: dict[str, list[Job]] = {}
         for job in sorted(jobs, key=lambda job: (job.varied["seed"], job.clustering)):
             groups.setdefault(job.deployment, []).append(job)
@@ -48,13 +47,12 @@ class _Backlog:
     def _steal(self, lane: Hashable) -> list[Job]:
         """The later half of the longest list, in whole clusterings that have not been made.
 
-        Only a worker that would else have no work at all splits the runs of one clustering,
-        unless workers are `never_idle`.
+        Only a worker that would else have no work at all splits the runs of one clustering.
         """
         for other, jobs in sorted(self._claimed.items(), key=lambda item: -len(item[1])):
             made = [self._made.get(other), *(job.clustering for job in jobs)]
             cuts = [i for i in range(len(jobs)) if made[i] != made[i + 1]]
-            if not cuts and jobs and (self._never_idle or lane not in self._made):
+            if not cuts and jobs and lane not in self._made:
                 cuts = [len(jobs) // 2]
             if cuts:
                 cut = min(cuts, key=lambda i: abs(i - len(jobs) / 2))
@@ -63,14 +61,9 @@ class _Backlog:
         return []
 
 
-def dispatch(
-    jobs: Sequence[Job], cargo: Cargo, backend: Backend, never_idle: bool = False
-) -> Iterator[tuple[Job, Outcome]]:
-    """Each job with its outcome, as it ends. Parcels are sent when a worker says it lacks them.
-
-    With `never_idle`, a worker repeats another's clustering rather than wait. That suits few jobs.
-    """
-    backlog = _Backlog(jobs, never_idle)
+def dispatch(jobs: Sequence[Job], cargo: Cargo, backend: Backend) -> Iterator[tuple[Job, Outcome]]:
+    """Each job with its outcome, as it ends. Parcels are sent when a worker says it lacks them."""
+    backlog = _Backlog(jobs)
     running: dict[Future[Outcome], tuple[Hashable, Job]] = {}
     losses: Counter[str] = Counter()
     while backlog or running:

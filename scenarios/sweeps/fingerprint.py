@@ -104,7 +104,7 @@ class _Hasher(pickle.Pickler):
             names = sorted({name for inner in _nested(code.__code__) for name in inner.co_names})
             used = {name: code.__globals__[name] for name in names if name in code.__globals__}
             _refuse_late_imports(code)
-            return code.__code__, code.__defaults__, code.__kwdefaults__, cells, used
+            return code.__code__, code.__defaults__, code.__kwdefaults__, cells, used, vars(code)
         own = {name: item for name, item in vars(code).items() if _shapes_behaviour(name, item)}
         return getattr(code, "__bases__", ()), own
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from beamcast.base.errors import BeamcastError
 from beamcast.base.plugin import describe
+from beamcast.scenarios.building.deploying import deploy
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.describing.loading import flatten, load
 from beamcast.scenarios.events import noting_warnings
@@ -55,6 +56,8 @@ class Worker:
         with tempfile.TemporaryDirectory(dir=self._scratch.name) as scratch:
             folder = Path(scratch, job.key) if job.keep_trace else None
             outputs = Outputs(folder, summary_only=job.measure is None, carry_inputs=False)
+            if job.timed:  # the deployment is shared with other runs, and so is not timed
+                self._memo.get("deployment", lambda: deploy(scenario))
             started_s = time.process_time()
             trace = run_scenario(scenario, outputs, threads=1, memo=self._memo)
             figures = trace.summary()

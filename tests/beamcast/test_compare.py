@@ -10,6 +10,7 @@ from matplotlib import pyplot
 
 import beamcast
 from beamcast import BeamcastError, BeamcastWarning
+from beamcast.gateway.precoders.wmmse import Wmmse
 from beamcast.scenarios.sweeps.worker import Worker
 from tests.cases import APSK16_13_18, APSK16_13_18_DB, one_beam
 from tests.paper import FRAME_S
@@ -51,7 +52,7 @@ def test_a_margin_is_tuned_away_and_the_score_is_the_standards_rate():
         "timid": "loses",
         "rash": "breaks a limit",
     }
-    assert verdict.settings["tuned"] == {"acm.margin_db": 0}
+    assert verdict.settings["tuned"]["acm.margin_db"] == 0
     assert verdict.score["tuned"] == pytest.approx(APSK16_13_18 / FRAME_S)
     assert verdict.loss.tolist() == [0, 0, 1]
 
@@ -83,6 +84,53 @@ def test_the_settings_of_a_row_repeat_its_runs():
     runs = pd.DataFrame(verdict.attrs["runs"])
     paired = beamcast.paired_difference(runs, {"contender": "paper-tuned"}, "throughput_bps")
     assert paired.low[0] == pytest.approx(verdict.difference_low[1])
+
+
+@pytest.mark.parametrize("traffic", ["full-buffer", "poisson"])
+def test_a_copy_of_our_gateway_ties_with_it(traffic):
+    class Same(Wmmse):
+        pass
+
+    load = {"traffic.model": traffic, "traffic.rate_bps": 2e7, "run.seconds": 0.03}
+    scenario = beamcast.load(SHORT, load | {"precoding.method": Same})
+    verdict = beamcast.compare(scenario, field=["beamcast"], **QUICK)
+    assert verdict.verdict.tolist() == ["tie", "tie"] and verdict.difference.tolist() == [0, 0]
+
+
+def test_a_contender_ends_on_a_value_that_its_knob_lists():
+    simple = {"knobs.precoding.method": ["zf", "three-colour"]}
+    verdict = compare(SHORT, {"simple": simple}, field=["paper"], **QUICK)
+    assert verdict.settings["simple"]["precoding.method"] in ("zf", "three-colour")
+
+
+def test_a_built_in_method_that_the_field_lacks_is_entered():
+    scenario = beamcast.load(SHORT, {"precoding.method": "zf"})
+    assert compare(scenario, field=["paper"], **UNTUNED).settings["yours"] == {
+        "precoding.method": "zf"
+    }
+
+
+def test_a_budget_that_cuts_tuning_short_is_said(cli):
+    ended = cli("compare", "small", "--field", "paper,paper-tuned", "--budget", 6, "--jobs", 1)
+    assert "The budget cut short the tuning of paper-tuned." in ended.out
+    assert "channel (no other tried)" in ended.out
+
+
+def test_a_functions_tags_are_part_of_what_a_folder_remembers():
+    def own(problem):
+        return np.eye(len(problem.mean_channels))
+
+    contenders = {"own": {"precoding.method": own}}
+    beamcast.compare(SHORT, contenders, field=["paper"], **UNTUNED, out="c")
+    own.colours = 4
+    with pytest.raises(BeamcastError, match="another contest"):
+        beamcast.compare(SHORT, contenders, field=["paper"], **UNTUNED, out="c")
+
+
+def test_a_files_miswritten_limit_is_not_dropped(cli):
+    Path("c.toml").write_text('extends = "small"\n[contest]\nat_least = ["jain=0.99"]\n')
+    ended = cli("compare", "c.toml")
+    assert ended.status == 2 and "c.toml: at_least must give" in ended.err
 
 
 def test_equal_contenders_tie(cli):
@@ -237,7 +285,7 @@ def test_a_contest_in_a_file_finds_its_plug_in_beside_it(cli):
     rows = {row["contender"]: row for row in json.loads(ended.out)}
     assert rows["lazy"]["settings"]["scheduler.options.resting"] == 1
     assert rows["lazy"]["power_w"] == pytest.approx(6 * 90)
-    assert rows["paper"]["broken"] == "power_w at most 600.0 W"
+    assert rows["paper"]["broken"] == "power_w at most 600.0 W, jain at least 0.7"
     assert cli("check", "sub/contest.toml").status == 0
 
 
@@ -265,6 +313,7 @@ def test_names_stay_text_in_the_report_the_plot_and_the_tables():
         ({"contenders": {"a": {"clustering.sise": 4}, "b": {}}}, "'a'.*clustering.size"),
         ({"contenders": {"a": {"knobs": {"clustering.size": 4}}, "b": {}}}, "List its values"),
         ({"contenders": {"a": {"knobs": {"clustering.size": [0]}}, "b": {}}}, "'a'.*size = 0"),
+        ({"contenders": {"a": {"precoding.method": Wmmse()}, "b": {}}}, "Give its class"),
         ({"contenders": {"a": {"tune": "no"}, "b": {}}}, "true or false"),
         ({"contenders": {"paper": {}}, "field": ["paper"]}, "another name"),
         ({"field": ["colors", "paper"]}, "Did you mean 'colours'"),

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -91,6 +92,32 @@ def test_a_broken_limit_is_mended_by_the_knob_that_costs_least():
     only_backoff = {"scheduler.policy": "round-robin"}
     search, _ = searched(figures, only_backoff, scenario, at_least={"jain": 0.795}, budget=100)
     assert search.best.point == {"amplifier.backoff_db": 8}
+
+
+def test_a_loss_that_does_not_fall_steadily_is_still_mended():
+    def figures(scenario, seed):
+        margin_db = scenario.acm.margin_db
+        loss = 0 if margin_db >= 6 else 0.05 + 0.01 * margin_db
+        return {"throughput_bps": 20 - margin_db, "loss": loss}
+
+    search, _ = searched(figures, scenario=beamcast.load(SMALL, LATE))
+    assert search.best.point == {"acm.margin_db": 6}
+
+
+def test_knobs_may_be_arrays_or_entries_of_a_table():
+    def scaled(problem, gains=None):
+        return problem.mean_channels.T * gains
+
+    def figures(scenario, seed):
+        gain = np.sum(scenario.precoding.options.get("gains", 0))
+        return {"throughput_bps": gain - np.size(scenario.acm.implementation_db), "loss": 0}
+
+    own = {
+        "precoding.options.gains": [np.ones(7), np.full(7, 2.0)],
+        "acm.implementation_db.QPSK": [0.1, 0.2],
+    }
+    search, _ = searched(figures, {"precoding.method": scaled, "knobs": own})
+    assert search.best.point["precoding.options.gains"].sum() == 14
 
 
 def test_a_setting_whose_runs_fail_is_passed_over():
