@@ -90,6 +90,26 @@ def check_plan(plan: Any, /, **options: Any) -> None:
     _check("hopping.plan", plan, options)
 
 
+def check_handover(rule: Any, /, **options: Any) -> None:
+    """Raise `BeamcastError` unless a rule of handover makes valid, repeatable choices likewise."""
+    _check("handover.rule", rule, options)
+
+
+def _skies() -> Iterator[tuple[str, dict[str, Any]]]:
+    """The cases of a rule of handover. Their slots are long, so that minutes pass quickly."""
+    slow = {"satellite.bandwidth_mhz": 0.1, "run.rounds": None, "run.seconds": 100}
+    low = slow | {
+        "satellite": {"longitude_deg": 6, "latitude_deg": 48, "altitude_km": 600},
+        "beams": {"file": "builtin:leo_beams.csv", "width_deg": 4},
+        "terminals.density_per_km2": 1e-3,
+        "orbit.inclination_deg": 53,
+    }
+    yield "many satellites in view", low | {"orbit.walker": "1584/72/17"}
+    brief = {"orbit.walker": "1/1/0", "orbit.epoch_s": 50, "handover.min_elevation_deg": 70}
+    yield "one satellite, which rises and sets", low | brief
+    yield "satellites that never set", slow | {"orbit": {"inclination_deg": 0, "walker": "8/1/0"}}
+
+
 def _cases(key: str) -> Iterator[tuple[str, dict[str, Any]]]:
     import pandas as pd
 
@@ -125,7 +145,7 @@ def _cases(key: str) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _check(key: str, plugin: Any, options: Mapping[str, Any]) -> None:
-    for case, overrides in _cases(key):
+    for case, overrides in _skies() if key == "handover.rule" else _cases(key):
         settings = {KINDS[key].options: options, "run.rounds": 2, **overrides}
         if key == "hopping.plan":
             settings.setdefault("hopping.lit_beams", 2)

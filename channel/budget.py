@@ -7,6 +7,7 @@ import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.channel.coverage import NOT_COVERED, Coverage
+from beamcast.channel.geometry import Viewpoint
 from beamcast.channel.propagation import clear_sky_loss_db
 from beamcast.channel.settings import PropagationSettings, SatelliteSettings, TerminalSettings
 
@@ -73,13 +74,12 @@ class Downlink:
     feed_phase_rad: Floats
     feed_power: Floats | None
 
-    def loss_db(self, terminals: Ints, range_km: Floats) -> Floats:
+    def loss_db(self, terminals: Ints, viewpoint: Viewpoint, range_km: Floats) -> Floats:
         """Each terminal's loss to gases, scintillation and shadowing."""
-        # An orbit keeps its altitude, so the range gives the elevation wherever the satellite is.
-        elevation_deg = self.satellite.viewpoint.elevation_at(range_km)
+        elevation_deg = viewpoint.elevation_at(range_km)
         return clear_sky_loss_db(self.propagation, elevation_deg, self.shadow[terminals])
 
-    def scale(self, terminals: Ints, range_km: Floats) -> Floats:
+    def scale(self, terminals: Ints, viewpoint: Viewpoint, range_km: Floats) -> Floats:
         """Each terminal's |h| if G_j were 1, with the clear-sky losses."""
         satellite = self.satellite
         noise_per_kelvin = BOLTZMANN_J_PER_K * satellite.symbol_rate
@@ -87,9 +87,16 @@ class Downlink:
         scale = math.sqrt(gain_over_noise) / (4 * np.pi) / (range_km / satellite.wavelength_km)
         if self.propagation == _NO_LOSSES:
             return scale
-        return scale * 10 ** (-self.loss_db(terminals, range_km) / 20)
+        return scale * 10 ** (-self.loss_db(terminals, viewpoint, range_km) / 20)
 
-    def rows(self, field: Matrix, terminals: Ints, range_km: Floats, beam: Ints | None) -> Matrix:
+    def rows(
+        self,
+        field: Matrix,
+        terminals: Ints,
+        viewpoint: Viewpoint,
+        range_km: Floats,
+        beam: Ints | None,
+    ) -> Matrix:
         """The channels h of `terminals`, (terminals, feeds). It may overwrite `field`.
 
         `beam` is each terminal's own feed, or None if the feeds are an array's elements. Those are
@@ -101,7 +108,7 @@ class Downlink:
             field = field * np.exp(-1j * (2 * np.pi * cycles + feed_rad))
         elif beam is not None and (np.iscomplexobj(field) or field.min(initial=0) < 0):
             field = reference_to_own_feed(field, beam)
-        field *= self.scale(terminals, range_km)[:, None]
+        field *= self.scale(terminals, viewpoint, range_km)[:, None]
         return field if self.feed_power is None else field * np.sqrt(self.feed_power)
 
 
@@ -131,7 +138,9 @@ def clear_sky_channel(
         if np.iscomplexobj(field):  # a user's pattern may be complex in some directions only
             matrix = matrix.astype(complex, copy=False)
         range_km = coverage.viewpoint.range_km(lat, lon)
-        matrix[terminals] = downlink.rows(field, terminals, range_km, beam[terminals])
+        matrix[terminals] = downlink.rows(
+            field, terminals, coverage.viewpoint, range_km, beam[terminals]
+        )
 
     if downlink.own_feed_reference:
         return Channel(matrix, beam, downlink.feed_phase_rad)

@@ -17,11 +17,12 @@ class StaticElements(StaticModel):
 
     def __init__(self, channel: Channel, scene: Scene) -> None:
         array = cast(PhasedArray, scene.antenna)
+        place = scene.orbit.place
         matrix = np.empty((len(channel.beam), array.elements), complex)
         for terminals in in_parts(len(matrix)):
-            directions, range_km = scene.orbit.place.sight(scene.positions_km[terminals])
+            directions, range_km = place.sight(scene.positions_km[terminals])
             field = array.element_fields(directions)
-            matrix[terminals] = scene.downlink.rows(field, terminals, range_km, beam=None)
+            matrix[terminals] = scene.downlink.rows(field, terminals, place, range_km, beam=None)
         super().__init__(matrix, channel.beam, feed_phase_rad=np.zeros(array.elements))
 
 

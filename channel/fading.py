@@ -12,7 +12,7 @@ import numpy as np
 from beamcast.base.arrays import Floats, Ints
 from beamcast.base.errors import BeamcastError
 from beamcast.base.plugin import Tags
-from beamcast.channel.orbit import Orbit
+from beamcast.channel.orbit import Course
 from beamcast.channel.rain import Rain
 from beamcast.channel.settings import FadingSettings, SatelliteSettings
 
@@ -40,7 +40,7 @@ class Sites:
     rng: np.random.Generator
     settings: FadingSettings  # for the built-in models
     table: FadeTable | None  # for the built-in model `file`
-    orbit: Orbit
+    orbit: Course
 
 
 class Step:

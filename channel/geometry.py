@@ -1,6 +1,7 @@
 """A spherical Earth under a satellite. Positions are Earth-centred, in km."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from beamcast.base.arrays import Floats
 EARTH_RADIUS_KM = 6_371.0
 GEO_ALTITUDE_KM = 42_164.0 - EARTH_RADIUS_KM
 LIGHT_KM_PER_S = 299_792.458
+_HALF_SPAN_S = 0.05  # of the difference that gives a velocity
 
 
 def ground_position(lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
@@ -49,6 +51,10 @@ class Viewpoint:
     @property
     def radius_km(self) -> float:
         return EARTH_RADIUS_KM + self.altitude_km
+
+    @property
+    def position_km(self) -> Floats:
+        return -self.radius_km * self._axes[:, 2]
 
     @property
     def limb_sine(self) -> float:
@@ -122,3 +128,10 @@ class Viewpoint:
         lat = np.arcsin(np.clip(polar, -1, 1))
         lon = np.arctan2(eastward, equatorial)
         return np.degrees(lat), self.longitude_deg + np.degrees(lon)
+
+
+def velocity_km_per_s(at: Callable[[float], Viewpoint], time_s: float) -> Floats:
+    """A satellite's velocity against the ground, (3,), given where it is `at` any time."""
+    before = at(time_s - _HALF_SPAN_S)
+    after = at(time_s + _HALF_SPAN_S)
+    return (after.position_km - before.position_km) / (2 * _HALF_SPAN_S)

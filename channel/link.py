@@ -11,7 +11,7 @@ from beamcast.channel.budget import rotate_phases
 from beamcast.channel.csi import NO_REPORT, ChannelSnapshot, Errors, TrackedSnapshot
 from beamcast.channel.fade_history import FadeHistory
 from beamcast.channel.feed_phases import FeedPhases
-from beamcast.channel.model import ChannelModel
+from beamcast.channel.model import ChannelModel, Service
 from beamcast.channel.reports import Estimator
 from beamcast.channel.settings import CsiSettings
 from beamcast.channel.statistics import Learner, Statistics, true_statistics
@@ -103,7 +103,8 @@ class Link:
 class _Feedback:
     """The terminals' reports, where they are late or inexact, and what the gateway makes of them.
 
-    Reports are measured every `period_s`, before the run too, and arrive `delay_s` later.
+    Reports are measured every `period_s`, before the run too, and arrive `delay_s` later. One
+    that was measured under another `Service` than the present is void.
     """
 
     # What the gateway knows. The first report sets these, and each later one replaces them.
@@ -123,7 +124,9 @@ class _Feedback:
         self._channel_model = channel_model
         self._rain_noise = rain_noise
         self._csi = csi
+        self._power_w = power_w
         self._newest_report_s = math.nan
+        self._void_report = ChannelSnapshot(channel_model.unheard())
 
         # Slots and reports read the same phases at different times, so each has its own instance.
         initial_rad = channel_model.feed_phase_rad
@@ -133,13 +136,18 @@ class _Feedback:
         self._report_phases = FeedPhases(initial_rad, first_report_s, drift_deg, seed)
 
         self._estimator = None if csi.is_exact else Estimator(csi, channel_model, power_w, seed)
+        self._start_afresh(channel_model.at(first_report_s).service)
 
-        # The gateway's side. A learner takes the place of the true statistics.
-        beam = channel_model.beam
-        self._tracker = Tracker(beam, len(initial_rad), csi.memory_s) if csi.is_tracked else None
+    def _start_afresh(self, service: Service) -> None:
+        """Set up the gateway's side. A learner takes the place of the true statistics."""
+        csi = self._csi
+        beam = self._channel_model.beam
+        feeds = len(self._channel_model.feed_phase_rad)
+        self._service = service
+        self._tracker = Tracker(beam, feeds, csi.memory_s) if csi.is_tracked else None
         self._learner = Learner(beam, csi.memory_s) if csi.estimate == "learnt" else None
         self._statistics = (
-            self._learner.statistics if self._learner else true_statistics(csi, power_w)
+            self._learner.statistics if self._learner else true_statistics(csi, self._power_w)
         )
         self._errors = _errors_of_one_report(self._statistics, terminals=len(beam))
 
@@ -158,7 +166,7 @@ class _Feedback:
         drift_variance = self._statistics.drift_rad2_per_s * age_s
         return LinkState(
             true=true,
-            reported=self._reported,
+            reported=self._reported if self._service == true.channel.service else self._void_report,
             errors=self._errors._replace(drift=drift_variance),
             feed_phase_rad=self._known_phase_rad,
             drift_rad=drift_rad,
@@ -167,17 +175,20 @@ class _Feedback:
     def _receive(self, measured_s: float, time_s: float) -> None:
         """Take in the report that was measured at `measured_s`, and is first used at `time_s`."""
         number = self._csi.report_number(time_s) if self._estimator else NO_REPORT
+        channel = self._channel_model.at(measured_s)
+        if channel.service != self._service:
+            self._start_afresh(channel.service)
         fade = self.past_weather.at(measured_s)
         self._known_phase_rad = self._report_phases.at(measured_s)
         self._reported = ChannelSnapshot(
-            channel=self._channel_model.at(measured_s),
+            channel=channel,
             fade=fade,
             rain_noise=self._rain_noise,
             estimator=self._estimator,
             report_number=number,
             phase_rad=self._known_phase_rad,
         )
-        if self._tracker:
+        if self._tracker and channel.service.is_up:
             self._track(self._tracker, measured_s, age_s=time_s - measured_s)
         self._newest_report_s = measured_s
 

@@ -15,6 +15,25 @@ from beamcast.channel.budget import decibels
 
 UNHEARD_DB = 300.0  # in place of an infinite loss
 STEP_ROUNDING = 1e-9  # so that a time at the very start of a step falls in that step
+NO_SATELLITE = -1
+_NO_STEP = -(2**62)  # no model has a step of this number
+
+
+class Service(NamedTuple):
+    """Who carries the link. A report holds only for the service under which it was measured.
+
+    Attributes:
+        satellite: Its place in the fleet, or NO_SATELLITE.
+        stint: Counts the changes of satellite.
+        is_up: False with no satellite, and while a handover interrupts the link.
+    """
+
+    satellite: int
+    stint: int
+    is_up: bool
+
+
+UNBROKEN = Service(satellite=0, stint=0, is_up=True)
 
 
 class Path(NamedTuple):
@@ -42,6 +61,7 @@ class Instant(NamedTuple):
         version: Two instants with equal versions have equal rows.
         path: None if the channel never changes.
         antenna: As it points at this time. None if the satellite stands still.
+        service: It changes only in a constellation.
     """
 
     rows: Callable[[Ints], Matrix]
@@ -49,6 +69,7 @@ class Instant(NamedTuple):
     version: float = 0
     path: Path | None = None
     antenna: SteeredAntenna | None = None
+    service: Service = UNBROKEN
 
 
 class ChannelModel(ABC):
@@ -74,6 +95,16 @@ class ChannelModel(ABC):
     @abstractmethod
     def at(self, time_s: float) -> Instant:
         """Times may be asked for in any order, and may lie before the run."""
+
+    def unheard(self) -> Instant:
+        """A channel in which nobody hears anything. It takes the place of a void report."""
+        feeds = len(self.feed_phase_rad)
+        return Instant(
+            rows=lambda terminals: np.zeros((len(terminals), feeds)),
+            version=-np.inf,
+            path=Path(step=_NO_STEP, loss_db=np.where(self.beam >= 0, UNHEARD_DB, 0)),
+            service=Service(satellite=NO_SATELLITE, stint=-1, is_up=False),
+        )
 
 
 class StaticModel(ChannelModel):

@@ -1,4 +1,4 @@
-"""The channel of a satellite that passes overhead, with its beams held on the ground."""
+"""The channel of satellites that pass overhead, one at a time, with beams held on the ground."""
 
 import math
 from collections.abc import Callable
@@ -11,10 +11,21 @@ from beamcast.base.arrays import Bools, Floats, Ints, Matrix
 from beamcast.channel.antenna import SteeredAntenna
 from beamcast.channel.budget import Channel, Downlink
 from beamcast.channel.geometry import Viewpoint
-from beamcast.channel.model import STEP_ROUNDING, ChannelModel, Instant, Path, path_loss_db
-from beamcast.channel.orbit import Orbit
+from beamcast.channel.model import (
+    NO_SATELLITE,
+    STEP_ROUNDING,
+    ChannelModel,
+    Instant,
+    Path,
+    path_loss_db,
+)
+from beamcast.channel.orbit import Course
 
 PATH_STEP_S = 0.25  # in this time, a satellite at 600 km moves at most 0.2° across the sky
+
+
+def path_step(time_s: float) -> int:
+    return math.floor(time_s / PATH_STEP_S + STEP_ROUNDING)
 
 
 @dataclass(frozen=True)
@@ -28,7 +39,7 @@ class Scene:
     """
 
     antenna: SteeredAntenna
-    orbit: Orbit
+    orbit: Course
     positions_km: Floats
     downlink: Downlink
     min_elevation_deg: float
@@ -54,9 +65,10 @@ class PassModel(ChannelModel):
     def _instant(self, time_s: float) -> Instant:
         viewpoint = self._scene.orbit.at(time_s)
         antenna = self._scene.antenna.seen_from(viewpoint)
-        path = self._cached_path(math.floor(time_s / PATH_STEP_S + STEP_ROUNDING))
+        path = self._cached_path(path_step(time_s))
         rows = partial(self._rows, viewpoint, antenna, path.hidden)
-        return Instant(rows=rows, version=time_s, path=path, antenna=antenna)
+        service = self._scene.orbit.service(time_s)
+        return Instant(rows=rows, version=time_s, path=path, antenna=antenna, service=service)
 
     def _rows(
         self, viewpoint: Viewpoint, antenna: SteeredAntenna, hidden: Bools | None, terminals: Ints
@@ -64,7 +76,7 @@ class PassModel(ChannelModel):
         directions, range_km = viewpoint.sight(self._scene.positions_km[terminals])
         own_feed = self.beam[terminals] if self.has_own_feeds else None
         field = self._field(antenna, directions)
-        rows = self._scene.downlink.rows(field, terminals, range_km, own_feed)
+        rows = self._scene.downlink.rows(field, terminals, viewpoint, range_km, own_feed)
         if hidden is not None:
             rows[hidden[terminals]] = 0
         return rows
@@ -76,7 +88,8 @@ class PassModel(ChannelModel):
     def _path(self, step: int) -> Path:
         """The path in the middle of a step."""
         scene = self._scene
-        viewpoint = scene.orbit.at((step + 0.5) * PATH_STEP_S)
+        time_s = (step + 0.5) * PATH_STEP_S
+        viewpoint = scene.orbit.at(time_s)
         antenna = scene.antenna.seen_from(viewpoint)
         directions, range_km = viewpoint.sight(scene.positions_km)
 
@@ -84,11 +97,13 @@ class PassModel(ChannelModel):
         for beam, terminals in enumerate(self._terminals_of_beam):
             field = antenna.toward(directions[terminals], np.array([beam]))
             gain[terminals] = np.abs(field[:, 0]) ** 2
-        gain *= scene.downlink.scale(np.arange(len(gain)), range_km) ** 2
+        gain *= scene.downlink.scale(np.arange(len(gain)), viewpoint, range_km) ** 2
         if scene.downlink.feed_power is not None:
             gain *= scene.downlink.feed_power[self.beam]
 
-        hidden = (viewpoint.elevation_at(range_km) < scene.min_elevation_deg) & (self.beam >= 0)
+        hidden = viewpoint.elevation_at(range_km) < scene.min_elevation_deg
+        hidden |= scene.orbit.service(time_s).satellite == NO_SATELLITE
+        hidden &= self.beam >= 0
         return Path(
             step=step,
             loss_db=path_loss_db(gain * ~hidden, self._usual_gain),

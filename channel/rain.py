@@ -17,7 +17,7 @@ from beamcast.base.arrays import Bools, Floats
 from beamcast.base.errors import BeamcastError, import_extra
 from beamcast.base.kernels import kernel
 from beamcast.channel.geometry import ground_position
-from beamcast.channel.orbit import Orbit
+from beamcast.channel.orbit import Course, Orbit
 from beamcast.channel.settings import OrbitSettings, SatelliteSettings
 
 _DECAY_PER_S = 2e-4  # β
@@ -101,7 +101,7 @@ class Rain:
         satellite: SatelliteSettings,
         sample_s: float,
         rng: np.random.Generator,
-        orbit: Orbit | None = None,
+        orbit: Course | None = None,
     ) -> None:
         if not 1 <= satellite.frequency_ghz <= 55:
             raise BeamcastError(

@@ -1,9 +1,10 @@
 """Settings of the physical system. Each is declared once, with its range and description."""
 
 import math
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from beamcast.base.conditions import Given, Needs, ReplacedBy, While, WhileNot
 from beamcast.base.settings import Real, Settings, Whole
@@ -11,8 +12,10 @@ from beamcast.channel.geometry import GEO_ALTITUDE_KM, LIGHT_KM_PER_S, Viewpoint
 
 REPORT_ROUNDING = 1e-9  # so that a report due exactly at a slot's start is not missed
 _MICROSECONDS_PER_S = 1e6
+_MOST_SATELLITES = 100_000
 
 _WITH_ORBIT = Needs("orbit.inclination_deg")
+WITH_CONSTELLATION = Needs("orbit.walker", "orbit.tle")
 _WITH_ARRAY = Needs("array.columns")
 _WITH_DISH = ReplacedBy("terminals.gt_db_per_k", "channel.file")
 _WITH_STEP = While("fading.model", "step", "ramp")
@@ -64,7 +67,7 @@ class SatelliteSettings(Settings):
 
 
 class OrbitSettings(Settings):
-    """A circular orbit through the satellite's position."""
+    """A circular orbit through the satellite's position, or a Walker shell of them."""
 
     inclination_deg: Real | None = Field(
         None, ge=0, le=180, description="Of the orbit; unset, the satellite stands still"
@@ -74,6 +77,47 @@ class OrbitSettings(Settings):
     )
     epoch_s: Annotated[Real, _WITH_ORBIT] = Field(
         0, ge=-1e6, le=1e6, description="When in the run it is there"
+    )
+    walker: str | None = Field(
+        None, description="A shell of such orbits, as satellites/planes/phasing: `1584/72/17`"
+    )
+    pattern: Annotated[Literal["delta", "star"], Needs("walker")] = Field(
+        "delta", description="The shell's planes are spread over 360°, or over 180°"
+    )
+
+    @field_validator("walker")
+    @classmethod
+    def _is_a_shell(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        if not re.fullmatch(r" *[0-9]{1,9} */ *[0-9]{1,9} */ *[0-9]{1,9} *", text):
+            raise ValueError("should be three whole numbers with slashes between them")
+        total, planes, phasing = map(int, text.split("/"))
+        if not 1 <= total <= _MOST_SATELLITES:
+            raise ValueError(f"should have from 1 to {_MOST_SATELLITES:,} satellites")
+        if not planes or total % planes:
+            raise ValueError("should start with all the satellites, a multiple of the planes")
+        if phasing >= planes:
+            raise ValueError(f"should have a phasing from 0 to {planes - 1}")
+        return f"{total}/{planes}/{phasing}"
+
+    @property
+    def shell(self) -> tuple[int, ...]:
+        """The satellites, planes and phasing of `walker`."""
+        return tuple(map(int, (self.walker or "1/1/0").split("/")))
+
+
+class HandoverSettings(Settings):
+    """Which satellite of a constellation serves the beams."""
+
+    interruption_s: Annotated[Real, WITH_CONSTELLATION] = Field(
+        0.05, ge=0, le=1e4, description="How long the link is down when a new satellite takes over"
+    )
+    min_elevation_deg: Annotated[Real | None, WITH_CONSTELLATION] = Field(
+        None,
+        ge=0,
+        lt=90,
+        description="Of a satellite in view, from the beams' middle; unset, that of `beams`",
     )
 
 

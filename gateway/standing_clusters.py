@@ -20,18 +20,24 @@ class StandingClusters:
         first: Clustering,
         period_frames: float | None,
         threads: int,
+        is_blind: bool,
     ) -> None:
-        """`period_frames` is 0 to form clusters for every round, and None to keep the `first`."""
+        """`period_frames` is 0 to form clusters for every round, and None to keep the `first`.
+
+        If the first `is_blind`, it was formed from a void report, and is replaced when it can be.
+        """
         self.current = first
         self._clusterer = clusterer
         self._period_frames = period_frames
         self._threads = threads
+        self._is_blind = is_blind
         self._generation = 0
         self._next_number = 0
 
     def renew_if_due(self, report: ChannelSnapshot, frame: int) -> None:
-        """Call it when a round starts at `frame`."""
-        if self._is_due(frame):
+        """Call it when a round starts at `frame`. A void report forms no clusters."""
+        if report.channel.service.is_up and (self._is_blind or self._is_due(frame)):
+            self._is_blind = False
             self._generation += 1
             formed = self._clusterer.form(report, self._generation, self._threads)
             self.current = formed._replace(frame=frame)

@@ -24,7 +24,7 @@ def amend(request: Request, known: Knowledge) -> Decision:
         clusters = formed
         chosen[formed.beams.searchsorted(formed.beam)] = np.arange(len(formed))
 
-    lit = known.clock.lit
+    lit = known.lit
     if lit is not None:
         chosen[~lit[clusters.beams]] = SILENT
 
@@ -80,8 +80,8 @@ def _form_clusters(terminals: Ints, known: Knowledge) -> Clusters | None:
     beam = known.setup.beam
     if known.queues.backlog is not None:
         terminals = _with_data(terminals, known.queues.backlog, known)
-    if known.clock.lit is not None:
-        terminals = terminals[known.clock.lit[beam[terminals]]]
+    if known.lit is not None:
+        terminals = terminals[known.lit[beam[terminals]]]
     if not len(terminals):
         return None
 

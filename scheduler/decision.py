@@ -33,7 +33,7 @@ class Decision(NamedTuple):
         by_terminal: Whether the policy named terminals, even if none was left to form a cluster.
         weights: At each beam index, if the policy set them.
         asked_power_w: Likewise.
-        lit: (beams,): whether each beam is lit. None without hopping.
+        lit: (beams,): whether each beam is lit. None if neither hopping nor a handover darkens any.
     """
 
     clusters: Ints

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from beamcast.base.arrays import Floats, Ints
+import numpy as np
+
+from beamcast.base.arrays import Bools, Floats, Ints
 from beamcast.channel.csi import ChannelSnapshot
 from beamcast.scheduler.backoff import OutageBackoff
 from beamcast.scheduler.clock import Clock
@@ -53,3 +55,10 @@ class Knowledge:
     queues: QueueStatus
     learnt: Learnt
     report: ChannelSnapshot  # the newest that has arrived
+
+    @property
+    def lit(self) -> Bools | None:
+        """Whether each beam may send, (beams,). None if all may. A void report darkens all."""
+        if self.report.channel.service.is_up:
+            return self.clock.lit
+        return np.zeros(len(self.setup.budget.beam_power_w), bool)

@@ -183,6 +183,14 @@ class View:
         return self._require_positions(self._setup.beam_offsets_deg)
 
     @property
+    def has_service(self) -> bool:
+        """False with no satellite, and from a handover until the first new report.
+
+        The channels then mean nothing, and no beam sends, whatever is chosen.
+        """
+        return self._known.report.channel.service.is_up
+
+    @property
     def channel_step(self) -> int:
         """A number that changes when the satellite, or a series of channels, has moved on.
 

@@ -4,26 +4,54 @@ import numpy as np
 import pandas as pd
 
 from beamcast.base.errors import BeamcastError
+from beamcast.channel.geometry import Viewpoint, ground_position, velocity_km_per_s
 from beamcast.channel.orbit import Orbit
-from beamcast.channel.settings import OrbitSettings, SatelliteSettings
+from beamcast.channel.settings import SatelliteSettings
+from beamcast.gateway.trace.figures import has_constellation
+from beamcast.gateway.trace.satellites import VELOCITY_COLUMNS
 from beamcast.gateway.trace.trace import Trace
+from beamcast.scenarios.describing.schema import Orbits
 
 _SAMPLES = 201
+_PLACE = ["lon_deg", "lat_deg", "altitude_km"]  # in the order of a `Viewpoint`
 
 
 def orbit(trace: Trace, terminal: int = 0) -> pd.DataFrame:
-    """The point under the satellite over time, and its elevation and range from a terminal."""
-    scenario, places = trace.info["scenario"], trace.terminals[["lat_deg", "lon_deg"]].dropna()
+    """The serving `satellite` over time, the point under it, and how a terminal sees it.
+
+    `doppler_hz` is the shift of the carrier on its way down, and is positive while the satellite
+    approaches. A constellation has the rows of `trace.satellites`, with NaN while none is in view.
+    """
+    places = trace.terminals[["lat_deg", "lon_deg"]].dropna()
     if terminal not in places.index:
         raise BeamcastError(
             f"This trace has no position for terminal {terminal!r}. Choose another."
         )
-    place = SatelliteSettings(**scenario["satellite"]).viewpoint
-    path, rows = Orbit(place, OrbitSettings(**scenario.get("orbit", {}))), []
+    satellite = SatelliteSettings(**trace.info["scenario"]["satellite"])
+    if has_constellation(trace.summary()):
+        track = trace.whole.satellites
+    else:
+        track = _one_orbit(trace, satellite)
+
+    site_km = ground_position(*places.loc[terminal])
+    viewpoints = [Viewpoint(*place) for place in track[_PLACE].to_numpy()]
+    offset_km = np.reshape([own.position_km for own in viewpoints], (-1, 3)) - site_km
+    range_km = np.linalg.norm(offset_km, axis=1)
+    receding_km_per_s = np.vecdot(track[VELOCITY_COLUMNS].to_numpy(), offset_km) / range_km
+    return track[["time_s", "lat_deg", "lon_deg"]].assign(
+        elevation_deg=[own.elevation_at(km) for own, km in zip(viewpoints, range_km, strict=True)],
+        range_km=range_km,
+        satellite=track["satellite"],
+        doppler_hz=-receding_km_per_s / satellite.wavelength_km,
+    )
+
+
+def _one_orbit(trace: Trace, satellite: SatelliteSettings) -> pd.DataFrame:
+    """Like `trace.satellites`, for a satellite that is alone."""
+    path = Orbit(satellite.viewpoint, Orbits(**trace.info["scenario"].get("orbit", {})))
+    rows = []
     for time_s in np.linspace(0, trace.summary()["duration_s"], _SAMPLES):
         now = path.at(time_s)
-        range_km = now.range_km(*places.loc[terminal])
-        rows.append(
-            (time_s, now.latitude_deg, now.longitude_deg, now.elevation_at(range_km), range_km)
-        )
-    return pd.DataFrame(rows, columns=["time_s", "lat_deg", "lon_deg", "elevation_deg", "range_km"])
+        velocity = velocity_km_per_s(path.at, time_s)
+        rows.append((time_s, now.longitude_deg, now.latitude_deg, now.altitude_km, *velocity))
+    return pd.DataFrame(rows, columns=["time_s", *_PLACE, *VELOCITY_COLUMNS]).assign(satellite=0)

@@ -13,6 +13,7 @@ from beamcast.scenarios.running.recording import Recording
 _LEAST_SLOTS = 10
 _PACKETS_A_SLOT = 20
 _LONGEST_WAIT_S = 1.0  # of link time, for the first report and feedback
+_LONGEST_GAP_S = 600.0  # of link time, for the first satellite to rise
 
 
 def rehearse(scenario: Scenario, terminal: int, memo: Memo) -> None:
@@ -25,6 +26,9 @@ def rehearse(scenario: Scenario, terminal: int, memo: Memo) -> None:
     recording.start()
     while clock.slot < slots and not engine.done:
         engine.sender.inject(terminal, np.full(_PACKETS_A_SLOT, PACKET_BYTES), clock.time_s)
-        for _ in engine.step(engine.scheduling.ask_policy(engine.observe())):
+        view = engine.observe()
+        if not view.has_service and clock.time_s < _LONGEST_GAP_S:
+            slots += 1  # this one rehearses nothing
+        for _ in engine.step(engine.scheduling.ask_policy(view)):
             pass
     recording.close(finished=False)

@@ -9,6 +9,7 @@ from beamcast.plot.distributions import (
     sinr_cdf,
     throughput_cdf,
 )
+from beamcast.plot.handovers import orbit_over_time
 from beamcast.plot.maps import beam_clusters, beam_map
 from beamcast.plot.over_time import backlog_over_time, fairness_over_time, timeline
 from beamcast.plot.sweeps import sweep_curves, throughput_vs_fairness
@@ -23,6 +24,7 @@ __all__ = [
     "demand_map",
     "fairness_over_time",
     "modcod_shares",
+    "orbit_over_time",
     "satisfaction_cdf",
     "sinr_cdf",
     "sweep_curves",

@@ -19,9 +19,10 @@ from beamcast.base.errors import BeamcastError
 from beamcast.channel.modcods import MODCODS
 from beamcast.gateway.superframe import FRAMES_PER_SUPERFRAME
 from beamcast.gateway.trace.columns import MODCOD_NAMES
-from beamcast.gateway.trace.figures import figures_for, has_packets
+from beamcast.gateway.trace.figures import figures_for, has_constellation, has_packets
 from beamcast.gateway.trace.trace import Trace
 from beamcast.plot import style
+from beamcast.plot.handovers import mark_handovers
 from beamcast.plot.sampling import every_nth_frame, fair_step
 
 _DEFAULT_FRAMES = 1_800
@@ -95,6 +96,8 @@ def timeline(
     legend += _boundaries(
         ax, range(first, end), frame_s, edges_ms[1:-1][np.diff(grid(rows["round"])[0]) > 0]
     )
+    if has_constellation(trace.summary()):
+        legend += mark_handovers(ax, trace, per_s=1e3, within=extent[:2])
 
     ax.set(xlabel=_time_label(shown), ylabel="Beam", xlim=extent[:2], ylim=extent[2:])
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -9,7 +9,7 @@ from beamcast import analysis, plot
 from beamcast.analysis.sharing import covered_terminals
 from beamcast.gateway.trace.display import quantity, summary_groups
 from beamcast.gateway.trace.fairness import is_starved
-from beamcast.gateway.trace.figures import has_packets
+from beamcast.gateway.trace.figures import has_constellation, has_packets
 from beamcast.gateway.trace.trace import Trace
 from beamcast.plot.ground import has_positions
 from beamcast.report.explorer import explorer_data
@@ -127,6 +127,10 @@ def _link(trace: Trace) -> list[Picture]:
             ),
             picture("The backlog of all beams.", lambda ax: plot.backlog_over_time(trace, ax=ax)),
         ]
+    if has_constellation(trace.summary()):
+        terminal = int(covered_terminals(trace)["terminal"].iloc[0])
+        caption = "The serving satellite, and the throughput of all terminals."
+        pictures.append(picture(caption, lambda ax: plot.orbit_over_time(trace, terminal, ax=ax)))
     return pictures
 
 

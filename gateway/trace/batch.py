@@ -46,7 +46,7 @@ class Batch:
     cluster: Ints
     cluster_size: Ints
     re_served: Bools
-    dark: Bools  # (entries, 1) without hopping
+    dark: Bools  # (entries, 1) if no beam is dark
     queued_bytes: Ints  # (entries, 1) without queues
     records: Records
 
@@ -89,7 +89,7 @@ class BatchBuilder:
         self._choices: list[Ints] = []
         self._sizes: list[Ints] = []
         self._re_served: list[Bools] = []
-        self._dark: list[Bools] = []
+        self._dark: dict[int, Bools] = {}  # by the slot's place in the batch
         self._records: list[Records] = []
 
     def add(self, sent: SentSlot) -> None:
@@ -103,7 +103,7 @@ class BatchBuilder:
         self._re_served.append(slot.re_served)
         self._records.append(sent.records)
         if slot.decision.lit is not None:
-            self._dark.append(~slot.decision.lit[self._carrier.beams])
+            self._dark[len(self._records) - 1] = ~slot.decision.lit[self._carrier.beams]
 
     def build(self, queued_bytes: Ints | None) -> Batch:
         beams = len(self._carrier.beams)
@@ -117,7 +117,9 @@ class BatchBuilder:
             return np.array(by_slot, dtype).reshape(-1, beams)[slot_of_entry]
 
         cluster = by_entry(self._choices, np.int64) + headers["first_cluster"][:, None]
-        dark = by_entry(self._dark, bool) if self._dark else np.zeros((len(records), 1), bool)
+        dark = np.zeros((len(slot_headers), beams if self._dark else 1), bool)
+        if self._dark:
+            dark[list(self._dark)] = list(self._dark.values())
         if queued_bytes is None:
             queued_bytes = np.zeros((len(records), 1), np.int64)
         return Batch(
@@ -129,7 +131,7 @@ class BatchBuilder:
             cluster=np.where(active, cluster, -1),
             cluster_size=by_entry(self._sizes, np.int32) * active,
             re_served=np.logical_and(by_entry(self._re_served, bool), active),
-            dark=dark,
+            dark=dark[slot_of_entry],
             queued_bytes=queued_bytes,
             records=records,
         )

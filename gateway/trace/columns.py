@@ -35,7 +35,7 @@ def _recorded(name: str, dtype: Any, description: str) -> Column:
 def _modcod_codes(batch: Batch) -> NDArray[Any]:
     code_of = MODCOD_NAMES.categories.get_loc
     codes = batch.of_modcod([code_of(modcod.name) for modcod in batch.carrier.modcods])
-    return np.where(batch.dark, code_of("dark"), codes) if batch.carrier.hops else codes
+    return np.where(batch.dark, code_of("dark"), codes) if batch.dark.any() else codes
 
 
 def _rate_bps(batch: Batch) -> NDArray[Any]:

@@ -8,6 +8,7 @@ _DEMAND = "Demand"
 _FAIRNESS = "Fairness"
 _DELAY = "Delay of delivered packets"
 _FRAMES = "Shares of all frames, sent or not"
+_CONSTELLATION = "The constellation"
 _PAYLOAD = "The payload"
 _RUN = "The run"
 
@@ -106,7 +107,18 @@ FIGURES = {
         _FRAMES, "Re-served", "%", "Frames given to a cluster again in one round"
     ),
     "idle_share": Figure(_FRAMES, "Idle", "%", "Frames in which a beam was lit, and sent nothing"),
-    "dark_share": Figure(_FRAMES, "Dark", "%", "Frames in which hopping left a beam unlit"),
+    "dark_share": Figure(
+        _FRAMES, "Dark", "%", "Frames in which hopping left a beam unlit, or there was no service"
+    ),
+    "handovers": Figure(
+        _CONSTELLATION, "Handovers", "", "Changes from one satellite straight to another"
+    ),
+    "no_service_s": Figure(
+        _CONSTELLATION,
+        "Time without service",
+        "s",
+        "With no satellite in view, in an interruption, or waiting for the first report after one",
+    ),
     "amplifiers": Figure(
         _PAYLOAD, "Amplifiers", "", "One for each feed or element that can be on at once"
     ),
@@ -156,6 +168,11 @@ def has_packets(names: Collection[str]) -> bool:
     return "offered_bps" in names
 
 
+def has_constellation(names: Collection[str]) -> bool:
+    """Likewise, whether they are those of a run with the table `satellites`."""
+    return "handovers" in names
+
+
 def figures_for(names: Collection[str]) -> dict[str, Figure]:
     """All figures, in the words and the order that suit a summary with these keys."""
     return _WITH_PACKETS if has_packets(names) else FIGURES
@@ -164,10 +181,10 @@ def figures_for(names: Collection[str]) -> dict[str, Figure]:
 def shown_figures(names: Collection[str]) -> dict[str, Figure]:
     """Those of `names` that a person is shown.
 
-    Under packets or hopping, the paper's figure would seem to measure re-serving, when it mostly
-    measures the idle and dark frames that it leaves out.
+    Under packets, hopping or handovers, the paper's figure would seem to measure re-serving, when
+    it mostly measures the idle and dark frames that it leaves out.
     """
     shown = {name: figure for name, figure in figures_for(names).items() if name in names}
-    if has_packets(names) or "dark_share" in names:
+    if has_packets(names) or "dark_share" in names or has_constellation(names):
         shown.pop("cluster_spectral_efficiency", None)
     return shown

@@ -15,6 +15,7 @@ from beamcast.gateway.trace import tables
 from beamcast.gateway.trace.accounts import Accounts, steady_terminals
 from beamcast.gateway.trace.batch import Batch, BatchBuilder, Carrier
 from beamcast.gateway.trace.fairness import FairnessLog
+from beamcast.gateway.trace.satellites import SatelliteLog
 from beamcast.gateway.trace.summary import Totals
 from beamcast.scheduler.clusterer import Clustering
 
@@ -62,6 +63,7 @@ class Recorder:
         warmup_frames: int,
         expected_frames: int,
         sinks: Sequence[Sink],
+        satellites: SatelliteLog | None,
     ) -> None:
         self.frames = 0
         self._carrier = carrier
@@ -69,6 +71,7 @@ class Recorder:
         self._settings = settings
         self._warmup_frames = warmup_frames
         self._sinks = sinks
+        self._satellites = satellites
         self._totals = Totals(carrier)
         self._accounts = Accounts(fixed_columns, sender, has_warmup=warmup_frames > 0)
         self._fairness = FairnessLog(
@@ -118,9 +121,13 @@ class Recorder:
             rows["members"] = tables.members_table(self._members)
         if self._settings.packets:
             rows["packets"] = tables.packets_table(self._packets)
+        service: dict[str, float] = {}
+        if self._satellites:
+            rows["satellites"] = self._satellites.take_rows()
+            service = self._satellites.figures()
         terminals, delays = self._accounts.table(self.frames * frame_s, steady_frames * frame_s)
         steady = steady_terminals(terminals) if self._warmup_frames else terminals
-        summary = self._totals.summary(steady, delays, self.frames)
+        summary = self._totals.summary(steady, delays, service, self.frames)
         return Checkpoint(
             batch=batch,
             rows=rows,
@@ -144,6 +151,8 @@ class Recorder:
         if self._settings.packets:
             self._packets.append(self._sender.take_packets())
             self._rows += len(self._packets[-1])
+        if self._satellites:
+            self._satellites.add(slot)
 
     def _begin(self, wait_s: float) -> None:
         """Start to collect the next checkpoint's rows."""

@@ -7,6 +7,7 @@ import pandas as pd
 from beamcast.gateway.trace.accounts import STEADY_COLUMNS, steady_terminals
 from beamcast.gateway.trace.source import Tables
 
+_BY_FRAME = ("frames", "members", "satellites")  # tables whose rows each have a `frame`
 _ROUNDING = 1e-14  # a packet that leaves just as the warm-up ends is part of the warm-up
 
 
@@ -33,12 +34,12 @@ class SteadyTables:
 
     def _needed(self, name: str, columns: list[str]) -> list[str]:
         """The columns to load, so that `_steady` has what it reads."""
-        if name in ("frames", "members"):
+        if name in _BY_FRAME:
             return list({"frame", *columns})
         return self._tables.columns()[name]
 
     def _steady(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
-        if name in ("frames", "members"):
+        if name in _BY_FRAME:
             return table[table["frame"] >= self._first_frame]
         if name == "packets":  # a dropped packet counts at the time when it arrived
             left_s = table["departure_s"].fillna(table["arrival_s"])

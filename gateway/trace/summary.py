@@ -61,13 +61,18 @@ class Totals:
             self._revisits.add(batch.slot // self._carrier.timing.dwell_slots, batch.dark)
 
     def summary(
-        self, terminals: pd.DataFrame, delays: dict[str, float], frames: int
+        self,
+        terminals: pd.DataFrame,
+        delays: dict[str, float],
+        service: dict[str, float],
+        frames: int,
     ) -> dict[str, float]:
         """The summary of the run so far.
 
         Args:
             terminals: The table, without the warm-up.
             delays: The figures of delay, without the warm-up. Empty under full-buffer traffic.
+            service: Those of a constellation, likewise. Empty without one.
             frames: The run's length, with the warm-up.
         """
         covered = terminals[terminals["beam"].notna()]
@@ -76,6 +81,7 @@ class Totals:
             figures = dict.fromkeys(figures, float("nan"))
         figures |= self._of_frames()
         figures |= self._of_payload(radiated_w=figures["power_w"])
+        figures |= service
         if delays:
             figures |= self._of_demand(covered) | delays
         if "out_of_sight_s" in covered:

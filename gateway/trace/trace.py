@@ -12,6 +12,13 @@ from beamcast.gateway.trace.figures import has_packets
 from beamcast.gateway.trace.source import Tables
 from beamcast.gateway.trace.steady import SteadyTables
 
+# The tables that not every trace has, and how to get each.
+_OPTIONAL = {
+    "members": "Run with record.members = true.",
+    "packets": "Run with record.packets = true.",
+    "satellites": "Run a constellation, with orbit.walker or orbit.tle.",
+}
+
 
 class Trace:
     """A run's tables, each loaded when first used, and its summary.
@@ -89,6 +96,11 @@ class Trace:
         """A row for each packet sent or dropped, if `record.packets` was set."""
         return self.table("packets")
 
+    @cached_property
+    def satellites(self) -> pd.DataFrame:
+        """In a constellation, the serving satellite: once a second, and at each change."""
+        return self.table("satellites")
+
     def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Some columns of a table, without loading the rest."""
         return self._tables.whole(name, self._columns(name, columns))
@@ -101,8 +113,7 @@ class Trace:
         """The columns that were asked for, or all of them. An unknown name is an error."""
         known = self._tables.columns()
         if name not in known:
-            optional = name in ("members", "packets")
-            cure = f"Run with record.{name} = true." if optional else suggest(name, known)
+            cure = _OPTIONAL.get(name) or suggest(name, known)
             raise BeamcastError(f"This trace has no {name!r} table. {cure}")
         wanted = [columns] if isinstance(columns, str) else list(columns or known[name])
         for column in wanted:

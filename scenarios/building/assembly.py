@@ -166,7 +166,8 @@ def _standing_clusters(
     period_frames = None if settings.period_s is None else settings.period_s / system.frame_s
     if tags.draws_each_slot:
         period_frames = 0
-    return StandingClusters(clusterer, first, period_frames, threads)
+    is_blind = not report.channel.service.is_up
+    return StandingClusters(clusterer, first, period_frames, threads, is_blind=is_blind)
 
 
 def _setup(system: System) -> Setup:

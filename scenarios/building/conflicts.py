@@ -9,6 +9,8 @@ _EXCLUSIVE = {
     ("channel.file", "array.columns"): "A channel of your own includes the antenna",
     ("channel.file", "satellite.eirp_dbw_per_mhz"): "A channel of your own states no gain",
     ("channel.file", "orbit.inclination_deg"): "A channel of your own moves only as a series",
+    ("channel.file", "orbit.tle"): "A channel of your own moves only as a series",
+    ("beams.patterns", "orbit.tle"): "Grids on the ground hold for one position",
     ("beams.patterns", "array.columns"): "Each is an antenna",
     ("beams.patterns", "orbit.inclination_deg"): "Grids on the ground hold for one position",
 }

@@ -39,7 +39,7 @@ def link_budget(system: System) -> pd.DataFrame:
     gain = decibels(np.abs(deployment.antenna.field(lat, lon, spots).diagonal()) ** 2)
     range_km = deployment.viewpoint.range_km(lat, lon)
     loss = decibels((4 * np.pi * range_km / satellite.wavelength_km) ** 2)
-    other = deployment.downlink.loss_db(terminals, range_km)
+    other = deployment.downlink.loss_db(terminals, deployment.viewpoint, range_km)
     g_over_t = 10 * np.log10(receiver.g_over_t(satellite))
     c_over_n0 = power + gain - loss - other + g_over_t - 10 * np.log10(BOLTZMANN_J_PER_K)
     rate = 10 * np.log10(satellite.symbol_rate / payload.colours)

@@ -5,13 +5,12 @@ from functools import partial
 import numpy as np
 
 from beamcast.base.arrays import Floats
-from beamcast.base.errors import BeamcastError
 from beamcast.channel.antenna import SteeredAntenna
 from beamcast.channel.budget import Channel
 from beamcast.channel.element_channels import PassingElements, StaticElements
 from beamcast.channel.geometry import GEO_ALTITUDE_KM, LIGHT_KM_PER_S, Viewpoint, ground_position
 from beamcast.channel.model import ChannelModel, StaticModel
-from beamcast.channel.orbit import Orbit
+from beamcast.channel.orbit import Course
 from beamcast.channel.passes import PassModel, Scene
 from beamcast.channel.polarisation import PolarisedModel
 from beamcast.channel.series import SeriesModel
@@ -25,7 +24,7 @@ _NEAR_GEO_KM = 1_000
 def channel_model_of(
     scenario: Scenario,
     deployment: Deployment,
-    orbit: Orbit,
+    orbit: Course,
     *,
     channel: Channel,
     plan: BeamPlan,
@@ -45,7 +44,7 @@ def channel_model_of(
 
 
 def _of_one_polarisation(
-    scenario: Scenario, deployment: Deployment, orbit: Orbit, has_own_feeds: bool
+    scenario: Scenario, deployment: Deployment, orbit: Course, has_own_feeds: bool
 ) -> ChannelModel:
     channel = deployment.channel
     if deployment.series is not None and scenario.channel.step_s:
@@ -55,18 +54,10 @@ def _of_one_polarisation(
         return StaticElements(channel, _scene(scenario, deployment, orbit))
 
     kind = PassModel if has_own_feeds else PassingElements
-    model = kind(channel, _scene(scenario, deployment, orbit))
-    path = model.at(0.0).path
-    if path and path.hidden is not None and path.hidden[channel.beam >= 0].all():
-        raise BeamcastError(
-            f"At the start of the run the satellite is at {orbit.at(0.0)}: below the horizon of "
-            "every terminal, or under beams.min_elevation_deg = "
-            f"{scenario.beams.min_elevation_deg:g}. Bring orbit.epoch_s nearer 0."
-        )
-    return model
+    return kind(channel, _scene(scenario, deployment, orbit))
 
 
-def _scene(scenario: Scenario, deployment: Deployment, orbit: Orbit) -> Scene:
+def _scene(scenario: Scenario, deployment: Deployment, orbit: Course) -> Scene:
     assert isinstance(deployment.antenna, SteeredAntenna)
     assert deployment.downlink and deployment.positions_deg is not None
     return Scene(
@@ -82,12 +73,14 @@ def _scene(scenario: Scenario, deployment: Deployment, orbit: Orbit) -> Scene:
 def propagation_s(scenario: Scenario, deployment: Deployment, viewpoint: Viewpoint) -> Floats:
     """From the gateway up to the satellite, and down to each terminal.
 
-    The default feeder link is geostationary. At other heights, the gateway is among the beams.
+    The default feeder link is geostationary. At other heights, and under element sets, the gateway
+    is among the beams.
     """
     up_km = scenario.traffic.feeder_link_km
     positions = deployment.positions_deg
     is_default = up_km == SETTINGS["traffic.feeder_link_km"].default
     is_geostationary = abs(viewpoint.altitude_km - GEO_ALTITUDE_KM) <= _NEAR_GEO_KM
+    is_geostationary &= scenario.orbit.tle is None  # an eccentric orbit may only cross that height
     if scenario.traffic.feeder_link == "auto" and is_default and not is_geostationary:
         up_km = viewpoint.altitude_km
         if deployment.centres_deg is not None:

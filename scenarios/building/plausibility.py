@@ -9,6 +9,7 @@ from beamcast.channel.modcods import OUTAGE
 from beamcast.channel.phased_array import PhasedArray
 from beamcast.gateway.precoders import PRECODERS
 from beamcast.scenarios.building import purity
+from beamcast.scenarios.building.courses import lowest_in_view_deg
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.events import log
 
@@ -48,11 +49,24 @@ def _check_motion(system: System) -> None:
         propagation.scintillation or propagation.shadowing
     ) and not 17 <= scenario.satellite.frequency_ghz <= 40:
         log.warning("The figures of scintillation and shadowing are those of the Ka band")
-    path = system.channel_model.at(-scenario.csi.delay_s - scenario.csi.period_s).path
-    if path and path.hidden is not None and scenario.clustering.period_s is None:
+    if scenario.clustering.period_s is None:
+        _check_first_clusters(system)
+
+
+def _check_first_clusters(system: System) -> None:
+    """They stand for the whole run, and are formed from the first report."""
+    scenario = system.scenario
+    first = system.channel_model.at(-scenario.csi.delay_s - scenario.csi.period_s)
+    if not first.service.is_up:
+        if lowest_in_view_deg(scenario) <= scenario.beams.min_elevation_deg:
+            log.warning(
+                "The clusters are formed as the first satellite rises. Terminals that do not yet "
+                "see it are grouped blindly. Set clustering.period_s"
+            )
+    elif first.path and first.path.hidden is not None:
         log.warning(
-            f"{path.hidden.sum():,} terminals have not yet seen the satellite when the clusters "
-            "are formed, and are grouped blindly. Set clustering.period_s"
+            f"{first.path.hidden.sum():,} terminals have not yet seen the satellite when the "
+            "clusters are formed, and are grouped blindly. Set clustering.period_s"
         )
 
 
@@ -141,6 +155,15 @@ def after_run(system: System) -> None:
         log.warning(
             "Some fades were below 0 dB, as multipath gives and rain does not. Those above it "
             "still added rain's noise. Unless they are rain, set fading.rain_temperature_k = 0"
+        )
+
+
+def check_service(summary: Mapping[str, float]) -> None:
+    all_lost_sight = summary.get("out_of_sight_terminals") == summary["covered_terminals"]
+    if not summary["throughput_bps"] and (all_lost_sight or summary.get("no_service_s")):
+        log.warning(
+            "Nothing was delivered, and no satellite served for some or all of the run. Lengthen "
+            "it with run.seconds, or move orbit.epoch_s or orbit.start to a pass"
         )
 
 

@@ -14,12 +14,12 @@ from beamcast.channel.budget import Channel, decibels
 from beamcast.channel.colouring import mean_gains
 from beamcast.channel.fading import Sites
 from beamcast.channel.link import Link
-from beamcast.channel.orbit import Orbit
 from beamcast.channel.weather import Weather
 from beamcast.gateway.superframe import frame_duration_s, hopping_overhead_s, warmup_frames
 from beamcast.gateway.traffic.sources import Demand
 from beamcast.scenarios import limits
 from beamcast.scenarios.building.beam_plan import beam_plan
+from beamcast.scenarios.building.courses import course_of
 from beamcast.scenarios.building.demand import demand_bps, qos_profiles
 from beamcast.scenarios.building.deployment import Deployment
 from beamcast.scenarios.building.motion import channel_model_of, propagation_s
@@ -84,7 +84,7 @@ class System:
         )
         self.beams = np.flatnonzero(self.terminals_per_beam)
         self.plan = self._plan() if scenario.hopping.lit_beams else None
-        self.orbit = Orbit(deployment.viewpoint, scenario.orbit)
+        self.orbit = course_of(scenario, deployment)
         self.channel_model = channel_model_of(
             scenario,
             self.deployment,

@@ -8,6 +8,7 @@ from beamcast.base.conditions import PLUG_IN, Given, Needs, ReplacedBy, While, W
 from beamcast.channel.fading import Step, Tabulated
 from beamcast.scenarios.building import plausibility
 from beamcast.scenarios.building.beam_plan import has_four_colours
+from beamcast.scenarios.building.courses import warn_of_decays
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.describing.plugins import KINDS
 from beamcast.scenarios.describing.schema import SETTINGS, Scenario, plain
@@ -120,6 +121,7 @@ def _is_changed(scenario: Scenario, key: str) -> bool:
 
 
 def after_run(system: System, duration_s: float) -> None:
+    warn_of_decays(system.orbit, duration_s)
     fading, cure = system.scenario.fading, "Lengthen it with run.seconds"
     first_fade_s = 0.0
     if system.fading and isinstance(system.fading.target, Step):

@@ -37,6 +37,9 @@ _LENGTHS = ("run.rounds", "run.superframes", "run.seconds")
 _REPLACES = (
     ("terminals.density_per_km2", "terminals.file"),
     ("beams.file", "beams.patterns"),
+    ("orbit.tle", "orbit.inclination_deg"),
+    ("orbit.tle", "orbit.walker"),
+    ("orbit.inclination_deg", "orbit.tle"),
     ("satellite.feed_power_w", "satellite.eirp_dbw_per_mhz"),
     ("terminals.dish_m", "terminals.gt_db_per_k"),
     *((given, other) for given in _LENGTHS for other in _LENGTHS if other != given),

@@ -12,6 +12,7 @@ from typing import Any
 
 from beamcast.base.errors import BeamcastError, suggest
 from beamcast.base.plugin import Plugin, describe
+from beamcast.channel.constellation.rules import RULES
 from beamcast.channel.fading import FADING_MODELS
 from beamcast.channel.patterns import PATTERNS
 from beamcast.gateway.payloads.curves import AMPLIFIERS
@@ -47,6 +48,7 @@ KINDS = {
     "traffic.model": Kind("traffic model", TRAFFIC_MODELS, "arrivals", 3, "traffic.options"),
     "beams.antenna": Kind("antenna pattern", PATTERNS, "amplitude", 1, "beams.options"),
     "amplifier.model": Kind("amplifier", AMPLIFIERS, "output", 1, "amplifier.options"),
+    "handover.rule": Kind("handover rule", RULES, "next_satellite", 1, "handover.options"),
 }
 
 

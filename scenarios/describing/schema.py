@@ -4,6 +4,7 @@ import codecs
 import re
 import typing
 from collections.abc import Iterator, Mapping
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -13,15 +14,18 @@ from pydantic.fields import FieldInfo
 from beamcast.base.conditions import PLUG_IN, Needs, While
 from beamcast.base.errors import listed
 from beamcast.base.settings import Real, Settings, Whole
+from beamcast.channel.constellation.rules import RULES
 from beamcast.channel.fading import FADING_MODELS
 from beamcast.channel.patterns import PATTERNS
 from beamcast.channel.settings import (
+    WITH_CONSTELLATION,
     WITH_LINK_BUDGET,
     WITH_PATTERN,
     ArraySettings,
     BeamSettings,
     CsiSettings,
     FadingSettings,
+    HandoverSettings,
     OrbitSettings,
     PolarisationSettings,
     PropagationSettings,
@@ -54,6 +58,7 @@ BUILTIN = (
 )
 MTU_BYTES = 1500  # Ethernet's
 INPUTS = (
+    "orbit.tle",
     "beams.file",
     "beams.patterns",
     "terminals.file",
@@ -89,6 +94,51 @@ class TableInput(Settings):
     @classmethod
     def _as_typed(cls, value: Any) -> Any:
         return str(value) if type(value) is int else value
+
+
+class Orbits(OrbitSettings):
+    """A circular orbit through the satellite's position, a shell of them, or real orbits."""
+
+    tle: Any = Field(None, description="A file of element sets, TLE or OMM; replaces the above")
+    start: Annotated[str | None, Needs("tle")] = Field(
+        None, description="The run's start in UTC, as `2026-03-01T12:00`; unset, the newest epoch"
+    )
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _in_utc(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        try:
+            text = value.isoformat() if isinstance(value, date) else value.removesuffix("UTC")
+            moment = datetime.fromisoformat(text.strip())
+            moment = moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
+        except (AttributeError, OverflowError, ValueError):
+            raise ValueError("should be a date and a time, with the year first") from None
+        return moment.isoformat().replace("+00:00", "Z")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.tle is not None and (self.walker or self.inclination_deg is not None):
+            raise ValueError("has both tle and a circular orbit. Unset inclination_deg and walker.")
+        if self.walker and self.inclination_deg is None:
+            raise ValueError("has a walker shell with no inclination. Give inclination_deg too.")
+        return self
+
+    @property
+    def is_constellation(self) -> bool:
+        return self.tle is not None or self.walker is not None
+
+
+class Handover(HandoverSettings):
+    """Which satellite of a constellation serves the beams."""
+
+    rule: Annotated[Any, WITH_CONSTELLATION] = Field(
+        "highest", description=listed([*RULES, "module:Name"])
+    )
+    options: Annotated[dict[str, Any], WITH_CONSTELLATION] = Field(
+        {}, description="The rule's own settings"
+    )
 
 
 class Beams(BeamSettings, TableInput):
@@ -284,7 +334,8 @@ class Scenario(Settings):
 
     seed: Whole = Field(0, ge=0, lt=2**63, description="Every random stream is derived from it")
     satellite: SatelliteSettings = SatelliteSettings()
-    orbit: OrbitSettings = OrbitSettings()
+    orbit: Orbits = Orbits()
+    handover: Handover = Handover()
     beams: Beams = Beams()
     array: ArraySettings = ArraySettings()
     polarisation: PolarisationSettings = PolarisationSettings()
@@ -356,7 +407,7 @@ class TableSource(NamedTuple):
 def _declared(model: type[Settings], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
     """Every setting by its dotted name. A section's choice of model or input comes first."""
     fields = model.model_fields.items()
-    for name, field in sorted(fields, key=lambda item: item[0] not in ("model", "file")):
+    for name, field in sorted(fields, key=lambda item: item[0] not in ("model", "file", "rule")):
         if isinstance(field.default, Settings):
             yield from _declared(type(field.default), f"{name}.")
         else:
@@ -379,6 +430,8 @@ def plain(value: Any) -> Any:
         return [plain(inner) for inner in value]
     if isinstance(value, Path):
         return BUILTIN + value.name if value.parent == DATA else str(value)
+    if isinstance(value, date):
+        return value.isoformat()
     if hasattr(value, "shape"):
         return f"<{type(value).__name__} {value.shape}>" if value.shape else plain(value.item())
     if value is None or isinstance(value, str | int | float):

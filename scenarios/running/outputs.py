@@ -95,4 +95,6 @@ class Outputs:
 
     def _files(self, scenario: Scenario) -> list[str]:
         optional = [name for name, kept in scenario.record if kept]
+        if scenario.orbit.is_constellation:
+            optional.append("satellites")
         return folder.file_names(["frames", "clusters", *optional, *folder.WHOLE_TABLES], self.csv)

@@ -7,9 +7,11 @@ from typing import Any
 import joblib
 
 from beamcast.base.errors import BeamcastError
+from beamcast.channel.constellation.serving import Constellation
 from beamcast.gateway.trace.batch import Carrier
 from beamcast.gateway.trace.memory import MemoryTables
 from beamcast.gateway.trace.recorder import Recorder
+from beamcast.gateway.trace.satellites import SatelliteLog
 from beamcast.gateway.trace.trace import Trace
 from beamcast.scenarios.building import plausibility, unused
 from beamcast.scenarios.building.assembly import Mode, assemble
@@ -79,6 +81,9 @@ class Recording:
             needs=payload_needs(scenario, payload, system.beams),
             saturates=payload.amplifier is not None,
         )
+        satellites = None
+        if isinstance(system.orbit, Constellation):
+            satellites = SatelliteLog(system.orbit.fleet, system.frame_s, system.warmup_frames)
         self._recorder = Recorder(
             carrier,
             system.fixed_columns(),
@@ -87,6 +92,7 @@ class Recording:
             warmup_frames=system.warmup_frames,
             expected_frames=engine.scheduling.expected_frames,
             sinks=sinks,
+            satellites=satellites,
         )
         engine.listeners.insert(0, self._recorder.record)
         if self._outputs.folder:
@@ -102,6 +108,7 @@ class Recording:
                 plausibility.after_run(system)
                 if finished:
                     unused.after_run(system, self._recorder.frames * system.frame_s)
+                    plausibility.check_service(checkpoint.summary)
                     plausibility.check_backlog(checkpoint.summary)
             self._info["warnings"] += late
             self._recorder.hand_on(checkpoint)

@@ -100,13 +100,14 @@ def write_json(path: Path, value: Any) -> None:
     write_text(path, to_json(value) + "\n")
 
 
+def as_text(cell: Any) -> Any:
+    """With an apostrophe before text that a spreadsheet would take for a formula."""
+    formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if formula else cell
+
+
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """For spreadsheets: marked as UTF-8, with an apostrophe before text that would be a formula."""
-
-    def as_text(cell: Any) -> Any:
-        formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if formula else cell
-
+    """For spreadsheets: marked as UTF-8, and with no formulas."""
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     safe = table.copy()
     for name in texts:

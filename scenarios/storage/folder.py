@@ -20,7 +20,7 @@ from beamcast.scenarios.storage.inputs import FOLDER, carried_files, located
 FORMAT, FORMAT_VERSION = "beamcast trace", 1
 PROGRESS_KEY = b"beamcast.progress"
 WHOLE_TABLES = ("terminals", "beams")  # single files; the others are folders of parts
-_TABLES = ("frames", "clusters", "members", "packets", *WHOLE_TABLES)
+_TABLES = ("frames", "clusters", "members", "packets", "satellites", *WHOLE_TABLES)
 
 
 def part_path(folder: Path, table: str, number: int) -> Path:

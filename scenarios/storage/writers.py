@@ -15,6 +15,7 @@ from beamcast.gateway.trace.columns import frames_table
 from beamcast.gateway.trace.recorder import Checkpoint, Sink
 from beamcast.scenarios.storage.files import (
     InUseError,
+    as_text,
     atomically,
     to_json,
     write_csv,
@@ -80,7 +81,7 @@ class FolderWriter:
         for name, parts in self._parts.items():
             for number in range(self._parts_in_csv[name], parts):
                 with pq.ParquetFile(part_path(self._folder, name, number)) as part:
-                    rows, text = part.read(), pa.BufferOutputStream()
+                    rows, text = _without_formulas(part.read()), pa.BufferOutputStream()
                 pyarrow.csv.write_csv(
                     rows, text, pyarrow.csv.WriteOptions(include_header=number == 0)
                 )
@@ -122,11 +123,25 @@ class FrameLog:
 
 def _without_nulls(rows: pd.DataFrame) -> pa.Table:
     """Columns that cannot be null are written in half the time. NaN stays NaN."""
-    arrays = [pa.array(c if c.dtype == "category" else c.to_numpy()) for _, c in rows.items()]
+    arrays = [_as_array(column) for _, column in rows.items()]
     fields = [
         pa.field(n, a.type, nullable=False) for n, a in zip(rows.columns, arrays, strict=True)
     ]
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+
+
+def _as_array(column: pd.Series) -> pa.Array:
+    if isinstance(column.dtype, pd.StringDtype):  # with no rows, Arrow could not tell its type
+        return pa.array(column.tolist(), pa.string())
+    return pa.array(column if column.dtype == "category" else column.to_numpy())
+
+
+def _without_formulas(rows: pa.Table) -> pa.Table:
+    for place, field in enumerate(rows.schema):
+        if pa.types.is_string(field.type):
+            texts = [as_text(cell) for cell in rows[place].to_pylist()]
+            rows = rows.set_column(place, field, pa.array(texts, field.type))
+    return rows
 
 
 def _append_bytes(path: Path, content: bytes) -> None:

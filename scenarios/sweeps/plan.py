@@ -25,7 +25,7 @@ from beamcast.scenarios.running.outputs import versions
 from beamcast.scenarios.sweeps.shipping import Cargo, Parcel
 
 # Beginnings of the names of settings.
-_OF_CLUSTERS = ("clustering.", "csi.", "fading.", "orbit.", "polarisation.")
+_OF_CLUSTERS = ("clustering.", "csi.", "fading.", "orbit.", "handover.", "polarisation.")
 # The feeds' kind, power and colours.
 _OF_FEEDS = ("satellite.", "amplifier.", "precoding.method", "precoding.options")
 _OF_DEMAND = ("terminals.balance_db", "traffic.", "hopping.", "precoding.period_frames")

@@ -16,6 +16,7 @@ CHECKS = {
     "clustering.algorithm": beamcast.check_clustering,
     "precoding.method": beamcast.check_precoder,
     "hopping.plan": beamcast.check_plan,
+    "handover.rule": beamcast.check_handover,
     "fading.model": beamcast.check_fading,
     "traffic.model": beamcast.check_traffic,
     "beams.antenna": beamcast.check_antenna,
