@@ -163,10 +163,11 @@ class _Feedback:
         if self._slot_phases.drifts or self._tracker:
             drift_rad = self._slot_phases.at(time_s) - self._known_phase_rad
         age_s = time_s - measured_s
+        is_valid = self._service.is_up and self._service == true.channel.service
         drift_variance = self._statistics.drift_rad2_per_s * age_s
         return LinkState(
             true=true,
-            reported=self._reported if self._service == true.channel.service else self._void_report,
+            reported=self._reported if is_valid else self._void_report,
             errors=self._errors._replace(drift=drift_variance),
             feed_phase_rad=self._known_phase_rad,
             drift_rad=drift_rad,

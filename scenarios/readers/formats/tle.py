@@ -29,7 +29,7 @@ _LAYOUTS = {
 _COLUMNS = 68  # before the checksum
 _THEORY_COLUMN = 62
 _LONGEST_NAME = 30  # a longer line that starts with "1 " or "2 " is taken for elements
-_DAMAGED = re.compile(r"\d\.\d{4}.*\d\.\d{4}")  # no name or title has two such numbers
+_DAMAGED = re.compile(r"\.\d{4}.*\.\d{4}")  # no name or title has two such numbers
 # What each character adds to the checksum: a digit its value, and a minus sign 1.
 _WORTH = bytes(code - 48 if 48 <= code <= 57 else code == ord("-") for code in range(256))
 _CURE = "Fetch the file again, and keep its spaces as they are"

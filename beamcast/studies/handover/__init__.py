@@ -1,0 +1,1 @@
+"""`beamcast study handover`: ten minutes of uneven demand under a constellation."""
