@@ -4,7 +4,7 @@ import sys
 import warnings
 
 from beamcast import BeamcastWarning
-from benchmarks import bound, engine, live, scale
+from benchmarks import bound, constellation, engine, live, scale
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -21,6 +21,7 @@ BENCHMARKS = {
         scale.clustering,
         scale.million,
         scale.length,
+        constellation.constellation,
         scale.beams,
         scale.workers,
         live.live,

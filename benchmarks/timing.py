@@ -56,15 +56,20 @@ def bare_algebra_s() -> float:
         return median(seconds(once) for _ in range(300))
 
 
-def in_fresh_process(overrides: dict[str, Any]) -> tuple[float, float]:
-    """The seconds of a warm run of `europe71` to disk, and its process's peak bytes. Linux only."""
+def in_fresh_process(
+    overrides: dict[str, Any], preset: str = "europe71", warming_density: float = 1e-4
+) -> tuple[float, float]:
+    """The seconds of a warm run to disk, and its process's peak bytes. Linux only."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure_run, overrides).result()
+        return pool.submit(_measure_run, overrides, preset, warming_density).result()
 
 
-def _measure_run(overrides: dict[str, Any]) -> tuple[float, float]:
-    scenario = beamcast.load("europe71", overrides)
-    beamcast.run(beamcast.load(scenario, {"terminals.density_per_km2": 1e-4, "run.rounds": 1}))
+def _measure_run(
+    overrides: dict[str, Any], preset: str, warming_density: float
+) -> tuple[float, float]:
+    scenario = beamcast.load(preset, overrides)
+    brief = {"terminals.density_per_km2": warming_density, "run": {"rounds": 1, "warmup_s": 0}}
+    beamcast.run(beamcast.load(scenario, brief))
     with tempfile.TemporaryDirectory() as folder:
         elapsed = seconds(lambda: beamcast.run(scenario, out=folder))
     peak_kib = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]

@@ -36,7 +36,7 @@ _EXPECTED = {
     "REF_FRAME": ("TEME",),
     "TIME_SYSTEM": ("UTC",),
     "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4"),
-    "EPHEMERIS_TYPE": ("0", "2"),
+    "EPHEMERIS_TYPE": ("0", "2", "0.0", "2.0"),
 }
 # sgp4 asks for these, and they move no satellite. It could not hold a number of nine digits.
 _NO_EFFECT = {

@@ -14,6 +14,7 @@ from beamcast.live.pacing import Pacer
 from beamcast.scenarios.running.outputs import Outputs
 from beamcast.scenarios.running.recording import Recording
 from tests.cases import PARIS, SYDNEY, packets, places, run
+from tests.orbits import one_beam_at
 
 
 class ScriptedRelay:
@@ -71,6 +72,23 @@ MIXES = {
     "a fade": {"fading.model": "step", "fading.start_s": 0.1, "csi.delay_s": 0.05},
     "hopping": {"hopping.lit_beams": 2, "hopping.plan": "queues", "csi.error_db": -15},
 }
+
+
+def test_both_delays_jump_to_the_path_of_the_next_satellite():
+    """The handover is at 0.25 s, from a satellite that sets at 30° to one near the zenith."""
+    orbit = {"inclination_deg": 0, "walker": "45/1/0", "epoch_s": -118.3}
+    handover = {"rule": "longest", "min_elevation_deg": 30, "interruption_s": 0.1}
+    settings = one_beam_at(0, 0, 600, bandwidth_mhz=50) | {"orbit": orbit, "handover": handover}
+    scenario = beamcast.load("live", settings | {"run.seconds": 0.6})
+    trace, relay, _ = paced(scenario, [(0.1, 0, 100), (0.3, 0, 100)], [0])
+    assert trace.summary()["handovers"] == 1
+    before_s, after_s = 2 * 1_075 / 299_792, 2 * 601 / 299_792
+    assert relay.propagation_s[0] == pytest.approx(before_s, rel=0.01)
+    assert relay.propagation_s[-1] == pytest.approx(after_s, rel=0.01)
+    frame_s = trace.info["frame_s"]
+    assert relay.due_s[0] % frame_s == pytest.approx(before_s % frame_s, abs=5e-5)
+    assert relay.due_s[1] % frame_s == pytest.approx(after_s % frame_s, abs=5e-5)
+    assert 0.35 < relay.due_s[1] < 0.4
 
 
 @pytest.mark.parametrize(("mix", "late_s"), [("a fade", 0), ("a fade", 0.4), ("hopping", 0)])

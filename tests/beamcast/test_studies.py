@@ -8,6 +8,9 @@ from matplotlib.figure import Figure
 import beamcast
 from beamcast.plot.style import PrintFigure
 from beamcast.studies.demand import design as demand
+from beamcast.studies.folder import StudyFolder
+from beamcast.studies.handover import study as handover
+from beamcast.studies.handover.design import Design
 from beamcast.studies.paper import design as paper
 from beamcast.studies.paper.findings import judge
 from beamcast.studies.paper.study import measure
@@ -163,3 +166,13 @@ def test_losses_on_one_of_four_terminals_gather_four_times_as_much_as_by_chance(
     late = {"fading.file": fades, "csi.delay_s": 1, "record.members": True, "run.superframes": 10}
     figures = gathering(run(one_beam(9, 9, 9, 9, size=4) | late))
     assert figures == {"pairs": 36, "pairs_by_chance": 9, "most_losses": 9}
+
+
+def test_the_handover_study_gives_all_gateways_the_same_means(monkeypatch):
+    monkeypatch.setattr(handover, "QUICK", Design(0.2, 0.001, 15, 8, candidates=1, seeds=1))
+    findings = handover.study(StudyFolder(Path("s"), "handover", 1, None, False, False), quick=True)
+    assert "| `longest` |" in findings
+    runs = pd.concat(map(beamcast.read_sweep, Path("s").glob("runs-*-default-rule")))
+    assert len(runs) == 4
+    assert runs["saturated_power_w"].nunique() == 1
+    assert runs["offered_bps"].max() < 1.05 * runs["offered_bps"].min()

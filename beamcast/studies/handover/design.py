@@ -25,12 +25,9 @@ _LEVERS: dict[str, list[dict[str, Any]]] = {
         {_METHOD: "three-colour", "precoding.period_frames": 3},
         {_METHOD: "four-colour", "precoding.period_frames": 3},
     ],
-    "Hopping": [_HOPPING | {_METHOD: "none", _LIT: lit} for lit in (5, 9, 13, 17)],
-    "Precoding": [{_METHOD: "mmse", _RIDGE: ridge} for ridge in (0.25, 1, 4, 16)],
-    "Both": [
-        _HOPPING | {_METHOD: "mmse", _RIDGE: ridge, _LIT: lit}
-        for ridge, lit in product((1, 4), (9, 14))
-    ],
+    "Hopping": [_HOPPING | {_METHOD: "none", _LIT: lit} for lit in (1, 2, 3, 5)],
+    "Precoding": [{_METHOD: "mmse", _RIDGE: ridge} for ridge in (0.06, 0.25, 1, 4)],
+    "Both": [_HOPPING | {_METHOD: "mmse", _RIDGE: 0.06, _LIT: lit} for lit in (2, 3, 5, 9)],
 }
 CANDIDATES = {
     gateway: [own | policy for own, policy in product(levers, _POLICIES)]
@@ -38,7 +35,6 @@ CANDIDATES = {
 }
 _HYSTERESIS = "handover.options.hysteresis_deg"
 RULES: dict[str, dict[str, Any]] = {
-    "`highest`, 0°": {_HYSTERESIS: 0},
     "`highest`, 5°": {},
     "`highest`, 20°": {_HYSTERESIS: 20},
     "`longest`": {"handover.rule": "longest"},
