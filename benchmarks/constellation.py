@@ -15,7 +15,7 @@ _PLANES = 100
 
 
 def constellation() -> Iterator[Result]:
-    """Whole runs of `leo-pass`, with the reading of the file, in CPU time on one thread."""
+    """A minute of `leo-pass`, with the reading of the file, in CPU time on one thread."""
     with tempfile.TemporaryDirectory() as folder:
         elements = {"orbit": {"tle": _write_shell(Path(folder) / "shell.tle"), "epoch_s": 0}}
         cases = {
@@ -39,7 +39,7 @@ def constellation() -> Iterator[Result]:
 def _timer(overrides: dict[str, Any]) -> Callable[[], float]:
     def timer() -> float:
         started = time.process_time()
-        beamcast.run(beamcast.load("leo-pass", overrides), threads=1)
+        beamcast.run(beamcast.load("leo-pass", overrides | {"run.seconds": 60}), threads=1)
         return time.process_time() - started
 
     return timer

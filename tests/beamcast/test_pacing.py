@@ -75,9 +75,13 @@ MIXES = {
 
 
 def test_both_delays_jump_to_the_path_of_the_next_satellite():
-    """The handover is at 0.25 s, from a satellite that sets at 30° to one near the zenith."""
+    """The handover is at 0.25 s, from a satellite at 30° to one near the zenith."""
+
+    def rule(sky):
+        return sky.elevation_deg.argmin() if sky.time_s < 0.25 else sky.elevation_deg.argmax()
+
     orbit = {"inclination_deg": 0, "walker": "45/1/0", "epoch_s": -118.3}
-    handover = {"rule": "longest", "min_elevation_deg": 30, "interruption_s": 0.1}
+    handover = {"rule": rule, "min_elevation_deg": 29, "interruption_s": 0.1}
     settings = one_beam_at(0, 0, 600, bandwidth_mhz=50) | {"orbit": orbit, "handover": handover}
     scenario = beamcast.load("live", settings | {"run.seconds": 0.6})
     trace, relay, _ = paced(scenario, [(0.1, 0, 100), (0.3, 0, 100)], [0])

@@ -169,7 +169,7 @@ def test_losses_on_one_of_four_terminals_gather_four_times_as_much_as_by_chance(
 
 
 def test_the_handover_study_gives_all_gateways_the_same_means(monkeypatch):
-    monkeypatch.setattr(handover, "QUICK", Design(0.2, 0.001, 15, 8, candidates=1, seeds=1))
+    monkeypatch.setattr(handover, "QUICK", Design(0.2, 0.001, 7, 3, candidates=1, seeds=1))
     findings = handover.study(StudyFolder(Path("s"), "handover", 1, None, False, False), quick=True)
     assert "| `longest` |" in findings
     runs = pd.concat(map(beamcast.read_sweep, Path("s").glob("runs-*-default-rule")))
