@@ -77,6 +77,7 @@ def mark_handovers(
     if times.empty:
         return []
     across = ax.get_xaxis_transform()
+    ax.vlines(times, 0, 1, color="white", linewidth=3, transform=across)  # to show on a timeline
     ax.vlines(times, 0, 1, color=_HANDOVER, linestyle="--", linewidth=1.2, transform=across)
     return [Line2D([], [], color=_HANDOVER, linestyle="--", linewidth=1.2, label="handover")]
 

@@ -69,7 +69,7 @@ class Lookout:
     def _survey(self, block: int) -> None:
         """Work out the near satellites' elevations and ranges in a block, (steps, near)."""
         steps = block * _BLOCK_STEPS + np.arange(_BLOCK_STEPS + 1)
-        times_s = PATH_STEP_S * steps.astype(float)
+        times_s: Floats = np.multiply(PATH_STEP_S, steps, dtype=float)
         self._block = block
         self._near = self._could_be_seen(times_s[0], within_s=times_s[-1] - times_s[0])
         elevation_deg, range_km = self._look(self.fleet.positions_km(self._near, times_s))

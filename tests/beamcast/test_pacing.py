@@ -75,7 +75,7 @@ MIXES = {
 
 
 def test_both_delays_jump_to_the_path_of_the_next_satellite():
-    """The handover is at 0.25 s, from a satellite at 30° to one near the zenith."""
+    """The handover is at 0.25 s, from a satellite at 33° to one near the zenith."""
 
     def rule(sky):
         return sky.elevation_deg.argmin() if sky.time_s < 0.25 else sky.elevation_deg.argmax()
@@ -86,7 +86,9 @@ def test_both_delays_jump_to_the_path_of_the_next_satellite():
     scenario = beamcast.load("live", settings | {"run.seconds": 0.6})
     trace, relay, _ = paced(scenario, [(0.1, 0, 100), (0.3, 0, 100)], [0])
     assert trace.summary()["handovers"] == 1
-    before_s, after_s = 2 * 1_075 / 299_792, 2 * 601 / 299_792
+    # They are 6.86° and 1.13° from the terminal, as seen from the Earth's centre.
+    range_km = np.abs(6971 * np.exp(1j * np.radians([6.86, 1.13])) - 6371)
+    before_s, after_s = 2 * range_km / 299_792
     assert relay.propagation_s[0] == pytest.approx(before_s, rel=0.01)
     assert relay.propagation_s[-1] == pytest.approx(after_s, rel=0.01)
     frame_s = trace.info["frame_s"]

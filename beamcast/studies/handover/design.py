@@ -44,7 +44,7 @@ _CITY_DEG = (48.3, 5.7)
 _CITY_KM = 25.0  # the demand falls by a factor of e over this distance
 _RURAL_SHARE = 0.05  # of the demand of a terminal in the city's middle
 _OFFERED_BIT_PER_HZ = 8.0
-# Each element has this under every gateway. It gives the preset's EIRP density in all beams at once.
+# Each element has this under every gateway. It gives all beams the preset's EIRP density.
 _ELEMENT_W_PER_MHZ = 4.682e-5
 
 
