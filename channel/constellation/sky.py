@@ -17,7 +17,7 @@ from beamcast.channel.passes import PATH_STEP_S
 _BLOCK_STEPS = 240
 _ESCAPE_KM_PER_S = 11.2  # no satellite is faster, before the Earth's turning is added
 # The times ahead at which a setting is looked for: 5 s apart, and later 1%, up to a day.
-_AHEAD_S = np.concatenate([np.arange(0, 500, 5), np.geomspace(500, 86_400, 520)])
+_AHEAD_S: Floats = np.concatenate([np.arange(0, 500, 5), np.geomspace(500, 86_400, 520)])
 _AHEAD_AT_ONCE = 64
 
 
@@ -69,7 +69,7 @@ class Lookout:
     def _survey(self, block: int) -> None:
         """Work out the near satellites' elevations and ranges in a block, (steps, near)."""
         steps = block * _BLOCK_STEPS + np.arange(_BLOCK_STEPS + 1)
-        times_s: Floats = np.multiply(PATH_STEP_S, steps, dtype=float)
+        times_s = PATH_STEP_S * steps.astype(float)
         self._block = block
         self._near = self._could_be_seen(times_s[0], within_s=times_s[-1] - times_s[0])
         elevation_deg, range_km = self._look(self.fleet.positions_km(self._near, times_s))

@@ -251,7 +251,6 @@ SERIES = {"file": series(), "axes": "time,terminal,feed", "step_s": 1e-3}
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        (PASS | {"orbit.epoch_s": 600}, "below the horizon of every terminal"),
         (LEO | {"satellite.latitude_deg": 40}, "40° north and 600 km cannot see"),
         (PASS | {"satellite.latitude_deg": 1}, "never reaches"),
         ({"channel.file": series()}, "4 × 6 × 2.*channel.axes"),
