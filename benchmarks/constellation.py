@@ -15,7 +15,7 @@ _PLANES = 100
 
 
 def constellation() -> Iterator[Result]:
-    """A minute of `leo-pass`, with the reading of the file, in CPU time on one thread."""
+    """20 s of `leo-pass`, with the reading of the file, in CPU time on one thread."""
     with tempfile.TemporaryDirectory() as folder:
         elements = {"orbit": {"tle": _write_shell(Path(folder) / "shell.tle"), "epoch_s": 0}}
         cases = {
@@ -30,16 +30,16 @@ def constellation() -> Iterator[Result]:
         light = elements | {"satellite.bandwidth_mhz": 1, "array.space": "beams"}
         (_, short), (_, long) = (
             in_fresh_process(light | {"run.seconds": seconds}, "leo-pass", warming_density=0.003)
-            for seconds in (120, 1_200)
+            for seconds in (60, 600)
         )
     detail = f"{long / 1e6:.0f} MB against {short / 1e6:.0f} MB"
-    yield Result("20 minutes of those element sets over 2: memory", long / short, detail, 1.2)
+    yield Result("10 minutes of those element sets over 1: memory", long / short, detail, 1.2)
 
 
 def _timer(overrides: dict[str, Any]) -> Callable[[], float]:
     def timer() -> float:
         started = time.process_time()
-        beamcast.run(beamcast.load("leo-pass", overrides | {"run.seconds": 60}), threads=1)
+        beamcast.run(beamcast.load("leo-pass", overrides | {"run.seconds": 20}), threads=1)
         return time.process_time() - started
 
     return timer
