@@ -98,6 +98,7 @@ class Study(enum.StrEnum):
     demand = "demand"
     calibration = "calibration"
     live = "live"
+    handover = "handover"
 
 
 def study(
@@ -105,7 +106,7 @@ def study(
         Study,
         typer.Argument(
             help="The paper's results, our methods, realistic CSI, uneven demand, outside figures, "
-            "or real TCP."
+            "real TCP, or a constellation."
         ),
     ],
     out: Annotated[

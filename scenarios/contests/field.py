@@ -15,7 +15,8 @@ POLICY = "scheduler.policy"
 PRECODER = "precoding.method"
 CLUSTERING = "clustering.algorithm"
 PLAN = "hopping.plan"
-METHODS = (POLICY, PRECODER, CLUSTERING, PLAN)  # the plug-ins that make up a gateway
+HANDOVER = "handover.rule"
+METHODS = (POLICY, PRECODER, CLUSTERING, PLAN, HANDOVER)  # the plug-ins that make up a gateway
 
 _OWN_FEEDS = {"precoding.feeds": "active", "precoding.power": "full"}
 _ALL_FEEDS = {"precoding.feeds": "all", "precoding.power": "limit"}
@@ -81,8 +82,8 @@ FIELD: dict[str, Callable[[Scenario, Rules], dict[str, Any]]] = {
 
 
 def member(name: str, scenario: Scenario, rules: Rules) -> dict[str, Any]:
-    """A member's settings, with the default in place of any clustering or plan of the user's."""
-    theirs = [key for key in own_methods(scenario) if key in (CLUSTERING, PLAN)]
+    """A member's settings, with the default in place of any other plug-in of the user's."""
+    theirs = [key for key in own_methods(scenario) if key not in (POLICY, PRECODER)]
     defaults = {key: SETTINGS[key].default for key in theirs}
     settings = FIELD[name](scenario, rules)
     return settings | {"start": defaults | settings.get("start", {})}

@@ -131,8 +131,10 @@ def has_errors(scenario: Scenario) -> bool:
 def with_loss(summary: Mapping[str, Any]) -> dict[str, float]:
     """A run's summary with `loss` added. A figure that is undefined is NaN."""
     figures = {name: math.nan if value is None else value for name, value in summary.items()}
-    unsent_share = figures["idle_share"] + figures["outage_share"] + figures.get("dark_share", 0)
-    sent_share = 1 - unsent_share
+    dark_share = figures.get("dark_share", 0)  # under hopping, it has the time without service too
+    if "dark_share" not in figures and figures.get("no_service_s"):
+        dark_share = figures["no_service_s"] / (figures["duration_s"] - figures["warmup_s"])
+    sent_share = 1 - figures["idle_share"] - figures["outage_share"] - dark_share
     return figures | {"loss": figures["lost_share"] / sent_share if sent_share > 0 else math.nan}
 
 

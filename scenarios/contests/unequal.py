@@ -30,6 +30,8 @@ _FREE = (
     "clustering.options",
     "hopping.plan",
     "hopping.options",
+    "handover.rule",
+    "handover.options",
     "acm.margin_db",
     "acm.target_loss",
     "amplifier.backoff_db",

@@ -202,6 +202,19 @@ def test_the_field_runs_with_packets_weights_hopping_late_csi_and_limiters():
     assert not [text for text in verdict.attrs["warnings"] if "failed" in text]
 
 
+def test_a_rule_of_handover_meets_a_field_that_keeps_the_default_rule():
+    def lowest(sky):
+        return int(sky.elevation_deg.argmin())
+
+    light = {"satellite.bandwidth_mhz": 1, "array.space": "beams", "run.seconds": 8}
+    scenario = beamcast.load("leo-constellation", light | {"terminals.density_per_km2": 0.002})
+    contenders = {"highest": {"handover.rule": "highest"}, "lowest": {}}
+    scenario = beamcast.load(scenario, {"handover.rule": lowest})
+    verdict = compare(scenario, contenders, field=["paper"], at_most={"loss": 1}, **UNTUNED)
+    assert verdict.settings["paper"]["handover.rule"] == "highest"
+    assert verdict.score["lowest"] < verdict.score["highest"] and not verdict.unequal.any()
+
+
 @pytest.fixture
 def counted_runs(monkeypatch):
     """The runs that are made. Once there are `stop_at` of them, Ctrl-C is pressed."""

@@ -8,6 +8,8 @@ import beamcast
 from beamcast.plot.style import PrintFigure
 from beamcast.studies import contests
 from beamcast.studies.demand import design as demand
+from beamcast.studies.handover import study as handover
+from beamcast.studies.handover.design import Design
 from beamcast.studies.paper import design as paper
 from beamcast.studies.paper.findings import judge
 from beamcast.studies.paper.study import measure
@@ -160,3 +162,12 @@ def test_a_lead_is_the_mean_of_each_seeds_ratio():
 )
 def test_where_a_lead_ends(lead, text):
     assert impairments.break_even(pd.Series(lead, [5, 10, 18])) == text
+
+
+def test_the_handover_study_gives_all_gateways_the_same_means(cli, monkeypatch):
+    monkeypatch.setattr(handover, "QUICK", Design(0.2, 0.001, 7, 3, candidates=1, seeds=1))
+    assert "| `longest` |" in cli("study", "handover", "--quick", "--jobs", 1, "--out", "s").out
+    runs = pd.concat(map(beamcast.read_sweep, Path("s").glob("runs-*-default-rule")))
+    assert len(runs) == 4
+    assert runs["saturated_power_w"].nunique() == 1
+    assert runs["offered_bps"].max() < 1.05 * runs["offered_bps"].min()

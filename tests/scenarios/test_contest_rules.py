@@ -215,3 +215,6 @@ def test_a_contender_that_breaks_a_limit_is_not_ranked_however_it_scores():
 def test_loss_is_a_share_of_the_frames_that_were_sent():
     summary = {"lost_share": 0.01, "idle_share": 0.3, "outage_share": 0.1, "dark_share": 0.4}
     assert with_loss(summary)["loss"] == pytest.approx(0.05)
+    del summary["dark_share"]
+    unserved = {"no_service_s": 4, "duration_s": 12, "warmup_s": 2}
+    assert with_loss(summary | unserved)["loss"] == pytest.approx(0.05)
