@@ -133,10 +133,9 @@ def test_quantities_read_well(arguments, text):
 def test_version_presets_and_public_names(cli):
     assert cli("--version").out == f"beamcast {beamcast.__version__}\n"
     listed = {line.split()[0] for line in cli("presets").out.splitlines()}
-    assert listed == {"europe71", "europe-towns", "europe-demand", "small", "leo-pass", "live"} | {
-        f"europe-{name}"
-        for name in ("service", "flexible", "hopping", "array", "flown", "precoded")
-    }
+    europe = ("towns", "demand", "service", "flexible", "hopping", "array", "flown", "precoded")
+    others = {"europe71", "small", "leo-pass", "leo-constellation", "live"}
+    assert listed == others | {f"europe-{name}" for name in europe}
     assert all(getattr(beamcast, name) for name in beamcast.__all__)
 
 

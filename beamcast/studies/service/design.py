@@ -52,7 +52,7 @@ def _colours(method: str, fairness: float) -> dict[str, Any]:
 
 def cases(system: dict[str, Any]) -> dict[str, Case]:
     """`system` changes the presets, such as to fewer beams."""
-    flown = load("europe-precoded", system)
+    flown = load("europe-flown", system)
     paper = {
         "precoding.method": "mmse",
         "scheduler.policy": "round-robin",
