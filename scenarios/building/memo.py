@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 _Value = TypeVar("_Value")
+_LARGE_BYTES = 1e6  # for a smaller channel, collecting garbage would take longer than a run
 
 
 class Memo:
@@ -18,7 +19,16 @@ class Memo:
         if stage not in self.keys:
             return compute()
         if stage not in self._kept or self._kept[stage][0] != self.keys[stage]:
-            if self._kept.pop(stage, None) and stage == "deployment":
-                gc.collect()  # a finished SimPy run holds it in a cycle, and it may be gigabytes
+            self._forget(stage)
             self._kept[stage] = self.keys[stage], compute()
         return self._kept[stage][1]
+
+    def _forget(self, stage: str) -> None:
+        is_large = (
+            stage == "deployment"
+            and stage in self._kept
+            and self._kept[stage][1].channel.matrix.nbytes > _LARGE_BYTES
+        )
+        self._kept.pop(stage, None)
+        if is_large:
+            gc.collect()  # a finished SimPy run holds it in a cycle, and it may be gigabytes

@@ -26,7 +26,10 @@ def _draw_each_figure_once(monkeypatch):
 
     def save(figure, path, format, **_):
         figure.set_layout_engine("none")
-        Figure.savefig(figure, path, format=format) if format == "pdf" else path.touch()
+        if format == "pdf":
+            Figure.savefig(figure, path, format=format)
+        elif isinstance(path, Path):  # a report's picture goes to memory
+            path.touch()
 
     monkeypatch.setattr(PrintFigure, "savefig", save)
 

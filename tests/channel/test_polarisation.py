@@ -270,7 +270,8 @@ def test_maps_show_each_spot_once():
 
 
 def test_a_spots_terminals_are_split_into_a_western_and_an_eastern_half():
-    terminals = run(SHORT | BOTH).terminals.dropna(subset="beam")
-    for _, own in terminals.groupby("spot"):
-        is_eastern = own.lon_deg > own.lon_deg.median()
-        assert (own.polarisation == is_eastern).mean() > 0.8
+    beam = pd.DataFrame({"lat_deg": [0.0], "lon_deg": [0.0]})
+    sites = places((0.1, 0.3), (0.1, 0.1), (0, -0.2), (0.1, -0.3), (0, 0.2), (0.1, -0.1))
+    overhead = {"satellite.longitude_deg": 0, "beams.file": beam}
+    terminals = run(SHORT | BOTH | overhead | sites).terminals
+    assert terminals.polarisation.tolist() == [1, 1, 0, 0, 1, 0]
