@@ -121,8 +121,8 @@ def test_the_service_study(cli, monkeypatch):
 def test_the_demand_study(cli, monkeypatch):
     towns = pd.read_csv(beamcast.load("europe-towns").terminals.file)
     towns.query("46 < lat_deg < 52 and 0 < lon_deg < 10")[::15].to_csv("towns.csv", index=False)
-    system = {"terminals.file": "towns.csv", "traffic.rate_bps": 1e8}
-    short = {"run": {"seconds": 0.02, "warmup_s": 0.01}}
+    system = {"terminals.file": "towns.csv", "traffic.rate_bps": 2e7}
+    short = {"run": {"seconds": 0.06, "warmup_s": 0.01}}
     monkeypatch.setattr(demand, "QUICK_SYSTEM", demand.QUICK_SYSTEM | system | short)
     assert cli("study", "demand", "--quick", "--jobs", 1, "--out", "d").status == 0
     met = pd.read_csv("d/demand-contests.csv").set_index(["case", "contender"]).score
