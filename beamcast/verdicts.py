@@ -35,9 +35,17 @@ def rules_sentences(verdict: pd.DataFrame) -> list[str]:
 
 
 def headline(verdict: pd.DataFrame) -> str:
+    """Who wins. A win must not hide that a stronger contender fell at a limit."""
     ranked = verdict[verdict["rank"].notna()]
     if ranked.empty:
         return "No contender is ranked."
+    stronger = verdict.loc[verdict["score"] > ranked["score"].max(), "contender"]
+    if stronger.empty:
+        return _outcome(ranked)
+    return f"{_outcome(ranked)} {_listed(stronger)} scored more, but broke a limit."
+
+
+def _outcome(ranked: pd.DataFrame) -> str:
     first = ranked.iloc[0]
     if len(ranked) == 1:
         return f"Only {first['contender']} is ranked."

@@ -133,6 +133,12 @@ def test_a_files_miswritten_limit_is_not_dropped(cli):
     assert ended.status == 2 and "c.toml: at_least must give" in ended.err
 
 
+def test_a_win_names_whoever_scored_more_and_broke_a_limit(cli):
+    entries = [f"--contender={name}:scheduler.policy={name}" for name in ("max-min", "max-rate")]
+    ended = cli("compare", "small", *entries, "--at-least", "jain=0.8", "--budget", 0, "--jobs", 1)
+    assert "Only max-min is ranked. max-rate scored more, but broke a limit." in ended.out
+
+
 def test_equal_contenders_tie(cli):
     ended = cli(
         "compare", "small", "--contender", "a:", "--contender", "b:", "--budget", 0, "--jobs", 1
