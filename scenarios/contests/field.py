@@ -1,4 +1,4 @@
-"""The standard field. Each member changes only the policy, the clustering and the precoder.
+"""The standard field. Each member changes only the gateway's methods and their knobs.
 
 So all have the scenario's payload, CSI and kind of ACM. The baselines start their tuning from good
 settings, as our own gateway does.

@@ -34,7 +34,8 @@ def with_start(contender: Contender, rules: Rules) -> Contender:
         good = {key: value for key, value in good.items() if not key.startswith("scheduler.")}
     for key, value in good.items():
         is_free = key not in named and key not in contender.knobs
-        if is_free and _is_default(contender, key) and key in knobs_of(contender, point, rules):
+        is_allowed = is_free and value in knobs_of(contender, point, rules).get(key, [])
+        if is_allowed and _is_default(contender, key):
             point = turned(point, key, value)
     return replace(contender, start=point)
 

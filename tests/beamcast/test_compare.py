@@ -97,6 +97,16 @@ def test_a_copy_of_our_gateway_ties_with_it(traffic):
     assert verdict.verdict.tolist() == ["tie", "tie"] and verdict.difference.tolist() == [0, 0]
 
 
+def test_with_packets_a_clustering_does_not_start_under_a_policy_that_ignores_it():
+    def in_order(features, size, rng):
+        return np.arange(len(features)) // size
+
+    own = {"clustering.algorithm": in_order, "traffic.model": "poisson", "run.seconds": 0.03}
+    verdict = beamcast.compare(beamcast.load(SHORT, own), field=["paper"], **QUICK)
+    trials = pd.DataFrame(verdict.attrs["trials"]).query("contender == 'yours'")
+    assert len(trials) and not trials.changes.str.contains("queue-aware").any()
+
+
 def test_a_contender_ends_on_a_value_that_its_knob_lists():
     simple = {"knobs.precoding.method": ["zf", "three-colour"]}
     verdict = compare(SHORT, {"simple": simple}, field=["paper"], **QUICK)
