@@ -35,14 +35,17 @@ class SatelliteSettings(Settings):
         30, ge=-180, le=360, description="Orbital position, east positive"
     )
     latitude_deg: Annotated[Real, Given.POSITIONS] = Field(
-        0, ge=-90, le=90, description="Of the point under it"
+        0, ge=-90, le=90, description="Latitude of the sub-satellite point"
     )
-    altitude_km: Real = Field(GEO_ALTITUDE_KM, ge=10, le=1e5, description="Above the ground")
+    altitude_km: Real = Field(GEO_ALTITUDE_KM, ge=10, le=1e5, description="Height above the ground")
     frequency_ghz: Annotated[Real, Given.POSITIONS] = Field(
         19.5, ge=0.1, le=300, description="Carrier frequency"
     )
     feed_power_w: Annotated[Real, ReplacedBy("eirp_dbw_per_mhz"), Given.COMMON_POWER] = Field(
-        90, ge=1e-30, le=1e9, description="Of each feed; saturated, if amplifiers saturate"
+        90,
+        ge=1e-30,
+        le=1e9,
+        description="Each feed's power, or its saturated power if amplifiers saturate",
     )
     eirp_dbw_per_mhz: Real | None = Field(
         None, ge=-100, le=150, description="EIRP density at the beams' peak; replaces the power"
@@ -70,16 +73,19 @@ class OrbitSettings(Settings):
     """A circular orbit through the satellite's position, or a Walker shell of them."""
 
     inclination_deg: Real | None = Field(
-        None, ge=0, le=180, description="Of the orbit; unset, the satellite stands still"
+        None,
+        ge=0,
+        le=180,
+        description="The orbit's inclination; if unset, the satellite stands still",
     )
     heading: Annotated[Literal["north", "south"], _WITH_ORBIT] = Field(
-        "north", description="Its way at that position"
+        "north", description="Whether the satellite passes its set position going north or south"
     )
     epoch_s: Annotated[Real, _WITH_ORBIT] = Field(
-        0, ge=-1e6, le=1e6, description="When in the run it is there"
+        0, ge=-1e6, le=1e6, description="The time at which the satellite is at its set position"
     )
     walker: str | None = Field(
-        None, description="A shell of such orbits, as satellites/planes/phasing: `1584/72/17`"
+        None, description="A Walker shell, as satellites/planes/phasing: `1584/72/17`"
     )
     pattern: Annotated[Literal["delta", "star"], Needs("walker")] = Field(
         "delta", description="The shell's planes are spread over 360°, or over 180°"
@@ -117,7 +123,7 @@ class HandoverSettings(Settings):
         None,
         ge=0,
         lt=90,
-        description="Of a satellite in view, from the beams' middle; unset, that of `beams`",
+        description="Lowest usable elevation at the beams' middle; if unset, as in `beams`",
     )
 
 
@@ -125,22 +131,25 @@ class ArraySettings(Settings):
     """A planar phased array, in place of one feed for each beam."""
 
     columns: Whole | None = Field(
-        None, ge=1, le=10**4, description="Elements from west to east; unset, there is no array"
+        None, ge=1, le=10**4, description="Elements from west to east; if unset, there is no array"
     )
     rows: Annotated[Whole | None, _WITH_ARRAY] = Field(
-        None, ge=1, le=10**4, description="From south to north; unset, as many"
+        None,
+        ge=1,
+        le=10**4,
+        description="Elements from south to north; if unset, equal to the columns",
     )
     spacing_wavelengths: Annotated[Real, _WITH_ARRAY] = Field(
-        0.5, ge=0.1, le=100, description="Between elements"
+        0.5, ge=0.1, le=100, description="Distance between elements"
     )
     element_gain_dbi: Annotated[Real | None, _WITH_ARRAY] = Field(
-        None, ge=-20, le=60, description="On its axis; unset, that of its cell, 4π·spacing²"
+        None, ge=-20, le=60, description="An element's peak gain G; if unset, 4π·spacing²"
     )
     element_exponent: Annotated[Real | None, _WITH_ARRAY] = Field(
-        None, ge=0, le=1e6, description="q of its gain's cos^q θ; unset, the gain over 2, less 1"
+        None, ge=0, le=1e6, description="q in an element's pattern G·cos^q θ; if unset, G/2 − 1"
     )
     pointing: Annotated[Literal["beams", "nadir"], _WITH_ARRAY] = Field(
-        "beams", description="It faces the middle of the beams, or straight down"
+        "beams", description="The array faces the middle of the beams, or straight down"
     )
     space: Annotated[Literal["elements", "beams"], _WITH_ARRAY] = Field(
         "elements", description="Precode over the elements, or over the steered beams"
@@ -160,7 +169,7 @@ class PolarisationSettings(Settings):
     """A second polarisation."""
 
     plan: Literal["single", "alternate", "both"] = Field(
-        "single", description="One for all beams, one of two for each, or two for each"
+        "single", description="Beams share one polarisation, alternate between two, or use both"
     )
     isolation_db: Annotated[Real, WhileNot("plan", "single")] = Field(
         25, ge=0, le=300, description="How much weaker a terminal hears the other polarisation"
@@ -171,10 +180,13 @@ class PropagationSettings(Settings):
     """Losses in clear sky. They dim all feeds alike, and add no noise."""
 
     gases_db: Annotated[Real, WITH_LINK_BUDGET] = Field(
-        0, ge=0, le=100, description="At the zenith; over sin(elevation) below"
+        0,
+        ge=0,
+        le=100,
+        description="Gaseous loss at the zenith, which is divided by sin(elevation)",
     )
     scintillation: Annotated[bool, WITH_LINK_BUDGET] = Field(
-        False, description="Take off 3GPP's figure for the Ka band"
+        False, description="Apply 3GPP's Ka-band scintillation loss"
     )
     shadowing: Annotated[bool, WITH_LINK_BUDGET] = Field(
         False, description="Draw 3GPP's rural Ka-band shadowing for each terminal"
@@ -241,16 +253,16 @@ class FadingSettings(Settings):
         1, gt=0, description="Time that a ramp takes to reach its depth"
     )
     end_s: Annotated[Real | None, _WITH_STEP] = Field(
-        None, gt=0, description="When a step or ramp clears; unset, never"
+        None, gt=0, description="When a step or ramp clears; if unset, never"
     )
     beams: Annotated[tuple[Annotated[Whole, Field(ge=0)], ...] | None, _WITH_STEP] = Field(
-        None, description="The beams that a step or ramp falls on; unset, all"
+        None, description="The beams that a step or ramp falls on; if unset, all"
     )
     interpolate: Annotated[bool, While("model", "file")] = Field(
         False, description="Join a file's rows by straight lines in dB, instead of holding each"
     )
     sample_s: Annotated[Real, While("model", "itu")] = Field(
-        1, ge=1e-3, description="`itu` rain is drawn this often, and joined"
+        1, ge=1e-3, description="`itu` rain is drawn this often, and interpolated"
     )
     rain_temperature_k: Annotated[Real, WhileNot("model", "none")] = Field(
         275, ge=0, le=400, description="Every fade radiates noise at this temperature; 0 for none"
@@ -271,10 +283,13 @@ class CsiSettings(Settings):
         None, ge=-200, le=0, description="Power of the estimation error, relative to a coefficient"
     )
     pilot_symbols: Whole | None = Field(
-        None, ge=1, le=10**12, description="Of each feed in a report; the fewer, the more noise"
+        None, ge=1, le=10**12, description="Pilots for each feed in a report; fewer give more noise"
     )
     bias_db: Real | None = Field(
-        None, ge=-200, le=0, description="The same, of an error that stays for a terminal and feed"
+        None,
+        ge=-200,
+        le=0,
+        description="Relative power of an error that is fixed for each terminal and feed",
     )
     floor_db: Real | None = Field(
         None,
@@ -293,7 +308,7 @@ class CsiSettings(Settings):
         description="Use the latest report, track the channel over many, or also learn the errors",
     )
     memory_s: Annotated[Real, Needs("estimate")] = Field(
-        5, gt=0, description="How long tracking averages a steady channel"
+        5, gt=0, description="The time constant over which tracking averages reports"
     )
 
     @model_validator(mode="after")

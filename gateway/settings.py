@@ -33,7 +33,7 @@ class PrecodingSettings(Settings):
 
     method: Any = Field("mmse", description=listed([*PRECODERS, "module:Name"]))
     constraint: Literal["pac", "spc"] = Field(
-        "pac", description="Hold each feed's power, or only their sum"
+        "pac", description="Constrain each feed's power, or only the total"
     )
     power: Literal["full", "limit"] = Field(
         "full", description="Whether the feeds in use send all their power, or at most that"
@@ -42,7 +42,7 @@ class PrecodingSettings(Settings):
         "active", description="Precode over the feeds of the beams being served, or over all"
     )
     period_frames: Literal[9, 3, 1] = Field(
-        9, description="Frames in a slot, which has one precoder and one cluster a beam"
+        9, description="Frames in a slot, during which the precoder and the clusters stay the same"
     )
     options: dict[str, Any] = Field({}, description="The precoder's own settings")
 
@@ -58,9 +58,9 @@ class AmplifierSettings(Settings):
 class GatewaySettings(Settings):
     """Several gateways, each with its own group of beams."""
 
-    count: Whole = Field(1, ge=1, le=10**9, description="The beams file may say whose each beam is")
+    count: Whole = Field(1, ge=1, le=10**9, description="The number of gateways")
     shared_csi: Annotated[bool, Given.SEVERAL_GATEWAYS] = Field(
-        False, description="Each knows the channels of whom the others serve"
+        False, description="Each gateway also knows the channels of the others' terminals"
     )
 
 
@@ -68,16 +68,25 @@ class HoppingSettings(Settings):
     """Beam hopping."""
 
     lit_beams: Whole | None = Field(
-        None, ge=1, le=10**9, description="The most beams lit at once; unset, there is no hopping"
+        None,
+        ge=1,
+        le=10**9,
+        description="The most beams lit at once; if unset, there is no hopping",
     )
     dwell_slots: Annotated[Whole, WITH_HOPPING] = Field(
         1, ge=1, le=10**9, description="Slots from one hop to the next"
     )
     header_symbols: Annotated[Whole, WITH_HOPPING] = Field(
-        1440, ge=0, le=10**9, description="A dwell's, with SOSF and SFFI: 1,440, or 720 in format 7"
+        1440,
+        ge=0,
+        le=10**9,
+        description="A dwell's header, with SOSF and SFFI: 1,440, or 720 in format 7",
     )
     postamble_symbols: Annotated[Whole, WITH_HOPPING] = Field(
-        360, ge=0, le=10**9, description="That end it: the standard has 90, 180, 360 and 900"
+        360,
+        ge=0,
+        le=10**9,
+        description="A dwell's postamble; the standard has 90, 180, 360 and 900",
     )
     switching_s: Annotated[Real, WITH_HOPPING] = Field(
         1e-6, ge=0, le=1, description="The time that each hop takes"
@@ -87,7 +96,9 @@ class HoppingSettings(Settings):
 class AcmSettings(Settings):
     """How a frame's ModCod is chosen."""
 
-    margin_db: Real = Field(0, ge=-30, le=30, description="Taken off the estimated SINR")
+    margin_db: Real = Field(
+        0, ge=-30, le=30, description="The margin subtracted from the estimated SINR"
+    )
     target_loss: Real | None = Field(
         None, gt=0, lt=1, description="Steer the margins to lose this share of the frames"
     )
@@ -212,12 +223,14 @@ class TrafficSettings(Settings):
         {}, description="Each class's `priority`, `weight` and `deadline_s`, under its name"
     )
     deadline_s: Annotated[Real, _WITH_PACKETS] = Field(
-        0.1, gt=0, description="How soon a packet falls due"
+        0.1, gt=0, description="Time from a packet's arrival to its deadline"
     )
-    feeder_link_km: Real = Field(38_000, ge=0, le=1e6, description="From gateway to satellite")
+    feeder_link_km: Real = Field(
+        38_000, ge=0, le=1e6, description="Distance from gateway to satellite"
+    )
     feeder_link: Literal["auto", "fixed"] = Field(
         "auto",
-        description="`auto` takes the beams' mean range off GEO; giving a length makes it `fixed`",
+        description="Away from GEO, `auto` takes the mean range to the beams as that distance",
     )
 
 
@@ -230,7 +243,7 @@ class RunSettings(Settings):
         None, gt=0, le=1e9, description="Length in link time, rounded up to a whole frame"
     )
     warmup_s: Real = Field(
-        0, ge=0, le=1e9, description="The start of that length, which summaries leave out"
+        0, ge=0, le=1e9, description="Time at the run's start that the summary leaves out"
     )
 
     @model_validator(mode="before")

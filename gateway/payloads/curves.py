@@ -52,7 +52,9 @@ class Rapp:
     It only nears saturation. An input of 1 is where its linear part would get there.
     """
 
-    smoothness: float = Field(2, ge=0.5, le=20, description="p; the higher, the nearer a limiter")
+    smoothness: float = Field(
+        2, ge=0.5, le=20, description="Rapp's p; a higher value is closer to a limiter"
+    )
 
     def output(self, amplitude: Floats) -> Floats:
         exponent = 2 * self.smoothness

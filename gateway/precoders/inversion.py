@@ -20,7 +20,10 @@ class Mmse(MeanPrecoder):
     tags = Tags(pure=True, knobs={"ridge": (0.25, 0.5, 1, 2, 4, 8, 16, 32, 64)})
 
     ridge: float = Field(
-        default=1, ge=1e-12, le=1e12, description="Times I/P; the textbook's is beams/feeds"
+        default=1,
+        ge=1e-12,
+        le=1e12,
+        description="Multiplies the regularisation I/P; the textbook's factor is beams/feeds",
     )
 
     def from_means(self, means: Matrix, power_w: float) -> Matrix:

@@ -44,7 +44,10 @@ class Wmmse:
     tags = Tags(pure=True, knobs={"fairness": (0, 0.5, 1, 2), "error_loading": (0, 2, 4, 8, 16)})
 
     iterations: int | None = Field(
-        None, ge=1, le=10_000, description="The most updates; unset, 8, or 2,000 with a tolerance"
+        None,
+        ge=1,
+        le=10_000,
+        description="The most updates; if unset, 8, or 2,000 with a tolerance",
     )
     tolerance: float | None = Field(
         default=None,
@@ -54,7 +57,7 @@ class Wmmse:
         description="Stop once updates change the rates by less than this share, such as 1e-5",
     )
     fairness: float = Field(
-        1, ge=0, le=4, description="Clusters weigh 1/rate to this power; 0 seeks the sum rate"
+        1, ge=0, le=4, description="Weigh clusters by 1/rate to this power; 0 seeks the sum rate"
     )
     error_loading: float = Field(
         0, ge=0, le=100, description="Add this many times the CSI's error power to the noise"

@@ -51,30 +51,34 @@ FRAME_COLUMNS = {
     "time_s": Column("f8", "When it starts", lambda b: b.frame * b.carrier.timing.frame_s),
     "beam": Column("i4", "The beam", lambda b: b.carrier.beams[None]),
     "cluster": Column("i8", "The cluster served; -1 if idle", lambda b: b.cluster),
-    "cluster_size": Column("i4", "Its members; 0 if idle", lambda b: b.cluster_size),
+    "cluster_size": Column(
+        "i4", "The cluster's number of members; 0 if idle", lambda b: b.cluster_size
+    ),
     "re_served": Column(
         "?", "The cluster has already had its turn in this round", lambda b: b.re_served
     ),
     "sinr_db": _recorded(
-        "sinr_db", "f8", "Lowest true SINR of the members in it or unreached; NaN if idle"
+        "sinr_db",
+        "f8",
+        "Lowest true SINR among members that have data in the frame or are unreached; NaN if idle",
     ),
     "estimated_sinr_db": _recorded(
         "estimated_sinr_db", "f8", "The same from the reported channels, before the margin"
     ),
     "modcod": Column("i1", "The ModCod sent, or `outage`, `idle` or `dark`", _modcod_codes),
     "failed_members": _recorded(
-        "failed_members", "i4", "Members with data that could not decode it"
+        "failed_members", "i4", "Members with data that could not decode the frame"
     ),
     "unreached_members": _recorded(
         "unreached_members", "i4", "Members with data whose estimated SINR allowed no ModCod"
     ),
     "spectral_efficiency": Column(
         "f8",
-        "The ModCod's bit/symbol, times the share of the payload decoded, over the colours",
+        "The ModCod's bit/symbol × the share of the payload decoded / the number of colours",
         lambda b: b.spectral_efficiency,
     ),
     "rate_bps": Column(
-        "f8", "The ModCod's net rate, times that share, however full the frame is", _rate_bps
+        "f8", "The ModCod's net rate × the share decoded, padding included", _rate_bps
     ),
     "carried_bits": _recorded("carried_bits", "i8", "Payload sent, without GSE's overhead"),
     "delivered_bits": _recorded(
@@ -82,11 +86,11 @@ FRAME_COLUMNS = {
     ),
     "fill": _recorded("fill", "f8", "Share of the data fields used, GSE's overhead included"),
     "queued_bits": Column(
-        "f8", "The beam's backlog after it; 0 if full-buffer", lambda b: 8 * b.queued_bytes
+        "f8", "The beam's backlog after the frame; 0 if full-buffer", lambda b: 8 * b.queued_bytes
     ),
     "margin_db": Column(
         "f8",
-        "What ACM took off the lowest estimate among the members in it; NaN if idle",
+        "The margin that ACM subtracted from the frame's lowest estimated SINR; NaN if idle",
         lambda b: b.records["margin_db"].round(MARGIN_DECIMALS),
     ),
     "power_w": _recorded("power_w", "f4", "What all feeds together radiate for the beam's stream"),

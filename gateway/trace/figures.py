@@ -47,7 +47,7 @@ FIGURES = {
     "throughput_bps": Figure(
         _RATE, "System throughput", "bit/s", "Payload delivered to all terminals"
     ),
-    "power_w": Figure(_RATE, "Power", "W", "The mean that all feeds together radiated"),
+    "power_w": Figure(_RATE, "Power", "W", "Mean power radiated by all feeds"),
     "offered_bps": Figure(
         _DEMAND,
         "Offered load",
@@ -66,13 +66,13 @@ FIGURES = {
         _FAIRNESS,
         "Jain's index of satisfaction",
         "",
-        "1 when all terminals that asked get the same share of their demand",
+        "1 when all terminals with demand get the same share of it",
     ),
     "demand_met_p5_share": Figure(
         _FAIRNESS,
         "5th-percentile satisfaction",
         "%",
-        "95% of the terminals that asked get this share of their demand or more",
+        "95% of the terminals with demand get at least this share of it",
     ),
     "jain": Figure(
         _FAIRNESS, "Jain's index", "", "Of covered terminals' throughput; 1 when all get the same"
@@ -84,7 +84,7 @@ FIGURES = {
         "95% of covered terminals get at least this",
     ),
     "starved_terminals": Figure(
-        _FAIRNESS, "Starved terminals", "", "Those that had data, and got no bit"
+        _FAIRNESS, "Starved terminals", "", "Terminals that had data, and received none"
     ),
     "delay_mean_s": Figure(_DELAY, "Mean delay", "s", "Of delivered packets, without propagation"),
     "delay_p95_s": Figure(
@@ -101,7 +101,7 @@ FIGURES = {
         _FRAMES,
         "Out of reach",
         "%",
-        "Frames with a member that had data, and whom no ModCod reached",
+        "Frames in which no ModCod reached some member that had data",
     ),
     "re_served_share": Figure(
         _FRAMES, "Re-served", "%", "Frames given to a cluster again in one round"
@@ -117,36 +117,37 @@ FIGURES = {
         _CONSTELLATION,
         "Time without service",
         "s",
-        "With no satellite in view, in an interruption, or waiting for the first report after one",
+        "Time with no satellite in view, in an interruption, or awaiting the next report",
     ),
     "amplifiers": Figure(
         _PAYLOAD, "Amplifiers", "", "One for each feed or element that can be on at once"
     ),
     "saturated_power_w": Figure(
-        _PAYLOAD, "Saturated power", "W", "Of all those amplifiers; if linear, their rated power"
+        _PAYLOAD,
+        "Saturated power",
+        "W",
+        "The total of all amplifiers; for linear ones, their rated power",
     ),
     "output_backoff_db": Figure(
-        _PAYLOAD, "Output back-off", "dB", "How far the mean radiated power is under that"
+        _PAYLOAD, "Output back-off", "dB", "How far the mean radiated power is below saturation"
     ),
     "feeder_bandwidth_hz": Figure(
         _PAYLOAD, "Feeder link", "Hz", "The bandwidth of all signals that the gateways send up"
     ),
     "duration_s": Figure(_RUN, "Link time", "s", "The time that was emulated"),
     "warmup_s": Figure(
-        _RUN, "Warm-up", "s", "The start of that time, which the figures above leave out"
+        _RUN, "Warm-up", "s", "Time at the run's start that the other figures leave out"
     ),
-    "frames": Figure(_RUN, "Frames", "", "In each beam, with those of the warm-up"),
+    "frames": Figure(_RUN, "Frames", "", "Frames in each beam, including the warm-up"),
     "longest_revisit_s": Figure(
-        _RUN, "Longest revisit", "s", "From the start of a beam's dwell to that of its next"
+        _RUN, "Longest revisit", "s", "The longest time between the starts of a beam's dwells"
     ),
     "beams": Figure(_RUN, "Beams", "", "Those that have terminals"),
-    "spots": Figure(
-        _RUN, "Spots", "", "The places of those beams, where each has both polarisations"
-    ),
+    "spots": Figure(_RUN, "Spots", "", "Areas that have a beam in each polarisation"),
     "terminals": Figure(_RUN, "Terminals", "", "All that were given or deployed"),
     "covered_terminals": Figure(_RUN, "Covered terminals", "", "Those that a beam serves"),
     "out_of_sight_terminals": Figure(
-        _RUN, "Lost the satellite", "", "Covered terminals for which it stood too low at some time"
+        _RUN, "Lost the satellite", "", "Covered terminals for which the satellite was ever too low"
     ),
 }
 

@@ -99,9 +99,12 @@ class TableInput(Settings):
 class Orbits(OrbitSettings):
     """A circular orbit through the satellite's position, a shell of them, or real orbits."""
 
-    tle: Any = Field(None, description="A file of element sets, TLE or OMM; replaces the above")
+    tle: Any = Field(
+        None, description="A file of TLE or OMM element sets; replaces a circular orbit"
+    )
     start: Annotated[str | None, Needs("tle")] = Field(
-        None, description="The run's start in UTC, as `2026-03-01T12:00`; unset, the newest epoch"
+        None,
+        description="The run's start in UTC, as `2026-03-01T12:00`; if unset, the newest epoch",
     )
 
     @field_validator("start", mode="before")
@@ -166,7 +169,7 @@ class Terminals(TerminalSettings, TableInput):
         description="A table of `lat_deg`, `lon_deg` and, if wanted, `name`; replaces the density",
     )
     beam_column: Annotated[str | None, Needs("file")] = Field(
-        None, description="A column of that table with each terminal's beam; unset, the strongest"
+        None, description="The file's column with each terminal's beam; if unset, the strongest"
     )
     balance_db: Real = Field(
         0,
@@ -178,7 +181,7 @@ class Terminals(TerminalSettings, TableInput):
         None,
         ge=0,
         lt=2**63,
-        description="Of the positions, feeds' phases and shadowing; unset, `seed`",
+        description="Seed of the positions, feeds' phases and shadowing; if unset, `seed`",
     )
 
     @model_validator(mode="after")
@@ -193,19 +196,19 @@ class ChannelInput(Settings):
 
     file: Any = Field(None, description="A NumPy, MATLAB or HDF5 file with `channel` and `beam`")
     array: Annotated[str | None, Needs("file")] = Field(
-        None, description="The channel's name in it, such as `results.H`"
+        None, description="The channel's name in the file, such as `results.H`"
     )
     axes: Annotated[str | None, Needs("file")] = Field(
-        None, description="Its axes in order, such as `time,terminal,feed`; one may be `beam`"
+        None, description="The array's axes, such as `time,terminal,feed`; one may be `beam`"
     )
     step_s: Annotated[Real | None, Needs("file")] = Field(
         None, gt=0, description="How long each matrix of a series holds"
     )
     noise_w: Annotated[Real, Needs("file")] = Field(
-        1, ge=1e-40, le=1e40, description="The channel is divided by its root"
+        1, ge=1e-40, le=1e40, description="Noise power; the channel is divided by its square root"
     )
     first_beam: Annotated[Literal[0, 1] | None, Needs("file")] = Field(
-        None, description="Whether `beam` counts from 0 or from 1; unset, it is recognised"
+        None, description="Whether `beam` counts from 0 or from 1; if unset, this is detected"
     )
 
     @field_validator("axes", mode="before")
@@ -248,7 +251,7 @@ class Traffic(TrafficSettings, TableInput):
         None, description="A capture, or a table of packets: `time_s`, `terminal`, `bytes`"
     )
     destinations: Annotated[Literal["name", "in-turn"], While("model", "file")] = Field(
-        "name", description="An address is that of the terminal so named, or is dealt to the next"
+        "name", description="Match addresses to terminals by name, or assign them in turn"
     )
     mtu_bytes: Annotated[Whole, While("model", "file")] = Field(
         MTU_BYTES,
@@ -332,7 +335,7 @@ class Tables(Settings):
 class Scenario(Settings):
     """Every setting of one run, immutable. `beamcast.load` makes one, or a changed copy of one."""
 
-    seed: Whole = Field(0, ge=0, lt=2**63, description="Every random stream is derived from it")
+    seed: Whole = Field(0, ge=0, lt=2**63, description="The seed of every random stream")
     satellite: SatelliteSettings = SatelliteSettings()
     orbit: Orbits = Orbits()
     handover: Handover = Handover()

@@ -73,7 +73,10 @@ class Proportional(Spaced):
     """
 
     revisit_s: float | None = Field(
-        None, gt=0, le=1e6, description="The window; unset, 16 even turns of all beams"
+        None,
+        gt=0,
+        le=1e6,
+        description="The window's length; if unset, 16 cycles of the plan `even`",
     )
 
     def next_beams(self, view: View) -> Ints:

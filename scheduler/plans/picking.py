@@ -31,7 +31,7 @@ class Spaced:
         ge=0,
         le=50,
         kw_only=True,
-        description="How far a beam yields to lit neighbours; unset, 1.5 with precoding and else 8",
+        description="How strongly lit beams are kept apart; if unset, 1.5 with precoding, else 8",
     )
 
     def pick(self, view: View, claim: Floats, due: Bools) -> Ints:

@@ -20,7 +20,10 @@ class ByQueues(Spaced):
     """
 
     revisit_s: float | None = Field(
-        None, gt=0, le=1e6, description="The longest revisit time; unset, an empty beam stays dark"
+        None,
+        gt=0,
+        le=1e6,
+        description="The longest revisit time; if unset, an empty beam stays dark",
     )
 
     def next_beams(self, view: View) -> Ints:

@@ -40,7 +40,7 @@ class InterferenceAware(Timetabled):
     coordinates = True
 
     neighbours: int = Field(8, ge=1, le=100, description="Beams that each beam is matched against")
-    sweeps: int = Field(4, ge=1, le=1000, description="Times that each beam is first reordered")
+    sweeps: int = Field(4, ge=1, le=1000, description="Reordering passes for a new timetable")
     window: int = Field(128, ge=2, le=2048, description="Most slots in one assignment")
 
     _clusters = None  # those that the last timetable was made for

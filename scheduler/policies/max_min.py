@@ -24,7 +24,7 @@ class MaxMin(SlotBySlot):
         2,
         ge=0,
         le=1e9,
-        description="Most slots that a small backlog yields, per cluster of its beam",
+        description="Most slots that a small backlog waits, per cluster of its beam",
     )
 
     def next_clusters(self, view: View) -> Ints:

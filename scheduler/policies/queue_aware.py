@@ -40,7 +40,7 @@ class QueueAware:
         None,
         ge=0,
         le=1,
-        description="Squared, with a cluster picked before; unset, 0.5 if precoded, else 0.1",
+        description="Highest squared correlation across beams; default 0.5 if precoded, else 0.1",
     )
 
     def __post_init__(self) -> None:
