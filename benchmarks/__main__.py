@@ -4,7 +4,7 @@ import sys
 import warnings
 
 from beamcast import BeamcastWarning
-from benchmarks import bound, constellation, engine, live, scale
+from benchmarks import bound, constellation, engine, live, release, scale
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -12,6 +12,7 @@ BENCHMARKS = {
         engine.superframe,
         engine.methods,
         engine.gateways,
+        release.release,
         engine.environment,
         engine.payloads,
         engine.flown,
