@@ -47,9 +47,12 @@ def live(
     either side.
     """
     from beamcast.live.session import run_live
+    from beamcast.scenarios.running import compiling
     from beamcast.scenarios.running.outputs import Outputs
 
     options.report_events(quiet=True, once=True)
+    if quiet:
+        compiling.keep_quiet()
     plan = Plan(
         terminals=terminals or (), server=server, clients=clients or (), return_bps=return_bps
     )

@@ -29,11 +29,14 @@ def run(
 ) -> None:
     """Run a scenario, and print its summary."""
     from beamcast.gateway.trace.display import summary_groups
+    from beamcast.scenarios.running import compiling
     from beamcast.scenarios.running.outputs import Outputs
     from beamcast.scenarios.running.runner import run_scenario
     from beamcast.scenarios.storage.files import to_json
 
     options.report_events(quiet)
+    if quiet:
+        compiling.keep_quiet()
     loaded = options.load_scenario(scenario, overrides)
     outputs = Outputs(out, log, csv, force, summary_only=True)
     with progress_bar("frames", sys.stderr.isatty() and not quiet) as advance:

@@ -22,6 +22,7 @@ from beamcast.scenarios.building.sizing import check_size, check_trace_size, est
 from beamcast.scenarios.building.system import System
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.events import issue, log, noting_warnings
+from beamcast.scenarios.running.compiling import watch_for_compiling
 from beamcast.scenarios.running.outputs import Outputs
 from beamcast.scenarios.storage.folder import read_trace
 
@@ -44,6 +45,7 @@ class Recording:
             raise BeamcastError(f"threads = {threads} is out of range. Use 1 to 256.")
         threads, memo = threads or min(joblib.cpu_count(), _MOST_THREADS), memo or Memo()
         outputs.check(scenario)
+        watch_for_compiling()
         with noting_warnings() as warnings:
             system = System(scenario, memo.get("deployment", lambda: deploy(scenario)))
             warnings[:] = dict.fromkeys([*system.deployment.warnings, *warnings])  # if it was kept

@@ -9,6 +9,7 @@ import pandas as pd
 
 from beamcast.base.errors import BeamcastError
 from beamcast.scenarios.events import log
+from beamcast.scenarios.running.compiling import announce_for_workers
 from beamcast.scenarios.sweeps import backends
 from beamcast.scenarios.sweeps.dispatch import dispatch
 from beamcast.scenarios.sweeps.plan import Plan, describe_run
@@ -43,6 +44,8 @@ def run_plan(
         store = SweepStore(out, plan, force)
         to_do, total = store.to_do(), len(plan.jobs)
         log.info("sweeping", runs=total, already_done=total - len(to_do))
+        if to_do and dask is None:
+            announce_for_workers()
         progress(total - len(to_do), total)
         for ended, (job, outcome) in enumerate(dispatch(to_do, plan.cargo, backend), 1):
             store.save(job, outcome)
