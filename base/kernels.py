@@ -8,6 +8,8 @@ import numba
 from beamcast.base.kernel_cache import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# No kernel is passed as a value, so none needs the wrapper for that, which takes time to compile.
+_COMMON_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -36,6 +38,6 @@ def _compile(function: _Function, **options: Any) -> _Function:
     usual_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or usual_folder)  # Numba reads it as it decorates
     try:
-        return numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
+        return numba.njit(cache=bool(folder), **_COMMON_OPTIONS, **options)(function)
     finally:
         numba.config.CACHE_DIR = usual_folder

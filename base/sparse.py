@@ -1,52 +1,72 @@
 """Products of matrices that are mostly zero, as channels are under a CSI floor."""
 
+from typing import Any
+
 import numpy as np
 
+from beamcast.base import lanes
 from beamcast.base.arrays import Ints, Matrix
 from beamcast.base.kernels import inner_kernel, summing_kernel
 
 SPARSE_BELOW = 1 / 3  # the share of nonzero entries; above it, BLAS is faster
-PADDING = 3  # how many entries `add_rows` may read past the last term
-
-
-@summing_kernel
-def add_rows(
-    target: Matrix, rows: Matrix, first: int, which: Ints, factors: Matrix, terms: int
-) -> None:
-    """target += Σ factors[k]·rows[which[k], first:], for k below `terms`.
-
-    The loop takes four terms at a time, which the compiler vectorises. So the terms must be
-    followed by `PADDING` factors of 0, as `nonzero_terms` leaves them.
-    """
-    for k in range(0, terms, 4):
-        a = factors[k]
-        b = factors[k + 1]
-        c = factors[k + 2]
-        d = factors[k + 3]
-        row_a = rows[which[k], first:]
-        row_b = rows[which[k + 1], first:]
-        row_c = rows[which[k + 2], first:]
-        row_d = rows[which[k + 3], first:]
-        for i in range(len(target)):
-            target[i] += a * row_a[i] + b * row_b[i] + c * row_c[i] + d * row_d[i]
 
 
 @inner_kernel
 def nonzero_terms(row: Matrix, first: int, which: Ints, factors: Matrix) -> int:
-    """List the nonzero entries of `row[first:]` for `add_rows`, and return how many there are.
+    """List the nonzero entries of `row[first:]`, and return how many there are.
 
-    Their indexes in `row` go to `which`, and their values to `factors`.
+    Their indexes in `row` go to the start of `which`, and their values to that of `factors`.
     """
     terms = 0
     for j in range(first, len(row)):
         value = row[np.uint64(j)]
-        which[terms] = j
-        factors[terms] = value
+        which[np.uint64(terms)] = j
+        factors[np.uint64(terms)] = value
         terms += value != 0  # the next entry overwrites a zero, so no branch is needed
-    for k in range(terms, terms + PADDING):
-        which[k] = 0
-        factors[k] = 0
     return terms
+
+
+@inner_kernel
+def combine_rows(target: Matrix, rows: Matrix, first: int, which: Ints, factors: Matrix) -> None:
+    """Set `target` to Σ factors[k]·rows[which[k], first : first + len(target)].
+
+    `target` may be that part of one of the rows. All three are contiguous, and of one type.
+    """
+    width = lanes.LANE_BYTES // target.itemsize
+    if len(target) < width:
+        for j in range(len(target)):
+            total = target.dtype.type(0)
+            for k in range(len(which)):
+                total += factors[k] * rows[which[k], np.uint64(first + j)]
+            target[j] = total
+        return
+
+    # The last lanes overlap those before them, so they are read before anything is written.
+    last = len(target) - width
+    last_lanes = _combined_lanes(rows, first + last, which, factors)
+    for start in range(0, last, width):
+        lanes.store(target, start, _combined_lanes(rows, first + start, which, factors))
+    lanes.store(target, last, last_lanes)
+
+
+@inner_kernel
+def _combined_lanes(rows: Matrix, start: int, which: Ints, factors: Matrix) -> Any:
+    by_real_parts = lanes.zeros(rows)
+    by_imaginary_parts = lanes.zeros(rows)
+    for k in range(len(which)):
+        entries = lanes.load(rows[which[k]], start)
+        by_real_parts = lanes.add_multiple(by_real_parts, factors[k].real, entries)
+        by_imaginary_parts = lanes.add_multiple(by_imaginary_parts, factors[k].imag, entries)
+    return lanes.add_times_j(by_real_parts, by_imaginary_parts)
+
+
+@summing_kernel
+def power_of(row: Matrix) -> float:
+    """Σ|row_j|², summed in the row's own precision."""
+    power = np.float32(0)  # Numba widens it if the row is in double precision
+    for j in range(len(row)):
+        power += row[j].real * row[j].real + row[j].imag * row[j].imag
+    return float(power)
 
 
 def narrow_order(matrix: Matrix) -> Ints:

@@ -164,13 +164,15 @@ def reference_to_own_feed(matrix: Matrix, beam: Ints) -> Matrix:
     return matrix * rotation[:, None]
 
 
-def rotate_phases(matrix: Matrix, rows: Ints, columns: Ints, phase_rad: Floats) -> Matrix:
+def rotate_phases(
+    matrix: Matrix, rows: Ints, columns: Ints, phase_rad: Floats, out: Matrix | None = None
+) -> Matrix:
     """Put back the feeds' phases ϑ: m_ij·exp(−j(ϑ[columns[j]] − ϑ[rows[i]])).
 
     `rows` and `columns` give the feed that each row and each column stands for. In a channel, those
     are the members' own feeds and the feeds in use. In a precoder, it is the other way round.
     """
     phasor = np.exp(-1j * phase_rad)
-    rotated = matrix * phasor[columns]
+    rotated = np.multiply(matrix, phasor[columns], out=out)
     rotated *= phasor.conj()[rows, None]
     return rotated

@@ -199,9 +199,16 @@ class _Feedback:
         terminals = np.arange(len(beam))
         feeds = np.arange(len(self._known_phase_rad))
         # The tracker gets the rows with the feeds' phases in them, and must find those itself.
-        rows = rotate_phases(self._reported.rows(terminals), beam, feeds, self._known_phase_rad)
+        rows = self._reported.rows(terminals).astype(complex, copy=False)
+        rotate_phases(rows, beam, feeds, self._known_phase_rad, out=rows)
         statistics = self._statistics
-        estimate = tracker.update(measured_s, rows, statistics.relative, statistics.additive)
+        estimate = tracker.update(
+            time_s=measured_s,
+            report=rows,
+            relative=statistics.relative,
+            additive=statistics.additive,
+            overwrite=self._learner is None,
+        )
         if self._learner:
             self._learner.learn(measured_s, age_s, rows, estimate.phase_rad)
             self._statistics = statistics = self._learner.statistics

@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamcast.base.arrays import Floats, Ints
+from beamcast.base.arrays import Floats, Ints, read_only
 from beamcast.base.kernels import inner_kernel, kernel
 from beamcast.channel.constellations import QPSK, families_of
 
@@ -56,6 +56,7 @@ def _load() -> tuple[ModCod, ...]:
 MODCODS = _load()
 CONSTELLATIONS = list(dict.fromkeys(modcod.constellation for modcod in MODCODS))
 OUTAGE = 0  # the ModCod index of a frame that no ModCod reaches
+_STEP_DB = 0.005  # of the grid in which many SINRs are looked up at once
 _OUTAGE_MODCOD = ModCod(
     name="outage",
     standard="",
@@ -102,11 +103,16 @@ class ModCodTable:
         self.frame_bits: Ints = np.array([modcod.frame_bits for modcod in self.modcods])
         self.families: Ints = np.append(QPSK, families_of(m.name for m in self.modcods[1:]))
         self.least_esn0_db = float(self.esn0_db[OUTAGE + 1])
+        # Entry n is the ModCod at n − 2 steps over the least threshold, which `select` starts from.
+        steps = np.arange(-2, (self.esn0_db[-1] - self.least_esn0_db) / _STEP_DB + 2)
+        grid_db = self.least_esn0_db + _STEP_DB * steps
+        self._modcod_at_step = self.esn0_db.searchsorted(grid_db, side="right") - 1
 
     def select(self, sinr_db: ArrayLike) -> Ints:
         """`select_modcod` for an array of any shape."""
-        values = np.array(sinr_db, float, order="C")
-        return _select_each(self.esn0_db, values.ravel()).reshape(values.shape)
+        values = np.asarray(sinr_db, float)
+        modcods = _select_each(self.esn0_db, self._modcod_at_step, read_only(values.ravel()))
+        return modcods.reshape(values.shape)
 
 
 @inner_kernel
@@ -123,8 +129,14 @@ def select_modcod(thresholds: Floats, sinr: float) -> int:
 
 
 @kernel
-def _select_each(thresholds: Floats, sinr: Floats) -> Ints:
-    indexes = np.empty(len(sinr), np.int64)
-    for i, value in enumerate(sinr):
-        indexes[i] = select_modcod(thresholds, value)
-    return indexes
+def _select_each(esn0_db: Floats, modcod_at_step: Ints, sinr_db: Floats) -> Ints:
+    """Look up a ModCod that is surely not too high, and climb from there."""
+    modcods = np.empty(len(sinr_db), np.int64)
+    for i in range(len(sinr_db)):
+        steps = (sinr_db[i] - esn0_db[OUTAGE + 1]) * (1 / _STEP_DB) + 1
+        step = min(steps, len(modcod_at_step) - 1) if steps > 0 else 0.0
+        modcod = modcod_at_step[np.uint64(step)]
+        while modcod + 1 < len(esn0_db) and esn0_db[modcod + 1] <= sinr_db[i]:
+            modcod += 1
+        modcods[i] = modcod
+    return modcods

@@ -70,7 +70,7 @@ class Estimator:
             phase_rad: The feeds' phases. `true` and the result leave them out, as `Channel` does.
         """
         dtype = np.result_type(true, self._error_pool, self._bias_pool, self._noise_pool)
-        rows = np.empty(true.shape, complex if self._is_annex_e4 else dtype)
+        rows = np.zeros(true.shape, complex if self._is_annex_e4 else dtype)
         own_feed = self._beam[terminals] % self._feeds  # in range even without an own feed
         _measure(
             rows=rows,
@@ -126,21 +126,27 @@ def _measure(
     bias_offsets: Ints,
     own_feed_reference: bool,
 ) -> None:
-    """Fill `rows` with ĥ. The offsets go by a terminal's number, and the rest by its row."""
+    """Put ĥ in `rows`, which are 0. The offsets go by a terminal's number, the rest by its row."""
+    measured = np.empty(rows.shape[1], np.uint64)
     for i, terminal in enumerate(terminals):
+        row = rows[i]
         true = true_rows[i]
         own = own_feed[i]
         least = least_power[i]
+        count = 0
+        for j in range(len(true)):
+            measured[count] = j
+            count += (true[j].real ** 2 + true[j].imag ** 2 >= least) | (j == own)
+
         errors = error_pool[error_offsets[terminal] :]
         noise = noise_pool[noise_offsets[terminal] :]
         biases = bias_pool[bias_offsets[terminal] :]
-        for j in range(len(true)):
-            is_measured = (true[j].real ** 2 + true[j].imag ** 2 >= least) | (j == own)
-            rows[i, j] = gain[i] * true[j] * errors[j] * biases[j] + noise[j] if is_measured else 0
+        for j in measured[:count]:
+            row[j] = gain[i] * true[j] * errors[j] * biases[j] + noise[j]
 
-        own_amplitude = abs(rows[i, own])
+        own_amplitude = abs(row[own])
         if own_feed_reference and own_amplitude > 0:  # make the own feed's coefficient real
-            rotation = np.conj(rows[i, own]) / own_amplitude
-            for j in range(len(true)):
-                rows[i, j] *= rotation
-            rows[i, own] = own_amplitude
+            rotation = np.conj(row[own]) / own_amplitude
+            for j in measured[:count]:
+                row[j] *= rotation
+            row[own] = own_amplitude

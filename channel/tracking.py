@@ -91,12 +91,20 @@ class Tracker:
         self._phasor = np.ones(feeds, complex)  # exp(−jφ)
         self._history = np.zeros(len(beam), _HISTORY)
 
-    def update(self, time_s: float, report: Matrix, relative: float, additive: float) -> Estimate:
+    def update(
+        self,
+        time_s: float,
+        report: Matrix,
+        relative: float,
+        additive: float,
+        overwrite: bool = False,
+    ) -> Estimate:
         """Take every terminal's next report, (terminals, feeds), with 0 for a feed not measured.
 
-        `relative` and `additive` are the variances of e and n.
+        `relative` and `additive` are the variances of e and n. With `overwrite`, the estimate may
+        take the report's memory.
         """
-        rows = np.array(report, complex)
+        rows = report.astype(complex, copy=not overwrite)
         interval_s = time_s - self._last_report_s
         self._last_report_s = time_s
 
@@ -156,7 +164,9 @@ def _weight(mean: complex, weighting: _Weighting, noise: _Noise) -> float:
 def _phase_votes(rows: Matrix, means: Matrix, beam: Ints, noise: _Noise) -> Matrix:
     """(beams, feeds): the weighted sum, over a beam's terminals, of the phasor of y_ij / a_ij."""
     votes = np.zeros((rows.shape[1], rows.shape[1]), rows.dtype)
-    for i in np.flatnonzero(beam >= 0):
+    for i in range(len(rows)):
+        if beam[i] < 0:
+            continue
         own = beam[i]
         weighting = _weighting(rows[i, own], means[i, own], noise)
         for j in range(rows.shape[1]):
@@ -183,7 +193,9 @@ def _average(
     """
     averaged = np.ones(len(rows))
     gain_variance = np.zeros(len(rows))
-    for i in np.flatnonzero(beam >= 0):
+    for i in range(len(rows)):
+        if beam[i] < 0:
+            continue
         row = rows[i]
         mean = means[i]
         past = history[i]
@@ -273,6 +285,8 @@ def _add_to_mean(row: Matrix, mean: Matrix, gain: float, weight: float) -> None:
     """
     inverse_gain = 1 / gain
     for j in range(len(row)):
+        if row[j] == 0 and mean[j] == 0:
+            continue
         if row[j] != 0 and mean[j] != 0:
             mean[j] += weight * (row[j] * inverse_gain - mean[j])
         else:

@@ -53,7 +53,7 @@ class Precoding:
                     channels=np.sqrt(payload.power_w) * reported.matrix(),
                     precoder=radiated.precoders[0],
                     bounds=bounds,
-                    interferes=payload.interferers(beams),
+                    colour=payload.colour[beams],
                     errors=link.errors.of(members, payload.power_w),
                     noise=estimated.noise,
                 )

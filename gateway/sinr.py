@@ -12,9 +12,9 @@ import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import inner_kernel, kernel, summing_kernel
+from beamcast.base.sparse import SPARSE_BELOW, combine_rows, nonzero_terms
 from beamcast.gateway.member_channels import MemberChannels
 from beamcast.gateway.payloads.distortion import Distortion, heard
-from beamcast.gateway.sparse import PADDING, SPARSE_BELOW, add_rows, nonzero_terms
 
 THERMAL_NOISE = 1.0
 
@@ -85,7 +85,6 @@ def _receive(
     fields = np.empty((most_members, precoders.shape[2]), table.dtype)  # H·W
     parts = fields.view(np.float64)
     is_complex = parts.shape[1] > streams
-    # A row of `crosstalk` first holds the size of each stream's field, and then its power.
     crosstalk = np.empty((most_members, streams)) if is_complex else parts
     wanted = np.empty(most_members)
     sinr = np.empty(len(rows))
@@ -96,22 +95,26 @@ def _receive(
         members = bounds[(slot + 1) * streams] - first
         _copy_channels(table, rows[first : first + members], feeds, slot_channels)
         if distortion is not None:
-            noise[first : first + members] += power_w * heard(
+            distortion_heard = heard(
                 slot_channels[:members],
                 bounds[slot * streams : (slot + 1) * streams + 1] - first,
                 distortion.covariance[slot],
                 distortion.colour,
             )
-        _multiply(slot_channels[:members], precoders[slot], fields[:members])
-        if is_complex:
             for i in range(members):
-                for j in range(streams):
-                    crosstalk[i, j] = np.sqrt(parts[i, 2 * j] ** 2 + parts[i, 2 * j + 1] ** 2)
+                noise[first + i] += power_w * distortion_heard[i]
+        _multiply(slot_channels[:members], precoders[slot], fields[:members])
         for stream in range(streams):
             cluster = slot * streams + stream
+            weights = interferes[stream]
             for i in range(bounds[cluster] - first, bounds[cluster + 1] - first):
-                wanted[i] = power_w * crosstalk[i, stream] ** 2
-                interference = _to_powers(crosstalk[i], interferes[stream], power_w)
+                if is_complex:
+                    own_power = parts[i, 2 * stream] ** 2 + parts[i, 2 * stream + 1] ** 2
+                    interference = _complex_powers(parts[i], weights, power_w, crosstalk[i])
+                else:
+                    own_power = parts[i, stream] ** 2
+                    interference = _to_powers(crosstalk[i], weights, power_w)
+                wanted[i] = power_w * own_power
                 sinr[first + i] = wanted[i] / (noise[first + i] + interference)
     return sinr, wanted[:members], crosstalk[:members]
 
@@ -132,16 +135,14 @@ def _copy_channels(table: Matrix, rows: Ints, feeds: Ints, target: Matrix) -> No
 def _multiply(channels: Matrix, precoder: Matrix, product: Matrix) -> None:
     """Set `product` to H·W. If H's first row is mostly 0, as under a floor, skip the zeros."""
     feeds = channels.shape[1]
-    columns = np.empty(feeds + PADDING + 1, np.uint64)
-    values = np.empty(feeds + PADDING + 1, channels.dtype)
+    columns = np.empty(feeds, np.uint64)
+    values = np.empty(feeds, channels.dtype)
     if nonzero_terms(channels[0], 0, columns, values) >= SPARSE_BELOW * feeds:
         np.dot(channels, precoder, product)
         return
     for i in range(len(channels)):
-        for j in range(product.shape[1]):
-            product[i, j] = 0
         terms = nonzero_terms(channels[i], 0, columns, values)
-        add_rows(product[i], precoder, 0, columns, values, terms)
+        combine_rows(product[i], precoder, 0, columns[:terms], values[:terms])
 
 
 @summing_kernel
@@ -151,4 +152,21 @@ def _to_powers(amplitudes: Floats, weights: Floats, power_w: float) -> float:
     for j in range(len(amplitudes)):
         amplitudes[j] *= amplitudes[j] * power_w * weights[j]
         total += amplitudes[j]
+    return total
+
+
+@inner_kernel
+def _complex_powers(parts: Floats, weights: Floats, power_w: float, powers: Floats) -> float:
+    """Set `powers` as `_to_powers` would, from real and imaginary parts side by side."""
+    for j in range(len(powers)):
+        powers[j] = (parts[2 * j] ** 2 + parts[2 * j + 1] ** 2) * power_w * weights[j]
+    return _total(powers)
+
+
+@summing_kernel
+def _total(values: Floats) -> float:
+    """A loop of its own, or the order of the sum would depend on where the arrays lie."""
+    total = 0.0
+    for j in range(len(values)):
+        total += values[j]
     return total

@@ -8,6 +8,10 @@ h_j moves the logarithm of the SINR by 2·Re(e_j·G_j), where the gradient is
 
 To second order, the error also fills the precoder's nulls, by |e_j|²·Σ_l |W_jl|² / D.
 
+A terminal reports few feeds. So the sums over l are taken once for the slot, as the covariance of
+the feeds' signals, C_kj = Σ_l conj(W_kl)·W_jl. Then Σ_l W_jl·conj(a_l) = Σ_k conj(h_k)·C_kj has a
+term only for each reported feed.
+
 The terms of the first order are derived. Those of the second are cautious estimates, and
 `TerminalAcm` learns from feedback what they get wrong.
 """
@@ -18,6 +22,7 @@ import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import inner_kernel, kernel
+from beamcast.base.sparse import combine_rows, nonzero_terms, power_of
 from beamcast.channel.csi import Errors
 from beamcast.gateway.sinr import THERMAL_NOISE
 
@@ -34,13 +39,12 @@ class Uncertainty(NamedTuple):
 
 
 class _FeedSums(NamedTuple):
-    """What one member's moments need to know of the feeds j."""
+    """What one member's moments need to know of the feeds j that it reports."""
 
     coefficient_sensitivity: float  # Σ |h_j·G_j|²
     phase_sensitivity: float  # Σ Im(h_j·G_j)²
-    reported_sensitivity: float  # Σ |G_j|² over the feeds that are reported
-    reported_interfering_power: float  # Σ_l |W_jl|², over those feeds
-    unreported_sensitivity: float  # Σ |G_j|² over the feeds that are not reported
+    reported_sensitivity: float  # Σ |G_j|²
+    reported_interfering_power: float  # Σ Σ_l |W_jl|²
     strongest_power: float  # the highest |h_j|²
     # The member's interference and signal, if the feeds added in power and not in amplitude:
     incoherent_interference: float  # Σ |h_j|²·Σ_l |W_jl|²
@@ -51,7 +55,7 @@ def uncertainty(
     channels: Matrix,
     precoder: Matrix,
     bounds: Ints,
-    interferes: Floats,
+    colour: Ints,
     errors: Errors,
     noise: Floats | float = THERMAL_NOISE,
 ) -> Uncertainty:
@@ -61,26 +65,19 @@ def uncertainty(
         channels: √P·h as the gateway knows it, (members, feeds), with 0 for a feed not reported.
         precoder: W, (feeds, streams).
         bounds: (streams + 1,): stream s is for the members from `bounds[s]` to `bounds[s + 1]`.
-        interferes: (streams, streams): 1 where the column's stream disturbs the row's members.
+        colour: (streams,): each stream's sub-band. Those in one sub-band disturb each other.
         errors: The variances of the errors in these members' CSI, in the units of `channels`.
         noise: Each member's noise, with the amplifiers' distortion.
     """
-    stream = np.repeat(np.arange(len(interferes)), np.diff(bounds))
-    channels = channels.astype(complex, copy=False)
     columns = precoder.T.astype(complex, order="C")
-    received = channels @ columns.T
-    wanted = received[np.arange(len(stream)), stream]
-    received *= interferes[stream]  # which leaves the interfering amplitudes a_l
-    noise = np.zeros(len(stream)) + noise
+    in_bands = [columns[colour == band] for band in range(colour.max() + 1)]
     mean, variance = _moments(
-        channels=channels,
+        channels=np.ascontiguousarray(channels, complex),
         columns=columns,
-        stream=stream,
-        wanted=wanted,
-        noise=noise,
-        disturbance=noise + np.vecdot(received, received).real,
-        disturbance_gradient=received.conj() @ columns,
-        interfering_power=interferes @ np.abs(columns) ** 2,
+        covariances=np.stack([band.T.conj() @ band for band in in_bands]),
+        stream=np.repeat(np.arange(len(colour)), np.diff(bounds)),
+        colour=np.array(colour, np.int64),
+        noise=np.zeros(len(channels)) + noise,
         errors=errors,
     )
     return Uncertainty(mean_db=_DB * mean, variance_db2=_DB**2 * variance)
@@ -90,12 +87,10 @@ def uncertainty(
 def _moments(
     channels: Matrix,
     columns: Matrix,
+    covariances: Matrix,
     stream: Ints,
-    wanted: Matrix,
+    colour: Ints,
     noise: Floats,
-    disturbance: Floats,
-    disturbance_gradient: Matrix,
-    interfering_power: Floats,
     errors: Errors,
 ) -> tuple[Floats, Floats]:
     """The mean and variance of ln(estimated SINR / true SINR), (members,).
@@ -104,29 +99,45 @@ def _moments(
 
     Args:
         columns: Wᵀ, (streams, feeds).
-        wanted: a_b, (members,).
-        disturbance: D, (members,).
-        disturbance_gradient: Σ_l W_jl·conj(a_l), (members, feeds).
-        interfering_power: Σ_l |W_jl|², (streams, feeds).
+        covariances: C over all the streams of each sub-band, (sub-bands, feeds, feeds).
     """
     mean = np.zeros(len(stream))
     variance = np.zeros(len(stream))
-    for i in np.flatnonzero(np.abs(wanted) > _LEAST_AMPLITUDE):
-        per_wanted = 1 / wanted[i]
-        per_disturbance = 1 / disturbance[i]
-        sums = _sum_over_feeds(
-            channel=channels[i],
-            column=columns[stream[i]],
-            disturbance_gradient=disturbance_gradient[i],
-            interfering_power=interfering_power[stream[i]],
-            per_wanted=per_wanted,
-            per_disturbance=per_disturbance,
-        )
+    feeds = np.empty(channels.shape[1], np.uint64)
+    conjugates = np.empty(channels.shape[1], channels.dtype)
+    gradient = np.empty(channels.shape[1], channels.dtype)
+    for i in range(len(stream)):
+        channel = channels[i]
+        column = columns[stream[i]]
+        covariance = covariances[colour[stream[i]]]
+        count = nonzero_terms(channel, 0, feeds, conjugates)
+        reported = feeds[:count]
+        wanted = 0j  # a_b
+        for k, j in enumerate(reported):
+            conjugates[k] = np.conj(channel[j])
+            wanted += channel[j] * column[j]
+        signal = _squared(wanted)
+        if not signal > _LEAST_AMPLITUDE**2:
+            continue
+
+        # `gradient` first holds Σ_l W_jl·conj(a_l), with the member's own stream among the l.
+        combine_rows(gradient, covariance, 0, reported, conjugates[:count])
+        received_power = 0.0
+        for j in reported:
+            received_power += (channel[j] * gradient[j]).real
+        interference = max(received_power - signal, 0.0)
+        per_disturbance = 1 / (noise[i] + interference)
+        own_factor = np.conj(wanted) * (1 / signal + per_disturbance)
+        for j in range(len(gradient)):
+            gradient[j] = column[j] * own_factor - gradient[j] * per_disturbance
+
+        sums = _sum_over_feeds(reported, channel, column, covariance, gradient)
+        unreported_sensitivity = max(power_of(gradient) - sums.reported_sensitivity, 0.0)
         # As the phases drift, the feeds add less in amplitude and more in power. So interference
         # and signal both move toward their incoherent values. Either move is counted as a loss,
         # whatever its sign.
-        interference_change = abs(sums.incoherent_interference - disturbance[i] + noise[i])
-        signal_change = abs(1 - sums.incoherent_signal * abs(per_wanted) ** 2)
+        interference_change = abs(sums.incoherent_interference - interference)
+        signal_change = abs(1 - sums.incoherent_signal / signal)
         drift_loss = errors.drift * (interference_change * per_disturbance + signal_change)
         coefficient_loss = errors.coefficient[i] * sums.incoherent_interference * per_disturbance
         additive_loss = errors.additive[i] * sums.reported_interfering_power * per_disturbance
@@ -136,7 +147,7 @@ def _moments(
             + 2 * errors.additive[i] * sums.reported_sensitivity
             + 4 * errors.drift * sums.phase_sensitivity
             + 4 * errors.gain[i] * per_disturbance**2
-            + 2 * _UNDER_FLOOR * errors.floor * sums.strongest_power * sums.unreported_sensitivity
+            + 2 * _UNDER_FLOOR * errors.floor * sums.strongest_power * unreported_sensitivity
             # A few feeds cause most of the second-order loss, so it spreads as far as its mean.
             + mean[i] ** 2
         )
@@ -145,41 +156,38 @@ def _moments(
 
 @inner_kernel
 def _sum_over_feeds(
-    channel: Matrix,
-    column: Matrix,
-    disturbance_gradient: Matrix,
-    interfering_power: Floats,
-    per_wanted: complex,
-    per_disturbance: float,
+    reported: Ints, channel: Matrix, column: Matrix, covariance: Matrix, gradient: Matrix
 ) -> _FeedSums:
-    """For one member. The arrays are (feeds,), and the last two arguments are 1/a_b and 1/D."""
+    """For one member, over the feeds that it has `reported`."""
     coefficient_sensitivity = 0.0
     phase_sensitivity = 0.0
     reported_sensitivity = 0.0
     reported_interfering_power = 0.0
-    unreported_sensitivity = 0.0
     strongest_power = 0.0
     incoherent_interference = 0.0
     incoherent_signal = 0.0
-    for j, h in enumerate(channel):
-        gradient = column[j] * per_wanted - disturbance_gradient[j] * per_disturbance
-        squared_gradient = gradient.real**2 + gradient.imag**2
-        power = h.real**2 + h.imag**2
-        coefficient_sensitivity += power * squared_gradient
-        phase_sensitivity += (h * gradient).imag ** 2
-        reported_sensitivity += (power > 0) * squared_gradient
-        reported_interfering_power += (power > 0) * interfering_power[j]
-        unreported_sensitivity += (power == 0) * squared_gradient
+    for j in reported:
+        power = _squared(channel[j])
+        own_power = _squared(column[j])
+        interfering_power = max(covariance[j, j].real - own_power, 0.0)
+        coefficient_sensitivity += power * _squared(gradient[j])
+        phase_sensitivity += (channel[j] * gradient[j]).imag ** 2
+        reported_sensitivity += _squared(gradient[j])
+        reported_interfering_power += interfering_power
         strongest_power = max(strongest_power, power)
-        incoherent_interference += power * interfering_power[j]
-        incoherent_signal += power * (column[j].real ** 2 + column[j].imag ** 2)
+        incoherent_interference += power * interfering_power
+        incoherent_signal += power * own_power
     return _FeedSums(
         coefficient_sensitivity=coefficient_sensitivity,
         phase_sensitivity=phase_sensitivity,
         reported_sensitivity=reported_sensitivity,
         reported_interfering_power=reported_interfering_power,
-        unreported_sensitivity=unreported_sensitivity,
         strongest_power=strongest_power,
         incoherent_interference=incoherent_interference,
         incoherent_signal=incoherent_signal,
     )
+
+
+@inner_kernel
+def _squared(value: complex) -> float:
+    return value.real**2 + value.imag**2

@@ -78,6 +78,8 @@ class Clusters:
                 "sum, mean, min and max of clusters take a real value for each terminal."
             )
         array = read_only(np.ascontiguousarray(array, float))
+        if len(self.members) == len(self):  # each cluster is one terminal
+            return array[self.members]
         return _reduce(operation, array, self.members, self.starts)
 
 

@@ -10,14 +10,10 @@ A cluster's *overlap* is Σ |ρ|⁶ over the neighbouring beams' clusters that s
 import numpy as np
 
 from beamcast.base.arrays import Bools, Floats, Ints, Matrix
-from beamcast.base.kernels import inner_kernel, kernel, summing_kernel
+from beamcast.base.kernels import inner_kernel, kernel
+from beamcast.base.sparse import combine_rows
 from beamcast.scheduler.decision import SILENT
-from beamcast.scheduler.directions import (
-    LOCAL_FEEDS,
-    beam_correlation,
-    in_few_feeds,
-    strongest_feeds,
-)
+from beamcast.scheduler.directions import beam_correlation, in_few_feeds, strongest_feeds
 
 _LOSS_PER_OVERLAP = 0.7  # as a share of a cluster's rate
 _MOST_LOSS = 0.8  # this cap leaves even the most disturbed cluster a claim
@@ -79,21 +75,17 @@ class Coordinator:
 
 
 def _local_conjugates(directions: list[Matrix], feeds: Ints) -> Matrix:
-    """The conjugate of each cluster's direction at its beam's `feeds`, (LOCAL_FEEDS, clusters).
-
-    Where the payload has fewer feeds than that, the last rows are 0.
-    """
+    """The conjugate of each cluster's direction at its beam's `feeds`, (those feeds, clusters)."""
     of_beams = [
         rows[:, beam_feeds].T.conj() for rows, beam_feeds in zip(directions, feeds, strict=True)
     ]
-    local = np.hstack(of_beams)
-    missing_rows = LOCAL_FEEDS - len(local)
-    return np.ascontiguousarray(np.pad(local, ((0, missing_rows), (0, 0))))
+    return np.ascontiguousarray(np.hstack(of_beams))
 
 
 @kernel
 def _overlaps(local: Matrix, feeds: Ints, direction: Matrix, interferers: Ints) -> Floats:
-    interferer_at_feeds = np.zeros(LOCAL_FEEDS, local.dtype)
+    every_feed = np.arange(len(local), dtype=np.uint64)
+    interferer_at_feeds = np.empty(len(local), local.dtype)
     correlation = np.empty(local.shape[1], local.dtype)
     overlaps = np.zeros((len(interferers), len(correlation)))
     for slot in range(len(interferers)):
@@ -101,10 +93,9 @@ def _overlaps(local: Matrix, feeds: Ints, direction: Matrix, interferers: Ints) 
         for interferer in interferers[slot]:
             for k in range(len(feeds)):
                 interferer_at_feeds[k] = direction[interferer, feeds[k]]
-            _correlate(local, 0, interferer_at_feeds, correlation)
+            combine_rows(correlation, local, 0, every_feed, interferer_at_feeds)
             for i in range(len(overlap)):
-                squared = _squared_magnitude(correlation[i])
-                overlap[i] += squared * squared * squared
+                overlap[i] += _sixth_power(correlation[i])
     return overlaps
 
 
@@ -128,11 +119,11 @@ def _sweep(
     `last_seen` holds the neighbours' clusters when each beam last chose, (beam indexes,
     neighbours). A beam chooses again only if they have changed.
     """
-    most_clusters = np.diff(bounds).max()
-    interferer_at_feeds = np.zeros(LOCAL_FEEDS, local.dtype)
-    correlation = np.empty(most_clusters, local.dtype)
-    utility = np.empty(most_clusters)
-    overlap = np.empty(most_clusters)
+    every_feed = np.arange(len(local), dtype=np.uint64)
+    interferer_at_feeds = np.empty(len(local), local.dtype)
+    correlation = np.empty(len(score), local.dtype)  # these three have room for any beam's clusters
+    utility = np.empty(len(score))
+    overlap = np.empty(len(score))
     for beam in range(len(choice)):
         neighbours_changed = False
         for k, neighbour in enumerate(neighbours[beam]):
@@ -156,12 +147,12 @@ def _sweep(
                 continue
             for k, feed in enumerate(feeds[beam]):
                 interferer_at_feeds[k] = direction[interferer, feed]
-            _correlate(local, first, interferer_at_feeds, correlation[:count])
+            combine_rows(correlation[:count], local, first, every_feed, interferer_at_feeds)
             cost_per_overlap = _LOSS_PER_OVERLAP * stake[interferer]
             for i in range(count):
-                squared = _squared_magnitude(correlation[i])
-                overlap[i] += squared * squared * squared
-                utility[i] -= cost_per_overlap * squared * squared * squared
+                added_overlap = _sixth_power(correlation[i])
+                overlap[i] += added_overlap
+                utility[i] -= cost_per_overlap * added_overlap
 
         # Charge it for what they would cost it.
         for i in range(count):
@@ -176,28 +167,7 @@ def _sweep(
 
 
 @inner_kernel
-def _squared_magnitude(value: complex) -> float:
-    """|value|², in double precision."""
-    return np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
-
-
-@summing_kernel
-def _correlate(local: Matrix, first: int, interferer: Matrix, correlation: Matrix) -> None:
-    """Set `correlation` to interferer @ local[:, first : first + len(correlation)].
-
-    The loop takes four feeds at a time, which the compiler will vectorise. So LOCAL_FEEDS must be
-    a multiple of four.
-    """
-    for i in range(len(correlation)):
-        correlation[i] = 0
-    for k in range(0, LOCAL_FEEDS, 4):
-        gain0 = interferer[k]
-        gain1 = interferer[k + 1]
-        gain2 = interferer[k + 2]
-        gain3 = interferer[k + 3]
-        row0 = local[k, first:]
-        row1 = local[k + 1, first:]
-        row2 = local[k + 2, first:]
-        row3 = local[k + 3, first:]
-        for i in range(len(correlation)):
-            correlation[i] += gain0 * row0[i] + gain1 * row1[i] + gain2 * row2[i] + gain3 * row3[i]
+def _sixth_power(value: complex) -> float:
+    """|value|⁶, in double precision."""
+    squared = np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
+    return squared * squared * squared

@@ -52,6 +52,7 @@ class RateEstimator:
         self._table = table
         self._margin_db = margin_db
         self._modcod_rate_bps = table.frame_bits / frame_s
+        self._modcod_rate_bps[OUTAGE] = self._modcod_rate_bps[OUTAGE + 1]
         self._cost_db = np.zeros(len(snr_db))
         self._samples = np.zeros(len(snr_db))
 
@@ -79,8 +80,7 @@ class RateEstimator:
 
     def rate_bps(self, sinr_db: Floats) -> Floats:
         """It is at least the lowest ModCod's, so that one outage does not write a cluster off."""
-        modcod = self._table.select(sinr_db - self._margin_db)
-        return self._modcod_rate_bps[np.maximum(modcod, OUTAGE + 1)]
+        return self._modcod_rate_bps.take(self._table.select(sinr_db - self._margin_db))
 
 
 @kernel

@@ -334,7 +334,7 @@ class View:
         """Change `choice`, to allow for the rate that the chosen clusters cost each other."""
         # The correlation may have misjudged a cluster that was missed. Its neighbours would then
         # pick the same bad partners for it for good. So in odd slots, it has no stake.
-        if self._clock.slot % 2:
+        if self._clock.slot % 2 and self.missed.any():
             stake = np.where(self.clusters.max(self.missed), 0, stake)
         bounds = self.clusters.beam_bounds
         rivals = rivals_of(choice, bounds, self._queues.readiness, self._queues.top_priority)

@@ -37,7 +37,8 @@ class Distortion(NamedTuple):
         for band in range(colour.max() + 1):
             in_band = precoders.compress(colour == band, axis=2) if colour.any() else precoders
             np.matmul(in_band, in_band.mT.conj(), out=covariance[:, band])
-        _from_inputs(covariance, power)
+        whole = covariance.sum(axis=1) if colour.any() else covariance[:, 0]
+        _from_inputs(covariance, whole, power)
         return cls(covariance, colour)
 
     def through(self, mapping: Matrix) -> "Distortion":
@@ -50,12 +51,12 @@ class Distortion(NamedTuple):
 
 
 @kernel
-def _from_inputs(covariance: Matrix, power: Floats) -> None:
+def _from_inputs(covariance: Matrix, over_all_bands: Matrix, power: Floats) -> None:
     """Replace the covariance of the amplifiers' inputs by that of their distortion."""
     slots, bands, feeds, _ = covariance.shape
     scale = np.empty(feeds)
     for slot in range(slots):
-        whole = covariance[slot].sum(axis=0) if bands > 1 else covariance[slot, 0]
+        whole = over_all_bands[slot]
         for j in range(feeds):
             input_power = whole[j, j].real
             scale[j] = np.sqrt(power[slot, j] / input_power**3) if power[slot, j] else 0.0

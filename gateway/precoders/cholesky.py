@@ -8,7 +8,8 @@ import numpy as np
 
 from beamcast.base.arrays import Matrix
 from beamcast.base.kernels import kernel
-from beamcast.gateway.sparse import PADDING, add_rows, nonzero_terms
+from beamcast.base.lanes import LANE_BYTES
+from beamcast.base.sparse import combine_rows, nonzero_terms
 
 LARGE = 128  # unknowns; LAPACK's blocked solver is faster for a dense system that has more
 
@@ -40,46 +41,47 @@ def _eliminate_each(grams: Matrix, sides: Matrix) -> bool:
 def eliminate(gram: Matrix, rhs: Matrix) -> bool:
     """Replace `rhs` by G⁻¹·rhs. Returns False if G is not positive definite.
 
-    G's upper triangle is overwritten by U, where G = Uᴴ·D⁻¹·U and D is the diagonal of U. Every
-    step adds multiples of other rows to one row. Both arrays are C-contiguous, and of one type.
+    Only G's upper triangle counts. It is overwritten by U, where G = Uᴴ·D⁻¹·U and D is the diagonal
+    of U. Every step replaces one row by a combination of rows. Both arrays are C-contiguous, and of
+    one type.
     """
     size = len(gram)
-    which = np.zeros(size + PADDING + 1, np.uint64)  # this and `factors` are for `add_rows`
-    factors = np.zeros(size + PADDING + 1, gram.dtype)
-    multiples = np.empty(size, gram.dtype)  # of the rows above, to be added to the present one
+    which = np.empty(size, np.uint64)  # this and `factors` are the terms of a combination
+    factors = np.empty(size, gram.dtype)
+    multiples = np.empty(size, gram.dtype)  # of the present row and of those above it
     inverse_pivots = np.empty(size, gram.dtype)
     band_ends = np.empty(size, np.int64)
 
-    # Forward elimination. Row i is 0 outside its band, the columns from `first` to `end`. A band
-    # ends no sooner than the one above it, which may fill it in.
+    # Forward elimination. Row i is 0 from the column `end` on. Its band ends no sooner than the one
+    # above it, which may fill it in. The rows above `first` end before column i.
+    first = 0
     end = 0
     for i in range(size):
-        first = 0
-        while first < i and gram[i, first] == 0:
-            first += 1
-        end_above = end
+        end_above = max(end, i + 1)
         end = size
         while end > end_above and gram[i, end - 1] == 0:
             end -= 1
         band_ends[i] = end
+        while band_ends[first] <= i:
+            first += 1
 
         for k in range(first, i):
             multiples[k] = -np.conj(gram[k, i]) * inverse_pivots[k]
-        terms = nonzero_terms(multiples[:i], first, which, factors)
-        add_rows(gram[i, i:end], gram, i, which, factors, terms)
-        add_rows(rhs[i], rhs, 0, which, factors, terms)
+        multiples[i] = 1
+        terms = nonzero_terms(multiples[: i + 1], first, which, factors)
+        # A short row is slow, so it is lengthened into the lower triangle, which nothing needs.
+        start = max(min(i, end - LANE_BYTES // gram.itemsize), 0)
+        combine_rows(gram[i, start:end], gram, start, which[:terms], factors[:terms])
+        combine_rows(rhs[i], rhs, 0, which[:terms], factors[:terms])
         if not gram[i, i].real > 0:
             return False
         inverse_pivots[i] = 1 / gram[i, i].real
 
-    # Back substitution.
+    # Back substitution: x_i = (y_i − Σ U_ij·x_j) / U_ii. The first term is that of y_i.
     for i in range(size - 1, -1, -1):
-        terms = nonzero_terms(gram[i, : band_ends[i]], i + 1, which, factors)
+        terms = nonzero_terms(gram[i, : band_ends[i]], i, which, factors)
+        factors[0] = -1
         for k in range(terms):
-            factors[k] = -factors[k]
-        row = rhs[i]
-        scale = inverse_pivots[i].real
-        add_rows(row, rhs, 0, which, factors, terms)
-        for j in range(len(row)):
-            row[j] *= scale
+            factors[k] *= -inverse_pivots[i].real
+        combine_rows(rhs[i], rhs, 0, which[:terms], factors[:terms])
     return True

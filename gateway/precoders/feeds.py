@@ -6,8 +6,8 @@ import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
 from beamcast.base.kernels import kernel
+from beamcast.base.sparse import power_of
 from beamcast.gateway.precoders.cholesky import eliminate
-from beamcast.gateway.precoders.members import power_of
 from beamcast.gateway.precoders.problem import PrecodingProblem
 
 _LEAST_MULTIPLIER = 1e-12  # keeps ν above 0, from where it could not grow again
@@ -97,7 +97,7 @@ def scale_rows(precoder: Matrix, power: Floats, limit: float) -> None:
 
     If no feed reaches the limit, the strongest sets it. A limit of 0 brings every feed to 1.
     """
-    limit = min(limit, power.max())
+    limit = min(limit, max(power))
     for j in range(len(power)):
         full_power = max(power[j], limit)
         factor = full_power**-0.5 if full_power > 0 else 1.0

@@ -93,7 +93,10 @@ def iterate(
 @kernel
 def _start_multipliers(multipliers: Floats, gram: Matrix) -> None:
     """Start ν from the Gram matrix's diagonal, so that a feed far from all members has little."""
-    floor = _START_FLOOR * np.trace(gram).real / len(gram)
+    trace = 0.0
+    for j in range(len(gram)):
+        trace += gram[j, j].real
+    floor = _START_FLOOR * trace / len(gram)
     for j in range(len(gram)):
         multipliers[j] = gram[j, j].real + floor
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
-from beamcast.base.kernels import kernel, summing_kernel
-from beamcast.gateway.sparse import PADDING, add_rows, nonzero_terms
+from beamcast.base.kernels import kernel
+from beamcast.base.sparse import combine_rows, nonzero_terms, power_of
 
 
 class Members(NamedTuple):
@@ -15,8 +15,8 @@ class Members(NamedTuple):
     Attributes:
         channels: H, (members, feeds), scaled so that a feed's power and the noise are both 1.
         bounds: (streams + 1,): stream s is for the rows from `bounds[s]` to `bounds[s + 1]`.
-        sparse: Whether the next three hold H's nonzero entries, as `add_rows` takes them.
-        starts: (members + 1,): where each row starts in the next two. It ends with `PADDING` zeros.
+        sparse: Whether the next three hold H's nonzero entries, row after row.
+        starts: (members + 1,): where each row starts in the next two.
         feeds: Each entry's column.
         values: Each entry's value.
     """
@@ -31,7 +31,7 @@ class Members(NamedTuple):
     @classmethod
     def of(cls, channels: Matrix, bounds: Ints, sparse: bool) -> "Members":
         sparse_rows = len(channels) if sparse else 0
-        most_entries = sparse_rows * (channels.shape[1] + PADDING) + 1
+        most_entries = sparse_rows * channels.shape[1]
         starts = np.zeros(sparse_rows + 1, np.int64)
         feeds = np.empty(most_entries, np.uint64)
         values = np.empty(most_entries, channels.dtype)
@@ -45,7 +45,7 @@ def _compress(channels: Matrix, starts: Ints, feeds: Ints, values: Matrix) -> No
     for i in range(len(channels)):
         start = starts[i]
         terms = nonzero_terms(channels[i], 0, feeds[start:], values[start:])
-        starts[i + 1] = start + terms + PADDING
+        starts[i + 1] = start + terms
 
 
 @kernel
@@ -62,27 +62,22 @@ def receive(members: Members, precoder: Matrix, scratch: Matrix) -> tuple[Matrix
     if not members.sparse:
         np.dot(members.channels, precoder, received)
     for stream in range(streams):
-        for i in range(members.bounds[stream], members.bounds[stream + 1]):
-            row = received[0 if members.sparse else i]
-            if members.sparse:  # H·W is worked out a row at a time, always in the same place
-                start = members.starts[i]
-                terms = members.starts[i + 1] - start - PADDING
-                for j in range(streams):
-                    row[j] = 0
-                add_rows(row, precoder, 0, members.feeds[start:], members.values[start:], terms)
-            wanted[i] = row[stream]
-            row[stream] = 0
-            disturbance[i] = 1 + power_of(row)
+        first = members.bounds[stream]
+        end = members.bounds[stream + 1]
+        if members.sparse:  # H·W is worked out a cluster at a time, always in the same place
+            rows = received[: end - first]
+            for i in range(first, end):
+                entries = slice(members.starts[i], members.starts[i + 1])
+                feeds = members.feeds[entries]
+                combine_rows(rows[i - first], precoder, 0, feeds, members.values[entries])
+        else:
+            rows = received[first:end]
+        for i in range(first, end):
+            wanted[i] = rows[i - first, stream]
+            rows[i - first, stream] = 0
+        for i in range(first, end):
+            disturbance[i] = 1 + power_of(rows[i - first])
     return wanted, disturbance
-
-
-@summing_kernel
-def power_of(row: Matrix) -> float:
-    """Σ|row_j|², summed in the row's own precision."""
-    power = np.float32(0)  # Numba widens it if the row is in double precision
-    for j in range(len(row)):
-        power += row[j].real * row[j].real + row[j].imag * row[j].imag
-    return float(power)
 
 
 @kernel
@@ -91,8 +86,9 @@ def normal_equations(
 ) -> tuple[Matrix, Matrix]:
     """The two sides of the weighted least-squares problem G·W = R.
 
-    G = Σ gram_weights_i·h_iᴴh_i over all members, (feeds, feeds). R is (feeds, streams), and each
-    column is Σ rhs_weights_i·h_iᴴ over its stream's members. `scratch` is flat, and has room for H.
+    G = Σ gram_weights_i·h_iᴴh_i over all members, (feeds, feeds). Only its upper triangle is sure
+    to be filled. R is (feeds, streams), and each column is Σ rhs_weights_i·h_iᴴ over its stream's
+    members. `scratch` is flat, and has room for H.
     """
     feeds = members.channels.shape[1]
     streams = len(members.bounds) - 1
@@ -113,14 +109,14 @@ def _sparse_equations(
         for i in range(members.bounds[stream], members.bounds[stream + 1]):
             gram_weight = gram_weights[i]
             rhs_weight = rhs_weights[i]
-            entries = slice(members.starts[i], members.starts[i + 1] - PADDING)
+            entries = slice(members.starts[i], members.starts[i + 1])
             feeds = members.feeds[entries]
             values = members.values[entries]
             for j in range(len(feeds)):
                 rhs[feeds[j], stream] += rhs_weight * np.conj(values[j])
                 factor = gram_weight * np.conj(values[j])
                 gram_row = gram[feeds[j]]
-                for k in range(len(feeds)):
+                for k in range(np.uint64(j), np.uint64(len(feeds))):
                     gram_row[feeds[k]] += factor * values[k]
 
 

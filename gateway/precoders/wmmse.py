@@ -6,13 +6,13 @@ from pydantic.dataclasses import dataclass
 
 from beamcast.base.arrays import Bools, Floats, Matrix
 from beamcast.base.plugin import Tags
+from beamcast.base.sparse import SPARSE_BELOW, narrow_order
 from beamcast.gateway.precoders.cholesky import LARGE
 from beamcast.gateway.precoders.feeds import Feeds, solve_by_gateway
 from beamcast.gateway.precoders.inversion import Mmse
 from beamcast.gateway.precoders.iterations import iterate
 from beamcast.gateway.precoders.members import Members, normal_equations
 from beamcast.gateway.precoders.problem import PrecodingProblem
-from beamcast.gateway.sparse import SPARSE_BELOW, narrow_order
 
 # Single precision has too few digits if the highest SNR is above this, 35 dB, or below its inverse.
 _MOST_SINGLE_SNR = 3e3

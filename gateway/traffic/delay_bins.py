@@ -31,8 +31,11 @@ def percentile(share: float, histogram: Ints, count: Ints, least: Floats, most: 
         count: Each row's sum.
         least, most: Bounds on each row's delays, and so on the result.
     """
-    result = np.full(len(histogram), np.nan)
-    for row in np.flatnonzero(count):
+    result = np.empty(len(histogram))
+    for row in range(len(histogram)):
+        if not count[row]:
+            result[row] = np.nan
+            continue
         rank = share * count[row]
         # The search starts at the top, which is the nearer end for a high percentile.
         index = bin_of(most[row]) + 1

@@ -127,10 +127,13 @@ def _principal_coordinates(features: Floats) -> Floats:
     """
     sample = features[:: max(1, len(features) // _SAMPLE_ROWS)]
     centred = sample - sample.mean(axis=0)
+    varies = centred.any(axis=0)  # under a CSI floor, most features are 0 all over a beam
+    centred = centred[:, varies]
     _, axes = np.linalg.eigh(centred.T @ centred)  # by ascending variance
-    principal = axes[:, ::-1][:, :_AXES]
-    missing_axes = _AXES - principal.shape[1]
-    return features @ np.pad(principal, [(0, 0), (0, missing_axes)])
+    kept = axes[:, ::-1][:, :_AXES]
+    principal = np.zeros((features.shape[1], _AXES))
+    principal[varies, : kept.shape[1]] = kept
+    return features @ principal
 
 
 def _rank_by_radius(points: Floats, free: Ints, anchor: Floats) -> _Ranking:

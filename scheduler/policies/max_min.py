@@ -33,10 +33,7 @@ class MaxMin(SlotBySlot):
         least_service = clusters.min(service)
         cluster_weight = clusters.sum(view.weight)
         rate_bps, bits_at_stake = rate_and_bits_at_stake(view)
-        # The stake is how far a cluster may fall behind, to wait for better neighbours. At first it
-        # is the service of one slot. Later it grows with the root of the service so far.
-        slot_service = bits_at_stake / cluster_weight
-        stake = np.maximum(slot_service, np.sqrt(slot_service * least_service) / 2)
+        stake = _stakes(bits_at_stake, cluster_weight, least_service)
         if view.full_buffer:
             return self.best(view, -least_service, stake)
 
@@ -59,6 +56,19 @@ class MaxMin(SlotBySlot):
         served, _ = clusters.gather(choice[choice != SILENT])
         self._waited_slots[served] = 0
         return choice
+
+
+@kernel
+def _stakes(slot_bits: Floats, cluster_weight: Floats, least_service: Floats) -> Floats:
+    """How far each cluster may fall behind, to wait for better neighbours.
+
+    At first that is the service of one slot. Later it grows with the root of the service so far.
+    """
+    stakes = np.empty(len(slot_bits))
+    for i in range(len(stakes)):
+        slot_service = slot_bits[i] / cluster_weight[i]
+        stakes[i] = max(slot_service, np.sqrt(slot_service * least_service[i]) / 2)
+    return stakes
 
 
 @kernel

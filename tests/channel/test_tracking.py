@@ -81,15 +81,16 @@ def test_the_gateway_sees_reports_only(monkeypatch):
         trace = run(settings | own, on_slot=lambda slot: made.append(slot.precoder))
         return np.array(made), trace.clusters, trace.frames
 
-    def record(self, time_s, report, *noise):
+    def record(self, time_s, report, **others):
         reports.append(report.copy())
-        return update(self, time_s, report, *noise)
+        return update(self, time_s, report, **others)
+
+    def replay(self, time_s, report, **others):
+        return update(self, time_s, reports.pop(0), **others)
 
     monkeypatch.setattr(link.Tracker, "update", record)
     first = decisions(30)
-    monkeypatch.setattr(
-        link.Tracker, "update", lambda s, t, _, *n: update(s, t, reports.pop(0), *n)
-    )
+    monkeypatch.setattr(link.Tracker, "update", replay)
     second = decisions(0)
     np.testing.assert_array_equal(first[0], second[0])
     assert first[1].equals(second[1])

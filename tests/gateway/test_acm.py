@@ -42,13 +42,13 @@ def test_the_predicted_spread_is_that_of_channels_drawn_about_the_estimate(error
     known = Errors(
         np.full(6, errors[0]), np.full(6, errors[3]), np.full(6, errors[1]), errors[2], 0.0
     )
-    predicted = uncertainty(np.sqrt(90) * h, w, np.arange(0, 7, 2), 1 - np.eye(3), known)
+    predicted = uncertainty(np.sqrt(90) * h, w, np.arange(0, 7, 2), np.zeros(3, int), known)
     np.testing.assert_allclose(predicted.variance_db2, sinr_db.var(axis=0), rtol=0.1)
 
 
 def test_drift_is_no_risk_without_precoding():
     h, known = np.array([[5, 1j], [2, 4]]), Errors(np.zeros(2), np.zeros(2), np.zeros(2), 0.1, 0.0)
-    predicted = uncertainty(h, np.eye(2), np.arange(3), 1 - np.eye(2), known)
+    predicted = uncertainty(h, np.eye(2), np.arange(3), np.zeros(2, int), known)
     np.testing.assert_allclose(predicted, 0, atol=1e-12)
 
 
