@@ -7,11 +7,30 @@ from types import ModuleType
 
 
 class BeamcastError(ValueError):
-    """Input that beamcast cannot use. The message names the cause and the cure."""
+    """Input that beamcast cannot use. The message names the cause and the cure.
+
+    Example:
+        >>> try:
+        ...     beamcast.load("small", {"clustering.sise": 4})
+        ... except beamcast.BeamcastError as error:
+        ...     print("clustering.size" in str(error))
+        True
+    """
 
 
 class BeamcastWarning(UserWarning):
-    """Input that is valid, but may not do what its author thinks."""
+    """Input that is valid, but may not do what its author thinks.
+
+    A run also keeps its warnings, in `trace.info["warnings"]`.
+
+    Example:
+        >>> import warnings
+        >>> scenario = beamcast.load("small", {"fading.depth_db": 3})  # with no fading model
+        >>> with warnings.catch_warnings(action="ignore", category=beamcast.BeamcastWarning):
+        ...     trace = beamcast.run(scenario)
+        >>> len(trace.info["warnings"])
+        1
+    """
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

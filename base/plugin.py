@@ -21,6 +21,14 @@ class Tags:
         sets_power: A precoder whose W is scaled down to a limit on power, but never up to it.
         colours: A precoder that splits the band into this many sub-bands.
         knobs: The values that a contest may try, for each of its options.
+
+    Example:
+        >>> class MatchedFilter:
+        ...     tags = beamcast.Tags(pure=True)
+        ...
+        ...     def precode(self, problem):
+        ...         return problem.mean_channels.conj().T
+        >>> trace = beamcast.run("small", precoder=MatchedFilter)
     """
 
     pure: bool = False
@@ -34,7 +42,20 @@ class Tags:
 
     @classmethod
     def of(cls, target: Any) -> "Tags":
-        """A plug-in's tags. A plain attribute, such as `pure = True`, overrides its tag."""
+        """A plug-in's tags. A plain attribute, such as `pure = True`, overrides its tag.
+
+        Args:
+            target: A plug-in's class, instance or function.
+
+        Returns:
+            Its tags, with the default for each that it does not set.
+
+        Example:
+            >>> class Stateless:
+            ...     pure = True
+            >>> beamcast.Tags.of(Stateless).pure
+            True
+        """
         tags = getattr(target, "tags", None)
         if not isinstance(tags, cls):
             tags = cls()

@@ -24,9 +24,22 @@ from beamcast.scheduler.clusters import channel_features
 def cluster(
     features: ArrayLike, size: int, algorithm: Any = "maxdist", *, seed: int = 0, **options: Any
 ) -> list[Ints]:
-    """Group the rows of `features`, (points, dimensions), real or complex, into clusters of `size`.
+    """Group points into clusters with a clustering algorithm alone, outside any run.
 
-    Returns each cluster's row numbers. "upper-bound" draws one cluster.
+    Args:
+        features: (points, dimensions), real or complex.
+        size: K, the number of points wanted in a cluster.
+        algorithm: A built-in algorithm's name, or a plug-in. "upper-bound" draws only one cluster.
+        seed: The seed of the algorithm's generator.
+        **options: The algorithm's options.
+
+    Returns:
+        For each cluster, an array of its row numbers in `features`.
+
+    Example:
+        >>> clusters = beamcast.cluster([[0.0], [9.0], [0.1], [9.1]], size=2)
+        >>> sorted(sorted(rows.tolist()) for rows in clusters)
+        [[0, 2], [1, 3]]
     """
     settings = {
         "seed": seed,
@@ -51,47 +64,175 @@ def cluster(
 
 
 def check_policy(policy: Any, **options: Any) -> None:
-    """Raise `BeamcastError` unless a policy makes valid, repeatable choices in awkward cases."""
+    """Check that a policy makes valid, repeatable choices in awkward cases.
+
+    Args:
+        policy: A function of a `View`, or a class or instance with the method `next_clusters`.
+            It returns a cluster for each of `view.beams`, or a `Choice`.
+        **options: The plug-in's options.
+
+    Raises:
+        BeamcastError: If it fails. The message names the fault and the case.
+
+    Example:
+        >>> def longest_wait(view):
+        ...     return view.best(view.waited)
+        >>> beamcast.check_policy(longest_wait)
+    """
     _check("scheduler.policy", policy, options)
 
 
 def check_clustering(algorithm: Any, **options: Any) -> None:
-    """Raise `BeamcastError` unless an algorithm partitions beams, repeatably, in awkward cases."""
+    """Check that a clustering algorithm partitions beams, repeatably, in awkward cases.
+
+    Args:
+        algorithm: A function of `(features, size, rng)`, or a class or instance with such a method
+            `cluster`. `features` is (terminals, dimensions). It returns a label for each row.
+        **options: The plug-in's options.
+
+    Raises:
+        BeamcastError: If it fails. The message names the fault and the case.
+
+    Example:
+        >>> def at_random(features, size, rng):
+        ...     return rng.permutation(len(features)) // size
+        >>> beamcast.check_clustering(at_random)
+    """
     _check("clustering.algorithm", algorithm, options)
 
 
 def check_precoder(precoder: Any, **options: Any) -> None:
-    """Raise `BeamcastError` unless a precoder gives a valid, repeatable W in awkward cases."""
+    """Check that a precoder gives a valid, repeatable W in awkward cases.
+
+    Args:
+        precoder: A function of a `PrecodingProblem`, or a class or instance with the method
+            `precode`. It returns W, (feeds in use, active beams).
+        **options: The plug-in's options.
+
+    Raises:
+        BeamcastError: If it fails. The message names the fault and the case.
+
+    Example:
+        >>> def matched_filter(problem):
+        ...     return problem.mean_channels.conj().T
+        >>> beamcast.check_precoder(matched_filter)
+    """
     _check("precoding.method", precoder, options)
 
 
 def check_fading(model: Any, /, **options: Any) -> None:
-    """Raise `BeamcastError` unless a fading model gives valid, repeatable fades likewise."""
+    """Check that a fading model gives valid, repeatable fades in awkward cases.
+
+    Args:
+        model: A function of the time in seconds and the `Sites`, or a class or instance with such
+            a method `fade_db`. It returns one fade in dB for all, or one for each terminal.
+        **options: The plug-in's options.
+
+    Raises:
+        BeamcastError: If it fails. The message names the fault and the case.
+
+    Example:
+        >>> def flicker(time_s, sites, depth_db=1):
+        ...     return sites.rng.uniform(0, depth_db, len(sites.beam))
+        >>> beamcast.check_fading(flicker, depth_db=3)
+    """
     _check("fading.model", model, options)
 
 
 def check_traffic(model: Any, /, **options: Any) -> None:
-    """Raise `BeamcastError` unless a traffic model gives valid, repeatable packets likewise."""
+    """Check that a traffic model gives valid, repeatable packets in awkward cases.
+
+    Args:
+        model: A function of `start_s`, `end_s` and the `Demand`, or a class or instance with such
+            a method `arrivals`. It returns that span's packets: their times in seconds, their
+            terminals, and their bytes.
+        **options: The plug-in's options.
+
+    Raises:
+        BeamcastError: If it fails. The message names the fault and the case.
+
+    Example:
+        >>> def one_each(start_s, end_s, demand):
+        ...     terminals = np.flatnonzero(demand.covered)
+        ...     return np.full(len(terminals), start_s), terminals, 1500
+        >>> beamcast.check_traffic(one_each)
+    """
     _check("traffic.model", model, options)
 
 
 def check_antenna(pattern: Any, /, **options: Any) -> None:
-    """Raise `BeamcastError` unless an antenna pattern gives a valid, repeatable field likewise."""
+    """Check that an antenna pattern gives a valid, repeatable field in awkward cases.
+
+    Args:
+        pattern: A function of the `Rays`, or a class or instance with the method `amplitude`. It
+            returns amplitudes, (points, feeds), that are 1 on a feed's axis.
+        **options: The plug-in's options.
+
+    Raises:
+        BeamcastError: If it fails. The message names the fault and the case.
+
+    Example:
+        >>> def gaussian(rays):
+        ...     return 2 ** (-2 * (rays.off_axis_deg / rays.width_deg) ** 2)
+        >>> beamcast.check_antenna(gaussian)
+    """
     _check("beams.antenna", pattern, options)
 
 
 def check_amplifier(model: Any, /, **options: Any) -> None:
-    """Raise `BeamcastError` unless an amplifier gives a valid, repeatable curve likewise."""
+    """Check that an amplifier gives a valid, repeatable curve in awkward cases.
+
+    Args:
+        model: A function of an array of input amplitudes, or a class or instance with the method
+            `output`. It returns the real or complex outputs. Both are 1 at saturation.
+        **options: The plug-in's options.
+
+    Raises:
+        BeamcastError: If it fails. The message names the fault and the case.
+
+    Example:
+        >>> def clipping(amplitude):
+        ...     return np.minimum(amplitude, 1)
+        >>> beamcast.check_amplifier(clipping)
+    """
     _check("amplifier.model", model, options)
 
 
 def check_plan(plan: Any, /, **options: Any) -> None:
-    """Raise `BeamcastError` unless a hopping plan lights valid, repeatable beams likewise."""
+    """Check that a hopping plan lights valid, repeatable beams in awkward cases.
+
+    Args:
+        plan: A function of a `View`, or a class or instance with the method `next_beams`. It
+            returns the numbers of the beams to light, at most `view.most_lit` of them.
+        **options: The plug-in's options.
+
+    Raises:
+        BeamcastError: If it fails. The message names the fault and the case.
+
+    Example:
+        >>> def longest_dark(view):
+        ...     return view.beams[np.argsort(-view.dark_dwells)[: view.most_lit]]
+        >>> beamcast.check_plan(longest_dark)
+    """
     _check("hopping.plan", plan, options)
 
 
 def check_handover(rule: Any, /, **options: Any) -> None:
-    """Raise `BeamcastError` unless a rule of handover makes valid, repeatable choices likewise."""
+    """Check that a rule of handover makes valid, repeatable choices in awkward cases.
+
+    Args:
+        rule: A function of the `Sky`, or a class or instance with the method `next_satellite`. It
+            returns a place in the sky's arrays.
+        **options: The plug-in's options.
+
+    Raises:
+        BeamcastError: If it fails. The message names the fault and the case.
+
+    Example:
+        >>> def nearest(sky):
+        ...     return sky.range_km.argmin()
+        >>> beamcast.check_handover(nearest)
+    """
     _check("handover.rule", rule, options)
 
 

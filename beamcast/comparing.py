@@ -58,8 +58,12 @@ def compare(
         A row for each contender, the best first. docs/contests.md lists the columns.
 
     Example:
-        >>> verdict = beamcast.compare("small", {"zf": {"precoding.method": "zf"}}, field=["paper"])
-        >>> verdict[["contender", "verdict", "score", "unequal"]]
+        >>> contenders = {"zf": {"precoding.method": "zf"}}
+        >>> verdict = beamcast.compare("small", contenders, field=["paper-tuned"], budget=6, jobs=1)
+        >>> verdict[["contender", "verdict"]]
+             contender verdict
+        0  paper-tuned    wins
+        1           zf   loses
     """
     arguments = {
         "contenders": contenders,

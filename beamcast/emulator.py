@@ -28,6 +28,14 @@ class Emulator:
         scenario: A `Scenario`, or anything that `load` takes. It sets the run's length.
         out: A folder to stream the trace to.
         force: Replace beamcast's own files in `out`.
+
+    Example:
+        >>> with beamcast.Emulator("small") as emulator:
+        ...     while not emulator.done:
+        ...         slot = emulator.step()
+        ...     trace = emulator.finish()
+        >>> trace.finished
+        True
     """
 
     def __init__(
@@ -54,7 +62,20 @@ class Emulator:
         return self._view
 
     def light(self, beams: ArrayLike) -> None:
-        """Under hopping, light these beams, and not the plan's, in the dwell that starts now."""
+        """Under hopping, light these beams, and not the plan's, in the dwell that starts now.
+
+        Call it before the dwell's first slot.
+
+        Args:
+            beams: The numbers of at most `hopping.lit_beams` beams.
+
+        Example:
+            >>> scenario = beamcast.load("small", {"hopping.lit_beams": 2})
+            >>> with beamcast.Emulator(scenario) as emulator:
+            ...     emulator.light([0, 3])
+            ...     print(emulator.step().beams)
+            [0 3]
+        """
         self._check_running()
         self._engine.scheduling.light(beams, _your_fault)
 
@@ -67,6 +88,15 @@ class Emulator:
         Args:
             terminals: Each packet's terminal, or one terminal for all.
             sizes: Each packet's bytes, or one size for all.
+
+        Returns:
+            (packets,), their ids.
+
+        Example:
+            >>> scenario = beamcast.load("small", {"traffic.model": "injected"})
+            >>> with beamcast.Emulator(scenario) as emulator:
+            ...     print(emulator.inject(terminals=[0, 0, 7], sizes=1500))
+            [0 1 2]
         """
         self._check_running()
         ids = self._engine.sender.inject(terminals, sizes, arrival_s=self._view.time_s)
@@ -79,6 +109,16 @@ class Emulator:
         Args:
             choice: A cluster for each of `view.beams`, or -1 for silence; or a `Choice`. Without
                 one, the scenario's policy chooses. An invalid one raises, and changes nothing.
+
+        Returns:
+            The `Slot` that was sent.
+
+        Example:
+            >>> with beamcast.Emulator("small") as emulator:
+            ...     choice = emulator.view.best(emulator.view.rate_bps)
+            ...     choice[0] = -1
+            ...     print(emulator.step(choice).beams)
+            [1 2 3 4 5 6]
         """
         engine, scheduling = self._engine, self._engine.scheduling
         self._check_running()
@@ -104,7 +144,17 @@ class Emulator:
         return Slot(engine.on_air)
 
     def finish(self) -> Trace:
-        """End the run where it is, and return its trace. One cut short is marked unfinished."""
+        """End the run where it is.
+
+        Returns:
+            The `Trace` of the slots that were sent. One cut short is marked unfinished.
+
+        Example:
+            >>> emulator = beamcast.Emulator("small")
+            >>> slot = emulator.step()
+            >>> emulator.finish().finished
+            False
+        """
         self._close()
         if self._trace is None:
             raise self._failed()

@@ -41,17 +41,33 @@ def run(
 ) -> Trace:
     """Run a scenario, and return its trace.
 
+    Each of the arguments from `policy` to `plan` replaces one of the scenario's methods. It takes
+    a built-in method's name, or your own class, instance or function, as in docs/plugins.md.
+
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
         out: A folder to stream the trace to, so that memory does not grow with the run.
         force: Replace beamcast's own files in `out`, and at `log`.
         csv: Write each table as CSV too.
         log: A file for one line of JSON for each frame and beam.
-        policy, clustering, precoder, fading, traffic, antenna, plan: Your own class, instance or
-            function, in place of the scenario's.
+        policy: Replaces `scheduler.policy`.
+        clustering: Replaces `clustering.algorithm`.
+        precoder: Replaces `precoding.method`.
+        fading: Replaces `fading.model`.
+        traffic: Replaces `traffic.model`.
+        antenna: Replaces `beams.antenna`.
+        plan: Replaces `hopping.plan`.
         on_slot: Called with each `Slot` once it is sent.
         processes: Generator functions of the `Gateway`, started in its SimPy environment.
         threads: How many to use; the trace is the same for any number.
+
+    Returns:
+        The run's `Trace`.
+
+    Example:
+        >>> trace = beamcast.run("small", precoder="zf")
+        >>> len(trace.beams), trace.finished
+        (7, True)
     """
     own = {
         "scheduler.policy": policy,
@@ -72,7 +88,19 @@ def run(
 
 
 def read(folder: Place) -> Trace:
-    """Open the trace that a run wrote, finished or not. Tables are loaded when first used."""
+    """Open the trace that a run wrote, finished or not. Tables are loaded when first used.
+
+    Args:
+        folder: The `out` of a run.
+
+    Returns:
+        The run's `Trace`.
+
+    Example:
+        >>> written = beamcast.run("small", out="runs/first")
+        >>> beamcast.read("runs/first").frames.equals(written.frames)
+        True
+    """
     path = Path(folder).expanduser()
     if (path / "sweep.json").exists() and not (path / "run.json").exists():
         raise BeamcastError(f"{path} holds a sweep. Open it with beamcast.read_sweep.")

@@ -29,7 +29,7 @@ def sweep(
     force: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Run every combination of settings under every seed, and return a row for each run.
+    """Run every combination of settings under every seed.
 
     Args:
         scenario: Anything that `load` takes. A file's `[sweep]` table may give `vary` and `seeds`.
@@ -43,7 +43,14 @@ def sweep(
         force: Discard runs in `out` that are not part of this sweep.
         progress: Show a progress bar.
 
-    A run that failed has its message in the column `error`, and NaN for its figures.
+    Returns:
+        A row for each run: the varied settings, `seed`, the summary's figures, and `error`. A run
+        that failed has its message in `error`, and NaN for its figures.
+
+    Example:
+        >>> results = beamcast.sweep("small", {"clustering.size": [2, 6]}, seeds=2, jobs=1)
+        >>> len(results)
+        4
     """
     written = read_definition(scenario)
     variants = grid(written.vary | dict(vary or {}))
@@ -54,5 +61,18 @@ def sweep(
 
 
 def read_sweep(folder: Place) -> pd.DataFrame:
-    """The runs that have ended. `attrs["planned_runs"]` says how many there are to be."""
+    """Open the results of a sweep, finished or not.
+
+    Args:
+        folder: The `out` of a sweep.
+
+    Returns:
+        A row for each run that has ended, as `sweep` gives it. `attrs["planned_runs"]` says how
+        many runs the whole sweep has.
+
+    Example:
+        >>> results = beamcast.sweep("small", seeds=2, jobs=1, out="runs/seeds")
+        >>> beamcast.read_sweep("runs/seeds").seed.tolist()
+        [0, 1]
+    """
     return read_results(Path(folder).expanduser())

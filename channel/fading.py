@@ -31,11 +31,23 @@ class FadeTable:
 
 @dataclass(frozen=True)
 class Sites:
-    """What a fading model may depend on."""
+    """What a fading model may depend on.
 
-    beam: Ints  # (terminals,); -1 outside the coverage
+    Attributes:
+        beam: (terminals,), each one's beam, or -1 outside the coverage.
+        positions_deg: (terminals, 2), latitude and longitude. None without geometry.
+        satellite: The scenario's section `satellite`.
+        rng: The model's own seeded generator.
+
+    Example:
+        >>> def wet_beam(time_s, sites):
+        ...     return 6.0 * (sites.beam == 0)
+        >>> trace = beamcast.run("small", fading=wet_beam)
+    """
+
+    beam: Ints
     beams: int
-    positions_deg: Floats | None  # (terminals, 2): latitude, longitude; None without geometry
+    positions_deg: Floats | None
     satellite: SatelliteSettings
     rng: np.random.Generator
     settings: FadingSettings  # for the built-in models

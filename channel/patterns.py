@@ -23,12 +23,24 @@ _BEHIND = -1.0  # in place of a position in the table, for a direction behind th
 
 @dataclass(frozen=True)
 class Rays:
-    """The directions in which a pattern is wanted. Unit vectors are (east, north, down)."""
+    """The directions in which a pattern is wanted. Unit vectors are (east, north, down).
 
-    directions: Floats  # (points, 3)
-    feeds: Ints  # (feeds,), their numbers
-    axes: Floats  # (feeds, 3)
-    width_deg: Floats  # (feeds,), in full at −3 dB
+    Attributes:
+        directions: (points, 3), unit vectors toward the points.
+        feeds: (feeds,), their numbers. A call may be for only some of the feeds.
+        axes: (feeds, 3), unit vectors along the feeds' axes.
+        width_deg: (feeds,), their full widths at −3 dB.
+
+    Example:
+        >>> def gaussian(rays):
+        ...     return 2 ** (-2 * (rays.off_axis_deg / rays.width_deg) ** 2)
+        >>> trace = beamcast.run("small", antenna=gaussian)
+    """
+
+    directions: Floats
+    feeds: Ints
+    axes: Floats
+    width_deg: Floats
 
     @cached_property
     def off_axis_deg(self) -> Floats:

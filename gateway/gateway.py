@@ -20,6 +20,13 @@ class Gateway:
     Attributes:
         env: The SimPy environment. Its clock counts frames, so it never drifts.
         frame_s: The length of a frame.
+
+    Example:
+        >>> def monitor(gateway):
+        ...     yield gateway.env.timeout(18)
+        ...     print(f"{1e3 * gateway.time_s:.1f} ms")
+        >>> trace = beamcast.run("small", processes=[monitor])
+        2.9 ms
     """
 
     def __init__(self, engine: Engine) -> None:
@@ -59,9 +66,16 @@ class Gateway:
         return self.engine.sender.accounts()["queued_bits"]
 
     def impose_fade(self, fade_db: ArrayLike) -> None:
-        """From the next slot on, add this fade to the model's: one value, or one a terminal.
+        """From the next slot on, add a fade to the model's. It replaces any imposed before.
 
-        It replaces any fade that was imposed before.
+        Args:
+            fade_db: One value in dB for all, or (terminals,).
+
+        Example:
+            >>> def storm(gateway):
+            ...     yield gateway.env.timeout(90)
+            ...     gateway.impose_fade(10)
+            >>> trace = beamcast.run("small", processes=[storm])
         """
         link = self.engine.scheduling.link
         try:
@@ -70,9 +84,33 @@ class Gateway:
             raise BeamcastError(f"impose_fade takes {wanted}.") from None
 
     def inject(self, terminals: ArrayLike, sizes: ArrayLike) -> Ints:
-        """Queue packets now, even within a slot, and return their ids. See `Emulator.inject`."""
+        """Queue packets now, even within a slot, as `beamcast.Emulator.inject` does.
+
+        Args:
+            terminals: Each packet's terminal, or one terminal for all.
+            sizes: Each packet's bytes, or one size for all.
+
+        Returns:
+            (packets,), their ids.
+
+        Example:
+            >>> def burst(gateway):
+            ...     yield gateway.env.timeout(4)
+            ...     print(gateway.inject(terminals=0, sizes=[64, 1500]))
+            >>> scenario = beamcast.load("small", {"traffic.model": "injected"})
+            >>> trace = beamcast.run(scenario, processes=[burst])
+            [0 1]
+        """
         return self.engine.sender.inject(terminals, sizes, arrival_s=self.time_s)
 
     def stop(self) -> None:
-        """End the run when the slot on the air ends."""
+        """End the run when the slot on the air ends.
+
+        Example:
+            >>> def brief(gateway):
+            ...     yield gateway.env.timeout(10)
+            ...     gateway.stop()
+            >>> beamcast.run("small", processes=[brief]).summary()["frames"]
+            18
+        """
         self.engine.stopped = True

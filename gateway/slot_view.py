@@ -14,7 +14,14 @@ from beamcast.gateway.traffic.injection import Fates
 
 
 class Slot:
-    """One slot, as `on_slot` and `Emulator.step` give it. Lists run over the active beams."""
+    """One slot, as `on_slot` and `Emulator.step` give it. Lists run over the active beams.
+
+    Example:
+        >>> slots = []
+        >>> trace = beamcast.run("small", on_slot=slots.append)
+        >>> slots[0].precoder.shape, len(slots[0].sinr_db)
+        ((7, 7), 7)
+    """
 
     def __init__(self, slot: PrecodedSlot | SentSlot) -> None:
         self._outcome: Outcome | None = None
@@ -76,7 +83,7 @@ class Slot:
 
     @property
     def power_w(self) -> float:
-        """P in SINR = P·|h·w|² / (1 + Σ P·|h·w'|²): the feed's power, times the colours if any."""
+        """P in `SINR = P·|h·w|² / (1 + Σ P·|h·w'|²)`: the feed's power, times any colours."""
         return self._payload.power_w
 
     @property

@@ -18,14 +18,23 @@ from beamcast.scheduler.knowledge import Knowledge, Setup
 class Choice:
     """A policy's answer, where it sets more than each beam's cluster.
 
+    Give either `clusters` or `terminals`. Below, "beams" are those of `view.beams`.
+
     Attributes:
-        clusters: A cluster for each of `view.beams`, or -1 for silence.
-        terminals: In place of `clusters`, the terminals to serve, at most K of each beam. Those of
-            one beam are its cluster for this slot.
-        weights: For each of `view.beams`, what its cluster's rate is worth to the precoder.
-        power_w: For each of `view.beams`, under PAC the power of its own feed in this slot, and
-            under SPC that of its stream, over all feeds. A saturating amplifier is driven as a
+        clusters: (beams,), a cluster for each beam, or -1 for silence.
+        terminals: A flat list of the terminals to serve, at most K of each beam. Those of one beam
+            are its cluster for this slot.
+        weights: (beams,), what each cluster's rate is worth to the precoder.
+        power_w: (beams,), in watts. Under PAC it is the power of the beam's own feed in this slot,
+            and under SPC that of its stream, over all feeds. A saturating amplifier is driven as a
             linear one would be, and radiates what its curve makes of that.
+
+    Example:
+        >>> def half_power(view):
+        ...     clusters = view.best(view.waited)
+        ...     return beamcast.Choice(clusters=clusters, power_w=view.feed_power_w / 2)
+        >>> round(beamcast.run("small", policy=half_power).summary()["power_w"])
+        315
     """
 
     clusters: ArrayLike | None = None

@@ -30,6 +30,11 @@ class Clusters:
         beams: The beams that have terminals. A place in this array is a *beam index*.
         beam_bounds: (beam indexes + 1,): the beam at index i has the clusters from
             `beam_bounds[i]` up to, but not including, `beam_bounds[i + 1]`.
+
+    Example:
+        >>> clusters = beamcast.Emulator("small").view.clusters
+        >>> len(clusters) == len(clusters.size), int(clusters.size.max())
+        (True, 6)
     """
 
     def __init__(self, members: Ints, sizes: Ints, beam: Ints, beams: Ints | None = None) -> None:
@@ -47,12 +52,35 @@ class Clusters:
         return len(self.size)
 
     def of_beam(self, beam: int) -> Ints:
-        """The clusters of one beam."""
+        """The clusters of one beam.
+
+        Args:
+            beam: The beam's number.
+
+        Returns:
+            Its clusters' numbers, ascending.
+
+        Example:
+            >>> clusters = beamcast.Emulator("small").view.clusters
+            >>> set(clusters.beam[clusters.of_beam(3)].tolist())
+            {3}
+        """
         first, end = np.searchsorted(self.beam, [beam, beam + 1])
         return np.arange(first, end)
 
     def members_of(self, cluster: int) -> Ints:
-        """The terminals of one cluster."""
+        """The terminals of one cluster.
+
+        Args:
+            cluster: The cluster's number.
+
+        Returns:
+            Its members' numbers.
+
+        Example:
+            >>> beamcast.Emulator("small").view.clusters.members_of(0).shape
+            (6,)
+        """
         return self.members[self.starts[cluster] : self.starts[cluster + 1]]
 
     def gather(self, clusters: Ints) -> tuple[Ints, Ints]:
@@ -60,15 +88,63 @@ class Clusters:
         return _gather(self.members, self.starts, clusters)
 
     def sum(self, values: ArrayLike) -> Floats:
+        """Add up a value over each cluster's members.
+
+        Args:
+            values: (terminals,), real.
+
+        Returns:
+            (clusters,), in the same unit.
+
+        Example:
+            >>> view = beamcast.Emulator("small").view
+            >>> cluster_weight = view.clusters.sum(view.weight)
+        """
         return self._reduce(_SUM, values)
 
     def mean(self, values: ArrayLike) -> Floats:
+        """Average a value over each cluster's members.
+
+        Args:
+            values: (terminals,), real.
+
+        Returns:
+            (clusters,), in the same unit.
+
+        Example:
+            >>> view = beamcast.Emulator("small").view
+            >>> mean_sent_bits = view.clusters.mean(view.sent_bits)
+        """
         return self.sum(values) / self.size
 
     def min(self, values: ArrayLike) -> Floats:
+        """The least of a value among each cluster's members.
+
+        Args:
+            values: (terminals,), real.
+
+        Returns:
+            (clusters,), in the same unit.
+
+        Example:
+            >>> view = beamcast.Emulator("small").view
+            >>> weakest_bps = view.clusters.min(view.terminal_rate_bps)
+        """
         return self._reduce(_MIN, values)
 
     def max(self, values: ArrayLike) -> Floats:
+        """The greatest of a value among each cluster's members.
+
+        Args:
+            values: (terminals,), real.
+
+        Returns:
+            (clusters,), in the same unit.
+
+        Example:
+            >>> view = beamcast.Emulator("small").view
+            >>> has_missed_member = view.clusters.max(view.missed) > 0
+        """
         return self._reduce(_MAX, values)
 
     def _reduce(self, operation: int, values: ArrayLike) -> Floats:

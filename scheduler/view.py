@@ -14,10 +14,15 @@ from beamcast.scheduler.ranking import leaders, rivals_of
 
 
 class View:
-    """The gateway's knowledge at the start of a slot.
+    """The gateway's knowledge at the start of a slot, as a policy or a hopping plan is given it.
 
-    Arrays run over all terminals or over all of `clusters`, as each says. The view moves on with
-    the gateway, and an array taken from it keeps its values.
+    Arrays run over all terminals, over `clusters` or over `beams`, as each says. The view moves on
+    with the gateway, and an array taken from it keeps its values.
+
+    Example:
+        >>> def least_sent(view):
+        ...     return view.best(-view.clusters.mean(view.sent_bits))
+        >>> trace = beamcast.run("small", policy=least_sent)
     """
 
     def __init__(self, known: Knowledge, rng: np.random.Generator) -> None:
@@ -149,7 +154,7 @@ class View:
 
     @property
     def power_w(self) -> float:
-        """The power P for which a terminal's SNR from a feed is P·|h|²."""
+        """The power P for which a terminal's SNR from a feed is `P·|h|²`."""
         return self._setup.power_w
 
     @property
@@ -199,14 +204,37 @@ class View:
         return self._known.report.path_step
 
     def channels(self, terminals: ArrayLike) -> Matrix:
-        """The reported channels of `terminals`, (terminals, feeds).
+        """The reported channels of some terminals, divided by the root of the noise.
 
         Each feed's constant phase is taken out, so they are often real.
+
+        Args:
+            terminals: Their numbers.
+
+        Returns:
+            (terminals, feeds), in 1/√W.
+
+        Example:
+            >>> with beamcast.Emulator("small") as emulator:
+            ...     print(emulator.view.channels([0, 1, 2]).shape)
+            (3, 7)
         """
         return self._known.report.rows(np.asarray(terminals, np.int64).ravel())
 
     def mean_channels(self, clusters: ArrayLike) -> Matrix:
-        """The mean reported channel of each of `clusters`, (clusters, feeds)."""
+        """The mean of `channels` over the members of each of some clusters.
+
+        Args:
+            clusters: Their numbers.
+
+        Returns:
+            (clusters, feeds), in 1/√W.
+
+        Example:
+            >>> with beamcast.Emulator("small") as emulator:
+            ...     print(emulator.view.mean_channels([0, 1]).shape)
+            (2, 7)
+        """
         numbers = np.arange(len(self.clusters))[np.ravel(clusters)]  # indexing checks the range
         members, bounds = self.clusters.gather(numbers)
         return np.add.reduceat(self.channels(members), bounds[:-1]) / np.diff(bounds)[:, None]
@@ -297,15 +325,25 @@ class View:
         return bits if self.full_buffer else np.minimum(bits, self.clusters.sum(self.backlog_bits))
 
     def best(self, score: ArrayLike, stake: ArrayLike | None = None) -> Ints:
-        """Each beam's cluster with the highest score, or -1 if it is dark or has no data.
+        """Pick each beam's cluster with the highest score.
 
         Three things outrank the score, in this order: having data, not being paused, and strict
         priority. A cluster is paused if its data is for terminals that are out of reach. A tie goes
         to the cluster that has waited longest.
 
-        `stake` is the part of each score that is in proportion to the cluster's rate. With a stake
-        and a precoder, the beams choose together, and allow for the rate that their clusters cost
-        each other.
+        Args:
+            score: (clusters,), in any unit, and not NaN.
+            stake: (clusters,), the part of each score that is in proportion to the cluster's rate.
+                With a stake and a precoder, the beams choose together, and allow for the rate that
+                their clusters cost each other.
+
+        Returns:
+            A cluster for each of `beams`, or -1 if the beam is dark or has no data.
+
+        Example:
+            >>> def fastest(view):
+            ...     return view.best(view.rate_bps, stake=view.rate_bps)
+            >>> trace = beamcast.run("small", policy=fastest)
         """
         score = np.asarray(score, float)
         if score.shape != (len(self.clusters),) or np.isnan(score.min()):

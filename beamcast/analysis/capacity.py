@@ -12,11 +12,24 @@ from beamcast.scheduler.clock import Timing
 
 
 def demand(trace: Trace, by: str | None = None) -> pd.DataFrame:
-    """Requested, delivered, unmet and unused capacity, overall or `by` a column of `terminals`.
+    """Requested, delivered, unmet and unused capacity.
 
-    `satisfaction` is delivered over requested. `capacity_bps`, which the field calls the offered
-    capacity, is delivered plus unused. A beam's unused capacity is shared among its terminals in
-    proportion to their requests, and is NaN if it never sent a frame.
+    A beam's unused capacity is shared among its terminals in proportion to their requests, and is
+    NaN if it never sent a frame.
+
+    Args:
+        trace: The trace of a run with packets.
+        by: A column of `trace.terminals` to group by, such as "beam". None makes one group.
+
+    Returns:
+        A row for each group, with `terminals`, `requested_bps`, `delivered_bps`, `unmet_bps` and
+        `unused_bps`. `capacity_bps`, which the field calls the offered capacity, is delivered plus
+        unused. `satisfaction` is delivered over requested.
+
+    Example:
+        >>> trace = beamcast.run(beamcast.load("small", {"traffic.model": "poisson"}))
+        >>> len(beamcast.analysis.demand(trace, by="beam"))
+        7
     """
     if not has_packets(trace.summary()):
         raise BeamcastError(
@@ -60,10 +73,22 @@ def _unused_bps(trace: Trace) -> pd.Series:
 
 
 def revisits(trace: Trace) -> pd.DataFrame:
-    """Each beam's `lit_share` of the dwells, and its mean and longest revisit time.
+    """How often beam hopping lit each beam.
 
     A revisit time runs from the start of one of a beam's dwells to the start of its next. For the
     longest, the run's start and end count too.
+
+    Args:
+        trace: The trace of a run with beam hopping.
+
+    Returns:
+        A row for each `beam` that has terminals, with its `lit_share` of the dwells, its
+        `mean_revisit_s` and its `longest_revisit_s`.
+
+    Example:
+        >>> trace = beamcast.run(beamcast.load("small", {"hopping.lit_beams": 2}))
+        >>> print(beamcast.analysis.revisits(trace).lit_share.sum().round())
+        2.0
     """
     summary, scenario = trace.summary(), trace.info["scenario"]
     if "dark_share" not in summary:

@@ -17,10 +17,22 @@ _PLACE = ["lon_deg", "lat_deg", "altitude_km"]  # in the order of a `Viewpoint`
 
 
 def orbit(trace: Trace, terminal: int = 0) -> pd.DataFrame:
-    """The serving `satellite` over time, the point under it, and how a terminal sees it.
+    """The serving satellite over time, and how a terminal sees it.
 
-    `doppler_hz` is the shift of the carrier on its way down, and is positive while the satellite
-    approaches. A constellation has the rows of `trace.satellites`, with NaN while none is in view.
+    Args:
+        trace: A run's trace.
+        terminal: The number of the terminal that looks at the satellite.
+
+    Returns:
+        A row for each `time_s`, with the `satellite`, the `lat_deg` and `lon_deg` under it, and its
+        `elevation_deg`, `range_km` and `doppler_hz`. The last is the shift of the carrier on its
+        way down, and is positive while the satellite approaches. A constellation has the rows of
+        `trace.satellites`, with NaN while none is in view.
+
+    Example:
+        >>> trace = beamcast.run(beamcast.load("leo-pass", {"run.seconds": 0.1, "run.warmup_s": 0}))
+        >>> print((beamcast.analysis.orbit(trace).doppler_hz > 0).all())
+        True
     """
     places = trace.terminals[["lat_deg", "lon_deg"]].dropna()
     if terminal not in places.index:

@@ -40,10 +40,23 @@ def grouping(terminals: pd.DataFrame, by: str | None) -> pd.Series:
 def fairness(
     trace: Trace, by: str | None = None, percentiles: Sequence[float] = (5, 50, 95)
 ) -> pd.DataFrame:
-    """Jain's index and throughput percentiles of covered terminals, overall or `by` a column.
+    """Jain's index and the percentiles of the covered terminals' throughput.
 
-    With packets, `satisfaction` is the share of a group's demand that was met, and
-    `demand_met_jain` is Jain's index of its terminals' own shares.
+    Args:
+        trace: A run's trace.
+        by: A column of `trace.terminals` to group by, such as "beam". None makes one group.
+        percentiles: Which to give, from 0 to 100.
+
+    Returns:
+        A row for each group, with `terminals`, `jain`, `mean_bps`, a column such as `p5_bps` for
+        each percentile, and the count `never_served`. With packets, `satisfaction` is the share of
+        the group's demand that was met, and `demand_met_jain` is Jain's index of its terminals'
+        own shares.
+
+    Example:
+        >>> trace = beamcast.run("small")
+        >>> list(beamcast.analysis.fairness(trace, by="beam", percentiles=[10]))
+        ['beam', 'terminals', 'jain', 'mean_bps', 'p10_bps', 'never_served']
     """
     terminals = covered_terminals(trace)
     keys = grouping(terminals, by)
@@ -63,7 +76,18 @@ def fairness(
 
 
 def never_served(trace: Trace) -> pd.DataFrame:
-    """The covered terminals that had data and got no bit, or whose cluster never had a frame."""
+    """The covered terminals that had data and got no bit, or whose cluster never had a frame.
+
+    Args:
+        trace: A run's trace.
+
+    Returns:
+        Their rows of `trace.terminals`.
+
+    Example:
+        >>> len(beamcast.analysis.never_served(beamcast.run("small")))
+        0
+    """
     return covered_terminals(trace)[_is_unserved(trace)]
 
 
@@ -91,10 +115,21 @@ def _services(trace: Trace) -> Iterator[pd.DataFrame]:
 
 
 def service(trace: Trace) -> pd.DataFrame:
-    """Each covered terminal's `airtime_share` of its beam's frames, and its `longest_wait_s`.
+    """Each covered terminal's share of the airtime, and its longest wait.
 
     Members of a cluster each count all of its frames. The waits from the run's start and to its end
     count too, so a terminal that is never served waits the whole run.
+
+    Args:
+        trace: A run's trace.
+
+    Returns:
+        A row for each covered terminal, with its `airtime_share` of its beam's frames, its
+        `longest_wait_s`, and a few columns of `trace.terminals`.
+
+    Example:
+        >>> trace = beamcast.run("small")
+        >>> most_neglected = beamcast.analysis.service(trace).nlargest(5, "longest_wait_s")
     """
     summary = trace.summary()
     first, end = round(summary.get("warmup_s", 0) / trace.info["frame_s"]), summary["frames"]
@@ -131,11 +166,23 @@ def _deliveries(trace: Trace) -> Iterator[pd.DataFrame]:
 
 
 def jain_over_time(trace: Trace, window_s: float | None = None) -> pd.DataFrame:
-    """Jain's index of the bits that covered terminals got in the window that ends at `time_s`.
+    """Jain's index of the bits that the covered terminals got, over a sliding window.
 
-    The window is rounded to whole slots. By default it is a fifth of the run, which every trace
-    stores. With packets, that window also has `demand_met_jain`: the index of delivered over
-    offered bits. With packets or lost frames, any other window needs `record.members`.
+    Args:
+        trace: A run's trace.
+        window_s: The window's length, which is rounded to whole slots. By default it is a fifth of
+            the run, which every trace stores. With packets or lost frames, any other window needs
+            `record.members`.
+
+    Returns:
+        A row for each window, with the `time_s` at which it ends, `jain` and `window_s`. With
+        packets, the default window also has `demand_met_jain`: the index of delivered over offered
+        bits.
+
+    Example:
+        >>> trace = beamcast.run("small")
+        >>> list(beamcast.analysis.jain_over_time(trace, window_s=0.02))
+        ['time_s', 'jain', 'window_s']
     """
     trace = trace.whole
     period = trace.info["scenario"]["precoding"]["period_frames"]

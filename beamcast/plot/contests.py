@@ -11,10 +11,21 @@ _COLOURS = {WINS: style.PALETTE[0], TIE: style.PALETTE[0], LOSES: style.DARK}
 
 
 def verdict(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Each contender's score with its 95% interval, from the table that `compare` returns.
+    """Each contender's score in a contest, with its 95% interval.
 
     A contender that is not ranked has a hollow bar. Intervals may overlap without a tie, since the
     verdict goes by differences that are paired by seed.
+
+    Args:
+        results: What `beamcast.compare` returns.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> results = beamcast.compare("small", field=["paper", "colours"], budget=0, jobs=1)
+        >>> ax = beamcast.plot.verdict(results)
     """
     if not isinstance(results, pd.DataFrame) or "aim" not in results.attrs:
         raise BeamcastError("This is not a contest's verdict. Give what beamcast.compare returns.")

@@ -16,7 +16,19 @@ _INK_PT2 = 60_000  # the area of the largest circle, times the number of beams
 
 
 def demand_by_beam(trace: Trace, *, ax: Axes | None = None) -> Axes:
-    """What each beam was asked for, split into delivered and unmet, and its capacity."""
+    """What each beam was asked for, split into delivered and unmet, and its capacity.
+
+    Args:
+        trace: The trace of a run with packets.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> trace = beamcast.run(beamcast.load("small", {"traffic.model": "poisson"}))
+        >>> ax = beamcast.plot.demand_by_beam(trace)
+    """
     beams = analysis.demand(trace, "beam").sort_values("requested_bps", ascending=False)
     factor, label = style.scaled("rate_bps", beams[["requested_bps", "capacity_bps"]])
     delivered, unmet, capacity = (
@@ -41,6 +53,17 @@ def demand_map(trace: Trace, *, ax: Axes | None = None) -> Axes:
     """For each beam, a disc of its demand, coloured by satisfaction, and a ring of its capacity.
 
     The two polarisations of a spot are added up.
+
+    Args:
+        trace: The trace of a run with packets.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> trace = beamcast.run(beamcast.load("small", {"traffic.model": "poisson"}))
+        >>> ax = beamcast.plot.demand_map(trace)
     """
     by = "spot" if "spot" in trace.beams else "beam"
     window, beams = Window.of_coverage(trace), analysis.demand(trace, by)

@@ -22,7 +22,21 @@ _PACKETS_DELAY, _TERMINALS_DELAY = "Delay of a packet (ms)", "Mean delay of a te
 def cdf(
     values: ArrayLike, xlabel: str, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The cumulative distribution of any values. NaN is left out."""
+    """The cumulative distribution of any values.
+
+    Args:
+        values: Numbers, in any shape. NaN is left out.
+        xlabel: Their name and unit, for the axis.
+        label: The curve's name in the legend.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> trace = beamcast.run("small")
+        >>> ax = beamcast.plot.cdf(trace.terminals.snr_db, "SNR (dB)")
+    """
     numbers = np.asarray(values, float).ravel()
     numbers = np.sort(numbers[~np.isnan(numbers)])
     ax = style.axes(ax)
@@ -40,14 +54,42 @@ def cdf(
 
 
 def sinr_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """Of the lowest member's SINR, over frames neither idle nor dark. Unreached members count."""
+    """The distribution of the lowest member's SINR, over frames that are neither idle nor dark.
+
+    Unreached members count.
+
+    Args:
+        trace: A run's trace.
+        label: The curve's name in the legend.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = beamcast.plot.sinr_cdf(beamcast.run("small"), label="MMSE")
+        >>> ax = beamcast.plot.sinr_cdf(beamcast.run("small", precoder="zf"), label="ZF", ax=ax)
+        >>> ax.figure.savefig("sinr.svg")
+    """
     return cdf(
         trace.steady.table("frames", ["sinr_db"]), "Lowest SINR in a frame (dB)", label=label, ax=ax
     )
 
 
 def throughput_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """Over covered terminals."""
+    """The distribution of the throughput over covered terminals.
+
+    Args:
+        trace: A run's trace.
+        label: The curve's name in the legend.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = beamcast.plot.throughput_cdf(beamcast.run("small"))
+    """
     mbps = trace.steady.terminals.dropna(subset="beam")["throughput_bps"] / 1e6
     ax = cdf(mbps, "Throughput of a terminal (Mbit/s)", label=label, ax=ax)
     if any(not np.any(line.get_xdata()) for line in ax.lines):
@@ -59,7 +101,20 @@ def throughput_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = 
 
 
 def satisfaction_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """Of the share of its demand that each terminal got, over those that asked for anything."""
+    """The distribution of the share of demand met, over terminals that asked for anything.
+
+    Args:
+        trace: The trace of a run with packets.
+        label: The curve's name in the legend.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> trace = beamcast.run(beamcast.load("small", {"traffic.model": "poisson"}))
+        >>> ax = beamcast.plot.satisfaction_cdf(trace)
+    """
     if not has_packets(trace.summary()):
         raise BeamcastError("Full-buffer traffic has no demand. Run with another traffic.model.")
     met = 100 * satisfaction_of(trace.steady.terminals)
@@ -69,7 +124,23 @@ def satisfaction_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None 
 
 
 def delay_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """Without propagation: over packets if the trace has them, and else over terminals' means."""
+    """The distribution of the delay, without propagation.
+
+    It is over packets if the run had `record.packets`, and else over the terminals' means.
+
+    Args:
+        trace: The trace of a run with packets.
+        label: The curve's name in the legend.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> trace = beamcast.run(beamcast.load("small", {"traffic.model": "poisson"}))
+        >>> beamcast.plot.delay_cdf(trace).get_xlabel()
+        'Mean delay of a terminal (ms)'
+    """
     if "delay_mean_s" not in trace.summary():
         raise BeamcastError("Full-buffer traffic has no delay. Run with another traffic.model.")
     drawn = ax.get_xlabel() if ax else ""
@@ -90,7 +161,18 @@ def delay_cdf(trace: Trace, *, label: str | None = None, ax: Axes | None = None)
 
 
 def modcod_shares(trace: Trace, *, ax: Axes | None = None) -> Axes:
-    """The share of frames that took each ModCod, from the most robust up."""
+    """The share of frames that took each ModCod, from the most robust up.
+
+    Args:
+        trace: A run's trace.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = beamcast.plot.modcod_shares(beamcast.run("small"))
+    """
     counts = [
         part["modcod"].value_counts(sort=False) for part in trace.steady.parts("frames", ["modcod"])
     ]

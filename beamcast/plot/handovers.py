@@ -26,6 +26,18 @@ def orbit_over_time(trace: Trace, terminal: int = 0, *, ax: Axes | None = None) 
     """The serving satellite's elevation from a terminal, and the throughput of all terminals.
 
     In a constellation, lines mark the handovers, and the times without service are shaded.
+
+    Args:
+        trace: A run's trace.
+        terminal: The number of the terminal whose elevation is drawn.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> trace = beamcast.run(beamcast.load("leo-pass", {"run.seconds": 0.1, "run.warmup_s": 0}))
+        >>> ax = beamcast.plot.orbit_over_time(trace)
     """
     trace = trace.whole
     if not trace.summary()["frames"]:

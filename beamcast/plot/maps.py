@@ -38,7 +38,17 @@ def draw_ground(ax: Axes | None, window: Window) -> Axes:
 def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = None) -> Axes:
     """Terminals coloured by any of their columns, and beam centres, over coastlines.
 
-    With packets, the column may also be "demand_met_share": each terminal's satisfaction.
+    Args:
+        trace: A run's trace.
+        column: A column of `trace.terminals`. With packets, it may also be "demand_met_share": each
+            terminal's satisfaction.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = beamcast.plot.beam_map(beamcast.run("small"), "snr_db")
     """
     steady = trace.steady.terminals
     if has_packets(trace.summary()) and "demand_met_share" not in steady:
@@ -156,7 +166,19 @@ def mark_beams(ax: Axes, trace: Trace, window: Window) -> None:
 
 
 def beam_clusters(trace: Trace, beam: int, *, ax: Axes | None = None) -> Axes:
-    """One beam's terminals, each joined to the middle of its cluster, as first formed."""
+    """One beam's terminals, each joined to the middle of its cluster, as first formed.
+
+    Args:
+        trace: A run's trace.
+        beam: The number of a beam that has terminals.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = beamcast.plot.beam_clusters(beamcast.run("small"), beam=0)
+    """
     members = trace.clusters.query("beam == @beam").query("formed_frame == formed_frame.min()")
     if members.empty:
         raise BeamcastError(

@@ -47,6 +47,18 @@ def timeline(
     """Beams against time, coloured by ModCod. By default it shows up to 200 superframes.
 
     A span of more than 4,000 frames is sampled evenly, and its axis says so.
+
+    Args:
+        trace: A run's trace.
+        start_s: The time in the run at which the plot starts.
+        stop_s: The time at which it ends.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = beamcast.plot.timeline(beamcast.run("small"), stop_s=0.03)
     """
     trace = trace.whole
     frame_s, total = trace.info["frame_s"], trace.summary()["frames"]
@@ -179,10 +191,23 @@ def _modcod_bar(ax: Axes, scale: ScalarMappable, used: np.ndarray) -> None:
 def fairness_over_time(
     trace: Trace, window_s: float | None = None, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Jain's index over a sliding window, by default a fifth of the run.
+    """Jain's index over a sliding window.
 
-    With packets and that window, it is the index of satisfaction, and else of throughput. The index
-    grows with the window, so curves on the same axes share the window and the kind of the first.
+    With packets and the default window, it is the index of satisfaction, and else of throughput.
+    The index grows with the window, so later curves on the same axes take the first one's window
+    and kind of index.
+
+    Args:
+        trace: A run's trace.
+        window_s: The window's length; by default a fifth of the run.
+        label: The curve's name in the legend.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = beamcast.plot.fairness_over_time(beamcast.run("small"), window_s=0.02)
     """
     shared_s, column = _FAIRNESS_SHOWN.get(ax, (None, None)) if ax and ax.lines else (None, None)
     if shared_s and window_s and not math.isclose(window_s, shared_s):
@@ -211,7 +236,20 @@ def fairness_over_time(
 
 
 def backlog_over_time(trace: Trace, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """The bits queued in all beams together."""
+    """The bits queued in all beams together.
+
+    Args:
+        trace: The trace of a run with packets.
+        label: The curve's name in the legend.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> trace = beamcast.run(beamcast.load("small", {"traffic.model": "poisson"}))
+        >>> ax = beamcast.plot.backlog_over_time(trace)
+    """
     trace, summary = trace.whole, trace.summary()
     if not has_packets(summary):
         raise BeamcastError("Full-buffer traffic has no queues. Run with another traffic.model.")

@@ -61,9 +61,22 @@ def sweep_curves(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A figure against a setting, with a curve for each combination of the other settings.
+    """A figure against a setting, with 95% intervals over seeds.
 
-    The first of `by` sets the colour, and the rest the dashes. Other settings are averaged.
+    Args:
+        results: What `beamcast.sweep` returns.
+        x: The dotted name of a varied setting.
+        y: A figure of the summary, or any other column of numbers.
+        by: The settings whose combinations each get a curve; by default all the others that vary.
+            The first sets the colour, and the rest the dashes. Any left out are averaged.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> results = beamcast.sweep("small", {"clustering.size": [2, 6]}, seeds=2, jobs=1)
+        >>> ax = beamcast.plot.sweep_curves(results, "clustering.size", "throughput_bps")
     """
     keys = _differing(results, by, but=x)
     means = _means(results, y, [*keys, x])
@@ -120,9 +133,22 @@ def throughput_vs_fairness(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A point for each combination of `by`: the first sets its colour, and the rest its shape.
+    """The system's throughput against its fairness, with 95% intervals over seeds.
 
-    By default, `fairness` is Jain's index: of satisfaction if every run has it, else of throughput.
+    Args:
+        results: What `beamcast.sweep` returns.
+        by: The settings whose combinations each get a point; by default all that vary. The first
+            sets the colour, and the rest the shape.
+        fairness: The column for the horizontal axis. By default it is Jain's index: of satisfaction
+            if every run has that, and else of throughput.
+        ax: The axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> results = beamcast.sweep("small", {"clustering.size": [2, 6]}, seeds=2, jobs=1)
+        >>> ax = beamcast.plot.throughput_vs_fairness(results)
     """
     if fairness is None:
         counts = results.count()

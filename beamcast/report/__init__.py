@@ -13,10 +13,24 @@ from beamcast.sweeping import read_sweep
 def write_report(
     *folders: Place, out: Place | None = None, first_slot: int = 0, slots: int | None = None
 ) -> Path:
-    """Write the report of one run, of several, of a sweep or of a contest, and return its path.
+    """Write the report of one run, of several, of a sweep or of a contest.
 
-    It goes to `out`, or else to report.html in the first folder (comparison.html for several), and
-    replaces only an earlier report. `first_slot` and `slots` choose what the timeline spans.
+    The report is one HTML page that opens offline. It replaces only an earlier report.
+
+    Args:
+        *folders: The folders of one or more runs, or the folder of one sweep or contest.
+        out: The page's path. By default it is report.html in the first folder, or comparison.html
+            there for several runs.
+        first_slot: The slot at which a run's timeline starts.
+        slots: How many slots the timeline spans; by default all.
+
+    Returns:
+        The page's path.
+
+    Example:
+        >>> trace = beamcast.run("small", out="runs/first")
+        >>> beamcast.write_report("runs/first").name
+        'report.html'
     """
     paths = [Path(folder).expanduser() for folder in folders]
     if not paths:

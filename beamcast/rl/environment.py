@@ -56,12 +56,25 @@ class Episode(Emulator):
 
 
 class Environment(gymnasium.Env[Floats, Ints], ABC):
-    """An episode is one run of the scenario, and ends as truncated.
+    """What both environments have. An episode is one run of the scenario, and ends as truncated.
 
     Attributes:
         scenario: The present episode's, with its seed. `beamcast.run` gives it the same traffic.
         emulator: The present episode's. Its `view` has more than the observation, and its `finish`
             gives the trace.
+        observation_space: A `Box` of float32. Each feature is log(1 + x) of a ratio.
+        action_space: A `MultiDiscrete`.
+
+    Example:
+        >>> from beamcast.rl import SchedulingEnv
+        >>> env = SchedulingEnv(beamcast.load("small", {"run.superframes": 3}))
+        >>> observation, info = env.reset(seed=1)
+        >>> truncated = False
+        >>> while not truncated:
+        ...     action = env.action_space.sample(info["action_mask"])
+        ...     observation, reward, _, truncated, info = env.step(action)
+        >>> env.emulator.finish().finished
+        True
     """
 
     _accounts: dict[str, Floats]
@@ -100,7 +113,22 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
-        """New traffic, fading and CSI errors, for the same terminals. `seed` is the scenario's."""
+        """Start an episode with new traffic, fading and CSI errors, for the same terminals.
+
+        Args:
+            seed: The episode's seed, which becomes the scenario's. By default, one is drawn.
+            options: Gymnasium's argument, which is not used.
+
+        Returns:
+            The first observation, and a dict with the `action_mask`.
+
+        Example:
+            >>> from beamcast.rl import SchedulingEnv
+            >>> env = SchedulingEnv("small")
+            >>> observation, info = env.reset(seed=5)
+            >>> env.scenario.seed
+            5
+        """
         super().reset(seed=seed)
         own = int(self.np_random.integers(2**63)) if seed is None else seed
         self.close()
@@ -109,6 +137,23 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
         return self._observe(), self._info()
 
     def step(self, action: Ints) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """Carry out an action.
+
+        Args:
+            action: Whole numbers, from `action_space`.
+
+        Returns:
+            The next observation, the reward, False for `terminated`, whether the run has ended,
+            and a dict with the next `action_mask`.
+
+        Example:
+            >>> from beamcast.rl import SchedulingEnv
+            >>> env = SchedulingEnv("small")
+            >>> observation, info = env.reset(seed=1)
+            >>> observation, reward, terminated, truncated, info = env.step([0] * 7)
+            >>> reward > 0, truncated
+            (True, False)
+        """
         if (values := whole_numbers(action)) is None or values not in self.action_space:
             raise BeamcastError(f"The action {action!r:.80} is not in {self.action_space!r:.80}.")
         view, before = self.emulator.view, self._accounts
@@ -120,10 +165,28 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
         return self._observe(), reward, False, self.emulator.done, self._info()
 
     def action_masks(self) -> Bools:
-        """The masks of an action's parts, end to end, as Stable-Baselines3 takes them."""
+        """Which actions are allowed now, as Stable-Baselines3 takes them.
+
+        Returns:
+            One flat array of booleans: the masks of an action's parts, end to end.
+
+        Example:
+            >>> from beamcast.rl import SchedulingEnv
+            >>> SchedulingEnv("small", candidates=3).action_masks().shape
+            (28,)
+        """
         return self._allowed().ravel()
 
     def close(self) -> None:
+        """End the episode where it is. Its trace can still be had from `emulator.finish()`.
+
+        Example:
+            >>> from beamcast.rl import SchedulingEnv
+            >>> env = SchedulingEnv("small")
+            >>> env.close()
+            >>> env.emulator.finish().finished
+            False
+        """
         with noting_warnings(hold=True):
             self.emulator.__exit__()
 

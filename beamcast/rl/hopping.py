@@ -14,12 +14,26 @@ from beamcast.scheduler.claims import terminals_by_beam
 
 
 class HoppingEnv(Environment):
-    """A step is a dwell. An action names `hopping.lit_beams` places in `view.beams`.
+    """A Gymnasium environment in which the agent replaces the hopping plan. A step is a dwell.
 
-    A beam that is named twice is lit once. The scenario's policy serves the lit beams.
+    An action names `hopping.lit_beams` places in `view.beams`. A beam that is named twice is lit
+    once. The scenario's policy serves the lit beams.
 
-    Observation: (beams, 5): backlog, that of its longest queue, age of the oldest packet, mean
-    demand, and dwells since the beam was lit.
+    An observation is (beams, 5): backlog, that of its longest queue, age of the oldest packet, mean
+    demand, and dwells since the beam was lit. docs/learning.md gives their units.
+
+    Args:
+        scenario: Anything that `beamcast.load` takes, with `hopping.lit_beams` set. An episode is
+            one run of it.
+        reward: "throughput", "fairness", "backlog", or a function of a `Step`.
+        render_mode: Only None is offered.
+
+    Example:
+        >>> from beamcast.rl import HoppingEnv
+        >>> env = HoppingEnv(beamcast.load("small", {"hopping.lit_beams": 2}))
+        >>> observation, info = env.reset(seed=1)
+        >>> observation.shape, env.action_space.shape
+        ((7, 5), (2,))
     """
 
     _lights_beams = True

@@ -10,13 +10,21 @@ from beamcast.base.arrays import Floats
 
 @dataclass(frozen=True)
 class Step:
-    """What one step did. Arrays are (terminals,).
+    """What one step did, as a reward function is given it.
 
     Attributes:
-        delivered_bits, dropped_bits: In this step.
-        queued_bits, total_bits: Waiting at its end, and delivered in the episode so far.
-        weight: The terminals' weights.
+        delivered_bits: (terminals,), delivered in this step.
+        dropped_bits: (terminals,), dropped in this step.
+        queued_bits: (terminals,), waiting at its end.
+        total_bits: (terminals,), delivered in the episode so far.
+        weight: (terminals,), their weights.
         unit_bits: What one beam would carry in the step at 1 bit/symbol of the whole band.
+
+    Example:
+        >>> from beamcast.rl import SchedulingEnv
+        >>> def terminals_reached(step):
+        ...     return np.count_nonzero(step.delivered_bits)
+        >>> env = SchedulingEnv("small", reward=terminals_reached)
     """
 
     delivered_bits: Floats

@@ -14,12 +14,26 @@ from beamcast.scheduler.decision import SILENT
 
 
 class SchedulingEnv(Environment):
-    """A step is a slot. Each beam serves one of its candidates, or with `candidates`, none.
+    """A Gymnasium environment in which the agent replaces the policy. A step is a slot.
 
-    A beam's candidates are its clusters with the most backlog, and then the longest wait.
+    A beam's candidates are its clusters with the most backlog, and then the longest wait. An action
+    is (beams,): for each beam, one of its candidates, or the number `candidates` for silence.
 
-    Observation: (beams, candidates, 4): backlog, age of the oldest packet, expected rate, and slots
-    since the last service. All are 0 where the action is masked.
+    An observation is (beams, candidates, 4): backlog, age of the oldest packet, expected rate, and
+    slots since the last service. All are 0 where the action is masked. docs/learning.md gives their
+    units.
+
+    Args:
+        scenario: Anything that `beamcast.load` takes. An episode is one run of it.
+        reward: "throughput", "fairness", "backlog", or a function of a `Step`.
+        candidates: How many clusters each beam offers, from 1 to 10,000.
+        render_mode: Only None is offered.
+
+    Example:
+        >>> from beamcast.rl import SchedulingEnv
+        >>> observation, info = SchedulingEnv("small", candidates=3).reset(seed=1)
+        >>> observation.shape
+        (7, 3, 4)
     """
 
     def __init__(

@@ -128,6 +128,12 @@ class Sky:
         serving: The place in these arrays of the one that serves. None if it has set, or if there
             was none.
         rng: The rule's own seeded generator.
+
+    Example:
+        >>> def longest_in_view(sky):
+        ...     return sky.remaining_s.argmax() if sky.serving is None else sky.serving
+        >>> settings = {"handover.rule": longest_in_view, "run.seconds": 0.1, "run.warmup_s": 0}
+        >>> trace = beamcast.run(beamcast.load("leo-constellation", settings))
     """
 
     def __init__(

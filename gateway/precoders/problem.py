@@ -46,6 +46,13 @@ class PrecodingProblem:
         weights: (beams,), the weight that the policy gives each cluster's rate; 1 by default.
         power_is_limit: Whether the feeds may send less than their power.
         may_carry: (feeds, beams), where W may be nonzero. It is set if gateways share their CSI.
+
+    Example:
+        >>> def regularised(problem):
+        ...     means = problem.mean_channels
+        ...     gram = means @ means.conj().T + np.eye(len(means)) / problem.power_w
+        ...     return means.conj().T @ np.linalg.inv(gram)
+        >>> trace = beamcast.run("small", precoder=regularised)
     """
 
     channels: Matrix

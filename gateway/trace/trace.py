@@ -23,9 +23,16 @@ _OPTIONAL = {
 class Trace:
     """A run's tables, each loaded when first used, and its summary.
 
+    `beamcast.run` and `beamcast.read` return one. docs/trace.md lists the tables' columns.
+
     Attributes:
         info: What `run.json` holds: the versions, the resolved scenario, `frame_s`, `finished`,
             and the `warnings` that the run gave.
+
+    Example:
+        >>> trace = beamcast.run("small")
+        >>> trace.frames.groupby("beam").rate_bps.mean().shape
+        (7,)
     """
 
     def __init__(self, info: dict[str, Any], tables: Tables) -> None:
@@ -40,7 +47,16 @@ class Trace:
         return bool(self.info["finished"])
 
     def summary(self) -> dict[str, Any]:
-        """The headline figures. One that is undefined, such as 0/0, is NaN."""
+        """The headline figures, without the warm-up.
+
+        Returns:
+            Each figure by its name, as in docs/trace.md. One that is undefined, such as 0/0, is
+            NaN.
+
+        Example:
+            >>> beamcast.run("small").summary()["terminals"]
+            325
+        """
         figures = self.info["summary"].items()
         return {name: float("nan") if value is None else value for name, value in figures}
 
@@ -102,11 +118,36 @@ class Trace:
         return self.table("satellites")
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """Some columns of a table, without loading the rest."""
+        """Some columns of a table, without loading the rest.
+
+        Args:
+            name: The table, such as "frames" or "terminals".
+            columns: The columns to load; by default all.
+
+        Returns:
+            A DataFrame with all the table's rows.
+
+        Example:
+            >>> beamcast.run("small").table("terminals", ["beam", "snr_db"]).shape
+            (325, 2)
+        """
         return self._tables.whole(name, self._columns(name, columns))
 
     def parts(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
-        """The same in pieces of whole slots, in order, for a table too large for memory."""
+        """Read a table in pieces, for one that is too large for memory.
+
+        Args:
+            name: The table, such as "frames" or "packets".
+            columns: The columns to load; by default all.
+
+        Returns:
+            An iterator of DataFrames, in order. Each holds whole slots.
+
+        Example:
+            >>> trace = beamcast.run("small")
+            >>> sum(len(part) for part in trace.parts("frames", ["beam"])) == len(trace.frames)
+            True
+        """
         return self._tables.parts(name, self._columns(name, columns))
 
     def _columns(self, name: str, columns: Sequence[str] | None) -> list[str]:

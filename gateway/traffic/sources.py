@@ -28,20 +28,35 @@ class Arrivals(NamedTuple):
 
 @dataclass(frozen=True)
 class Demand:
-    """What a traffic model may depend on."""
+    """What a traffic model may depend on.
 
-    rate_bps: Floats  # (terminals,), the mean that the scenario asks for; 0 outside the coverage
-    covered: Bools  # (terminals,)
+    Attributes:
+        rate_bps: (terminals,), the mean that the scenario asks for; 0 outside the coverage.
+        covered: (terminals,), whether each is covered. Only those may be sent packets.
+        rng: The model's own seeded generator.
+
+    Example:
+        >>> def bursts(start_s, end_s, demand):
+        ...     counts = demand.rng.poisson(demand.packets_per_s * (end_s - start_s))
+        ...     terminals = np.repeat(np.arange(len(counts)), counts)
+        ...     return np.full(len(terminals), start_s), terminals, demand.packet_bytes
+        >>> trace = beamcast.run("small", traffic=bursts)
+    """
+
+    rate_bps: Floats
+    covered: Bools
     rng: np.random.Generator
     settings: TrafficSettings  # this and the next are for the built-in models
     table: Arrivals | None  # from the user's file, in order of time
 
     @property
     def packet_bytes(self) -> int:
+        """The scenario's size of a packet."""
         return self.settings.packet_bytes
 
     @property
     def packets_per_s(self) -> Floats:
+        """Each terminal's `rate_bps`, in packets of that size."""
         return self.rate_bps / (8 * self.packet_bytes)
 
     @property

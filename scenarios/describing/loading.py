@@ -60,9 +60,25 @@ _BACKSLASHES = (
 
 
 def load(source: Source = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """A scenario from a preset's name, a TOML file, a trace's folder, a dict, or another scenario.
+    """Make a scenario, or a changed copy of one.
 
-    `overrides` maps dotted names, such as "clustering.size", to values. "none" unsets a setting.
+    Args:
+        source: A preset's name, a TOML file, a trace's folder, a dict of settings, or another
+            scenario.
+        overrides: New values by their dotted names, such as "clustering.size". The value "none"
+            unsets a setting. docs/settings.md lists the names.
+
+    Returns:
+        The `Scenario`.
+
+    Raises:
+        BeamcastError: If a setting is unknown, or its value is invalid.
+
+    Example:
+        >>> scenario = beamcast.load("small", {"clustering.size": 4})
+        >>> reseeded = beamcast.load(scenario, {"seed": 7})
+        >>> reseeded.clustering.size, reseeded.seed
+        (4, 7)
     """
     return _gather(source, overrides or {}).validate()
 

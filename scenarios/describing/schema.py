@@ -330,7 +330,15 @@ class Tables(Settings):
 
 
 class Scenario(Settings):
-    """Every setting of one run, immutable. `beamcast.load` makes one, or a changed copy of one."""
+    """Every setting of one run, immutable. `beamcast.load` makes one, or a changed copy of one.
+
+    Each section of docs/settings.md is an attribute. A setting can also be read by its dotted name.
+
+    Example:
+        >>> scenario = beamcast.load("small")
+        >>> scenario.precoding.method, scenario["scheduler.policy"]
+        ('mmse', 'round-robin')
+    """
 
     seed: Whole = Field(0, ge=0, lt=2**63, description="Every random stream is derived from it")
     satellite: SatelliteSettings = SatelliteSettings()
@@ -366,7 +374,16 @@ class Scenario(Settings):
         return value
 
     def to_dict(self) -> dict[str, Any]:
-        """The settings as plain nested data, as `run.json` holds them."""
+        """The settings as plain nested data, as `run.json` holds them.
+
+        Returns:
+            The seed, and a dict for each section. Data and plug-ins that came from Python are
+            only described.
+
+        Example:
+            >>> beamcast.load("small").to_dict()["clustering"]["size"]
+            6
+        """
         return plain(self)
 
     def __repr__(self) -> str:

@@ -33,11 +33,26 @@ def mean_ci(
     by: str | Sequence[str] | None = None,
     confidence: float = 0.95,
 ) -> pd.DataFrame:
-    """`mean`, `low`, `high` and the number of `seeds`, for each combination of the settings `by`.
+    """The mean of a figure over seeds, with Student's t interval.
 
-    By default that is all the varied settings. Others are first averaged within each seed, since
-    runs of one seed are not independent. A seed is left out if one of those runs failed, is
-    missing, or has no such figure, since the mean of the rest would be biased.
+    Runs of one seed are not independent, so those that `by` pools are first averaged within each
+    seed. A seed is left out if one of those runs failed, is missing, or has no such figure, since
+    the mean of the rest would be biased.
+
+    Args:
+        results: What `sweep` returns.
+        figure: One of its columns of numbers.
+        by: The setting or settings to group by. By default, all that were varied.
+        confidence: The interval's confidence level, between 0 and 1.
+
+    Returns:
+        A row for each combination of `by`. It has `mean`, `low` and `high` in the figure's unit,
+        and the number of `seeds`. With one seed, `low` and `high` are NaN.
+
+    Example:
+        >>> results = beamcast.sweep("small", {"clustering.size": [2, 6]}, seeds=2, jobs=1)
+        >>> list(beamcast.mean_ci(results, "throughput_bps"))
+        ['clustering.size', 'mean', 'low', 'high', 'seeds']
     """
     by = varied_settings(results) if by is None else [by] if isinstance(by, str) else list(by)
     _need(results, figure, by)
@@ -60,10 +75,25 @@ def paired_difference(
     figure: str = "spectral_efficiency",
     confidence: float = 0.95,
 ) -> pd.DataFrame:
-    """Each run's figure less the baseline's with the same seed and other settings, as in `mean_ci`.
+    """The mean difference from a baseline, paired by seed, with Student's t interval.
 
-    `baseline` gives the values of some varied settings. `relative` is the mean difference over the
-    baseline's mean.
+    Each run is paired with the baseline's run that has the same seed and the same other settings.
+
+    Args:
+        results: What `sweep` returns.
+        baseline: The baseline's values of one or more varied settings, by their dotted names.
+        figure: A column of numbers in `results`.
+        confidence: The interval's confidence level, between 0 and 1.
+
+    Returns:
+        A row for each combination of settings but the baseline's. It has the columns of `mean_ci`,
+        and `relative`: the mean difference over the baseline's mean.
+
+    Example:
+        >>> results = beamcast.sweep("small", {"clustering.size": [2, 6]}, seeds=2, jobs=1)
+        >>> gain = beamcast.paired_difference(results, {"clustering.size": 6})
+        >>> gain["clustering.size"].item(), gain["relative"].item() > 0
+        (2, True)
     """
     settings = varied_settings(results)
     if not isinstance(baseline, Mapping):
