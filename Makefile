@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
 PYTEST = pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test test-slow test-lowest links lint docs benchmark
+.PHONY: run test test-slow test-lowest links lint docs tutorial site benchmark
 
 run: $(VENV)/.run links
 	$(BIN)/beamcast run --out runs/default --force
@@ -40,6 +40,15 @@ lint: $(VENV)/.dev links
 
 docs: $(VENV)/.run
 	$(BIN)/python docs/generate.py
+
+tutorial: $(VENV)/.dev
+	$(BIN)/python docs/notebook.py
+
+# Always from nothing, since Sphinx does not repeat the warnings of a page that it has cached.
+site: $(VENV)/.dev
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html"
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks
