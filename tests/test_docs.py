@@ -11,10 +11,13 @@ from matplotlib import pyplot
 import beamcast
 from tests.cases import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNABLE = [
-    page for page in PAGES if re.search(r"^```(python|sh)\b", page.read_text(), re.MULTILINE)
+    page
+    for page in PAGES
+    if re.search(r"^```(python|sh)\b", page.read_text(), re.MULTILINE)
+    and page.name != "tutorial.md"  # test_tutorial.py runs it as a notebook
 ]
 
 
