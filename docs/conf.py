@@ -22,11 +22,12 @@ extensions = [
 ]
 source_suffix = {".md": "markdown"}
 myst_heading_anchors = 4  # the anchors that a code host gives to headings
-smartquotes = False  # or --flag would lose a hyphen
+smartquotes_action = "D"  # only dashes, since a quoted name is typed as it stands
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give shapes and units, which the types do not
 default_role = "py:obj"  # `name` is a link if the reference has it, and else code
+napoleon_attr_annotations = False
 napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"

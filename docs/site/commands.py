@@ -11,11 +11,16 @@ from beamcast import cli
 from beamcast.means import markdown
 
 _MARK = "<!-- commands -->"
+_CODE = re.compile(r"(`[^`]*`|--[a-z][a-z-]*)")
+_MARKUP = re.compile(r"[\\*_<\[|]")
 
 
 def _escaped(text: str) -> str:
-    """Help is plain text, but for its code in backticks."""
-    return re.sub(r"`[^`]*`|[\\*_<\[|]", lambda m: m[0] if m[0][0] == "`" else f"\\{m[0]}", text)
+    """Help is plain text. Its flags, and what it has in backticks, are shown as code."""
+    parts = _CODE.split(text)
+    parts[::2] = [_MARKUP.sub(r"\\\g<0>", prose) for prose in parts[::2]]
+    parts[1::2] = [f"`{code.strip('`')}`" for code in parts[1::2]]
+    return "".join(parts)
 
 
 def _section(name: str, command: Any) -> str:
