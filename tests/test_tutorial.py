@@ -18,9 +18,14 @@ def numbers(text: str) -> list[float]:
     return [float(number) for number in NUMBER.findall(text)]
 
 
+def sources(notebook: nbformat.NotebookNode) -> list[tuple[str, str]]:
+    return [(cell.cell_type, cell.source) for cell in notebook.cells]
+
+
 def test_the_notebook_is_current():
+    """Its outputs do not count, since Jupyter saves them whenever a reader runs it."""
     stored = nbformat.read(NOTEBOOK, as_version=4)
-    assert stored.cells == notebook_of(PAGE.read_text("utf-8")).cells, "Run `make tutorial`."
+    assert sources(stored) == sources(notebook_of(PAGE.read_text("utf-8"))), "Run `make tutorial`."
 
 
 def test_the_notebook_gives_the_results_on_the_page(tmp_path, monkeypatch):

@@ -30,9 +30,9 @@ def orbit(trace: Trace, terminal: int = 0) -> pd.DataFrame:
         `trace.satellites`, with NaN while none is in view.
 
     Example:
-        >>> trace = beamcast.run(beamcast.load("leo-pass", {"run.seconds": 0.1, "run.warmup_s": 0}))
-        >>> print((beamcast.analysis.orbit(trace).doppler_hz > 0).all())
-        True
+        >>> moving = {"satellite.altitude_km": 20_000, "orbit.inclination_deg": 55}
+        >>> trace = beamcast.run(beamcast.load("small", moving))
+        >>> track = beamcast.analysis.orbit(trace)[["time_s", "elevation_deg", "doppler_hz"]]
     """
     places = trace.terminals[["lat_deg", "lon_deg"]].dropna()
     if terminal not in places.index:

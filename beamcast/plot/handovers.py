@@ -36,7 +36,8 @@ def orbit_over_time(trace: Trace, terminal: int = 0, *, ax: Axes | None = None) 
         The axes.
 
     Example:
-        >>> trace = beamcast.run(beamcast.load("leo-pass", {"run.seconds": 0.1, "run.warmup_s": 0}))
+        >>> moving = {"satellite.altitude_km": 20_000, "orbit.inclination_deg": 55}
+        >>> trace = beamcast.run(beamcast.load("small", moving))
         >>> ax = beamcast.plot.orbit_over_time(trace)
     """
     trace = trace.whole

@@ -132,8 +132,8 @@ class Sky:
     Example:
         >>> def longest_in_view(sky):
         ...     return sky.remaining_s.argmax() if sky.serving is None else sky.serving
-        >>> settings = {"handover.rule": longest_in_view, "run.seconds": 0.1, "run.warmup_s": 0}
-        >>> trace = beamcast.run(beamcast.load("leo-constellation", settings))
+        >>> ring = {"orbit.walker": "8/1/0", "orbit.inclination_deg": 0}
+        >>> trace = beamcast.run(beamcast.load("small", ring | {"handover.rule": longest_in_view}))
     """
 
     def __init__(
