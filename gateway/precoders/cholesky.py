@@ -6,8 +6,8 @@ banded system.
 
 import numpy as np
 
-from beamcast.base.arrays import Matrix
-from beamcast.base.kernels import kernel
+from beamcast.base.arrays import Ints, Matrix
+from beamcast.base.kernels import inner_kernel, kernel
 from beamcast.base.lanes import LANE_BYTES
 from beamcast.base.sparse import combine_rows, nonzero_terms
 
@@ -46,29 +46,42 @@ def eliminate(gram: Matrix, rhs: Matrix) -> bool:
     one type.
     """
     size = len(gram)
-    which = np.empty(size, np.uint64)  # this and `factors` are the terms of a combination
+    which = np.empty(size, np.uint64)  # this and `factors` hold the terms of a combination
     factors = np.empty(size, gram.dtype)
-    multiples = np.empty(size, gram.dtype)  # of the present row and of those above it
     inverse_pivots = np.empty(size, gram.dtype)
     band_ends = np.empty(size, np.int64)
+    if not _forward(gram, rhs, inverse_pivots, band_ends, which, factors):
+        return False
+    _backward(gram, rhs, inverse_pivots, band_ends, which, factors)
+    return True
 
-    # Forward elimination. Row i is 0 from the column `end` on. Its band ends no sooner than the one
-    # above it, which may fill it in. The rows above `first` end before column i.
-    first = 0
+
+@inner_kernel
+def _forward(
+    gram: Matrix, rhs: Matrix, inverse_pivots: Matrix, band_ends: Ints, which: Ints, factors: Matrix
+) -> bool:
+    """Eliminate, and fill `inverse_pivots` and `band_ends`: row i of U is 0 from that column on."""
+    first = 0  # the rows above it end before column i
     end = 0
-    for i in range(size):
+    for i in range(len(gram)):
+        # A band ends no sooner than the one above it, which may fill it in.
         end_above = max(end, i + 1)
-        end = size
+        end = len(gram)
         while end > end_above and gram[i, end - 1] == 0:
             end -= 1
         band_ends[i] = end
         while band_ends[first] <= i:
             first += 1
 
-        for k in range(first, i):
-            multiples[k] = -np.conj(gram[k, i]) * inverse_pivots[k]
-        multiples[i] = 1
-        terms = nonzero_terms(multiples[: i + 1], first, which, factors)
+        terms = 0
+        for k in range(np.uint64(first), np.uint64(i)):
+            which[terms] = k
+            factors[terms] = -np.conj(gram[k, i]) * inverse_pivots[k]
+            terms += gram[k, i] != 0
+        which[terms] = i
+        factors[terms] = 1
+        terms += 1
+
         # A short row is slow, so it is lengthened into the lower triangle, which nothing needs.
         start = max(min(i, end - LANE_BYTES // gram.itemsize), 0)
         combine_rows(gram[i, start:end], gram, start, which[:terms], factors[:terms])
@@ -76,12 +89,17 @@ def eliminate(gram: Matrix, rhs: Matrix) -> bool:
         if not gram[i, i].real > 0:
             return False
         inverse_pivots[i] = 1 / gram[i, i].real
+    return True
 
-    # Back substitution: x_i = (y_i − Σ U_ij·x_j) / U_ii. The first term is that of y_i.
-    for i in range(size - 1, -1, -1):
+
+@inner_kernel
+def _backward(
+    gram: Matrix, rhs: Matrix, inverse_pivots: Matrix, band_ends: Ints, which: Ints, factors: Matrix
+) -> None:
+    """Substitute back: x_i = (y_i − Σ U_ij·x_j) / U_ii. The first term is that of y_i."""
+    for i in range(len(gram) - 1, -1, -1):
         terms = nonzero_terms(gram[i, : band_ends[i]], i, which, factors)
         factors[0] = -1
         for k in range(terms):
             factors[k] *= -inverse_pivots[i].real
         combine_rows(rhs[i], rhs, 0, which[:terms], factors[:terms])
-    return True

@@ -100,6 +100,6 @@ def scale_rows(precoder: Matrix, power: Floats, limit: float) -> None:
     limit = min(limit, max(power))
     for j in range(len(power)):
         full_power = max(power[j], limit)
-        factor = full_power**-0.5 if full_power > 0 else 1.0
+        factor = precoder.dtype.type(1 / np.sqrt(full_power) if full_power > 0 else 1.0).real
         for stream in range(precoder.shape[1]):
             precoder[j, stream] *= factor

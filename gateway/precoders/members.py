@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.base.arrays import Floats, Ints, Matrix
-from beamcast.base.kernels import kernel
+from beamcast.base.kernels import inner_kernel, kernel
 from beamcast.base.sparse import combine_rows, nonzero_terms, power_of
 
 
@@ -40,7 +40,7 @@ class Members(NamedTuple):
         return cls(channels, bounds, sparse, starts=starts, feeds=feeds, values=values)
 
 
-@kernel
+@inner_kernel
 def _compress(channels: Matrix, starts: Ints, feeds: Ints, values: Matrix) -> None:
     for i in range(len(channels)):
         start = starts[i]
@@ -61,7 +61,16 @@ def receive(members: Members, precoder: Matrix, scratch: Matrix) -> tuple[Matrix
     received = scratch[: count * streams].reshape((count, streams))
     if not members.sparse:
         np.dot(members.channels, precoder, received)
-    for stream in range(streams):
+    _hear(members, precoder, received, wanted, disturbance)
+    return wanted, disturbance
+
+
+@inner_kernel
+def _hear(
+    members: Members, precoder: Matrix, received: Matrix, wanted: Matrix, disturbance: Floats
+) -> None:
+    """Set the last two from H·W, which `received` holds already unless H is sparse."""
+    for stream in range(precoder.shape[1]):
         first = members.bounds[stream]
         end = members.bounds[stream + 1]
         if members.sparse:  # H·W is worked out a cluster at a time, always in the same place
@@ -77,7 +86,6 @@ def receive(members: Members, precoder: Matrix, scratch: Matrix) -> tuple[Matrix
             rows[i - first, stream] = 0
         for i in range(first, end):
             disturbance[i] = 1 + power_of(rows[i - first])
-    return wanted, disturbance
 
 
 @kernel
@@ -101,7 +109,7 @@ def normal_equations(
     return gram, rhs
 
 
-@kernel
+@inner_kernel
 def _sparse_equations(
     members: Members, gram_weights: Matrix, rhs_weights: Matrix, gram: Matrix, rhs: Matrix
 ) -> None:

@@ -56,8 +56,9 @@ def send_frames(
     for row in range(len(records)):
         frame = first_frame + row
         mark_idle(records[row])
-        _find_senders(slot, frame, queues)
-        _update_sinr(slot)
+        radiating_has_changed = _find_senders(slot, frame, queues)
+        if radiating_has_changed or row == 0:
+            _update_sinr(slot)
         for stream, beam_index in enumerate(slot.streams.beam_index):
             if slot.has_data[stream]:
                 _send_frame(records[row, beam_index], stream, frame, slot, framing, queues, delays)
@@ -93,23 +94,30 @@ def _retest_paused(slot: OnAir) -> None:
 
 
 @inner_kernel
-def _find_senders(slot: OnAir, frame: int, queues: QueueArrays) -> None:
-    """Queue the members' arrivals up to a frame, and set `has_data` and `radiating` for it."""
+def _find_senders(slot: OnAir, frame: int, queues: QueueArrays) -> bool:
+    """Queue the members' arrivals up to a frame, and set `has_data` and `radiating` for it.
+
+    Returns whether `radiating` has changed.
+    """
     for member in slot.member_states:
         if member["due"] <= frame:
             member["due"] = admit(queues, int(member["terminal"]), frame)
     bounds = slot.streams.bounds
+    has_changed = False
     for stream, beam_index in enumerate(slot.streams.beam_index):
-        slot.has_data[stream] = False
-        slot.radiating[stream] = 0
-        if frame < queues.carries[beam_index]["silent_until"]:
-            continue
-        for i in range(bounds[stream], bounds[stream + 1]):
-            if queues.queued[slot.member_states[i]["terminal"]]:
-                slot.has_data[stream] = True
-                if not slot.member_states[i]["below_lowest_modcod"]:
-                    slot.radiating[stream] = 1
-                    break
+        has_data = False
+        radiates = False
+        if frame >= queues.carries[beam_index]["silent_until"]:
+            for i in range(bounds[stream], bounds[stream + 1]):
+                if queues.queued[slot.member_states[i]["terminal"]]:
+                    has_data = True
+                    if not slot.member_states[i]["below_lowest_modcod"]:
+                        radiates = True
+                        break
+        has_changed |= slot.radiating[stream] != radiates
+        slot.has_data[stream] = has_data
+        slot.radiating[stream] = radiates
+    return has_changed
 
 
 @inner_kernel
