@@ -19,6 +19,8 @@ def check(
     from beamcast.gateway.trace.display import quantity
     from beamcast.scenarios.building.link_budget import LABELS, link_budget
     from beamcast.scenarios.building.sizing import channel_bytes
+    from beamcast.scenarios.contests.contest import check_contest
+    from beamcast.scenarios.contests.definition import define, has_contest
     from beamcast.scenarios.running.dry_run import dry_run
     from beamcast.scenarios.storage.files import to_json
     from beamcast.scenarios.sweeps.definition import read_definition
@@ -30,6 +32,8 @@ def check(
     system, size = dry_run(loaded)
     if written.vary or written.seeds != 1:
         make_plan(loaded, grid(written.vary), written.seeds)
+    if has_contest(scenario):
+        check_contest(define(scenario, arguments={}, overrides=options.values(overrides, "--set")))
     counts = system.terminals_per_beam
     snr_db = np.percentile(system.snr_db[system.covered], [0, 50, 100], method="nearest")
     memory = size.working_bytes + channel_bytes(system)

@@ -48,7 +48,7 @@ def hold_contest(
     workers = worker_count(jobs)
     searches = [Search(contender, rules) for contender in contenders]
     cargo = Cargo()
-    warnings = check_entries(searches, rules, cargo)
+    warnings = _check_entries(searches, rules, cargo)
     folder = ContestFolder(out, _key(searches, rules, cargo), force) if out else None
 
     most_runs = rules.budget * len(searches) + len(rules.seeds) * len(searches)
@@ -69,7 +69,13 @@ def hold_contest(
     return verdict
 
 
-def check_entries(searches: Sequence[Search], rules: Rules, cargo: Cargo) -> list[str]:
+def check_contest(definition: Definition) -> None:
+    """Raise what `hold_contest` would raise before its first run."""
+    searches = [Search(contender, definition.rules) for contender in definition.contenders]
+    _check_entries(searches, definition.rules, Cargo())
+
+
+def _check_entries(searches: Sequence[Search], rules: Rules, cargo: Cargo) -> list[str]:
     """Before anything runs, check each contender's files and its knobs' values. Gives warnings."""
     for search in searches:
         for key, values in search.knobs.items():

@@ -23,6 +23,12 @@ class Definition(NamedTuple):
     rules: Rules
 
 
+def has_contest(source: Source) -> bool:
+    """Whether a scenario's file, or one that it extends, sets anything in `[contest]`."""
+    _, table, _ = load_with_table(source, "contest")
+    return bool(table)
+
+
 def define(
     source: Source, arguments: Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> Definition:
@@ -39,11 +45,9 @@ def define(
     if isinstance(table.get("contenders"), Mapping):
         entries = table["contenders"].items()
         asked["contenders"] = {name: _anchored(settings, file) for name, settings in entries}
-    for key, value in arguments.items():
-        if key in _LIMITS and key in table and value is not None:
-            asked[key] = bounds(f"{file}: {key}", table[key]) | bounds(key, value)
-        elif value is not None:
-            asked[key] = value
+    asked |= {key: value for key, value in arguments.items() if value is not None}
+    for key in _LIMITS:
+        asked[key] = bounds(f"{file}: {key}", table.get(key)) | bounds(key, arguments.get(key))
 
     named = asked.pop("contenders", {})
     field = asked.pop("field", None)

@@ -143,6 +143,31 @@ def test_a_files_miswritten_limit_is_not_dropped(cli):
     assert ended.status == 2 and "c.toml: at_least must give" in ended.err
 
 
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("budgit = 6", "Did you mean 'budget'"),
+        ("at_most.loss = 5", "is not a share"),
+        ('field = ["paper"]', "two contenders or more"),
+        ("contenders.a.clustering.sise = 4\ncontenders.b = {}", "Did you mean 'clustering.size'"),
+        ("contenders.a.knobs.clustering.size = [6, 0]\ncontenders.b = {}", "size = 0"),
+        ("contenders.a.gateways.count = 8\ncontenders.b = {}", "more than the 7 beams"),
+    ],
+)
+def test_check_refuses_a_files_contest_as_compare_does(cli, table, message):
+    Path("c.toml").write_text(f'extends = "small"\n[contest]\n{table}\n')
+    checked = cli("check", "c.toml")
+    assert checked.status == 2 and message in checked.err
+    assert checked.err.splitlines()[-1] == cli("compare", "c.toml").err.splitlines()[-1]
+
+
+def test_check_takes_a_contest_with_its_overrides_and_runs_nothing(cli, monkeypatch):
+    monkeypatch.setattr(Worker, "_run", lambda *_: pytest.fail("A run was made."))
+    Path("c.toml").write_text('extends = "small"\n[contest]\naim = "demand"\n')
+    assert "Full buffers have no demand_met_share" in cli("check", "c.toml").err
+    assert cli("check", "c.toml", "--set", "traffic.model=poisson").status == 0
+
+
 def test_a_win_names_whoever_scored_more_and_broke_a_limit(cli):
     entries = [f"--contender={name}:scheduler.policy={name}" for name in ("max-min", "max-rate")]
     ended = cli("compare", "small", *entries, "--at-least", "jain=0.8", "--budget", 0, "--jobs", 1)
