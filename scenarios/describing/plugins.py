@@ -61,10 +61,17 @@ def anchor(name: str, folder: Path) -> str:
 
 def are_alike(first: Any, second: Any) -> bool:
     """Whether two values of a setting name one plug-in, such as "mine:Own" and the class Own."""
-    names = {getattr(value, "__name__", str(value).rpartition(":")[2]) for value in (first, second)}
-    return first is second or (
-        first == second if isinstance(first, str) and isinstance(second, str) else len(names) == 1
-    )
+    texts = [value for value in (first, second) if isinstance(value, str)]
+    if len(texts) == 2:
+        return first == second
+    if texts and ":" not in texts[0]:  # it names a built-in, and never a user's namesake of that
+        return False
+    return first is second or _short_name(first) == _short_name(second)
+
+
+def _short_name(value: Any) -> str:
+    """A class's or function's own name, or the Name of `module:Name`."""
+    return getattr(value, "__name__", str(value).rpartition(":")[2])
 
 
 def is_built_in(key: str, value: Any) -> bool:

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 import beamcast
-from beamcast import BeamcastError
+from beamcast import BeamcastError, BeamcastWarning
+from beamcast.gateway.precoders.wmmse import Wmmse
 from beamcast.scenarios.describing.loading import PRESETS
 from tests.cases import ROOT, SYDNEY, packets, places, run
 
@@ -152,3 +153,23 @@ def test_a_packet_log_that_cannot_hold_one_slot_is_refused_even_with_a_folder():
     load = {"traffic.model": "cbr", "traffic.rate_bps": 1e11, "traffic.packet_bytes": 1}
     with pytest.raises(BeamcastError, match="would need about"):
         run(load | {"traffic.buffer_bytes": 10, "record.packets": True}, out="r")
+
+
+def test_a_function_with_a_built_ins_name_does_not_share_its_options():
+    def mmse(problem, gain=1):
+        return gain * problem.mean_channels.conj().T
+
+    built_in = beamcast.load("small", {"precoding": {"method": "mmse", "options.ridge": 4}})
+    with pytest.warns(BeamcastWarning, match="ridge is dropped"):
+        assert beamcast.load(built_in, {"precoding.method": mmse}).precoding.options == {}
+
+    own = beamcast.load("small", {"precoding": {"method": mmse, "options.gain": 2}})
+    with pytest.warns(BeamcastWarning, match="gain is dropped"):
+        assert beamcast.load(own, {"precoding.method": "mmse"}).precoding.options == {}
+
+
+def test_a_plug_in_keeps_its_options_when_it_is_given_in_place_of_its_name():
+    named = {"method": "beamcast.gateway.precoders.wmmse:Wmmse", "options.iterations": 3}
+    scenario = beamcast.load("small", {"precoding": named})
+    again = beamcast.load(scenario, {"precoding.method": Wmmse})
+    assert again.precoding.options == {"iterations": 3}
