@@ -10,7 +10,7 @@ from beamcast.base.errors import BeamcastError
 
 @dataclass(frozen=True, kw_only=True)
 class Tags:
-    """What a plug-in promises, in its attribute `tags`. docs/plugins.md says what each gains.
+    """What a plug-in declares, in its attribute `tags`. docs/plugins.md gives each one's effect.
 
     Attributes:
         pure: Its answers do not depend on when, how often or from which thread it is called.

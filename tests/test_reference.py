@@ -82,6 +82,11 @@ def test_the_arguments_and_the_result_are_described(name):
         assert bool(section(target, "Returns")) == returns
 
 
+def test_the_guide_to_plug_ins_has_every_tag():
+    guide = (ROOT / "docs/plugins.md").read_text("utf-8")
+    assert [tag for tag in described(beamcast.Tags, "Attributes") if f"`{tag}`" not in guide] == []
+
+
 def test_every_attribute_is_described():
     undescribed = []
     for name, _, options in ENTRIES:
