@@ -37,12 +37,17 @@ def demand_bps(traffic: Traffic, columns: pd.DataFrame, covered: Bools) -> Float
     if "demand_bps" in columns:
         demand = np.where(columns["demand_bps"].isna(), demand, columns["demand_bps"])
     elif name is None and traffic.model != "file":
-        for header in filter(lambda header: _IN_OTHER_UNITS.match(squash(header)), columns):
+        _refuse_other_units(columns)
+    return np.where(covered, demand, 0.0)
+
+
+def _refuse_other_units(columns: pd.DataFrame) -> None:
+    for header in columns:
+        if _IN_OTHER_UNITS.match(squash(header)):
             raise BeamcastError(
                 f"The terminals' column {header!r} would set no demand. Convert it to bit/s and "
                 "name it demand_bps, or name it in traffic.demand_column to use it as a share."
             )
-    return np.where(covered, demand, 0.0)
 
 
 def _numbers(column: pd.Series) -> Floats:
@@ -54,7 +59,8 @@ def _numbers(column: pd.Series) -> Floats:
 
 def qos_profiles(traffic: Traffic, columns: pd.DataFrame) -> QosProfiles:
     """Classes rank packets, so they have no effect on full-buffer traffic."""
-    weight, priority = np.ones(len(columns)), np.zeros(len(columns), np.int64)
+    weight = np.ones(len(columns))
+    priority = np.zeros(len(columns), np.int64)
     deadline_s = np.full(len(columns), traffic.deadline_s)
     if "weight" in columns:
         weight = columns["weight"].fillna(1).to_numpy(float, copy=True)

@@ -59,18 +59,7 @@ def _deploy(scenario: Scenario) -> Deployment:
     seed = scenario.seed if scenario.terminals.seed is None else scenario.terminals.seed
     sites = None
     if scenario.terminals.file is None:
-        density = scenario.terminals.density_per_km2
-        cure = f"Lower terminals.density_per_km2 from {density:g}."
-        limits.check_system(
-            density * float(coverage.areas_km2.sum()), len(beams.names), maybe_complex, cure
-        )
-        positions = np.stack(coverage.deploy(density, seed), axis=1)
-        if not len(positions):
-            raise BeamcastError(
-                f"No terminal is covered: the beams cover {coverage.areas_km2.sum():,.0f} km², at "
-                f"{density:g} terminals per km². Raise terminals.density_per_km2, or check "
-                "beams.min_elevation_deg and satellite.longitude_deg."
-            )
+        positions = _scattered(coverage, scenario.terminals.density_per_km2, seed, maybe_complex)
     else:
         sites = read_terminals(TableSource.of(scenario, "terminals"))
         positions = sites.positions_deg
@@ -97,13 +86,36 @@ def _deploy(scenario: Scenario) -> Deployment:
     )
 
 
+def _scattered(
+    coverage: Coverage, density_per_km2: float, seed: int, maybe_complex: bool
+) -> Floats:
+    """Random positions within the coverage, (terminals, 2)."""
+    area_km2 = float(coverage.areas_km2.sum())
+    limits.check_system(
+        terminals=density_per_km2 * area_km2,
+        feeds=len(coverage.antenna.peak_gain),
+        is_complex=maybe_complex,
+        cure=f"Lower terminals.density_per_km2 from {density_per_km2:g}.",
+    )
+    positions_deg = np.stack(coverage.deploy(density_per_km2, seed), axis=1)
+    if not len(positions_deg):
+        raise BeamcastError(
+            f"No terminal is covered: the beams cover {area_km2:,.0f} km², at "
+            f"{density_per_km2:g} terminals per km². Raise terminals.density_per_km2, or check "
+            "beams.min_elevation_deg and satellite.longitude_deg."
+        )
+    return positions_deg
+
+
 def _downlink(
     scenario: Scenario, seed: int, terminals: int, feeds: int, table: BeamTable | None
 ) -> Downlink:
     phase_rad = stream(seed, "feed phases").uniform(0, 2 * np.pi, feeds)
     power_w = table.power_w if table else None
     return Downlink(
-        *(scenario.satellite, scenario.terminals, scenario.propagation),
+        satellite=scenario.satellite,
+        terminals=scenario.terminals,
+        propagation=scenario.propagation,
         shadow=stream(seed, "shadowing").standard_normal(terminals),
         own_feed_reference=scenario.csi.phase_reference == "own-feed",
         feed_phase_rad=np.zeros(feeds) if scenario.array.elements else phase_rad,  # calibrated
@@ -149,7 +161,8 @@ def _coverage(
     if scenario.beams.patterns is None:
         table = read_beams(TableSource.of(scenario, "beams"), viewpoint)
         if not scenario.array.elements:
-            pattern, centres = plugin_of(scenario, "beams.antenna"), table.centres_deg
+            pattern = plugin_of(scenario, "beams.antenna")
+            centres = table.centres_deg
             antenna = PointedAntenna(pattern, viewpoint, centres, scenario.beams, **table.antenna)
         elif table.antenna or table.power_w is not None:
             raise BeamcastError(
@@ -165,17 +178,16 @@ def _coverage(
         for key, value in stated_position(scenario.beams.patterns).items():
             if scenario[key] != value:
                 log.warning(f"{key} = {scenario[key]:g}, but the patterns' GeoPos.in has {value:g}")
-        antenna, beams = (
-            MeasuredAntenna(grids, viewpoint.longitude_deg),
-            Labels(names, {"number": names}),
-        )
+        antenna = MeasuredAntenna(grids, viewpoint.longitude_deg)
+        beams = Labels(names, {"number": names})
         if (hidden := viewpoint.elevation_deg(*antenna.centres_deg.T) <= 0).any():
             raise BeamcastError(
                 f"{scenario.beams.patterns}: a satellite at {viewpoint} "
                 f"cannot see the peak of beam {names[hidden.argmax()]}. "
                 "Set satellite.longitude_deg."
             )
-    if beams.ids and list(map(str, range(len(beams.names)))) not in beams.ids.values():
+    from_zero = [str(beam) for beam in range(len(beams.names))]
+    if beams.ids and from_zero not in beams.ids.values():
         log.warning(
             f"{plain(scenario.beams.patterns or scenario.beams.file)} does not number its beams "
             "from 0. Settings and traces do, in its order; the trace's `beams` table has both"
@@ -185,7 +197,8 @@ def _coverage(
 
 def _check_coverage(sites: Sites, covered: np.ndarray, coverage: Coverage) -> None:
     if covered.mean() < 0.25:
-        lon, lat = sites.positions_deg[:: 1 + len(covered) // 2000].T.copy()
+        sample_deg = sites.positions_deg[:: 1 + len(covered) // 2000]
+        lon, lat = sample_deg.T.copy()  # the other way round
         feeds = np.arange(len(coverage.antenna.peak_gain))
         serving = coverage.serving(lat, lon, coverage.antenna.field(lat, lon, feeds), feeds)
         if (swapped := (serving != NOT_COVERED).mean()) > max(0.5, 4 * covered.mean()):
@@ -203,13 +216,15 @@ def _check_coverage(sites: Sites, covered: np.ndarray, coverage: Coverage) -> No
 
 def _from_matrix(scenario: Scenario, viewpoint: Viewpoint, own_feed: bool) -> Deployment:
     matrices, beam, first, positions = read_channel(scenario.channel)
-    (terminals, feeds), sites = matrices.shape[1:], None
-    beams = Labels(
-        list(map(str, range(feeds))), {"beam": list(map(str, range(first, first + feeds)))}
-    )
+    terminals, feeds = matrices.shape[1:]
+    names = [str(feed) for feed in range(feeds)]
+    numbers_in_file = [str(first + feed) for feed in range(feeds)]
+    beams = Labels(names, {"beam": numbers_in_file})
+    sites = None
     if scenario.terminals.file is not None:
         sites = read_terminals(TableSource.of(scenario, "terminals"))
-        if len(positions := sites.positions_deg) != terminals:
+        positions = sites.positions_deg
+        if len(positions) != terminals:
             raise BeamcastError(
                 f"{sites.table.source} has {len(positions):,} terminals, and channel.file has "
                 f"{terminals:,} with {feeds:,} feeds. Give a row for each, in the channel's order, "
@@ -218,7 +233,8 @@ def _from_matrix(scenario: Scenario, viewpoint: Viewpoint, own_feed: bool) -> De
         if (column := scenario.terminals.beam_column) is None:
             warn_of_beam_columns(sites, beams, beam)
         else:
-            beam = np.where((given := given_beams(sites, beams, column)) >= 0, given, beam)
+            given = given_beams(sites, beams, column)
+            beam = np.where(given >= 0, given, beam)
     if (beam == NOT_COVERED).all():
         raise BeamcastError("No terminal in channel.file has a beam. Give each one, from 0.")
     if scenario.channel.step_s is not None:

@@ -17,17 +17,21 @@ from beamcast.scenarios.describing.schema import SETTINGS
 from beamcast.scenarios.readers.beams import BeamTable
 from beamcast.scenarios.readers.labels import Labels
 
-# The settings that a deployment depends on. The power and the balancing are applied later.
+_BEGINNINGS = (
+    "seed",
+    "satellite.",
+    "beams.",
+    "terminals.",
+    "channel.",
+    "tables.",
+    "array.",
+    "propagation.",
+    "csi.phase_reference",
+)
+_APPLIED_LATER = ("satellite.feed_power_w", "satellite.eirp_dbw_per_mhz", "terminals.balance_db")
+# The settings that a deployment depends on.
 DEPLOYMENT_SETTINGS = [
-    key
-    for key in SETTINGS
-    if (
-        key.startswith(
-            ("seed", "satellite.", "beams.", "terminals.", "channel.", "tables.", "csi.phase_ref")
-        )
-        or key.startswith(("array.", "propagation."))
-    )
-    and key not in ("satellite.feed_power_w", "satellite.eirp_dbw_per_mhz", "terminals.balance_db")
+    key for key in SETTINGS if key.startswith(_BEGINNINGS) and key not in _APPLIED_LATER
 ]
 
 

@@ -28,11 +28,12 @@ def link_budget(system: System) -> pd.DataFrame:
     ranked = np.flatnonzero(system.covered)[np.argsort(system.snr_db[system.covered])]
     terminals = ranked[[0, round((len(ranked) - 1) / 2), -1]]
     table = pd.DataFrame({"terminal": terminals}, ["worst", "median", "best"])
-    deployment, payload = system.deployment, system.payload
+    deployment = system.deployment
     if deployment.antenna is None or deployment.positions_deg is None or not deployment.downlink:
         return table.assign(esn0_db=system.snr_db[terminals])
 
-    satellite, receiver = system.scenario.satellite, system.scenario.terminals
+    satellite = system.scenario.satellite
+    payload = system.payload
     lat, lon = deployment.positions_deg[terminals].T.copy()
     spots = deployment.channel.beam[terminals]
     power = decibels(payload.beam_power_w[system.channel.beam[terminals]])
@@ -40,9 +41,18 @@ def link_budget(system: System) -> pd.DataFrame:
     range_km = deployment.viewpoint.range_km(lat, lon)
     loss = decibels((4 * np.pi * range_km / satellite.wavelength_km) ** 2)
     other = deployment.downlink.loss_db(terminals, deployment.viewpoint, range_km)
-    g_over_t = 10 * np.log10(receiver.g_over_t(satellite))
+    g_over_t = 10 * np.log10(system.scenario.terminals.g_over_t(satellite))
     c_over_n0 = power + gain - loss - other + g_over_t - 10 * np.log10(BOLTZMANN_J_PER_K)
     rate = 10 * np.log10(satellite.symbol_rate / payload.colours)
-    values = power, gain, power + gain, loss, other, g_over_t, c_over_n0, rate, c_over_n0 - rate
-    table = table.assign(**dict(zip(LABELS, values, strict=True)))
+    table = table.assign(
+        feed_power_dbw=power,
+        antenna_gain_dbi=gain,
+        eirp_dbw=power + gain,
+        free_space_loss_db=loss,
+        other_losses_db=other,
+        g_over_t_db_per_k=g_over_t,
+        c_over_n0_dbhz=c_over_n0,
+        symbol_rate_dbhz=rate,
+        esn0_db=c_over_n0 - rate,
+    )
     return table if other.any() else table.drop(columns="other_losses_db")

@@ -50,11 +50,10 @@ def _of_one_polarisation(
     if deployment.series is not None and scenario.channel.step_s:
         own_feed_reference = scenario.csi.phase_reference == "own-feed"
         return SeriesModel(channel, deployment.series, scenario.channel.step_s, own_feed_reference)
+    scene = _scene(scenario, deployment, orbit)
     if not orbit.moves:
-        return StaticElements(channel, _scene(scenario, deployment, orbit))
-
-    kind = PassModel if has_own_feeds else PassingElements
-    return kind(channel, _scene(scenario, deployment, orbit))
+        return StaticElements(channel, scene)
+    return PassModel(channel, scene) if has_own_feeds else PassingElements(channel, scene)
 
 
 def _scene(scenario: Scenario, deployment: Deployment, orbit: Course) -> Scene:

@@ -30,7 +30,9 @@ def check(system: System) -> None:
         _check_spare_feeds(system)
     _check_snr(system)
     _check_element(system)
-    _check_motion(system)
+    _check_band(system)
+    if system.scenario.clustering.period_s is None:
+        _check_first_clusters(system)
     _check_modem(system)
     if system.precoder.tags.colours > 1:
         _check_colours(system)
@@ -43,14 +45,11 @@ def check(system: System) -> None:
         log.warning(f"The {system.precoder.title} {problem} Until then, its SINRs are wrong")
 
 
-def _check_motion(system: System) -> None:
-    scenario, propagation = system.scenario, system.scenario.propagation
-    if (
-        propagation.scintillation or propagation.shadowing
-    ) and not 17 <= scenario.satellite.frequency_ghz <= 40:
+def _check_band(system: System) -> None:
+    propagation = system.scenario.propagation
+    is_ka_band = 17 <= system.scenario.satellite.frequency_ghz <= 40
+    if (propagation.scintillation or propagation.shadowing) and not is_ka_band:
         log.warning("The figures of scintillation and shadowing are those of the Ka band")
-    if scenario.clustering.period_s is None:
-        _check_first_clusters(system)
 
 
 def _check_first_clusters(system: System) -> None:
@@ -71,7 +70,8 @@ def _check_first_clusters(system: System) -> None:
 
 
 def _check_element(system: System) -> None:
-    array, settings = system.deployment.antenna, system.scenario.array
+    array = system.deployment.antenna
+    settings = system.scenario.array
     if not isinstance(array, PhasedArray) or array.elements == 1 or not settings.has_own_element:
         return
     shares = array.radiated_shares()
@@ -104,9 +104,10 @@ def _check_spare_feeds(system: System) -> None:
 
 def _check_snr(system: System) -> None:
     """The mark of a channel, a gain or a power that is in the wrong unit."""
-    snr_db, own = system.snr_db[system.covered], system.scenario.channel.file is not None
+    snr_db = system.snr_db[system.covered]
+    has_own_channel = system.scenario.channel.file is not None
     cure = "Check the feeds' power, the gains and the noise temperature"
-    if own:
+    if has_own_channel:
         cure = (
             "channel.file must hold amplitudes, not dB, divided by the root of the noise power, so "
             "that SNR = satellite.feed_power_w × |h|²"
@@ -116,7 +117,7 @@ def _check_snr(system: System) -> None:
             f"The best SNR is {snr_db.max():.1f} dB, and the lowest ModCod needs {lowest_db:g} dB. "
             + cure
         )
-    elif own and (median_db := np.median(snr_db)) > _UNLIKELY_SNR_DB:
+    elif has_own_channel and (median_db := np.median(snr_db)) > _UNLIKELY_SNR_DB:
         log.warning(f"The median SNR is {median_db:.1f} dB, far above every ModCod's. {cure}")
 
 
@@ -133,7 +134,8 @@ def _check_modem(system: System) -> None:
 
 
 def _check_colours(system: System) -> None:
-    adjacent, table = system.deployment.adjacent, system.deployment.beam_table
+    adjacent = system.deployment.adjacent
+    table = system.deployment.beam_table
     plan = system.beam_plan
     colour = (plan.polarisations * plan.colour + plan.polarisation)[: len(adjacent)]  # of spots
     if len(pairs := clashes(colour, adjacent)):

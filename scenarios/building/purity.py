@@ -22,7 +22,8 @@ from beamcast.scheduler.clusters import channel_features
 
 _CURE = "Remove pure = True."
 _TOLERANCE = 1e-2  # of a rate, in nats: single precision and iterations stay far within it
-_MOST_MEMBERS, _MOST_TERMINALS = 3, 200
+_MOST_MEMBERS = 3
+_MOST_TERMINALS = 200
 
 
 def phase_fault(system: System) -> str | None:
@@ -30,7 +31,9 @@ def phase_fault(system: System) -> str | None:
     if not system.precoder.tags.pure:
         return None
     phase_rad = stream(0, "promises").uniform(0, 2 * np.pi, len(system.payload.feed_power))
-    if np.allclose(_rates(system, 0, None), _rates(system, 0, phase_rad), 0, _TOLERANCE):
+    plain = _rates(system, sample=0, phase_rad=None)
+    turned = _rates(system, sample=0, phase_rad=phase_rad)
+    if np.allclose(plain, turned, rtol=0, atol=_TOLERANCE):
         return None
     return f"is declared pure, but its W does not rotate with the feeds' phases. {_CURE}"
 
@@ -40,11 +43,12 @@ def _state_fault(system: System, plugin: Plugin) -> str | None:
 
     def answer(sample: int) -> Floats | Ints:
         if plugin is system.precoder:
-            return _rates(system, sample, None)
+            return _rates(system, sample, phase_rad=None)
         beam = system.beams[sample % len(system.beams)]
         own = np.flatnonzero(system.channel.beam == beam)[:_MOST_TERMINALS]
         rows = system.channel_model.at(0.0).rows(own)
-        size, rng = system.scenario.clustering.size, stream(0, "promises")
+        size = system.scenario.clustering.size
+        rng = stream(0, "promises")
         return np.concatenate(cluster_beam(plugin, channel_features(rows), size, rng))
 
     before = _state(plugin)
@@ -63,7 +67,8 @@ def _state(plugin: Plugin) -> Any:
 
 def _replay_fault(system: System) -> str | None:
     """A late report asks a copy of a pure fading model again, and at other times."""
-    often, seldom = system.link.weather.copy(), system.link.weather.copy()
+    often = system.link.weather.copy()
+    seldom = system.link.weather.copy()
     times_s = system.frame_s * np.arange(1, 100)
     fades_db = np.array([often.at(time_s).db for time_s in times_s])
     if np.allclose(fades_db[::7], np.array([seldom.at(time_s).db for time_s in times_s[::7]])):
@@ -73,7 +78,9 @@ def _replay_fault(system: System) -> str | None:
 
 def _rates(system: System, sample: int, phase_rad: Floats | None) -> Floats:
     """log(1 + SINR) of a few terminals of each beam, under the precoder's W for them."""
-    channel, beams, payload = system.channel, system.beams, system.payload
+    channel = system.channel
+    beams = system.beams
+    payload = system.payload
     clusters = [np.roll(np.flatnonzero(channel.beam == b), sample)[:_MOST_MEMBERS] for b in beams]
     members = np.concatenate(clusters)
     feeds = payload.feeds_for(beams)

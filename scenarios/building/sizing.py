@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from beamcast.base.arrays import Floats
 from beamcast.base.errors import BeamcastError
 from beamcast.gateway.superframe import frames_in
 from beamcast.gateway.traffic.delay_bins import BINS
 from beamcast.gateway.traffic.packet_log import PACKET_LOG
 from beamcast.gateway.traffic.pages import PACKET, PAGE
+from beamcast.gateway.traffic.sources import Demand
 from beamcast.scenarios import limits
 from beamcast.scenarios.building.system import System
 
 _ROW_BYTES = 144  # of `frames` in pandas
 _ENTRY_BYTES = 216  # of the compact form, which is copied once on the way there
-_STORED_ROW_BYTES, _STORED_ENTRY_BYTES = 7, 39
+_STORED_ROW_BYTES = 7
+_STORED_ENTRY_BYTES = 39
 
 
 @dataclass(frozen=True)
@@ -30,23 +33,65 @@ class Size:
 
 def estimate(system: System, frames: int | None = None) -> Size:
     """Without `frames`, rounds are taken to be of clusters of exactly K terminals of one weight."""
-    scenario, counts = system.scenario, system.terminals_per_beam[system.beams]
-    size, period = scenario.clustering.size, scenario.precoding.period_frames
-    round_slots = int(np.ceil(counts / size).max())
+    scenario = system.scenario
+    period = scenario.precoding.period_frames
     frames = frames or frames_in(scenario.run, system.frame_s)
-    frames = frames or (scenario.run.rounds or 0) * round_slots * period
-    rows, slot_members = frames * len(counts), int(np.minimum(counts, size).sum())
-    entries, others = (rows / period if system.demand is None else rows), 0.0
+    frames = frames or (scenario.run.rounds or 0) * _round_slots(system) * period
+    rows = frames * len(system.beams)
+    entries = rows / period if system.demand is None else rows
+    other_rows = _other_rows(system, frames)
+    return Size(
+        frames=frames,
+        rows=rows,
+        working_bytes=_working_bytes(system, frames),
+        trace_bytes=rows * _ROW_BYTES + entries * _ENTRY_BYTES + other_rows * _ROW_BYTES,
+        disk_bytes=rows * _STORED_ROW_BYTES + (entries + other_rows) * _STORED_ENTRY_BYTES,
+    )
+
+
+def _round_slots(system: System) -> int:
+    return int(np.ceil(system.terminals_per_beam / system.scenario.clustering.size).max())
+
+
+def _slot_members(system: System) -> int:
+    return int(np.minimum(system.terminals_per_beam, system.scenario.clustering.size).sum())
+
+
+def _other_rows(system: System, frames: int) -> float:
+    """Of the tables besides `frames` that grow with the run."""
+    record = system.scenario.record
+    served = frames / system.scenario.precoding.period_frames * _slot_members(system)
+    rows = 0.0
+    if system.algorithm.tags.draws_each_slot or system.policy.tags.draws_each_slot:
+        rows += served  # in `clusters`
+    if record.members:
+        rows += served
+    if record.packets and (demand := system.demand):
+        if demand.table is None:
+            rows += float(_offered_packets(system, demand, frames).sum())
+        else:
+            rows += len(demand.table.time_s)
+    return rows
+
+
+def _offered_packets(system: System, demand: Demand, frames: int) -> Floats:
+    """To each terminal, over the whole run."""
+    return demand.packets_per_s * (frames + 1) * system.frame_s
+
+
+def _working_bytes(system: System, frames: int) -> float:
+    scenario = system.scenario
+    period = scenario.precoding.period_frames
+    beams = len(system.beams)
+    slot_members = _slot_members(system)
 
     # A slot's channels and gains on each of a few threads, and one beam's features.
-    working = 200.0 * (slot_members + len(counts)) * len(counts)
-    working += 64.0 * counts.max() * len(system.payload.feed_power)
+    working = 200.0 * (slot_members + beams) * beams
+    working += 64.0 * system.terminals_per_beam.max() * len(system.payload.feed_power)
     if system.algorithm.tags.draws_each_slot:
-        working += 100.0 * round_slots * slot_members
+        working += 100.0 * _round_slots(system) * slot_members
     if system.policy.tags.draws_each_slot:  # it compares all terminals' channels
         working += 3.0 * system.channel.matrix.nbytes
-    if system.algorithm.tags.draws_each_slot or system.policy.tags.draws_each_slot:
-        others += frames / period * slot_members
     if system.fading and not system.fading.tags.pure:  # its fades are kept until they are reported
         kept = scenario.csi.delay_s / max(scenario.csi.period_s, period * system.frame_s)
         working += 8.0 * len(system.covered) * min(kept, frames / period)
@@ -55,29 +100,26 @@ def estimate(system: System, frames: int | None = None) -> Size:
     if scenario.acm.loop == "terminal":  # the feedback that is on its way
         in_flight = min(scenario.csi.delay_s / system.frame_s, frames) / period
         working += in_flight * (40.0 * slot_members + 5_000)
-    if scenario.record.members:
-        others += frames / period * slot_members
     if demand := system.demand:
-        offered = demand.packets_per_s * (frames + 1) * system.frame_s
-        held = np.minimum(offered, scenario.traffic.buffer_bytes / scenario.traffic.packet_bytes)
-        packets = offered.sum() if demand.table is None else len(demand.table.time_s)
-        queued = held.sum() if demand.table is None else packets
-        histograms = 4 * BINS * (3 if system.warmup_frames else 1)
-        working += (
-            3 * PACKET.itemsize * (queued + 2 * PAGE * len(offered)) + len(offered) * histograms
-        )
-        if scenario.record.packets:
-            others += float(packets)
-            if demand.table is None:  # the log holds a slot's packets, even when streaming to disk
-                in_a_slot = demand.packets_per_s.sum() * period * system.frame_s
-                working += 4 * PACKET_LOG.itemsize * in_a_slot
-    return Size(
-        frames,
-        rows,
-        working,
-        rows * _ROW_BYTES + entries * _ENTRY_BYTES + others * _ROW_BYTES,
-        rows * _STORED_ROW_BYTES + (entries + others) * _STORED_ENTRY_BYTES,
-    )
+        working += _queue_bytes(system, demand, frames)
+        # The log holds a slot's packets, even when streaming to disk.
+        if scenario.record.packets and demand.table is None:
+            in_a_slot = demand.packets_per_s.sum() * period * system.frame_s
+            working += 4 * PACKET_LOG.itemsize * in_a_slot
+    return working
+
+
+def _queue_bytes(system: System, demand: Demand, frames: int) -> float:
+    """The queues at their fullest, and each terminal's histograms of delay."""
+    traffic = system.scenario.traffic
+    terminals = len(system.covered)
+    if demand.table is None:
+        offered = _offered_packets(system, demand, frames)
+        queued = np.minimum(offered, traffic.buffer_bytes / traffic.packet_bytes).sum()
+    else:
+        queued = len(demand.table.time_s)
+    histogram_bytes = 4 * BINS * (3 if system.warmup_frames else 1)
+    return 3 * PACKET.itemsize * (queued + 2 * PAGE * terminals) + terminals * histogram_bytes
 
 
 def channel_bytes(system: System) -> int:

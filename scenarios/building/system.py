@@ -38,7 +38,9 @@ class System:
     """
 
     def __init__(self, scenario: Scenario, deployment: Deployment) -> None:
-        self.scenario, self.deployment, self.channel = scenario, deployment, deployment.channel
+        self.scenario = scenario
+        self.deployment = deployment
+        self.channel = deployment.channel
         self.algorithm = plugin_of(scenario, "clustering.algorithm")
         self.policy = plugin_of(scenario, "scheduler.policy")
         self.precoder = plugin_of(scenario, "precoding.method")
@@ -53,14 +55,9 @@ class System:
         self.payload = payload_of(scenario, deployment, self.beam_plan, self.precoded)
         # P for the deployment's channel, which has a feed for each beam even under an array.
         nominal_w = float(self.payload.beam_power_w.mean()) * self.payload.colours
-        # A beam on 1/C of the band sends symbols C times as slowly, over 1/C of the noise.
-        symbol_rate = scenario.satellite.symbol_rate / self.payload.colours
-        self.frame_s, period = frame_duration_s(symbol_rate), scenario.precoding.period_frames
-        if scenario.hopping.lit_beams:
-            self.frame_s += hopping_overhead_s(scenario.hopping, symbol_rate, period)
-        dwell_slots = scenario.hopping.dwell_slots if scenario.hopping.lit_beams else 1
-        self.timing = Timing(self.frame_s, slot_frames=period, dwell_slots=dwell_slots)
-        self.warmup_frames = warmup_frames(scenario.run, self.frame_s, period)
+        self.timing = _timing(scenario, self.payload.colours)
+        self.frame_s = self.timing.frame_s
+        self.warmup_frames = warmup_frames(scenario.run, self.frame_s, self.timing.slot_frames)
 
         self.covered = self.channel.beam >= 0
         self.qos = qos_profiles(scenario.traffic, deployment.columns)
@@ -93,12 +90,15 @@ class System:
             plan=self.beam_plan,
             has_own_feeds=self.payload.has_own_feeds,
         )
-        self.fading, self.sites = plugin_if_any(scenario, "fading.model"), self._sites()
-        rain_noise = scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k
-        weather = Weather(self.fading, self.sites)
-        power_w = self.payload.power_w
+        self.fading = plugin_if_any(scenario, "fading.model")
+        self.sites = self._sites()
         self.link = Link(
-            self.channel_model, weather, rain_noise, scenario.csi, power_w, scenario.seed
+            channel_model=self.channel_model,
+            weather=Weather(self.fading, self.sites),
+            rain_noise=scenario.fading.rain_temperature_k / scenario.terminals.noise_temperature_k,
+            csi=scenario.csi,
+            power_w=self.payload.power_w,
+            seed=scenario.seed,
         )
 
     @cached_property
@@ -119,7 +119,8 @@ class System:
     @cached_property
     def coupling(self) -> Floats:
         """(beams, beams): what the row's terminals get from the column's feed, over their own."""
-        leak, colour = mean_gains(self.channel), self.payload.colour
+        leak = mean_gains(self.channel)
+        colour = self.payload.colour
         own = np.diag(leak)[:, None]
         return leak / np.where(own > 0, own, np.inf) * (colour[:, None] == colour)
 
@@ -189,7 +190,8 @@ class System:
         return self.beam_plan.beam_feeds().channel(antenna, beam)
 
     def _plan(self) -> Plugin:
-        plan, hopping = plugin_of(self.scenario, "hopping.plan"), self.scenario.hopping
+        plan = plugin_of(self.scenario, "hopping.plan")
+        hopping = self.scenario.hopping
         if hopping.plan == "file":
             plan.target.table = read_plan(
                 TableSource.of(self.scenario, "hopping"),
@@ -201,30 +203,58 @@ class System:
         return plan
 
     def _demand(self) -> Demand:
-        scenario, traffic, table = self.scenario, self.scenario.traffic, None
+        traffic = self.scenario.traffic
+        table = None
         if traffic.model == "file":
-            whose = self.deployment.terminals, self.channel.beam, traffic.destinations
-            table = read_packets(TableSource.of(scenario, "traffic"), *whose)
-        rate_bps = demand_bps(traffic, self.deployment.columns, self.covered)
-        rng = stream(scenario.seed, "traffic")
-        return Demand(read_only(rate_bps), read_only(self.covered), rng, traffic, table)
+            table = read_packets(
+                TableSource.of(self.scenario, "traffic"),
+                terminals=self.deployment.terminals,
+                beam=self.channel.beam,
+                rule=traffic.destinations,
+            )
+        return Demand(
+            rate_bps=read_only(demand_bps(traffic, self.deployment.columns, self.covered)),
+            covered=read_only(self.covered),
+            rng=stream(self.scenario.seed, "traffic"),
+            settings=traffic,
+            table=table,
+        )
 
     def _sites(self) -> Sites:
-        scenario, deployment, table = self.scenario, self.deployment, None
+        scenario = self.scenario
+        deployment = self.deployment
+        positions_deg = deployment.positions_deg
         spot = deployment.channel.beam  # a fade falls on both polarisations
+        table = None
         if scenario.fading.model == "file":
-            labels = deployment.terminals, deployment.beams
-            table = read_fades(TableSource.of(scenario, "fading"), *labels, spot)
+            table = read_fades(
+                TableSource.of(scenario, "fading"),
+                terminals=deployment.terminals,
+                beams=deployment.beams,
+                serving=spot,
+            )
         return Sites(
-            read_only(spot),
-            len(deployment.beams.names),
-            None if deployment.positions_deg is None else read_only(deployment.positions_deg),
-            scenario.satellite,
-            stream(scenario.seed, "fading"),
-            scenario.fading,
-            table,
-            self.orbit,
+            beam=read_only(spot),
+            beams=len(deployment.beams.names),
+            positions_deg=None if positions_deg is None else read_only(positions_deg),
+            satellite=scenario.satellite,
+            rng=stream(scenario.seed, "fading"),
+            settings=scenario.fading,
+            table=table,
+            orbit=self.orbit,
         )
+
+
+def _timing(scenario: Scenario, colours: int) -> Timing:
+    """A beam on 1/C of the band sends symbols C times as slowly."""
+    symbol_rate = scenario.satellite.symbol_rate / colours
+    frame_s = frame_duration_s(symbol_rate)
+    slot_frames = scenario.precoding.period_frames
+    dwell_slots = 1
+    if scenario.hopping.lit_beams:
+        frame_s += hopping_overhead_s(scenario.hopping, symbol_rate, slot_frames)
+        dwell_slots = scenario.hopping.dwell_slots
+    return Timing(frame_s, slot_frames=slot_frames, dwell_slots=dwell_slots)
 
 
 def _or_nan(positions_deg: Floats | None) -> tuple[Floats | float, Floats | float]:

@@ -21,10 +21,12 @@ def before_run(system: System) -> None:
     facts = _facts(system)
     for key, field in SETTINGS.items():
         if _is_changed(system.scenario, key):
-            objections = (_objection(own, key, system.scenario, facts) for own in field.metadata)
-            if objection := next(filter(None, objections), None):
-                log.warning(f"{key} {objection}")
-    _check_columns(system)
+            for condition in field.metadata:
+                if objection := _objection(condition, key, system.scenario, facts):
+                    log.warning(f"{key} {objection}")
+                    break
+    _check_terminal_columns(system)
+    _check_beam_columns(system)
 
 
 def _objection(condition: Any, key: str, scenario: Scenario, facts: set[Given]) -> str | None:
@@ -74,17 +76,20 @@ def _facts(system: System) -> set[Given]:
     return {fact for fact in Given if holds[fact]}
 
 
-def _check_columns(system: System) -> None:
-    scenario, table = system.scenario, system.deployment.beam_table
+def _check_terminal_columns(system: System) -> None:
+    columns = system.deployment.columns
+    model = plain(system.scenario.traffic.model)
     unread = {"full-buffer": ("demand_bps", "class"), "file": ("demand_bps",)}
-    for name in filter(
-        system.deployment.columns.__contains__, unread.get(plain(scenario.traffic.model), ())
-    ):
-        log.warning(
-            f"The terminals' {name} has no effect while traffic.model = {scenario.traffic.model!r}"
-        )
-    if system.beam_plan.polarisations > 1 and POLARISATION.find(list(system.deployment.columns)):
+    for name in unread.get(model, ()):
+        if name in columns:
+            log.warning(f"The terminals' {name} has no effect while traffic.model = {model!r}")
+    if system.beam_plan.polarisations > 1 and POLARISATION.find(list(columns)):
         log.warning("The terminals' polarisations have no effect. Each has that of its beam")
+
+
+def _check_beam_columns(system: System) -> None:
+    scenario = system.scenario
+    table = system.deployment.beam_table
     if table is None:
         return
     if table.gateway is not None and table.gateway.any() and scenario.gateways.count == 1:
@@ -122,7 +127,8 @@ def _is_changed(scenario: Scenario, key: str) -> bool:
 
 def after_run(system: System, duration_s: float) -> None:
     warn_of_decays(system.orbit, duration_s)
-    fading, cure = system.scenario.fading, "Lengthen it with run.seconds"
+    fading = system.scenario.fading
+    cure = "Lengthen it with run.seconds"
     first_fade_s = 0.0
     if system.fading and isinstance(system.fading.target, Step):
         first_fade_s = fading.start_s
