@@ -258,7 +258,8 @@ def _cases(key: str) -> Iterator[tuple[str, dict[str, Any]]]:
         return {"terminals.file": pd.DataFrame(places, columns=["lat_deg", "lon_deg"])}
 
     centres = pd.read_csv(load("small").beams.file)[["lat_deg", "lon_deg"]].to_numpy()
-    (here, there), sydney = centres[:2], (-33.87, 151.21)  # however narrow the beams are
+    here, there = centres[:2]  # these are covered, however narrow the beams are
+    sydney = (-33.87, 151.21)
     yield "the preset `small`", {}
     yield "one terminal", terminals(here)
     yield (
@@ -294,7 +295,8 @@ def _check(key: str, plugin: Any, options: Mapping[str, Any]) -> None:
         try:
             with noting_warnings(hold=True):  # the cases are awkward on purpose
                 _check_purity(key, scenarios[0])
-                first, second = (run(scenarios[threads], threads=threads) for threads in (1, 2))
+                first = run(scenarios[1], threads=1)
+                second = run(scenarios[2], threads=2)
             if not all(first.table(t).equals(second.table(t)) for t in ("frames", "terminals")):
                 raise plugin_of(scenarios[0], key).fault(
                     "gave two traces for one seed. Draw random numbers only from the generator "

@@ -46,7 +46,8 @@ class Emulator:
     def _open(self, scenario: Scenario, outputs: Outputs, memo: Memo) -> None:
         with one_blas_thread():
             self._recording = Recording(scenario, outputs, "stepped", memo=memo)
-            self._engine, self._view = self._recording.engine, self._recording.engine.observe()
+            self._engine = self._recording.engine
+            self._view = self._engine.observe()
         self._trace: Trace | None = None
         self._failure: BaseException | None = None
         self._recording.start()
@@ -120,12 +121,12 @@ class Emulator:
             ...     print(emulator.step(choice).beams)
             [1 2 3 4 5 6]
         """
-        engine, scheduling = self._engine, self._engine.scheduling
+        engine = self._engine
+        scheduling = engine.scheduling
         self._check_running()
         with one_blas_thread():
-            answer, fault = choice, _your_fault
-            if choice is None:
-                answer, fault = scheduling.policy(self._view), scheduling.policy.fault
+            answer = scheduling.policy(self._view) if choice is None else choice
+            fault = scheduling.policy.fault if choice is None else _your_fault
             with deferring_interrupt() as interrupted:
                 decision = scheduling.decide(answer, fault)
                 try:
@@ -173,14 +174,14 @@ class Emulator:
             raise BeamcastError("The run has ended. Step only while not `done`, then `finish`.")
 
     def _close(self) -> None:
-        engine, failure = self._engine, self._failure
+        engine = self._engine
         if engine.stopped:
             return
-        finished, engine.stopped = engine.done and not failure, True
-        between_slots = isinstance(failure, BeamcastError) and not isinstance(
-            engine.on_air, PrecodedSlot
-        )
-        if failure and not between_slots:
+        finished = engine.done and not self._failure
+        engine.stopped = True
+        is_mid_slot = isinstance(engine.on_air, PrecodedSlot)
+        failed_cleanly = isinstance(self._failure, BeamcastError) and not is_mid_slot
+        if self._failure and not failed_cleanly:
             self._recording.abandon()
         else:
             self._trace = self._recording.close(finished)

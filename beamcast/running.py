@@ -80,7 +80,7 @@ def run(
     }
     return run_scenario(
         load(scenario, {key: plugin for key, plugin in own.items() if plugin is not None}),
-        Outputs(as_path(out), as_path(log), csv, force),
+        Outputs(folder=as_path(out), log=as_path(log), csv=csv, force=force),
         on_slot=on_slot,
         processes=[processes] if callable(processes) else list(processes),
         threads=threads,

@@ -46,7 +46,8 @@ def sweep(
     from beamcast.scenarios.sweeps.definition import read_definition
 
     options.report_events(quiet=True, once=True)
-    written, axes = read_definition(scenario), {}
+    written = read_definition(scenario)
+    axes = {}
     for key, text in options.assignments(vary, "--vary"):
         if key in axes:
             raise BeamcastError(
@@ -60,10 +61,10 @@ def sweep(
             )
     results = sweeping.sweep(
         options.load_scenario(written.scenario, overrides),
-        written.vary | axes,
-        written.seeds if seeds is None else seeds,
-        jobs,
-        out,
+        vary=written.vary | axes,
+        seeds=written.seeds if seeds is None else seeds,
+        jobs=jobs,
+        out=out,
         dask=dask,
         keep_traces=keep_traces,
         force=force,

@@ -1,7 +1,7 @@
 """`beamcast check`, `presets`, `init` and `layout`: the commands that prepare a scenario."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,15 +9,15 @@ from beamcast.base.errors import BeamcastError
 from beamcast.cli import options
 from beamcast.cli.options import Json, Overrides, ScenarioName
 
+if TYPE_CHECKING:
+    from beamcast.scenarios.building.sizing import Size
+    from beamcast.scenarios.building.system import System
+
 
 def check(
     scenario: ScenarioName = "europe71", overrides: Overrides = None, json: Json = False
 ) -> None:
     """Validate a scenario and its files, and print its coverage, size and link budget."""
-    import numpy as np
-
-    from beamcast.gateway.trace.display import quantity
-    from beamcast.scenarios.building.link_budget import LABELS, link_budget
     from beamcast.scenarios.building.sizing import channel_bytes
     from beamcast.scenarios.contests.contest import check_contest
     from beamcast.scenarios.contests.definition import define, has_contest
@@ -34,54 +34,65 @@ def check(
         make_plan(loaded, grid(written.vary), written.seeds)
     if has_contest(scenario):
         check_contest(define(scenario, arguments={}, overrides=options.values(overrides, "--set")))
+    memory_bytes = size.working_bytes + channel_bytes(system)
+    if json:
+        print(to_json(_facts(system, size, memory_bytes)))
+        return
+    options.print_table(_size_rows(system, size, memory_bytes))
+    print()
+    options.print_table(_budget_rows(system))
+    print("\nThe scenario is valid.")
+
+
+def _facts(system: "System", size: "Size", memory_bytes: float) -> dict[str, Any]:
+    from beamcast.scenarios.building.link_budget import link_budget
+
+    return {
+        "terminals": len(system.covered),
+        "covered_terminals": int(system.terminals_per_beam.sum()),
+        "frames": size.frames,
+        "rows": size.rows,
+        "memory_bytes": memory_bytes,
+        "disk_bytes": size.disk_bytes,
+        "terminals_per_beam": system.terminals_per_beam.tolist(),
+        "link_budget": link_budget(system).to_dict("index"),
+    }
+
+
+def _size_rows(system: "System", size: "Size", memory_bytes: float) -> list[tuple[str, ...]]:
+    import numpy as np
+
+    from beamcast.gateway.trace.display import quantity
+
     counts = system.terminals_per_beam
     snr_db = np.percentile(system.snr_db[system.covered], [0, 50, 100], method="nearest")
-    memory = size.working_bytes + channel_bytes(system)
-    budget = link_budget(system)
-    if json:
-        facts = {"terminals": len(system.covered), "covered_terminals": int(counts.sum())}
-        sizes = {
-            "frames": size.frames,
-            "rows": size.rows,
-            "memory_bytes": memory,
-            "disk_bytes": size.disk_bytes,
-        }
-        more = {"terminals_per_beam": counts.tolist(), "link_budget": budget.to_dict("index")}
-        print(to_json(facts | sizes | more))
-        return
     spread = "least {:,.{n}f}, median {:,.{n}f}, most {:,.{n}f}"
-    options.print_table(
-        [
-            ("Terminals", f"{len(system.covered):,}"),
-            ("Covered", f"{counts.sum():,} ({system.covered.mean():.1%})"),
-            ("Beams", f"{len(counts):,}, of which {len(system.beams):,} have terminals"),
-            ("Terminals per beam", spread.format(*np.percentile(counts, [0, 50, 100]), n=0)),
-            ("SNR, dB", spread.format(*snr_db, n=1)),
-            (
-                "Length",
-                f"about {size.frames:,} frames, {quantity(size.frames * system.frame_s, 's')}",
-            ),
-            ("Trace", f"about {size.rows:,} rows, {quantity(size.disk_bytes, 'B')} on disk"),
-            (
-                "Memory",
-                f"about {quantity(memory, 'B')}, and "
-                f"{quantity(size.trace_bytes, 'B')} more to load the whole trace",
-            ),
-        ]
-    )
-    print()
-    options.print_table(
-        [
-            ("Clear-sky link budget", *budget.index.str.capitalize()),
-            ("Terminal", *map(str, budget.pop("terminal"))),
-            *(
-                (LABELS[name], *map("{:.2f}".format, budget[name]))
-                for name in LABELS
-                if name in budget
-            ),
-        ]
-    )
-    print("\nThe scenario is valid.")
+    memory = quantity(memory_bytes, "B")
+    trace_memory = quantity(size.trace_bytes, "B")
+    return [
+        ("Terminals", f"{len(system.covered):,}"),
+        ("Covered", f"{counts.sum():,} ({system.covered.mean():.1%})"),
+        ("Beams", f"{len(counts):,}, of which {len(system.beams):,} have terminals"),
+        ("Terminals per beam", spread.format(*np.percentile(counts, [0, 50, 100]), n=0)),
+        ("SNR, dB", spread.format(*snr_db, n=1)),
+        ("Length", f"about {size.frames:,} frames, {quantity(size.frames * system.frame_s, 's')}"),
+        ("Trace", f"about {size.rows:,} rows, {quantity(size.disk_bytes, 'B')} on disk"),
+        ("Memory", f"about {memory}, and {trace_memory} more to load the whole trace"),
+    ]
+
+
+def _budget_rows(system: "System") -> list[tuple[str, ...]]:
+    from beamcast.scenarios.building.link_budget import LABELS, link_budget
+
+    budget = link_budget(system)
+    rows = [
+        ("Clear-sky link budget", *budget.index.str.capitalize()),
+        ("Terminal", *map(str, budget["terminal"])),
+    ]
+    for name, label in LABELS.items():
+        if name in budget:
+            rows.append((label, *(f"{value:.2f}" for value in budget[name])))
+    return rows
 
 
 def presets() -> None:
@@ -171,6 +182,12 @@ def layout(
             ) from None
         region = box_region(south, west, north, east)
     count, scenario = write_layout(
-        region, out, pitch, satellite, source if terminals else None, latitude, altitude
+        region,
+        out,
+        pitch_deg=pitch,
+        longitude_deg=satellite,
+        terminals=source if terminals else None,
+        latitude_deg=latitude,
+        altitude_km=altitude,
     )
     print(f"Wrote {count} beams to {out}, and a scenario. Next: beamcast run {scenario}")

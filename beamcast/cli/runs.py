@@ -38,7 +38,7 @@ def run(
     if quiet:
         compiling.keep_quiet()
     loaded = options.load_scenario(scenario, overrides)
-    outputs = Outputs(out, log, csv, force, summary_only=True)
+    outputs = Outputs(folder=out, log=log, csv=csv, force=force, summary_only=True)
     with progress_bar("frames", sys.stderr.isatty() and not quiet) as advance:
         summary = run_scenario(loaded, outputs, progress=advance, threads=threads).summary()
     if json:

@@ -23,7 +23,8 @@ def dry_run(scenario: Scenario) -> tuple[System, Size]:
         engine = assemble(system, Memo(), threads=1, mode="watched")
         scheduling = engine.scheduling
         size = estimate(system, scheduling.expected_frames)
-        engine.precoding.precode(scheduling.schedule(scheduling.ask_policy(engine.observe())))
+        decision = scheduling.ask_policy(engine.observe())
+        engine.precoding.precode(scheduling.schedule(decision))
     unused.after_run(system, size.frames * system.frame_s)
     if size.disk_bytes > (free := shutil.disk_usage(".").free):
         log.warning(f"The trace would not fit on this disk, where {quantity(free, 'B')} is free")

@@ -35,12 +35,12 @@ def deferring_interrupt(stop: Callable[[], None] = lambda: None) -> Iterator[lis
         interrupted.append(True)
         stop()
 
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    can_defer = is_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if can_defer:
         signal.signal(signal.SIGINT, handle)
     try:
         yield interrupted
     finally:
-        if ours:
+        if can_defer:
             signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -48,17 +48,20 @@ class Outputs:
         if self.csv and not self.folder:
             raise BeamcastError("--csv needs a folder to write to. Give --out too.")
         if self.log:
-            ours = [*self._files(scenario), "run.json"] if self.folder else []
-            if self.folder and any(
-                self.log.resolve().is_relative_to((self.folder / name).resolve()) for name in ours
-            ):
-                raise BeamcastError(f"The trace needs {self.log}. Give the log another name.")
-            if not self.force:
-                refuse_existing(self.log, "Choose another name, or use --force.")
-            if self.log.exists() and not FrameLog.wrote(self.log):
-                raise BeamcastError(f"{self.log} is not a log of beamcast's. Choose another name.")
-        names = [*self._files(scenario), *carried]
-        return folder.check_folder(self.folder, names, self.force) if self.folder else []
+            self._check_log(self.log, scenario)
+        if not self.folder:
+            return []
+        return folder.check_folder(self.folder, [*self._files(scenario), *carried], self.force)
+
+    def _check_log(self, log: Path, scenario: Scenario) -> None:
+        if self.folder:
+            for name in [*self._files(scenario), "run.json"]:
+                if log.resolve().is_relative_to((self.folder / name).resolve()):
+                    raise BeamcastError(f"The trace needs {log}. Give the log another name.")
+        if not self.force:
+            refuse_existing(log, "Choose another name, or use --force.")
+        if log.exists() and not FrameLog.wrote(log):
+            raise BeamcastError(f"{log} is not a log of beamcast's. Choose another name.")
 
     def describe(self, system: System) -> dict[str, Any]:
         """The part of `run.json` that is known before the run."""

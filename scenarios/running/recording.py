@@ -43,19 +43,23 @@ class Recording:
         """Does all that can refuse a scenario, and writes nothing."""
         if threads is not None and not 1 <= threads <= 256:
             raise BeamcastError(f"threads = {threads} is out of range. Use 1 to 256.")
-        threads, memo = threads or min(joblib.cpu_count(), _MOST_THREADS), memo or Memo()
+        threads = threads or min(joblib.cpu_count(), _MOST_THREADS)
+        memo = memo or Memo()
         outputs.check(scenario)
         watch_for_compiling()
         with noting_warnings() as warnings:
             system = System(scenario, memo.get("deployment", lambda: deploy(scenario)))
-            warnings[:] = dict.fromkeys([*system.deployment.warnings, *warnings])  # if it was kept
+            # A deployment from the memo gave its warnings in an earlier run. Note each one once.
+            warnings[:] = dict.fromkeys([*system.deployment.warnings, *warnings])
             check_size(system, outputs.in_memory)
             unused.before_run(system)
             log.info("deployed", terminals=int(system.covered.sum()), beams=len(system.beams))
             self.engine = assemble(system, memo, threads, mode)
         if outputs.in_memory:
             check_trace_size(estimate(system, self.engine.scheduling.expected_frames))
-        self._system, self._outputs, self._open = system, outputs, ExitStack()
+        self._system = system
+        self._outputs = outputs
+        self._open = ExitStack()
         self._info = outputs.describe(system)
         self._info |= {"warnings": warnings, "driven": mode != "alone"}
         self._memory = MemoryTables(system.beams_table(), threads)
@@ -67,10 +71,13 @@ class Recording:
 
     def start(self) -> None:
         """Open the outputs. A folder holds a readable trace from then on."""
-        system, engine, self._started = self._system, self.engine, time.perf_counter()
+        self._started = time.perf_counter()
+        system = self._system
+        engine = self.engine
         sinks = self._open.enter_context(self._outputs.opened(system, self._info, self._memory))
         self._open.callback(engine.close)
-        scenario, payload = system.scenario, system.payload
+        scenario = system.scenario
+        payload = system.payload
         carrier = Carrier(
             beams=system.beams,
             modcods=engine.acm.table.modcods,
@@ -106,7 +113,8 @@ class Recording:
         system = self._system
         with self._open:
             checkpoint = self._recorder.checkpoint(finished)
-            with noting_warnings(hold=True) as late:  # raised as errors, they would cut it short
+            # These warnings wait until the trace is written, since a user may make them errors.
+            with noting_warnings(hold=True) as late:
                 plausibility.after_run(system)
                 if finished:
                     unused.after_run(system, self._recorder.frames * system.frame_s)

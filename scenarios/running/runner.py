@@ -7,6 +7,7 @@ from beamcast.gateway.gateway import Gateway, Process
 from beamcast.gateway.slot import SentSlot
 from beamcast.gateway.slot_view import Slot
 from beamcast.gateway.trace.trace import Trace
+from beamcast.scenarios.building.assembly import Mode
 from beamcast.scenarios.building.memo import Memo
 from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.events import log
@@ -26,8 +27,10 @@ def run_scenario(
     memo: Memo | None = None,
 ) -> Trace:
     with one_blas_thread():
-        recording = Recording(scenario, outputs, "watched" if processes else "alone", threads, memo)
-        engine, gateway = recording.engine, Gateway(recording.engine)
+        mode: Mode = "watched" if processes else "alone"
+        recording = Recording(scenario, outputs, mode, threads, memo)
+        engine = recording.engine
+        gateway = Gateway(engine)
 
         def tell_caller(sent: SentSlot) -> None:
             if on_slot:
