@@ -81,11 +81,16 @@ def _check_entries(searches: Sequence[Search], rules: Rules, cargo: Cargo) -> li
         for key, values in search.knobs.items():
             for value in values:
                 search.contender.scenario(turned(search.best.point, key, value))
-    firsts = [Run(search.contender.name, search.best, rules.seeds[0]) for search in searches]
+    firsts = [_first_run(search, rules) for search in searches]
     return check_inputs(
         scenarios=[run.trial.scenario for run in firsts],
         jobs=[job_of(run, cargo) for run in firsts],
     )
+
+
+def _first_run(search: Search, rules: Rules) -> Run:
+    """Before tuning, it stands for all of a contender's runs."""
+    return Run(search.contender.name, search.best, rules.seeds[0])
 
 
 def _tune(searches: Sequence[Search], rules: Rules, arena: Arena, shown: _Progress) -> list[str]:
@@ -95,10 +100,12 @@ def _tune(searches: Sequence[Search], rules: Rules, arena: Arena, shown: _Progre
     while going:
         runs = []
         for search, steps in list(going.items()):
-            if (wanted := next(steps, None)) is None:
+            wanted = next(steps, None)
+            if wanted is None:
                 del going[search]
                 shown.total -= rules.budget - search.spent
-            runs += [Run(search.contender.name, trial, seed) for trial, seed in wanted or []]
+            else:
+                runs += [Run(search.contender.name, trial, seed) for trial, seed in wanted]
         errors = arena.run(runs, on_run=shown.advance) if runs else []
         for run, error in zip(runs, errors, strict=True):
             if error and run.contender not in failures:
@@ -114,7 +121,7 @@ def _key(searches: Sequence[Search], rules: Rules, cargo: Cargo) -> str:
     """A digest of all that decides the verdict."""
     parts: list[Any] = [rules]
     for search in searches:
-        first = Run(search.contender.name, search.best, rules.seeds[0])
+        first = _first_run(search, rules)
         knobs = {key: list(map(label_of, values)) for key, values in search.knobs.items()}
         parts.append((first.contender, job_of(first, cargo).key, knobs))
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]

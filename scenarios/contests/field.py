@@ -61,7 +61,8 @@ def good_settings(scenario: Scenario, rules: Rules, precoder: Any) -> dict[str, 
     settings: dict[str, Any] = {POLICY: "interference-aware"}
     if has_packets(scenario):
         settings = {POLICY: "queue-aware", "terminals.balance_db": _BALANCE_DB}
-        settings |= {} if has_colours else _ALL_FEEDS
+        if not has_colours:
+            settings |= _ALL_FEEDS
     elif rules.heeds_fairness and not rules.aims_at_fairness:
         # These values of α leave Jain's index a little over 0.8.
         fairness = 0.25 if has_colours else 0.6

@@ -86,7 +86,7 @@ def _parameters(function: Any) -> dict[str, inspect.Parameter]:
 
 def safer_values(scenario: Scenario, knobs: Knobs) -> tuple[str, list[Any]]:
     """The knob that sets the loss, and its values that lose less than now, the nearest first."""
-    [key] = _of_loss(scenario) or [""]
+    key = next(iter(_of_loss(scenario)), "")  # there is at most one
     values = [value for value in knobs.get(key, []) if is_number(value)]
     if key == "acm.target_loss":
         return key, sorted((value for value in values if value < scenario[key]), reverse=True)
@@ -118,8 +118,9 @@ def _of_methods(scenario: Scenario, methods: Iterable[str], rules: Rules) -> Kno
                 "has knobs, and is given as an instance, whose options cannot be changed. Give "
                 f"its class, with {KINDS[key].options}, or enter it with tune = false."
             )
-        for option in filter(lambda option: option not in idle, declared):
-            knobs[f"{KINDS[key].options}.{option}"] = declared[option]
+        for option, values in declared.items():
+            if option not in idle:
+                knobs[f"{KINDS[key].options}.{option}"] = values
     return knobs
 
 

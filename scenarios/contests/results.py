@@ -75,8 +75,7 @@ def _runs(errors: Mapping[Run, str | None], rules: Rules) -> pd.DataFrame:
         for run in errors
     ]
     runs = pd.DataFrame(rows)
-    needed = [rules.aim, *(limit.figure for limit in rules.limits), *_NEEDS]
-    runs = runs.reindex(columns=list(dict.fromkeys([*runs.columns, *needed])))
+    runs = runs.reindex(columns=list(dict.fromkeys([*runs.columns, *rules.figures, *_NEEDS])))
     return runs.assign(error=pd.Series(list(errors.values()), dtype="string"))
 
 
@@ -104,17 +103,17 @@ def _unequal(name: str, first: str, provided: Sequence[Provision]) -> str:
 
 def _trials(search: Search, rules: Rules) -> Iterator[dict[str, Any]]:
     """A row for each run of the tuning."""
-    shown = list(dict.fromkeys([rules.aim, *(limit.figure for limit in rules.limits)]))
     for number, trial in enumerate(search.trials):
         point = describe_run({key: label_of(value) for key, value in trial.point.items()})
-        for seed in filter(trial.figures.__contains__, rules.tuning_seeds):
+        seeds = [seed for seed in rules.tuning_seeds if seed in trial.figures]
+        for seed in seeds:
             yield {
                 "contender": search.contender.name,
                 "trial": number,
                 "changes": point,
                 "chosen": trial is search.best,
                 "seed": seed,
-                **{name: trial.figures[seed].get(name) for name in shown},
+                **{name: trial.figures[seed].get(name) for name in rules.figures},
             }
 
 

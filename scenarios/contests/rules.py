@@ -70,12 +70,17 @@ class Rules:
     budget: int
 
     @property
+    def figures(self) -> list[str]:
+        """The aim's figure, and then those of the limits."""
+        return list(dict.fromkeys([self.aim, *(limit.figure for limit in self.limits)]))
+
+    @property
     def aims_at_fairness(self) -> bool:
         return self.aim in _OF_FAIRNESS
 
     @property
     def heeds_fairness(self) -> bool:
-        return self.aims_at_fairness or any(limit.figure in _OF_FAIRNESS for limit in self.limits)
+        return not _OF_FAIRNESS.isdisjoint(self.figures)
 
 
 def make_rules(
@@ -143,7 +148,8 @@ def _aim_figure(aim: Any, with_packets: bool) -> str:
         aim = "demand" if with_packets else "throughput"
     if not isinstance(aim, str) or aim not in _AIMS:
         raise BeamcastError(f"aim = {aim!r} is not known. {suggest(aim, _AIMS)}")
-    return _AIMS[aim][with_packets]
+    of_full_buffers, of_packets = _AIMS[aim]
+    return of_packets if with_packets else of_full_buffers
 
 
 def _count(name: str, value: Any, least: int, most: int) -> int:

@@ -84,7 +84,8 @@ class Search:
             key, values = safer_values(self.best.scenario, self.knobs)
             if not values:
                 return
-            safer = self._trial(turned(self.best.point, key, values[:step][-1]))
+            value = values[min(step, len(values)) - 1]
+            safer = self._trial(turned(self.best.point, key, value))
             if not self._affordable([safer], seeds):
                 return
             self._enter([safer], key)
@@ -141,7 +142,11 @@ class Search:
             values = [above, below]
         others = [value for value in values if not is_same(value, now)]
         trials = [self._trial(turned(self.best.point, key, value)) for value in others]
-        return [next((old for old in self.trials if _same(old, new)), new) for new in trials]
+        return [self._earlier(trial) or trial for trial in trials]
+
+    def _earlier(self, trial: Trial) -> Trial | None:
+        """The one that was tried at the same point, and has runs to reuse."""
+        return next((old for old in self.trials if _same(old, trial)), None)
 
     def _trial(self, point: Point) -> Trial:
         return Trial(point, self.contender.scenario(point))

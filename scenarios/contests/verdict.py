@@ -1,6 +1,7 @@
 """Rank the contenders on seeds that tuning never saw."""
 
 import math
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,6 +13,17 @@ TIE = "tie"
 LOSES = "loses"
 OVER_LIMIT = "breaks a limit"
 FAILED = "failed"
+
+
+class _Interval(NamedTuple):
+    """A mean, and the ends of its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+_UNDEFINED = _Interval(math.nan, math.nan, math.nan)
 
 
 def judge(runs: pd.DataFrame, rules: Rules) -> pd.DataFrame:
@@ -33,24 +45,23 @@ def judge(runs: pd.DataFrame, rules: Rules) -> pd.DataFrame:
 
     rows = []
     for name in names:
-        score, low, high = _interval(scores[name])
-        difference = least = most = math.nan
-        if leader is not None:
-            difference, least, most = _interval(scores[name] - scores[leader])
+        own = scores[name]
+        score = _interval(own)
+        difference = _UNDEFINED if leader is None else _interval(own - scores[leader])
         rank = None
         if is_ranked[name]:
-            better = [other for other in ranked if _interval(scores[name] - scores[other])[2] < 0]
+            better = [other for other in ranked if _interval(own - scores[other]).high < 0]
             rank = 1 + len(better) if leader in better else 1
         row = {
             "contender": name,
             "rank": rank,
             "verdict": OVER_LIMIT if broken[name] and not has_failed[name] else FAILED,
-            "score": score,
-            "low": low,
-            "high": high,
-            "difference": difference,
-            "difference_low": least,
-            "difference_high": most,
+            "score": score.mean,
+            "low": score.low,
+            "high": score.high,
+            "difference": difference.mean,
+            "difference_low": difference.low,
+            "difference_high": difference.high,
             "broken": "" if has_failed[name] else ", ".join(broken[name]),
         }
         rows.append(row)
@@ -68,8 +79,8 @@ def _broken(runs: pd.DataFrame, rules: Rules) -> list[str]:
     return [str(limit) for limit in rules.limits if limit.excess(means[limit.figure]) > 0]
 
 
-def _interval(values: pd.Series) -> tuple[float, float, float]:
-    """The mean, and the ends of its 95% interval. NaN if any value is missing."""
+def _interval(values: pd.Series) -> _Interval:
+    """NaN if any value is missing."""
     mean = values.mean(skipna=False)
     half = float(half_width(values.std(skipna=False), len(values)))
-    return mean, mean - half, mean + half
+    return _Interval(mean, low=mean - half, high=mean + half)
