@@ -36,7 +36,8 @@ def demand(trace: Trace, by: str | None = None) -> pd.DataFrame:
             "Under full-buffer traffic, demand has no bound. Run with another traffic.model."
         )
     terminals = covered_terminals(trace)
-    keys, beam = grouping(terminals, by), terminals["beam"].astype(int)
+    keys = grouping(terminals, by)
+    beam = terminals["beam"].astype(int)
     requested = terminals["offered_bits"] / _measured_s(trace)
     share = requested / requested.groupby(beam).transform("sum")
     share = share.fillna(1 / beam.map(beam.value_counts()))  # where nobody asked for anything
@@ -63,7 +64,8 @@ def _unused_bps(trace: Trace) -> pd.Series:
     """Each beam's padding, and its idle frames at the mean rate of those that it sent."""
     sums = []
     for part in trace.steady.parts("frames", ["beam", "modcod", "rate_bps", "fill"]):
-        idle, dark = part["modcod"] == "idle", part["modcod"] == "dark"
+        idle = part["modcod"] == "idle"
+        dark = part["modcod"] == "dark"
         padding = part["rate_bps"] * (1 - part["fill"])
         counts = part.assign(frames=1, idle=idle, sent=~idle & ~dark, padding=padding)
         sums.append(counts.drop(columns="modcod").groupby("beam").sum())
@@ -90,10 +92,11 @@ def revisits(trace: Trace) -> pd.DataFrame:
         >>> print(beamcast.analysis.revisits(trace).lit_share.sum().round())
         2.0
     """
-    summary, scenario = trace.summary(), trace.info["scenario"]
-    if "dark_share" not in summary:
+    if "dark_share" not in trace.summary():
         raise BeamcastError("This run had no beam hopping. Run with hopping.lit_beams.")
-    beams, slots = trace.beams.query("terminals > 0")["beam"], scenario["hopping"]["dwell_slots"]
+    scenario = trace.info["scenario"]
+    slots = scenario["hopping"]["dwell_slots"]
+    beams = trace.beams.query("terminals > 0")["beam"]
     counts = Revisits(len(beams))
     for part in trace.steady.parts("frames", ["slot", "modcod"]):
         dark = (part["modcod"] == "dark").to_numpy().reshape(-1, len(beams))

@@ -132,10 +132,13 @@ def service(trace: Trace) -> pd.DataFrame:
         >>> most_neglected = beamcast.analysis.service(trace).nlargest(5, "longest_wait_s")
     """
     summary = trace.summary()
-    first, end = round(summary.get("warmup_s", 0) / trace.info["frame_s"]), summary["frames"]
-    free_since, longest = np.full(len(trace.terminals), first), np.zeros(len(trace.terminals), int)
+    first = round(summary.get("warmup_s", 0) / trace.info["frame_s"])
+    end = summary["frames"]
+    free_since = np.full(len(trace.terminals), first)
+    longest = np.zeros(len(trace.terminals), int)
     for served in _services(trace.steady):
-        terminal, ends = served["terminal"].to_numpy(), served["last"] + 1
+        terminal = served["terminal"].to_numpy()
+        ends = served["last"] + 1
         before = ends.groupby(terminal).shift().fillna(pd.Series(free_since[terminal]))
         np.maximum.at(longest, terminal, (served["frame"] - before).to_numpy(np.int64))
         np.maximum.at(free_since, terminal, ends.to_numpy())
@@ -213,7 +216,8 @@ def _jain_from_deliveries(trace: Trace, slots: int, window: int, period: int) ->
     covered = trace.terminals["beam"].notna().to_numpy()
 
     earlier: deque[np.ndarray] = deque()
-    indexes, marks = [], np.union1d(ends, ends - window)
+    indexes = []
+    marks = np.union1d(ends, ends - window)
     for mark, bits in zip(marks, _bits_before(trace, marks * period), strict=True):
         if mark in ends:
             indexes.append(jain((bits - earlier.popleft())[covered]))
@@ -224,16 +228,18 @@ def _jain_from_deliveries(trace: Trace, slots: int, window: int, period: int) ->
 
 def _bits_before(trace: Trace, frames: np.ndarray) -> Iterator[np.ndarray]:
     """Each terminal's bits before each of `frames`, which ascend and start slots."""
-    bits, waiting = np.zeros(len(trace.terminals)), deque(frames)
+    bits = np.zeros(len(trace.terminals))
+    waiting = deque(frames)
     for part in _deliveries(trace):
-        frame, terminal, delivered = (
-            part[c].to_numpy() for c in ("frame", "terminal", "delivered_bits")
-        )
+        frame = part["frame"].to_numpy()
+        terminal = part["terminal"].to_numpy()
+        delivered = part["delivered_bits"].to_numpy()
         start = 0
         while waiting and start < len(frame):
             stop = frame.searchsorted(waiting[0])
             np.add.at(bits, terminal[start:stop], delivered[start:stop])
-            if (start := stop) < len(frame):
+            start = stop
+            if stop < len(frame):
                 waiting.popleft()
                 yield bits
     yield from (bits for _ in waiting)

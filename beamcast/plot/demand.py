@@ -1,5 +1,7 @@
 """Each beam's demand against its capacity."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -31,14 +33,16 @@ def demand_by_beam(trace: Trace, *, ax: Axes | None = None) -> Axes:
     """
     beams = analysis.demand(trace, "beam").sort_values("requested_bps", ascending=False)
     factor, label = style.scaled("rate_bps", beams[["requested_bps", "capacity_bps"]])
-    delivered, unmet, capacity = (
-        factor * beams[f"{name}_bps"] for name in ("delivered", "unmet", "capacity")
-    )
-    ax, place = style.axes(ax, (8, 3.6)), np.arange(len(beams))
+    delivered = factor * beams["delivered_bps"]
+    unmet = factor * beams["unmet_bps"]
+    capacity = factor * beams["capacity_bps"]
+    place = np.arange(len(beams))
+    ax = style.axes(ax, (8, 3.6))
     ax.bar(place, delivered, color=style.PALETTE[0], label="delivered")
     ax.bar(place, unmet, bottom=delivered, color=style.OUTAGE, label="unmet")
     ax.hlines(capacity, place - 0.4, place + 0.4, color="black", label="capacity: with the unused")
-    step, crowded = -(-len(beams) // _MOST_TICKS), len(beams) > 20
+    step = math.ceil(len(beams) / _MOST_TICKS)
+    crowded = len(beams) > 20
     ax.set_xticks(
         place[::step], beams["beam"][::step], size=5.5 if crowded else 9, rotation=90 * crowded
     )
@@ -66,8 +70,10 @@ def demand_map(trace: Trace, *, ax: Axes | None = None) -> Axes:
         >>> ax = beamcast.plot.demand_map(trace)
     """
     by = "spot" if "spot" in trace.beams else "beam"
-    window, beams = Window.of_coverage(trace), analysis.demand(trace, by)
-    centres, ax = trace.beams.iloc[beams[by]], draw_ground(ax, window)
+    window = Window.of_coverage(trace)
+    beams = analysis.demand(trace, by)
+    centres = trace.beams.iloc[beams[by]]
+    ax = draw_ground(ax, window)
     place = window.x(centres["lon_deg"].to_numpy()), centres["lat_deg"]
     most_bps = float(beams[["requested_bps", "capacity_bps"]].max(axis=None)) or 1
     scale = min(_INK_PT2 / trace.beams[by].nunique(), 2_500) / most_bps

@@ -16,7 +16,8 @@ from beamcast.plot import style
 from beamcast.plot.over_time import EFFICIENCY_OF_CODE
 
 _MOST_STEPS = 2_000
-_PACKETS_DELAY, _TERMINALS_DELAY = "Delay of a packet (ms)", "Mean delay of a terminal (ms)"
+_PACKETS_DELAY = "Delay of a packet (ms)"
+_TERMINALS_DELAY = "Mean delay of a terminal (ms)"
 
 
 def cdf(
@@ -40,13 +41,11 @@ def cdf(
     numbers = np.asarray(values, float).ravel()
     numbers = np.sort(numbers[~np.isnan(numbers)])
     ax = style.axes(ax)
-    ranks = np.unique(
-        np.linspace(0, len(numbers) - 1, min(len(numbers), _MOST_STEPS)).round()
-    ).astype(int)
-    x, y = (
-        np.r_[numbers[:1], numbers[ranks]],
-        np.r_[np.zeros(len(numbers[:1])), (ranks + 1) / max(len(numbers), 1)],
-    )
+    steps = min(len(numbers), _MOST_STEPS)
+    ranks = np.unique(np.linspace(0, len(numbers) - 1, steps).round()).astype(int)
+    least = numbers[:1]  # where the curve rises from 0, if there are any numbers
+    x = np.append(least, numbers[ranks])
+    y = np.append(np.zeros_like(least), (ranks + 1) / max(len(numbers), 1))
     ax.plot(x, y, drawstyle="steps-post", **style.next_style(ax))
     ax.set(xlabel=xlabel, ylabel="Cumulative share", ylim=(0, 1.01))
     style.name_line(ax, label)

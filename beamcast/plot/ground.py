@@ -60,9 +60,9 @@ class Window:
     def coastlines(self) -> tuple[Floats, Floats]:
         """Longitudes and latitudes in and well around the window, with NaN between lines."""
         lat, lon = _coastlines().T
-        x, reach = self.x(lon), min(max(self.east - self.west, 10) / 2, 40)
-        near = (np.abs(x - x.clip(self.west, self.east)) < reach) & (
-            np.abs(lat - lat.clip(self.south, self.north)) < reach / 2
-        )
+        x = self.x(lon)
+        reach = min(max(self.east - self.west, 10) / 2, 40)
+        near = np.abs(x - x.clip(self.west, self.east)) < reach
+        near &= np.abs(lat - lat.clip(self.south, self.north)) < reach / 2
         kept = near | np.roll(near, 1)
         return np.where(near, x, np.nan)[kept], np.where(near, lat, np.nan)[kept]

@@ -19,7 +19,9 @@ from beamcast.plot import style
 
 _MOST_BINS = 400
 _LEAST_BIN_SLOTS = 5
-_ELEVATION, _RATE, _HANDOVER = style.PALETTE[0], style.PALETTE[2], style.PALETTE[3]
+_ELEVATION = style.PALETTE[0]
+_RATE = style.PALETTE[2]
+_HANDOVER = style.PALETTE[3]
 
 
 def orbit_over_time(trace: Trace, terminal: int = 0, *, ax: Axes | None = None) -> Axes:
@@ -49,10 +51,8 @@ def orbit_over_time(trace: Trace, terminal: int = 0, *, ax: Axes | None = None) 
 
     # The line breaks where the satellite changes.
     changes = np.flatnonzero(np.diff(track["satellite"])) + 1
-    time_s, elevation_deg = (
-        np.insert(track[name].to_numpy(float), changes, np.nan)
-        for name in ("time_s", "elevation_deg")
-    )
+    time_s = np.insert(track["time_s"].to_numpy(float), changes, np.nan)
+    elevation_deg = np.insert(track["elevation_deg"].to_numpy(float), changes, np.nan)
     handles: list[Artist] = [*ax.plot(time_s, elevation_deg, color=_ELEVATION, label="elevation")]
     ax.set(xlabel="Time (s)", xlim=(0, edges_s[-1]), ylim=(0, 92))
     ax.set_ylabel(f"Elevation from terminal {terminal} (°)", color=_ELEVATION)

@@ -53,14 +53,17 @@ def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = 
     steady = trace.steady.terminals
     if has_packets(trace.summary()) and "demand_met_share" not in steady:
         steady = steady.assign(demand_met_share=satisfaction_of(steady))
-    terminals, window = steady if column in steady else trace.terminals, Window.of_coverage(trace)
+    terminals = steady if column in steady else trace.terminals
+    window = Window.of_coverage(trace)
     if column not in terminals:
         raise BeamcastError(
             f"terminals has no column {column!r}. {suggest(column, terminals.columns)}"
         )
     ax = draw_ground(ax, window)
-    x, y = window.x(terminals["lon_deg"].to_numpy()), terminals["lat_deg"].to_numpy()
-    values, covered = terminals[column], terminals["beam"].notna().to_numpy()
+    x = window.x(terminals["lon_deg"].to_numpy())
+    y = terminals["lat_deg"].to_numpy()
+    values = terminals[column]
+    covered = terminals["beam"].notna().to_numpy()
     look: dict[str, Any] = {
         "s": float(np.clip(50_000 / len(x), 0.5, 22)),
         "linewidths": 0,
@@ -71,9 +74,10 @@ def beam_map(trace: Trace, column: str = "throughput_bps", *, ax: Axes | None = 
         return ax.scatter(x[which], y[which], **look, **colour)
 
     shown = covered & values.notna().to_numpy()
-    for which, label in ((~covered, "not covered"), (covered & ~shown, "no value")):
-        if which.any():
-            dots(which, color="#C8C8C8" if label == "not covered" else "#8A8A8A", label=label)
+    if not covered.all():
+        dots(~covered, color="#C8C8C8", label="not covered")
+    if (blank := covered & ~shown).any():
+        dots(blank, color="#8A8A8A", label="no value")
     if column == "beam" or (column == "spot" and "spot" in trace.beams):
         colours = _spot_colours(trace)
         spot = values[shown].to_numpy(int) % len(colours)
@@ -129,7 +133,8 @@ def _norm(values: np.ndarray, column: str) -> tuple[Normalize, str]:
     low, high = np.percentile(values, [1, 99], method="nearest")
     if low == high:
         return Normalize() if values.any() else Normalize(0, 1), "neither"
-    below, above = values.min() < low, values.max() > high
+    below = values.min() < low
+    above = values.max() > high
     extend = "both" if below and above else "min" if below else "max" if above else "neither"
     wide = low > 0 and high > _WIDE_RANGE * low and not column.endswith(("_db", "_deg"))
     return (LogNorm if wide else Normalize)(low, high), extend
@@ -148,7 +153,8 @@ def _spot_colours(trace: Trace) -> np.ndarray:
 
 def mark_beams(ax: Axes, trace: Trace, window: Window) -> None:
     spots = _spots(trace)
-    x, y = window.x(spots["lon_deg"].to_numpy()), spots["lat_deg"].to_numpy()
+    x = window.x(spots["lon_deg"].to_numpy())
+    y = spots["lat_deg"].to_numpy()
     if len(x) > _MOST_NUMBERED_BEAMS:
         ax.plot(x, y, "k+", markersize=3, markeredgewidth=0.6)
         return

@@ -37,7 +37,8 @@ EFFICIENCY_OF_CODE = np.array([_EFFICIENCY.get(name, np.nan) for name in MODCOD_
 def stretches(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The row, first column and end column of each run of True in the rows of a matrix."""
     steps = np.diff(marked.astype(np.int8), prepend=0, append=0)
-    (row, first), (_, end) = np.nonzero(steps == 1), np.nonzero(steps == -1)
+    row, first = np.nonzero(steps == 1)
+    _, end = np.nonzero(steps == -1)
     return row, first, end
 
 
@@ -61,11 +62,10 @@ def timeline(
         >>> ax = beamcast.plot.timeline(beamcast.run("small"), stop_s=0.03)
     """
     trace = trace.whole
-    frame_s, total = trace.info["frame_s"], trace.summary()["frames"]
+    frame_s = trace.info["frame_s"]
     first = max(0, math.floor(start_s / frame_s + 1e-9))
-    end = min(
-        total, first + _DEFAULT_FRAMES if stop_s is None else math.ceil(stop_s / frame_s - 1e-9)
-    )
+    end = first + _DEFAULT_FRAMES if stop_s is None else math.ceil(stop_s / frame_s - 1e-9)
+    end = min(end, trace.summary()["frames"])
     shown = range(first, end, fair_step(trace, math.ceil((end - first) / _MOST_COLUMNS)))
     rows = every_nth_frame(trace, ["beam", "round", "modcod", "re_served", "failed_members"], shown)
     beams = rows["beam"].unique()
@@ -74,7 +74,8 @@ def timeline(
         return values.to_numpy().reshape(-1, len(beams)).T
 
     ax = style.axes(ax, (8, min(2.6 + 0.045 * len(beams), 7)), grid=False)
-    codes, edges_ms = grid(rows["modcod"].cat.codes), 1e3 * frame_s * np.array([*shown, end])
+    codes = grid(rows["modcod"].cat.codes)
+    edges_ms = 1e3 * frame_s * np.array([*shown, end])
     used = np.unique(codes[np.isfinite(EFFICIENCY_OF_CODE[codes])])
     scale = ScalarMappable(
         Normalize(0, EFFICIENCY_OF_CODE[used].max(initial=1)), colormaps[style.SCALE]
@@ -88,7 +89,8 @@ def timeline(
         ("not decoded", style.LOST, rows["failed_members"] > 0),
     ):
         image[grid(marked)] = to_rgba(colour)
-        legend += [Patch(color=colour, label=label)] * bool(marked.any())
+        if marked.any():
+            legend.append(Patch(color=colour, label=label))
     extent = edges_ms[0], edges_ms[-1], len(beams) - 0.5, -0.5
     ax.imshow(image, extent=extent, aspect="auto", interpolation="none")
 
@@ -105,9 +107,8 @@ def timeline(
                 label="re-served",
             )
         )
-    legend += _boundaries(
-        ax, range(first, end), frame_s, edges_ms[1:-1][np.diff(grid(rows["round"])[0]) > 0]
-    )
+    starts_round = np.diff(grid(rows["round"])[0]) > 0
+    legend += _boundaries(ax, range(first, end), frame_s, rounds_ms=edges_ms[1:-1][starts_round])
     if has_constellation(trace.summary()):
         legend += mark_handovers(ax, trace, per_s=1e3, within=extent[:2])
 
@@ -250,7 +251,8 @@ def backlog_over_time(trace: Trace, *, label: str | None = None, ax: Axes | None
         >>> trace = beamcast.run(beamcast.load("small", {"traffic.model": "poisson"}))
         >>> ax = beamcast.plot.backlog_over_time(trace)
     """
-    trace, summary = trace.whole, trace.summary()
+    summary = trace.summary()
+    trace = trace.whole
     if not has_packets(summary):
         raise BeamcastError("Full-buffer traffic has no queues. Run with another traffic.model.")
     frames = range(0, summary["frames"], fair_step(trace, 1 + summary["frames"] // _MOST_COLUMNS))

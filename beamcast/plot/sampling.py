@@ -28,16 +28,13 @@ def fair_step(trace: Trace, least: int, unit_frames: int = 1) -> int:
 
 def every_nth_frame(trace: Trace, columns: list[str], frames: range) -> pd.DataFrame:
     """The rows of some frames, from a trace of any length."""
+    span = frames.stop - frames.start
     kept = []
     for part in trace.parts("frames", ["frame", *columns]):
         offset = part["frame"].to_numpy() - frames.start
-        if offset[0] >= frames.stop - frames.start:
+        if offset[0] >= span:
             break
-        kept.append(
-            part[
-                (offset >= 0) & (offset < frames.stop - frames.start) & (offset % frames.step == 0)
-            ]
-        )
+        kept.append(part[(offset >= 0) & (offset < span) & (offset % frames.step == 0)])
     if not sum(map(len, kept)):
         raise BeamcastError(
             f"The trace has no frames there. It lasts {trace.summary()['duration_s']:.4g} s."

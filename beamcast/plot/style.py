@@ -20,7 +20,10 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vPX*"
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 SCALE = "viridis"
-OUTAGE, IDLE, DARK, LOST = "#D55E00", "#DDDDDD", "#8C8C8C", "#000000"
+OUTAGE = "#D55E00"
+IDLE = "#DDDDDD"
+DARK = "#8C8C8C"
+LOST = "#000000"
 
 _UNITS = {
     "_bps": "bit/s", "_bits": "bit", "_db": "dB", "_dbi": "dBi", "_s": "s", "_deg": "°", "_w": "W",
@@ -28,6 +31,7 @@ _UNITS = {
     "_km": "km", "_db_per_k": "dB/K", "_dbw_per_mhz": "dBW/MHz",
 }  # fmt: skip
 _NAMES = {"clustering.size": "Cluster size K", "snr_db": "SNR", "sinr_db": "SINR"}
+_PREFIXES = {-1: "m", 0: "", 1: "k", 2: "M", 3: "G"}  # by the power of 1,000
 
 
 class PrintFigure(Figure):
@@ -89,15 +93,18 @@ def scaled(
     name, unit = _name_and_unit(column)
     name = _NAMES.get(column, name[:1].upper() + name[1:])
     if column in figures:
-        name, unit = figures[column].label, figures[column].unit
+        name = figures[column].label
+        unit = figures[column].unit
     if column == "throughput_bps":
         name = "Throughput"
     factor = 100.0 if unit == "%" else 1.0
     if unit in ("bit/s", "bit", "s"):
         sizes = np.abs(np.asarray(values, float))
         largest = sizes.max(initial=0, where=np.isfinite(sizes)) or 1
-        power = min(max(math.floor(math.log10(largest / 2) / 3), -(unit == "s")), 3 * (unit != "s"))
-        factor, unit = 1000.0**-power, ("", "k", "M", "G", "m")[power] + unit
+        least, most = (-1, 0) if unit == "s" else (0, 3)
+        power = min(max(math.floor(math.log10(largest / 2) / 3), least), most)
+        factor = 1000.0**-power
+        unit = _PREFIXES[power] + unit
     return factor, literal(f"{name} ({unit})" if unit else name)
 
 

@@ -85,10 +85,13 @@ def sweep_curves(
     numeric = pd.api.types.is_numeric_dtype(means[x]) and means[x].dtype != bool
     x_factor, x_label = style.scaled(x, means[x] if numeric else [])
     y_factor, y_label = style.scaled(y, means["mean"], figures_for(results.columns))
-    means["colour"], means["dash"] = _levels(means, keys[:1]), _levels(means, keys[1:])
+    means["colour"] = _levels(means, keys[:1])
+    means["dash"] = _levels(means, keys[1:])
     curves = means.groupby(["colour", "dash"])
     for number, (_, curve) in enumerate(curves):
-        row, curve = curve.astype(object).iloc[0], curve.sort_values(x) if numeric else curve
+        row = curve.astype(object).iloc[0]
+        if numeric:
+            curve = curve.sort_values(x)
         mean, low, high = (y_factor * curve[name] for name in ("mean", "low", "high"))
         colour = style.PALETTE[row["colour"] % len(style.PALETTE)]
         laps = row["colour"] // len(style.PALETTE) + row["dash"] // len(style.DASHES)
@@ -109,9 +112,8 @@ def sweep_curves(
                 **look,
             )
         else:
-            place = pd.Index(means[x].unique()).get_indexer(curve[x]) + 0.5 * (
-                (number + 0.5) / len(curves) - 0.5
-            )
+            shift = 0.5 * ((number + 0.5) / len(curves) - 0.5)  # so that the bars stand apart
+            place = pd.Index(means[x].unique()).get_indexer(curve[x]) + shift
             ax.errorbar(place, mean, (mean - low, high - mean), linestyle="", capsize=2, **look)
     if not numeric:
         names = [style.literal(name) for name in means[x].unique()]
@@ -156,13 +158,16 @@ def throughput_vs_fairness(
         if "demand_met_jain" in results and counts["demand_met_jain"] >= counts.get("jain", 0):
             fairness = "demand_met_jain"
     keys = _differing(results, by)
-    across, up = _means(results, fairness, keys), _means(results, "throughput_bps", keys)
+    across = _means(results, fairness, keys)
+    up = _means(results, "throughput_bps", keys)
     ax = style.axes(ax)
     x_factor, x_label = style.scaled(fairness, across["mean"], figures_for(results.columns))
     y_factor, y_label = style.scaled("throughput_bps", up["mean"])
-    colours, shapes = _levels(up, keys[:1]), _levels(up, keys[1:] or keys)
+    colours = _levels(up, keys[:1])
+    shapes = _levels(up, keys[1:] or keys)
     for i in range(len(up)):
-        x, y = across.iloc[i], up.astype(object).iloc[i]
+        x = across.iloc[i]
+        y = up.astype(object).iloc[i]
         point = ax.errorbar(
             x_factor * x["mean"],
             y_factor * y["mean"],

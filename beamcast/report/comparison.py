@@ -12,7 +12,7 @@ from beamcast.gateway.trace.figures import figures_for, shown_figures
 from beamcast.gateway.trace.trace import Trace
 from beamcast.means import leading_figures, means_rows
 from beamcast.report.page import Picture, picture, render, setting_rows, show
-from beamcast.report.single import SINR_CAPTION
+from beamcast.report.single import SATISFACTION_CAPTION, SINR_CAPTION, THROUGHPUT_CAPTION
 from beamcast.scenarios.describing.loading import flatten, is_displaced
 from beamcast.scenarios.storage.inputs import as_shown
 from beamcast.scenarios.sweeps.plan import describe_run
@@ -46,8 +46,8 @@ def runs_page(traces: dict[str, Trace]) -> str:
                 ax.plot([], [])  # so that each run keeps its colour
 
     plots = [
-        ("Over the terminals that asked for anything.", plot.satisfaction_cdf, "offered_bps"),
-        ("Throughput over covered terminals.", plot.throughput_cdf, "jain"),
+        (SATISFACTION_CAPTION, plot.satisfaction_cdf, "offered_bps"),
+        (THROUGHPUT_CAPTION, plot.throughput_cdf, "jain"),
         (SINR_CAPTION, plot.sinr_cdf, "jain"),
         ("The backlog of all beams.", plot.backlog_over_time, "offered_bps"),
     ]
@@ -76,12 +76,14 @@ def _warnings_of(name: str, trace: Trace) -> list[str]:
 
 
 def sweep_page(name: str, results: pd.DataFrame) -> str:
-    keys, planned = varied_settings(results), results.attrs["planned_runs"]
+    keys = varied_settings(results)
+    planned = results.attrs["planned_runs"]
     failed = results[results["error"].notna()]
-    warnings = [f"This sweep is unfinished: {len(results):,} of {planned:,} runs have ended."] * (
-        len(results) < planned
-    )
-    warnings += [f"{len(failed):,} runs failed, and are left out of the means."] * bool(len(failed))
+    warnings = []
+    if len(results) < planned:
+        warnings += [f"This sweep is unfinished: {len(results):,} of {planned:,} runs have ended."]
+    if len(failed):
+        warnings += [f"{len(failed):,} runs failed, and are left out of the means."]
     warnings += [
         f"{describe_run(run[[*keys, 'seed']])}: {run['error']}" for _, run in failed[:10].iterrows()
     ]

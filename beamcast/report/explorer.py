@@ -37,7 +37,8 @@ def explorer_data(
     trace: Trace, first_slot: int, slots: int | None
 ) -> tuple[dict[str, Any], list[str]]:
     """The data, and sentences that say what was left out. Slots are sampled, never averaged."""
-    summary, period = trace.summary(), trace.info["scenario"]["precoding"]["period_frames"]
+    summary = trace.summary()
+    period = trace.info["scenario"]["precoding"]["period_frames"]
     total = math.ceil(summary["frames"] / period)
     if not 0 <= first_slot < total or (slots is not None and slots < 1):
         raise BeamcastError(
@@ -49,15 +50,13 @@ def explorer_data(
     while True:
         stride = fair_step(trace, stride, period)
         frames = range(first_slot * period, (first_slot + count) * period, stride * period)
-        data = (
-            _cells(trace, frames)
-            | ground
-            | {
-                "firstSlot": first_slot,
-                "stride": stride,
-                "slotMs": 1e3 * period * trace.info["frame_s"],
-            }
-        )
+        data = {
+            **_cells(trace, frames),
+            **ground,
+            "firstSlot": first_slot,
+            "stride": stride,
+            "slotMs": 1e3 * period * trace.info["frame_s"],
+        }
         if len(json.dumps(data)) <= _MOST_BYTES or stride >= count:
             break
         stride *= 2
@@ -88,7 +87,8 @@ def _packed(values: Any, dtype: str) -> dict[str, str]:
 def _cells(trace: Trace, frames: range) -> dict[str, Any]:
     """Cells run slot by slot. Clusters and terminals are renumbered to those that appear."""
     rows = every_nth_frame(trace, _COLUMNS, frames)
-    beams, numbers = rows["beam"].unique(), np.unique(rows["cluster"][rows["cluster"] >= 0])
+    beams = rows["beam"].unique()
+    numbers = np.unique(rows["cluster"][rows["cluster"] >= 0])
     parts = trace.parts("clusters", ["cluster", "terminal"])
     served = [part[part["cluster"].isin(numbers)] for part in parts]
     members = pd.concat(served) if served else trace.clusters
@@ -131,8 +131,10 @@ def _cells(trace: Trace, frames: range) -> dict[str, Any]:
 def _ground(trace: Trace) -> tuple[dict[str, Any], list[str]]:
     if not has_positions(trace):
         return {"ground": None}, ["The run used a channel matrix, so there is no map."]
-    window, step = Window.of_coverage(trace), math.ceil(len(trace.terminals) / _MOST_BACKGROUND)
-    dots, (coast_x, coast_y) = trace.terminals[::step], window.coastlines()
+    window = Window.of_coverage(trace)
+    step = math.ceil(len(trace.terminals) / _MOST_BACKGROUND)
+    dots = trace.terminals[::step]
+    coast_x, coast_y = window.coastlines()
     layers = {
         "coastX": coast_x,
         "coastY": coast_y,
@@ -141,8 +143,7 @@ def _ground(trace: Trace) -> tuple[dict[str, Any], list[str]]:
         "beamX": window.x(trace.beams["lon_deg"].to_numpy()),
         "beamY": trace.beams["lat_deg"],
     }
-    ground = {name: _packed(values, "float32") for name, values in layers.items()}
-    notes = [f"The map's grey dots are one terminal in {step}; all that are served are shown."]
-    return {
-        "ground": {"layers": ground, "aspect": window.aspect, **vars(window)}
-    }, notes if step > 1 else []
+    packed = {name: _packed(values, "float32") for name, values in layers.items()}
+    ground = {"layers": packed, "aspect": window.aspect, **vars(window)}
+    note = f"The map's grey dots are one terminal in {step}; all that are served are shown."
+    return {"ground": ground}, [note] if step > 1 else []

@@ -45,31 +45,26 @@ def picture(
     return Picture(caption, "data:image/png;base64," + base64.b64encode(image.getvalue()).decode())
 
 
-def setting_rows(
-    scenario: Mapping[str, Any],
-) -> tuple[list[Row], list[Row]]:
+def setting_rows(scenario: Mapping[str, Any]) -> tuple[list[Row], list[Row]]:
     """Name, value and meaning of the settings that differ from the defaults, and of all."""
-    changed, every = [], []
+    changed = []
+    every = []
     for key, value in flatten(scenario):
         field = SETTINGS.get(key)
-        every.append(
-            (key, show(value), (field.description or "").replace("`", "") if field else "")
-        )
+        meaning = (field.description or "").replace("`", "") if field else ""
+        row = (key, show(value), meaning)
+        every.append(row)
         if value is not None and (field is None or value != plain(field.default)):
-            changed.append(every[-1])
+            changed.append(row)
     return changed, every
 
 
 def show(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
-    return (
-        "none"
-        if value is None
-        else ", ".join(map(str, value))
-        if isinstance(value, list)
-        else str(value)
-    )
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return "none" if value is None else str(value)
 
 
 def render(template: str, **values: Any) -> str:

@@ -17,6 +17,8 @@ from beamcast.report.page import Picture, picture, render, setting_rows
 from beamcast.scenarios.storage.inputs import as_shown
 
 SINR_CAPTION = "Without idle and dark frames. Members that no ModCod reached count too."
+SATISFACTION_CAPTION = "Over the terminals that asked for anything."
+THROUGHPUT_CAPTION = "Throughput over covered terminals."
 _WORST = 10
 
 
@@ -42,22 +44,24 @@ def run_page(name: str, trace: Trace, first_slot: int, slots: int | None) -> str
         if has_packets(summary):
             results |= {"demand": _demand(trace), "unmet": _most_unmet(trace)}
     changed, every = setting_rows(as_shown(trace.info))
-    warning = (
-        f"This run is unfinished: it was stopped, or is still going. The page covers the "
-        f"{summary['frames']:,} frames that were written."
-    )
     return render(
         "run.html",
         title=name,
-        warnings=[warning] * (not trace.finished)
-        + _starvation(trace)
-        + trace.info.get("warnings", []),
+        warnings=[*_unfinished(trace), *_starvation(trace), *trace.info.get("warnings", [])],
         groups=summary_groups(summary),
         results=results,
         changed=changed,
         every=every,
         version=trace.info["versions"]["beamcast"],
     )
+
+
+def _unfinished(trace: Trace) -> list[str]:
+    message = (
+        "This run is unfinished: it was stopped, or is still going. The page covers the "
+        f"{trace.summary()['frames']:,} frames that were written."
+    )
+    return [] if trace.finished else [message]
 
 
 def _starvation(trace: Trace) -> list[str]:
@@ -100,9 +104,11 @@ def _demand(trace: Trace) -> list[Picture]:
 
 def _fairness(trace: Trace) -> list[Picture]:
     if has_packets(trace.summary()):
-        caption, draw = "Over the terminals that asked for anything.", plot.satisfaction_cdf
+        caption = SATISFACTION_CAPTION
+        draw = plot.satisfaction_cdf
     else:
-        caption, draw = "Throughput over covered terminals.", plot.throughput_cdf
+        caption = THROUGHPUT_CAPTION
+        draw = plot.throughput_cdf
     return [
         picture(caption, lambda ax: draw(trace, ax=ax)),
         picture(

@@ -95,7 +95,8 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
         self.scenario = load(scenario, {} if own_seed else {"terminals.seed": scenario.seed})
         self._memo = _memo_of_one_deployment()
         self._begin(first=True)
-        shape, choices = self._observe().shape, self._allowed()
+        shape = self._observe().shape
+        choices = self._allowed()
         self.observation_space = spaces.Box(0, _MOST, shape, np.float32)
         self.action_space = spaces.MultiDiscrete(np.full(len(choices), choices.shape[1]))
 
@@ -156,12 +157,18 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
         """
         if (values := whole_numbers(action)) is None or values not in self.action_space:
             raise BeamcastError(f"The action {action!r:.80} is not in {self.action_space!r:.80}.")
-        view, before = self.emulator.view, self._accounts
+        before = self._accounts
         self._act(values)
         now = self._accounts = self.emulator.accounts()
-        delivered, dropped = (now[key] - before[key] for key in ("delivered_bits", "dropped_bits"))
-        state = now["queued_bits"], now["delivered_bits"].copy(), view.weight, self._step_bits
-        reward = float(self._reward(Step(delivered, dropped, *state)))
+        step = Step(
+            delivered_bits=now["delivered_bits"] - before["delivered_bits"],
+            dropped_bits=now["dropped_bits"] - before["dropped_bits"],
+            queued_bits=now["queued_bits"],
+            total_bits=now["delivered_bits"].copy(),
+            weight=self.emulator.view.weight,
+            unit_bits=self._step_bits,
+        )
+        reward = float(self._reward(step))
         return self._observe(), reward, False, self.emulator.done, self._info()
 
     def action_masks(self) -> Bools:

@@ -53,15 +53,18 @@ class HoppingEnv(Environment):
         return self._slot_bits * self.scenario.hopping.dwell_slots
 
     def _ratios(self) -> list[ArrayLike]:
-        view, (backlog, age) = self.emulator.view, self._queues()
+        view = self.emulator.view
+        backlog, age = self._queues()
         if view.time_s == 0:
             self._order, self._bounds = terminals_by_beam(view)
             demand = view.demand_bps / self.scenario.satellite.symbol_rate * (not view.full_buffer)
             self._demand = np.add.reduceat(demand[self._order], self._bounds[:-1])
-        backlog, age, starts = backlog[self._order], age[self._order], self._bounds[:-1]
+        backlog = backlog[self._order]
+        starts = self._bounds[:-1]
         total = np.add.reduceat(backlog, starts)
         self._has_data = view.full_buffer | (total > 0)
-        longest, oldest = (np.maximum.reduceat(own, starts) for own in (backlog, age))
+        longest = np.maximum.reduceat(backlog, starts)
+        oldest = np.maximum.reduceat(age[self._order], starts)
         return [total, longest, oldest, self._demand, view.dark_dwells]
 
     def _allowed(self) -> Bools:

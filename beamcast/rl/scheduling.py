@@ -49,11 +49,12 @@ class SchedulingEnv(Environment):
         super().__init__(load(scenario), reward, render_mode)
 
     def _ratios(self) -> list[ArrayLike]:
-        view, (backlog, age) = self.emulator.view, self._queues()
+        view = self.emulator.view
         clusters = view.clusters
-        backlog, first = clusters.sum(backlog), clusters.beam_bounds[:-1, None]
+        terminal_backlog, age = self._queues()
+        backlog = clusters.sum(terminal_backlog)
         order = np.lexsort((-view.waited, -backlog, clusters.beam))
-        places = first + np.arange(self._count)
+        places = clusters.beam_bounds[:-1, None] + np.arange(self._count)
         ranked = order[np.minimum(places, len(order) - 1)]
         usable = (places < clusters.beam_bounds[1:, None]) & view.lit[:, None]
         usable &= view.full_buffer | (backlog[ranked] > 0)
