@@ -14,8 +14,7 @@ from beamcast.scenarios.describing.schema import Scenario
 
 def deployed(scenario: Scenario) -> tuple[Deployment, Memo]:
     """A scenario's terminals, and a memo that spares its runs from placing them again."""
-    memo = Memo()
-    memo.keys["deployment"] = "the only one"
+    memo = Memo.of_one_deployment()
     return memo.get("deployment", lambda: deploy(scenario)), memo
 
 

@@ -93,7 +93,7 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
         self._reward = reward if callable(reward) else REWARDS[reward]
         own_seed = scenario.terminals.seed is not None or scenario.channel.file is not None
         self.scenario = load(scenario, {} if own_seed else {"terminals.seed": scenario.seed})
-        self._memo = _memo_of_one_deployment()
+        self._memo = Memo.of_one_deployment()
         self._begin(first=True)
         shape = self._observe().shape
         choices = self._allowed()
@@ -204,7 +204,7 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
 
     def __setstate__(self, pickled: bytes) -> None:
         state = cloudpickle.loads(pickled)
-        vars(self).update(state, _memo=_memo_of_one_deployment())
+        vars(self).update(state, _memo=Memo.of_one_deployment())
         self._begin(first=False)
         for name, argument in state["emulator"]:
             getattr(self.emulator, name)(argument)
@@ -236,9 +236,3 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
 
     def _info(self) -> dict[str, Any]:
         return {"action_mask": tuple(self._allowed().astype(np.int8))}
-
-
-def _memo_of_one_deployment() -> Memo:
-    memo = Memo()
-    memo.keys["deployment"] = "the only one"
-    return memo

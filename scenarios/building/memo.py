@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 _Value = TypeVar("_Value")
 _LARGE_BYTES = 1e6  # for a smaller channel, collecting garbage would take longer than a run
@@ -14,6 +14,13 @@ class Memo:
     def __init__(self) -> None:
         self.keys: dict[str, str] = {}
         self._kept: dict[str, tuple[str, Any]] = {}
+
+    @classmethod
+    def of_one_deployment(cls) -> Self:
+        """For runs that all have the same terminals."""
+        memo = cls()
+        memo.keys["deployment"] = "the only one"
+        return memo
 
     def get(self, stage: str, compute: Callable[[], _Value]) -> _Value:
         if stage not in self.keys:
