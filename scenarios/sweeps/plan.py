@@ -164,8 +164,13 @@ def _is_described(value: Any) -> bool:
 
 
 def _labels(variants: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """Objects that would read alike are numbered."""
-    named: dict[tuple[str, str], list[int]] = {}
+    """Objects that would read like another, or like a text, are numbered."""
+    named: dict[tuple[str, str], list[int]] = {
+        (key, value): [id(value)]
+        for variant in variants
+        for key, value in variant.items()
+        if isinstance(value, str)
+    }
 
     def label(key: str, value: Any) -> Any:
         shown = label_of(value)

@@ -339,6 +339,18 @@ def test_a_baseline_is_given_as_it_was_swept():
         beamcast.paired_difference(twins, {"scheduler.policy": second})
 
 
+def test_a_function_can_be_swept_beside_the_built_in_of_its_name():
+    def mmse(problem):
+        return problem.mean_channels.conj().T
+
+    results = beamcast.sweep("small", {"precoding.method": [mmse, "mmse"]}, jobs=1)
+    assert results["precoding.method"].tolist() == ["mmse #2", "mmse"]
+    paired = beamcast.paired_difference(results, {"precoding.method": "mmse"})
+    assert paired["mean"].item() < 0
+    with pytest.raises(BeamcastError, match="mmse #2"):
+        beamcast.paired_difference(results, {"precoding.method": mmse})
+
+
 def test_a_measure_cannot_replace_a_figure():
     results = beamcast.sweep("small", jobs=1, measure=lambda trace: {"jain": 7})
     assert "none of the sweep's own columns" in results.error[0]
