@@ -48,7 +48,7 @@ def hold_contest(
     workers = worker_count(jobs)
     searches = [Search(contender, rules) for contender in contenders]
     cargo = Cargo()
-    warnings = check_entries(searches, rules, cargo)
+    warnings = _check_entries(searches, rules, cargo)
     folder = ContestFolder(out, _key(searches, rules, cargo), force) if out else None
 
     most_runs = rules.budget * len(searches) + len(rules.seeds) * len(searches)
@@ -69,17 +69,28 @@ def hold_contest(
     return verdict
 
 
-def check_entries(searches: Sequence[Search], rules: Rules, cargo: Cargo) -> list[str]:
+def check_contest(definition: Definition) -> None:
+    """Raise what `hold_contest` would raise before its first run."""
+    searches = [Search(contender, definition.rules) for contender in definition.contenders]
+    _check_entries(searches, definition.rules, Cargo())
+
+
+def _check_entries(searches: Sequence[Search], rules: Rules, cargo: Cargo) -> list[str]:
     """Before anything runs, check each contender's files and its knobs' values. Gives warnings."""
     for search in searches:
         for key, values in search.knobs.items():
             for value in values:
                 search.contender.scenario(turned(search.best.point, key, value))
-    firsts = [Run(search.contender.name, search.best, rules.seeds[0]) for search in searches]
+    firsts = [_first_run(search, rules) for search in searches]
     return check_inputs(
         scenarios=[run.trial.scenario for run in firsts],
         jobs=[job_of(run, cargo) for run in firsts],
     )
+
+
+def _first_run(search: Search, rules: Rules) -> Run:
+    """Before tuning, it stands for all of a contender's runs."""
+    return Run(search.contender.name, search.best, rules.seeds[0])
 
 
 def _tune(searches: Sequence[Search], rules: Rules, arena: Arena, shown: _Progress) -> list[str]:
@@ -89,10 +100,12 @@ def _tune(searches: Sequence[Search], rules: Rules, arena: Arena, shown: _Progre
     while going:
         runs = []
         for search, steps in list(going.items()):
-            if (wanted := next(steps, None)) is None:
+            wanted = next(steps, None)
+            if wanted is None:
                 del going[search]
                 shown.total -= rules.budget - search.spent
-            runs += [Run(search.contender.name, trial, seed) for trial, seed in wanted or []]
+            else:
+                runs += [Run(search.contender.name, trial, seed) for trial, seed in wanted]
         errors = arena.run(runs, on_run=shown.advance) if runs else []
         for run, error in zip(runs, errors, strict=True):
             if error and run.contender not in failures:
@@ -108,7 +121,7 @@ def _key(searches: Sequence[Search], rules: Rules, cargo: Cargo) -> str:
     """A digest of all that decides the verdict."""
     parts: list[Any] = [rules]
     for search in searches:
-        first = Run(search.contender.name, search.best, rules.seeds[0])
+        first = _first_run(search, rules)
         knobs = {key: list(map(label_of, values)) for key, values in search.knobs.items()}
         parts.append((first.contender, job_of(first, cargo).key, knobs))
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
