@@ -39,9 +39,11 @@ def issue(messages: Iterable[str]) -> None:
     """Warn as from the line of the user's code that called beamcast."""
     if _held.get():
         return
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     for message in messages:
         warnings.warn(message, BeamcastWarning, stacklevel=level)
 

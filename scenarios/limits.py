@@ -54,7 +54,8 @@ def cgroup_headroom(root: Path, own_bytes: int) -> Iterator[int]:
         own = Path(group.lstrip("/"))
         for folder in (mount / part for part in (own, *own.parents)):
             with suppress(OSError, ValueError):  # no such level in a container, or no limit
-                most, used_bytes = int((folder / limit).read_text()), 0
+                most = int((folder / limit).read_text())
+                used_bytes = 0
                 with suppress(OSError):
                     counts = map(str.split, (folder / "memory.stat").read_text().splitlines())
                     used_bytes = sum(int(count) for name, count in counts if name in used)

@@ -62,7 +62,8 @@ def box_region(south: float, west: float, north: float, east: float) -> Region:
 
 
 def outline_region(polygons: list[list[Floats]]) -> Region:
-    closed, edges = [], []
+    closed = []
+    edges = []
     for rings in polygons:
         closed.append([_on_the_plane(ring) for ring in rings])
         for ring in closed[-1]:
@@ -99,7 +100,8 @@ def hexagonal_beams(region: Region, viewpoint: Viewpoint, pitch_deg: float) -> F
     from scipy.spatial import KDTree
 
     out_of_sight = f"A satellite at {viewpoint} cannot see"
-    middle_deg, cure = region.middle_longitude_deg, "Trim the region"
+    middle_deg = region.middle_longitude_deg
+    cure = "Trim the region"
     if abs(wrap_longitude(middle_deg - viewpoint.longitude_deg)) > 1:
         cure = f"Move it nearer {middle_deg:.0f}° with --satellite, or trim the region"
     cure += ", and check that latitudes and longitudes are not swapped."
@@ -112,7 +114,8 @@ def hexagonal_beams(region: Region, viewpoint: Viewpoint, pitch_deg: float) -> F
         log.warning(f"{out_of_sight} part of the region, such as {place}. That part gets no beam")
 
     visible = region.points[~hidden]
-    seen, pitch = viewpoint.direction(*visible.T)[:, :2], np.radians(pitch_deg)
+    seen = viewpoint.direction(*visible.T)[:, :2]
+    pitch = np.radians(pitch_deg)
     reach = int(np.ptp(seen, axis=0).max() / pitch / np.sqrt(3)) + 2
     limits.at_most(4 * reach**2, 10**7, "Places on this grid", "Use a wider --pitch.")
     row, column = np.mgrid[reach : -reach - 1 : -1, -reach : reach + 1].reshape(2, -1)

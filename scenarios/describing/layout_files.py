@@ -12,7 +12,8 @@ from beamcast.scenarios.describing.schema import TableSource
 from beamcast.scenarios.events import log
 from beamcast.scenarios.storage.files import path_from, refuse_existing, write_text
 
-_DEFAULT_PITCH_DEG, _USUAL_RANGE_KM = 0.44, 38_500
+_DEFAULT_PITCH_DEG = 0.44
+_USUAL_RANGE_KM = 38_500
 
 
 def write_layout(
@@ -52,7 +53,8 @@ def write_layout(
     refuse_existing(scenario)
 
     centres = hexagonal_beams(region, viewpoint, pitch_deg)
-    scale, default = pitch_deg / _DEFAULT_PITCH_DEG, BeamSettings()
+    scale = pitch_deg / _DEFAULT_PITCH_DEG
+    default = BeamSettings()
     low = viewpoint.elevation_deg(*region.points.T) < default.min_elevation_deg
     if low.any():
         log.warning(

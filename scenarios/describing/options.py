@@ -26,7 +26,8 @@ def make_plugin(
         if inspect.isclass(source):
             if checked:
                 _check_options(source, 0, options)
-            source, options = source(**options), {}
+            source = source(**options)
+            options = {}
         call = getattr(source, method, source)
         if not callable(call):
             raise BeamcastError(f"it must be a function, or have a method {method}().")

@@ -80,7 +80,8 @@ def is_built_in(key: str, value: Any) -> bool:
 
 def plugin_of(scenario: Scenario, key: str) -> Plugin:
     """The plug-in of one setting. A class gives a new instance each time."""
-    kind, value = KINDS[key], scenario[key]
+    kind = KINDS[key]
+    value = scenario[key]
     title = f"{kind.noun} {Path(str(plain(value))).name.strip('<>')!r}"
     source = find(key, value)
     options = with_new_names(source, scenario[kind.options])

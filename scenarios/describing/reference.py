@@ -35,7 +35,8 @@ def _allowed(field: FieldInfo) -> str:
 def commented_scenario(preset: str) -> str:
     if preset not in PRESETS:
         raise BeamcastError(f"There is no preset {preset!r}. {suggest(preset, PRESETS)}")
-    scenario, section = load(preset), ""
+    scenario = load(preset)
+    section = ""
     lines = [
         "# A beamcast scenario. Each setting is shown with its present value: remove the #",
         '# before one to change it. "none" leaves a setting unset. Paths start from this file.',

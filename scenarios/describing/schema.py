@@ -218,7 +218,8 @@ class ChannelInput(Settings):
             return None
         words = re.findall(r"\w+", str(value).lower())
         names = [word.removesuffix("s") for word in words]
-        required, known = {"terminal", "feed"}, {"terminal", "feed", "time", "beam"}
+        required = {"terminal", "feed"}
+        known = {"terminal", "feed", "time", "beam"}
         if len(set(names)) < len(names) or not required <= set(names) <= known:
             raise ValueError(
                 "should name terminal and feed, and if wanted time and beam, each once"

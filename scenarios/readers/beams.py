@@ -47,7 +47,8 @@ class BeamTable:
 def read_beams(source: TableSource, viewpoint: Viewpoint) -> BeamTable:
     table = Table(source, [LATITUDE, LONGITUDE])
     limits.at_most(len(table), limits.MOST_BEAMS, f"Beams in {table.source}", "Use fewer.")
-    centres, numbers = read_positions(table), [str(row) for row in range(len(table))]
+    centres = read_positions(table)
+    numbers = [str(row) for row in range(len(table))]
     labels = list(map(plain_label, table.texts(OWN_BEAM))) if table.has(OWN_BEAM) else numbers
     names = table.texts(BEAM_NAME) if table.has(BEAM_NAME) else labels
 

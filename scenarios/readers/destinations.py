@@ -61,7 +61,8 @@ def _in_turn(labels: list[str], beam: Ints) -> Ints:
     covered = np.flatnonzero(beam >= 0)
     rank = pd.Series(covered).groupby(beam[covered]).cumcount().to_numpy()
     turns = covered[np.lexsort((beam[covered], rank))]
-    owners, hosts = np.full(len(labels), NOBODY), dict[Address, int]()
+    owners = np.full(len(labels), NOBODY)
+    hosts = dict[Address, int]()
     for code, address in enumerate(map(_address, labels)):
         if address and not address.is_multicast and str(address) != "255.255.255.255":
             owners[code] = turns[hosts.setdefault(address, len(hosts)) % len(turns)]

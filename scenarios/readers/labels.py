@@ -18,7 +18,8 @@ from beamcast.scenarios.readers.table import Table
 _AN_ID = re.compile(r"(.*[\W_])?(?i:[fu]?id|no|nr|number|terminal|beam)\W*|.*[a-z](ID|Id|No)")
 _AN_ADDRESS = re.compile(r"\d+(\.\d+){3}|[\da-f]*(:[\da-f]*){2,7}")
 _OF_BEAMS = ("beam", "cell", "spot")
-_INDEX, _NAME = "index", "name"
+_INDEX = "index"
+_NAME = "name"
 Reading = Mapping[str, list[int]]  # from a label to the indexes that it could mean
 
 
@@ -37,7 +38,8 @@ def own_ids(table: Table, of_beams: bool) -> dict[str, list[str]]:
 
     Call it once the columns of other meanings have been taken.
     """
-    ids, from_one = {}, [str(row + 1) for row in range(len(table))]
+    ids = {}
+    from_one = [str(row + 1) for row in range(len(table))]
     for place, header in enumerate(table.headers):
         name = squash(header)
         if name.startswith(_OF_BEAMS) and not of_beams:
@@ -80,7 +82,9 @@ def indexes_meant(table: Table, labels: Labels, plain: Role) -> Ints:
     `plain` is TERMINAL or BEAM. Where several columns name a row's, they must agree.
     """
     also_names = ("name",) if plain == TERMINAL else ()
-    noun, meant, read = plain.name, np.full(len(table), EVERY), False
+    noun = plain.name
+    meant = np.full(len(table), EVERY)
+    read = False
     for kind, columns in _kinds(labels, noun).items():
         role = Role(
             f"{noun}_{kind}", (noun + kind,), (), also_names if kind == _NAME and not read else ()
@@ -88,7 +92,8 @@ def indexes_meant(table: Table, labels: Labels, plain: Role) -> Ints:
         if not kind:
             role = Role(noun, (noun, *(noun + unit for unit in plain.units if unit != "id")))
         if table.has(role):
-            own, read = _identify(table, role, noun, columns), True
+            own = _identify(table, role, noun, columns)
+            read = True
             differs = (own != EVERY) & (meant != EVERY) & (own != meant)
             table.refuse(differs, role, f"is not the {noun} that another column names. Keep one")
             meant = np.maximum(meant, own)
@@ -97,7 +102,8 @@ def indexes_meant(table: Table, labels: Labels, plain: Role) -> Ints:
 
 def _identify(table: Table, role: Role, noun: str, columns: Mapping[str, Sequence[str]]) -> Ints:
     """The column's numbers must all be of one kind, or a wrong id could pass for an index."""
-    typed, readings = table.texts(role), {kind: _reading(own) for kind, own in columns.items()}
+    typed = table.texts(role)
+    readings = {kind: _reading(own) for kind, own in columns.items()}
     composed = {cell: _composed(cell) for cell in dict.fromkeys(typed)}
     cells = [composed[cell] for cell in typed]
     labels = list(dict.fromkeys(filter(None, composed.values())))
@@ -145,7 +151,8 @@ def _problem(meanings: dict[str, list[int]], noun: str, kinds: list[str], header
 
 def _reading(labels: Sequence[str]) -> Reading:
     """Where all the labels are numbers, 001 is also 1, since a spreadsheet drops the zeros."""
-    indexes, numbers = defaultdict(list), all(label.isdecimal() for label in labels)
+    indexes = defaultdict(list)
+    numbers = all(label.isdecimal() for label in labels)
     for index, label in enumerate(labels):
         for form in {_composed(label), (label.lstrip("0") or "0") if numbers else _composed(label)}:
             indexes[form].append(index)

@@ -50,7 +50,8 @@ def _from_arrays(arrays: Arrays, settings: ChannelInput, where: str) -> OwnChann
     matrices = grouped.reshape(steps, groups * size, feeds)
 
     beam: Ints
-    first_beam, listed = int(settings.first_beam or 0), arrays.take(("beam", "beams"), missing=-1)
+    first_beam = int(settings.first_beam or 0)
+    listed = arrays.take(("beam", "beams"), missing=-1)
     if "beam" in axes:
         if listed is not None or groups > feeds:
             raise BeamcastError(
@@ -162,7 +163,9 @@ def _refuse_decibels(matrix: Matrix, beam: Ints, where: str) -> None:
     """A real amplitude may be negative, but is not so throughout, or largest at the weak feeds."""
     if np.iscomplexobj(matrix):
         return
-    highest, lowest, best = matrix.max(axis=1), matrix.min(axis=1), matrix.argmax(axis=1)
+    highest = matrix.max(axis=1)
+    lowest = matrix.min(axis=1)
+    best = matrix.argmax(axis=1)
     own_is_highest = max(np.mean(best == beam), np.mean(best == beam - 1)) > 0.5
     losses = np.mean(matrix < -_LEAST_DB) > 0.9
     levels = np.mean((lowest < -_LEAST_DB) & (highest < -lowest)) > 0.5
@@ -176,7 +179,8 @@ def _refuse_decibels(matrix: Matrix, beam: Ints, where: str) -> None:
 
 def _first_beam(beam: Ints, matrix: Matrix, where: str) -> int:
     """MATLAB counts from 1. That is recognised by a beam equal to the number of feeds, and no 0."""
-    covered, strongest = (beam >= 0).sum(), np.abs(matrix).argmax(axis=1)
+    covered = (beam >= 0).sum()
+    strongest = np.abs(matrix).argmax(axis=1)
     could_be_one = covered > 0 and not (beam == 0).any()
     if could_be_one and beam.max() == matrix.shape[1]:
         return 1

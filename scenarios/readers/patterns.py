@@ -129,7 +129,8 @@ def _read_grid(path: Path) -> GainGrid:
     width = int((lat != lat[0]).argmax())
     if width < 2 or len(rows) < 2 * width:
         raise BeamcastError(f"{path} is not a grid with longitude varying fastest. Reorder it.")
-    lats, lons = _axis(lat[::width]), _axis(np.unwrap(lon[:width], period=360))
+    lats = _axis(lat[::width])
+    lons = _axis(np.unwrap(lon[:width], period=360))
     place = np.arange(len(rows))
     astray = np.abs(lat - lats[place // width]) > 0.05 * abs(lats[1] - lats[0])
     astray |= np.abs((lon - lons[place % width] + 180) % 360 - 180) > 0.05 * abs(lons[1] - lons[0])

@@ -17,7 +17,8 @@ _SIDES = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}
 
 def read_positions(table: Table) -> Floats:
     """Latitude, and longitude from −180 to 180, (rows, 2)."""
-    lat, lon = _angles(table, LATITUDE, "NS"), _angles(table, LONGITUDE, "EW")
+    lat = _angles(table, LATITUDE, "NS")
+    lon = _angles(table, LONGITUDE, "EW")
     cure = "Convert both columns to degrees, as with pyproj. Earth-centred metres are EPSG:4978"
     table.refuse(np.abs(lat) > 360, LATITUDE, f"is not in degrees. {cure}")
     swapped = (np.abs(lon) <= 90).all() and ((lat >= -180) & (lat <= 360)).all()
@@ -29,9 +30,11 @@ def read_positions(table: Table) -> Floats:
 
 def _angles(table: Table, role: Role, hemispheres: str) -> Floats:
     """Refuses an angle whose minutes or hemisphere stand in another column."""
-    angles, next_place = table.angles(role, hemispheres), role.find(table.headers)[0] + 1
+    angles = table.angles(role, hemispheres)
+    next_place = role.find(table.headers)[0] + 1
     for place, header in enumerate(table.headers):
-        name, split = squash(header), False
+        name = squash(header)
+        split = False
         if (place == next_place or name.startswith(role.stems)) and _MINUTES.fullmatch(name):
             split = not (angles % 1).any()
         elif _HEMISPHERE.fullmatch(name) or (place == next_place and not name):

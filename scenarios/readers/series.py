@@ -109,7 +109,8 @@ def _warn_of_the_rest(table: Table, expected: Collection[str] = ()) -> None:
 def read_packets(source: TableSource, terminals: Labels, beam: Ints, rule: str) -> Arrivals:
     """`beam` is each terminal's, and `rule` says whose a destination address is."""
     table = Table(source, [TIME, BYTES])
-    time_s, terminal = read_times(table), indexes_meant(table, terminals, TERMINAL)
+    time_s = read_times(table)
+    terminal = indexes_meant(table, terminals, TERMINAL)
     if addressed := table.has(DESTINATION) and bool((terminal == EVERY).all()):
         terminal = terminals_addressed(table, terminals, beam, rule)
     elif (terminal == EVERY).any():
@@ -182,7 +183,8 @@ def read_plan(
             f"{table.source} never lights {len(never):,} of the beams that have terminals, such as "
             f"beam {never[0]}, counting from 0"
         )
-    first, cycle = dwell.min(), int(np.ptp(dwell)) + 1
+    first = dwell.min()
+    cycle = int(np.ptp(dwell)) + 1
     if missing := cycle - len(np.unique(dwell)):
         log.warning(
             f"{table.source} has no row for {missing:,} of the dwells from {first} to "

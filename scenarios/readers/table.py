@@ -34,9 +34,14 @@ class Table:
 
     def __init__(self, source: TableSource, required: Sequence[Role]) -> None:
         cells = read_cells(source, required)
-        self.source, self._unit, self._row_numbers = cells.source, cells.unit, cells.numbers
-        self._frame, self._typed, self._settings = cells.frame, cells.typed, source.tables
-        self.headers, self._delimiter = list(cells.frame.columns), cells.delimiter
+        self.source = cells.source
+        self._unit = cells.unit
+        self._row_numbers = cells.numbers
+        self._frame = cells.frame
+        self._typed = cells.typed
+        self._settings = source.tables
+        self.headers = list(cells.frame.columns)
+        self._delimiter = cells.delimiter
         self._taken: set[int] = set()
         for role in required:
             if not self.has(role):
@@ -155,7 +160,8 @@ class Table:
         if column.dtype.kind in "iuf":
             values = column.to_numpy(float, na_value=np.nan, copy=True)
         else:
-            values, quick = np.full(len(column), np.nan), "," not in self._marks
+            values = np.full(len(column), np.nan)
+            quick = "," not in self._marks
             for row, cell in enumerate(self.texts(role)):
                 try:
                     if cell:

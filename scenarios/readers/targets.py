@@ -33,7 +33,9 @@ def may_name_a_target(
 ) -> bool:
     """`cells` are those of the rows that name no terminal, and `beam` is what they do name."""
     texts = pd.Series(["" if pd.isna(c) else plain_label(str(c)) for c in cells], dtype=str)
-    filled, name, on_everybody = set(texts) - {""}, squash(header), bool((beam == EVERY).any())
+    filled = set(texts) - {""}
+    name = squash(header)
+    on_everybody = bool((beam == EVERY).any())
     if not filled:
         return False
     words = {text for text in filled if not text.isdecimal()}

@@ -49,7 +49,8 @@ def read_times(table: Table) -> Floats:
 
 
 def _from_numbers(table: Table) -> Floats:
-    times, (earliest, latest) = table.numbers(TIME, 0, 1e19), _UNIX_S
+    times = table.numbers(TIME, 0, 1e19)
+    earliest, latest = _UNIX_S
     if times.max() <= earliest:
         if table.has(DATE):  # which is then not used, so the seconds must run on from day to day
             dates = np.array(table.texts_at(DATE.find(table.headers)[0]))
@@ -81,7 +82,8 @@ def _looks_like_hhmmss(times: Floats, first: str) -> bool:
 
 def _time_of_day(table: Table, parts: pd.DataFrame) -> pd.Series:
     """Since midnight in UTC, or in no stated zone."""
-    hour, half = parts["hour"].replace("", "0").astype(int), parts["half"].str.upper()
+    hour = parts["hour"].replace("", "0").astype(int)
+    half = parts["half"].str.upper()
     hour = hour.where(half == "", hour % 12 + 12 * (half == "PM"))
     rest = parts["rest"].replace("", ":00").str.replace(",", ".")
     texts = "2000-01-01T" + hour.astype(str).str.zfill(2) + rest + parts["zone"]

@@ -29,9 +29,11 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
-        kind, cure = BeamcastError, "Free some space, or choose another place."
+        kind = BeamcastError
+        cure = "Free some space, or choose another place."
         if isinstance(error, PermissionError) and os.path.exists(path):
-            kind, cure = InUseError, "Close any program that has it open, or check its permissions."
+            kind = InUseError
+            cure = "Close any program that has it open, or check its permissions."
         elif error.errno not in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             cure = "Choose another place."
         raise kind(

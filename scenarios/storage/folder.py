@@ -17,7 +17,8 @@ from beamcast.gateway.trace.trace import Trace
 from beamcast.scenarios.storage.files import is_report, writing
 from beamcast.scenarios.storage.inputs import FOLDER, carried_files, located
 
-FORMAT, FORMAT_VERSION = "beamcast trace", 1
+FORMAT = "beamcast trace"
+FORMAT_VERSION = 1
 PROGRESS_KEY = b"beamcast.progress"
 WHOLE_TABLES = ("terminals", "beams")  # single files; the others are folders of parts
 _TABLES = ("frames", "clusters", "members", "packets", "satellites", *WHOLE_TABLES)

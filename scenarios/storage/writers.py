@@ -46,8 +46,11 @@ class FolderWriter:
         beams: pd.DataFrame,
         csv: bool,
     ) -> None:
-        self._folder, self._info, self._inputs = folder, info, inputs
-        self._beams, self._csv = beams, csv
+        self._folder = folder
+        self._info = info
+        self._inputs = inputs
+        self._beams = beams
+        self._csv = csv
         self._parts: dict[str, int] = {}
         self._parts_in_csv: Counter[str] = Counter()
 
@@ -81,7 +84,8 @@ class FolderWriter:
         for name, parts in self._parts.items():
             for number in range(self._parts_in_csv[name], parts):
                 with pq.ParquetFile(part_path(self._folder, name, number)) as part:
-                    rows, text = _without_formulas(part.read()), pa.BufferOutputStream()
+                    rows = _without_formulas(part.read())
+                    text = pa.BufferOutputStream()
                 pyarrow.csv.write_csv(
                     rows, text, pyarrow.csv.WriteOptions(include_header=number == 0)
                 )
@@ -147,7 +151,8 @@ def _without_formulas(rows: pa.Table) -> pa.Table:
 def _append_bytes(path: Path, content: bytes) -> None:
     """Add whole lines, or none if the disk fills."""
     with writing(path), path.open("ab", buffering=0) as file:
-        length, left = file.tell(), memoryview(content)
+        length = file.tell()
+        left = memoryview(content)
         try:
             while left:
                 left = left[file.write(left) :]
@@ -160,7 +165,8 @@ class InBackground:
     """A sink that writes on its own thread, at most one checkpoint behind the run."""
 
     def __init__(self, sink: Sink) -> None:
-        self._sink, self._pool = sink, ThreadPoolExecutor(1)
+        self._sink = sink
+        self._pool = ThreadPoolExecutor(1)
         self._pending: Future[None] | None = None
 
     def write(self, checkpoint: Checkpoint) -> None:

@@ -62,7 +62,8 @@ class LocalCores:
     """
 
     def __init__(self, count: int) -> None:
-        self._count, self._sweep = count, uuid.uuid4().hex
+        self._count = count
+        self._sweep = uuid.uuid4().hex
         self._scratch = tempfile.TemporaryDirectory(prefix="beamcast-")
         self._pools: dict[int, ProcessPoolExecutor] = {}
         self._pids: dict[int, Future[int]] = {}
@@ -121,7 +122,8 @@ class DaskCluster:
     """
 
     def __init__(self, client: Any) -> None:
-        self._client, self._sweep = client, uuid.uuid4().hex
+        self._client = client
+        self._sweep = uuid.uuid4().hex
         self._tasks: dict[Hashable, Any] = {}
         self._withdrawn: set[str] = set()
         self._waiting_for = ""

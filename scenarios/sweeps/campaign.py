@@ -42,7 +42,8 @@ def run_plan(
         raise BeamcastError("Keeping traces needs a folder. Give --out (out= in Python).")
     with backends.opened(workers, dask) as backend:
         store = SweepStore(out, plan, force)
-        to_do, total = store.to_do(), len(plan.jobs)
+        to_do = store.to_do()
+        total = len(plan.jobs)
         log.info("sweeping", runs=total, already_done=total - len(to_do))
         if to_do and dask is None:
             announce_for_workers()

@@ -67,7 +67,8 @@ def dispatch(jobs: Sequence[Job], cargo: Cargo, backend: Backend) -> Iterator[tu
     running: dict[Future[Outcome], tuple[Hashable, Job]] = {}
     losses: Counter[str] = Counter()
     while backlog or running:
-        lanes, busy = backend.lanes(), {lane for lane, _ in running.values()}
+        lanes = backend.lanes()
+        busy = {lane for lane, _ in running.values()}
         backlog.keep_only(lanes)
         for lane in lanes:
             if lane not in busy and (job := backlog.take(lane)):

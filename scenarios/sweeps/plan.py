@@ -101,7 +101,8 @@ def make_plan(
     if not listed or len(set(listed)) < len(listed):
         raise BeamcastError("seeds must list at least one seed, and none twice.")
 
-    cargo, jobs = Cargo(), []
+    cargo = Cargo()
+    jobs = []
     measuring = cargo.pack(measure) if measure else None
     scenarios = [load(scenario, variant) for variant in variants]
     for own, labels in zip(scenarios, _labels(variants), strict=True):

@@ -63,7 +63,8 @@ def mean_ci(
     grouping: dict[str, Any] = {"by": by or np.zeros(len(per_seed)), "sort": False, "dropna": False}
     whole = per_seed["_good"] == per_seed.groupby(**grouping)["_runs"].transform("max")
     groups = per_seed.assign(_mean=per_seed["_mean"].where(whole)).groupby(**grouping)["_mean"]
-    mean, count = groups.mean(), groups.count()
+    mean = groups.mean()
+    count = groups.count()
     half = half_width(groups.std(), count, confidence)
     table = pd.DataFrame({"mean": mean, "low": mean - half, "high": mean + half, "seeds": count})
     return table.reset_index(drop=not by)
@@ -121,7 +122,8 @@ def _matching(column: pd.Series, value: Any) -> pd.Series:
     """Where a varied setting has a value, given as it was swept or as the results show it."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return pd.to_numeric(column, errors="coerce") == value
-    shown, labels = str(label_of(value)), column.astype(str)
+    shown = str(label_of(value))
+    labels = column.astype(str)
     if not isinstance(value, str) and labels.str.startswith(f"{shown} #").any():
         raise BeamcastError(
             f"Several values of {column.name} are called {shown}. Give the baseline as the "

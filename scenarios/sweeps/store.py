@@ -26,7 +26,8 @@ from beamcast.scenarios.storage.inputs import CarriedInputs, named_files
 from beamcast.scenarios.sweeps.plan import Job, Plan
 from beamcast.scenarios.sweeps.worker import Outcome
 
-FORMAT, FORMAT_VERSION = "beamcast sweep", 1
+FORMAT = "beamcast sweep"
+FORMAT_VERSION = 1
 _TABLES = ("results.csv", "results.parquet")
 
 
@@ -106,7 +107,8 @@ class SweepStore:
 
     def __init__(self, folder: Path | None, plan: Plan, force: bool, add: bool = False) -> None:
         """With `add`, the plan's runs join those that are in the folder, and none is discarded."""
-        self._folder, self._plan = folder, plan
+        self._folder = folder
+        self._plan = plan
         self._runs = [{"key": job.key, "varied": job.varied} for job in plan.jobs]
         self._records: dict[str, Any] = {}
         self._about = {"scenario": plan.scenario.to_dict(), "warnings": plan.warnings}

@@ -34,7 +34,8 @@ class Outcome:
 
 class Worker:
     def __init__(self) -> None:
-        self._memo, self._scratch = Memo(), tempfile.TemporaryDirectory(prefix="beamcast-")
+        self._memo = Memo()
+        self._scratch = tempfile.TemporaryDirectory(prefix="beamcast-")
         self._parcels: dict[str, bytes | Path] = {}
 
     def close(self) -> None:

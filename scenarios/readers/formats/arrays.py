@@ -41,7 +41,8 @@ class Arrays:
     """
 
     def __init__(self, loaders: Loaders, where: str) -> None:
-        self._loaders, self._where = loaders, where
+        self._loaders = loaders
+        self._where = where
         self._struct: str | None = None  # with its dot
         self.names = loaders.keys()
 

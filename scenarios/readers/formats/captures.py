@@ -30,8 +30,11 @@ _NO_TIME = 2**63
 _TYPED_LINKS = {1: (12, 14), 104: (2, 4), 113: (14, 16), 276: (0, 20)}
 _BARE_LINKS = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0}  # loopback, and raw IP
 _PPP_LINKS = (9, 50)
-_IP, _VLAN, _MPLS = (b"\x08\0", b"\x86\xdd"), (b"\x81\0", b"\x88\xa8", b"\x91\0"), b"\x88\x47"
-_PPPOE, _IP_IN_PPP = b"\x88\x64", (b"\0\x21", b"\0\x57")
+_IP = (b"\x08\0", b"\x86\xdd")
+_VLAN = (b"\x81\0", b"\x88\xa8", b"\x91\0")
+_MPLS = b"\x88\x47"
+_PPPOE = b"\x88\x64"
+_IP_IN_PPP = (b"\0\x21", b"\0\x57")
 _LARGEST_RECORD = 2**27
 _PACKET_BYTES = 120  # of memory, until they are in order of time
 _TCP = 6
@@ -50,12 +53,16 @@ def from_capture(file: InputFile, mtu_bytes: int) -> Cells:
     """`time_s` from the first packet of any kind, `destination`, and the IP length as `bytes`."""
     from dpkt import UnpackError
 
-    numbers, times, sizes, codes = array("q"), array("q"), array("H"), array("i")
+    numbers = array("q")
+    times = array("q")
+    sizes = array("H")
+    codes = array("i")
     addresses: dict[bytes, int] = {}
     skipped: Counter[str] = Counter()
     skipped_bytes = 0
     seen: OrderedDict[bytes, Any] = OrderedDict()
-    number, first = 0, _NO_TIME
+    number = 0
+    first = _NO_TIME
     with file.path.open("rb") as stream:
         try:
             records = _of_pcap(stream) if file.kind == "pcap" else _of_pcapng(stream)
@@ -151,12 +158,14 @@ def _of_pcapng(stream: Any) -> Iterator[Record]:
     from dpkt import pcapng
 
     packets = {pcapng.PCAPNG_BT_EPB: "EnhancedPacketBlock", pcapng.PCAPNG_BT_PB: "PacketBlock"}
-    order, suffix = ">", ""
+    order = ">"
+    suffix = ""
     interfaces: list[tuple[int, int, int]] = []  # link type, ticks a second, and offset in seconds
     while stream.peek(1):
         start = _take(stream, 12)
         if start.startswith(b"\n\r\r\n"):  # a section has its own byte order and interfaces
-            (order, suffix), interfaces = (">", "") if start[8] == 0x1A else ("<", "LE"), []
+            order, suffix = (">", "") if start[8] == 0x1A else ("<", "LE")
+            interfaces = []
         kind, size = struct.unpack_from(f"{order}II", start)
         block = start + _take(stream, size - 12)
         if block[-4:] != start[4:8]:
@@ -188,7 +197,8 @@ def _ip_start(link: int, data: bytes) -> int | None:
     place, start = _TYPED_LINKS[link]
     kind = data[place : place + 2]
     while kind in _VLAN:
-        kind, start = data[start + 2 : start + 4], start + 4
+        kind = data[start + 2 : start + 4]
+        start = start + 4
     if kind == _MPLS:
         while start + 4 < len(data) and not data[start + 2] & 1:  # until the stack's bottom
             start += 4
@@ -214,14 +224,16 @@ def _ip_packet(link: int, data: bytes, length: int, mtu_bytes: int) -> _Packet |
         return "cut off before their address"
     # A length of 0 is left for a network card to fill in, which then splits the packet.
     if version == 4:
-        address, size = header[16:20], int.from_bytes(header[2:4]) or length - start
+        address = header[16:20]
+        size = int.from_bytes(header[2:4]) or length - start
         protocol = header[9]
         end = 4 * (header[0] & 15)
         identity = header[2:8] + header[12 : end + 8]
     else:
         payload = int.from_bytes(header[4:6])
         protocol = header[6]
-        address, size = header[24:40], 40 + payload if payload or protocol == 59 else length - start
+        address = header[24:40]
+        size = 40 + payload if payload or protocol == 59 else length - start
         end = 40
         identity = header[4:7] + header[8 : end + 8]
     sizes = [size]

@@ -21,7 +21,8 @@ def _parts(geometry: Geometry) -> Iterator[tuple[str, Any]]:
         for part in geometry["geometries"]:
             yield from _parts(part)
         return
-    kind, coordinates = geometry["type"].removeprefix("Multi"), geometry["coordinates"]
+    kind = geometry["type"].removeprefix("Multi")
+    coordinates = geometry["coordinates"]
     for own in coordinates if kind != geometry["type"] else [coordinates]:
         if len(own):
             yield kind, own

@@ -51,7 +51,8 @@ def from_layers(file: InputFile, kind: str, choice: str, code_page: str | None) 
 
     KML's folders count as one layer. `choice` is the setting or flag that names another.
     """
-    pyogrio, shapely = _library("pyogrio", file.name), _library("shapely", file.name)
+    pyogrio = _library("pyogrio", file.name)
+    shapely = _library("shapely", file.name)
     size = sum(path.stat().st_size for path in companions(file.path))
     limits.must_fit(40 * size, f"Reading {file.name}", "Keep only the features that you need.")
     pyogrio.set_gdal_config_options({"LIBKML_EXTERNAL_STYLE": False})
@@ -152,7 +153,8 @@ def _layers(file: InputFile, layers: dict[str, str | None], kind: str, choice: s
 def from_wkt(name: str, text: str) -> Cells:
     """One geometry after another, each on as many lines as it likes."""
     pieces: list[str] = []
-    numbers, depth = [], 0
+    numbers = []
+    depth = 0
     for number, line in enumerate(text.splitlines(), 1):
         if depth > 0:
             pieces[-1] += f" {line}"
@@ -166,7 +168,9 @@ def from_wkt(name: str, text: str) -> Cells:
 
 def with_geometries(cells: Cells, place: int, system: Any = None) -> Cells:
     """Turn a column of WKT, WKB or Shapely's objects into the rows' geometries."""
-    shapely, found, systems = _library("shapely", cells.source), [], set()
+    shapely = _library("shapely", cells.source)
+    found = []
+    systems = set()
     for number, cell in zip(cells.numbers, cells.frame.iloc[:, place].tolist(), strict=True):
         where = f"{cells.source}, {cells.unit} {number}: the geometry cannot be read"
         with failing_as(where, "Write one such as POINT (7.8 48.8), with the longitude first"):
@@ -196,7 +200,8 @@ def reprojected(name: str, shapes: list[Geometry], system: str) -> list[Geometry
 
 
 def _in_wgs84(name: str, found: Sequence[Any], system: Any) -> list[Geometry]:
-    shapely, pyproj = _library("shapely", name), _library("pyproj", name)
+    shapely = _library("shapely", name)
+    pyproj = _library("pyproj", name)
     shapes = np.array([*found, None], object)[:-1]
     shapes[shapely.is_empty(shapes)] = None
     if not system or "undefined" in str(system).lower():

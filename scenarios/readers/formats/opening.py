@@ -90,7 +90,8 @@ def _located(
     Beside a coordinate `system`, the columns x and y need not be degrees, and do not count.
     `column` is that of the geometries, if the source names it.
     """
-    headers, latitude = list(cells.frame.columns), replace(LATITUDE, fallbacks=())
+    headers = list(cells.frame.columns)
+    latitude = replace(LATITUDE, fallbacks=())
     has_others = (latitude if system else LATITUDE).find(headers)
     wanted = GEOMETRY in required or (LATITUDE in required and not has_others)
     places = [headers.index(column)] if column in headers else GEOMETRY.find(headers)

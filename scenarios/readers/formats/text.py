@@ -87,7 +87,8 @@ def _guess(name: str, content: bytes, first_bad: int) -> str:
     from charset_normalizer import from_bytes
 
     lines = [line for line in content.splitlines() if not line.isascii()][:2000]
-    sample, page = b"\n".join(lines), "cp1252"
+    sample = b"\n".join(lines)
+    page = "cp1252"
     if _NOT_WESTERN.search(sample.decode(page, "replace")):
         words = re.sub(rb"[\x00-\x2f\x3a-\x3f]+|(?<![\x80-\xff])\d+", b" ", sample)
         best = from_bytes(words, cp_isolation=_CODE_PAGES).best()

@@ -32,10 +32,13 @@ def from_workbook(file: InputFile, required: Sequence[Role], source: TableSource
                 f"{source.section}.sheet: {file.name} has no sheet {file.part!r}. "
                 + suggest(file.part, sheets)
             )
-        sheets, hidden = {file.part: sheets[file.part]}, set()
-    tables, errors = {}, []
+        sheets = {file.part: sheets[file.part]}
+        hidden = set()
+    tables = {}
+    errors = []
     for title in sorted(sheets, key=hidden.__contains__):
-        name, rows = f"{file.name}, sheet {title!r}", sheets[title]
+        name = f"{file.name}, sheet {title!r}"
+        rows = sheets[title]
         try:
             if not source.header:
                 starts = [(number, cells, "") for number, cells in rows[:HEADER_WITHIN]]
@@ -52,7 +55,9 @@ def from_workbook(file: InputFile, required: Sequence[Role], source: TableSource
             f"{file.name} has such a table on {1 + len(others)} sheets. Name one in "
             f"{source.section}.sheet: {', '.join([title, *others])}."
         )
-    name, rows, (number, headers) = f"{file.name}, sheet {title!r}", sheets[title], tables[title]
+    name = f"{file.name}, sheet {title!r}"
+    rows = sheets[title]
+    number, headers = tables[title]
     if title in hidden:
         log.warning(f"{name} is hidden, and is read only because no other sheet has such a table")
     if source.header:
