@@ -223,7 +223,8 @@ class Environment(gymnasium.Env[Floats, Ints], ABC):
         view = self.emulator.view
         if view.full_buffer:
             return np.zeros(len(view.beam)), np.zeros(len(view.beam))
-        awake = ~view.paused
+        # Without service every terminal is paused, and yet its queue will soon count again.
+        awake = ~(view.paused & view.has_service)
         return view.queued_bits / self._slot_bits * awake, age_slots(view) * awake
 
     def _begin(self, first: bool) -> None:

@@ -57,6 +57,7 @@ class SchedulingEnv(Environment):
         places = clusters.beam_bounds[:-1, None] + np.arange(self._count)
         ranked = order[np.minimum(places, len(order) - 1)]
         usable = (places < clusters.beam_bounds[1:, None]) & view.lit[:, None]
+        usable &= view.has_service
         usable &= view.full_buffer | (backlog[ranked] > 0)
         self._candidates = np.pad(
             np.where(usable, ranked, SILENT), ((0, 0), (0, 1)), constant_values=SILENT

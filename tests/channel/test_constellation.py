@@ -235,6 +235,25 @@ POISSON = {"traffic": {"model": "poisson", "rate_bps": 3e5, "buffer_bytes": 50_0
 TRACKED = {"csi.error_db": -15, "csi.estimate": "tracked"}
 
 
+def test_without_service_an_agent_has_no_choice_and_still_sees_the_queues():
+    rl = pytest.importorskip("beamcast.rl")
+    short = BUSY | {"run": {"seconds": 1, "warmup_s": 0}}
+    scheduling = rl.SchedulingEnv(beamcast.load("leo-constellation", short))
+    assert not scheduling.emulator.view.has_service
+    assert not scheduling.action_masks().reshape(-1, 9)[:, :-1].any()
+
+    hopping = rl.HoppingEnv(
+        beamcast.load("leo-constellation", short | POISSON | {"hopping.lit_beams": 2})
+    )
+    observation = hopping.step([0, 1])[0]
+    view = hopping.emulator.view
+    assert not view.has_service and view.queued_bits.any()
+    slot_bits = hopping.scenario.satellite.symbol_rate * view.slot_s
+    assert np.expm1(observation[:, 0]).sum() * slot_bits == pytest.approx(
+        view.queued_bits.sum(), rel=1e-5
+    )
+
+
 @pytest.mark.parametrize(
     "changes",
     [
