@@ -10,6 +10,7 @@ from beamcast import plot, verdicts
 from beamcast.means import markdown
 from beamcast.plot import style
 from beamcast.scenarios.describing.schema import Scenario
+from beamcast.scenarios.storage.files import to_json
 from beamcast.studies.folder import StudyFolder
 
 
@@ -52,7 +53,7 @@ def hold_all(
 
 
 def draw(folder: StudyFolder, name: str, results: Mapping[str, pd.DataFrame]) -> None:
-    """One panel for each verdict, on one scale."""
+    """One panel for each verdict, on one scale. The tables have the verdicts and the tuning."""
     heights = [len(verdict) for verdict in results.values()]
     size = (7, 0.6 + 0.32 * sum(heights) + 0.45 * len(heights))
     figure, axes = style.panels(len(results), 1, size, height_ratios=heights)
@@ -62,12 +63,28 @@ def draw(folder: StudyFolder, name: str, results: Mapping[str, pd.DataFrame]) ->
     for ax in axes[:, 0]:
         ax.set_xlim(0, widest)
         ax.label_outer()
-    rows = [
+    folder.figure(name, figure, _verdicts(results))
+    folder.table(f"{name}-trials", _trials(results))
+
+
+def _verdicts(results: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A row for each case and contender. The last column has its tuned settings, as JSON."""
+    table = pd.DataFrame(
         {"case": case} | row
         for case, verdict in results.items()
-        for row in verdict.drop(columns="settings").to_dict("records")
-    ]
-    folder.figure(name, figure, pd.DataFrame(rows))
+        for row in verdict.to_dict("records")
+    )
+    settings = table.pop("settings")
+    return table.assign(settings=[to_json(own, indent=None) for own in settings])
+
+
+def _trials(results: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A row for each run of the tuning."""
+    return pd.DataFrame(
+        {"case": case} | trial
+        for case, verdict in results.items()
+        for trial in verdict.attrs["trials"]
+    )
 
 
 def write_up(results: Mapping[str, pd.DataFrame]) -> list[str]:

@@ -47,10 +47,17 @@ def _against_sum_rates(folder: StudyFolder, quick: bool) -> str:
         for elements, spacing_km, error_bound, _ in table.itertuples(index=False)
     ]
     folder.table("sum-rates", table)
-    header = ("Elements", "Users' spacing, km", "Error bound", "Published", "Ours")
-    rows = [[f"{round(value, 3):g}" for value in row] for row in table.to_numpy()]
     gap = (table["ours"] - table["sum_rate"]).abs().max()
-    return f"{markdown([header, *rows])}\nIn bit/s/Hz. The largest gap is {gap:.2f}.\n"
+    return f"{sum_rates_table(table)}\nIn bit/s/Hz. The largest gap is {gap:.2f}.\n"
+
+
+def sum_rates_table(table: pd.DataFrame) -> str:
+    rows = [("Elements", "Users' spacing, km", "Error bound", "Published", "Ours")]
+    for elements, spacing_km, bound, theirs, ours in table.itertuples(index=False):
+        rows.append(
+            (str(elements), f"{spacing_km:g}", f"{bound:g}", f"{theirs:.3f}", f"{ours:.3f}")
+        )
+    return markdown(rows)
 
 
 def _against_hard_limiter(folder: StudyFolder, quick: bool) -> str:

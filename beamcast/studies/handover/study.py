@@ -37,9 +37,9 @@ def study(folder: StudyFolder, quick: bool) -> str:
     folder.table("gateways", gateways)
     folder.table("rules", rules)
     parts = [
-        _table(gateways, ["gateway", "settings"], _OF_GATEWAYS),
+        gateways_table(gateways),
         f"The rules of handover, under the gateway {best!r}:\n",
-        _table(rules, ["rule"], _OF_RULES),
+        rules_table(rules),
     ]
     return folder.text("findings.md", "\n".join(parts))
 
@@ -62,10 +62,23 @@ def _described(settings: Mapping[str, Any]) -> str:
     return ", ".join(f"{key.rpartition('.')[2]} = {value}" for key, value in settings.items())
 
 
+def gateways_table(gateways: pd.DataFrame) -> str:
+    return _table(gateways, ["gateway", "settings"], _OF_GATEWAYS)
+
+
+def rules_table(rules: pd.DataFrame) -> str:
+    return _table(rules, ["rule"], _OF_RULES)
+
+
 def _table(data: pd.DataFrame, keys: list[str], figures: list[str]) -> str:
     labels = [FIGURES[name].label for name in (_MET, *figures)]
     rows = [(*map(str.capitalize, keys), *labels)]
     for _, row in data.iterrows():
-        beside = [quantity(row[name], FIGURES[name].unit) for name in figures]
+        beside = [_cell(name, row[name]) for name in figures]
         rows.append((*row[keys], with_interval(row[_MET], row["high"], "%"), *beside))
     return markdown(rows)
+
+
+def _cell(name: str, mean: float) -> str:
+    """A count has no decimals if all seeds agree on it."""
+    return f"{mean:g}" if name == "handovers" else quantity(mean, FIGURES[name].unit)

@@ -49,9 +49,8 @@ _HEADER = (
 def study(folder: StudyFolder, quick: bool) -> str:
     seconds = QUICK_SECONDS if quick else SECONDS
     cases = list(product(GATEWAYS, CONGESTION_CONTROLS))
-    rows: list[tuple[str, ...]] = [_HEADER]
+    rows: list[dict[str, Any]] = []
     series: list[pd.DataFrame] = []
-    late_runs = 0
     with progress_bar("downloads", folder.progress) as advance:
         for gateway, settings in GATEWAYS.items():
             scenario = load("live", _CARRIER | settings)
@@ -59,23 +58,41 @@ def study(folder: StudyFolder, quick: bool) -> str:
             for tcp in CONGESTION_CONTROLS:
                 advance(len(series), len(cases))
                 done = _download(folder, scenario, gateway, tcp, seconds)
-                rows.append((gateway, f"{offline_bps / 1e6:.0f}", tcp, *_figures(done)))
-                over_time = _over_time(done.trace)
-                series.append(over_time.assign(gateway=gateway, tcp=tcp, saturated_bps=offline_bps))
-                late_runs += not done.trace.info["live"]["kept_up"]
+                case = {"gateway": gateway, "tcp": tcp, "saturated_bps": offline_bps}
+                rows.append(case | {"download_s": seconds} | _figures(done))
+                series.append(_over_time(done.trace).assign(**case))
     data = pd.concat(series)
     folder.figure("cubic-against-bbr", _draw(data), data)
+    downloads = pd.DataFrame(rows)
+    folder.table("downloads", downloads)
 
-    text = markdown(rows) + (
+    text = downloads_table(downloads) + (
         f"\nOne download of {seconds} s each. Goodput and delays are those of its second half, and "
         "lag is the 99th percentile.\n"
     )
-    if late_runs:
+    if late_runs := (~downloads["kept_up"]).sum():
         text += (
             f"The machine did not keep up in {late_runs} of the {len(cases)} runs, so their TCP "
             "saw more delay than the link gives. The same command runs those again.\n"
         )
     return folder.text("findings.md", text)
+
+
+def downloads_table(downloads: pd.DataFrame) -> str:
+    rows: list[tuple[str, ...]] = [_HEADER]
+    for run in downloads.itertuples():
+        cells = (
+            run.gateway,
+            f"{run.saturated_bps / 1e6:.0f}",
+            run.tcp,
+            f"{run.goodput_bps / 1e6:.0f}",
+            f"{1e3 * run.delay_s:.0f}",
+            f"{1e3 * run.neighbours_delay_s:.0f}",
+            f"{run.dropped_share:.1%}",
+            f"{1e3 * run.lag_p99_s:.1f}",
+        )
+        rows.append(cells)
+    return markdown(rows)
 
 
 def _download(
@@ -100,7 +117,7 @@ def _delivered(trace: Trace) -> pd.DataFrame:
     return packets.assign(delay_s=packets["departure_s"] - packets["arrival_s"] + propagation_s)
 
 
-def _figures(done: Downloads) -> tuple[str, ...]:
+def _figures(done: Downloads) -> dict[str, Any]:
     """A run's part of its row."""
     trace = done.trace
     terminals = trace.terminals
@@ -109,13 +126,14 @@ def _figures(done: Downloads) -> tuple[str, ...]:
     is_ours = later["terminal"] == _TERMINAL
     in_our_beam = later["terminal"].map(terminals["beam"]) == terminals["beam"][_TERMINAL]
     dropped_share = terminals["dropped_bits"][_TERMINAL] / terminals["offered_bits"][_TERMINAL]
-    return (
-        f"{done.goodput_bps[0] / 1e6:.0f}",
-        f"{1e3 * later['delay_s'][is_ours].mean():.0f}",
-        f"{1e3 * later['delay_s'][in_our_beam & ~is_ours].mean():.0f}",
-        f"{dropped_share:.1%}",
-        f"{1e3 * trace.info['live']['lag_p99_s']:.1f}",
-    )
+    return {
+        "goodput_bps": done.goodput_bps[0],
+        "delay_s": later["delay_s"][is_ours].mean(),
+        "neighbours_delay_s": later["delay_s"][in_our_beam & ~is_ours].mean(),
+        "dropped_share": dropped_share,
+        "lag_p99_s": trace.info["live"]["lag_p99_s"],
+        "kept_up": trace.info["live"]["kept_up"],
+    }
 
 
 def _over_time(trace: Trace) -> pd.DataFrame:

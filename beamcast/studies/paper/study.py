@@ -30,20 +30,30 @@ def study(folder: StudyFolder, quick: bool) -> str:
     for name, figure, data in paper_figures.draw_all(design.scenario(), evidence):
         folder.figure(name, figure, data)
 
-    rows, tables = (
-        [("", "Finding", "Verdict", "For / against / all", "The least favourable comparison")],
-        [],
-    )
-    for number, (finding, comparisons) in enumerate(FINDINGS.items(), 1):
-        verdict, table = judge(comparisons(evidence))
-        worst = table.loc[(table["mean"] / table["half_width"].clip(lower=1e-12)).idxmin()]
-        counts = f"{table['supports'].sum()} / {table['refutes'].sum()} / {len(table)}"
-        detail = f"{worst['comparison']}: {worst['mean']:+.3f} ± {worst['half_width']:.3f}"
-        rows.append((str(number), finding, verdict, counts, detail))
-        tables.append(table.assign(finding=number, verdict=verdict))
-    folder.table("findings", pd.concat(tables))
+    comparisons = _judged(evidence)
+    folder.table("findings", comparisons)
     caption = f"{design.beams} beams and {design.seeds} seeds; rates in bit/symbol; 95% intervals."
-    return folder.text("findings.md", f"{markdown(rows)}\n{caption}\n")
+    return folder.text("findings.md", f"{findings_table(comparisons)}\n{caption}\n")
+
+
+def _judged(evidence: Evidence) -> pd.DataFrame:
+    """A row for each comparison, with its finding's number and verdict."""
+    tables = []
+    for number, comparisons in enumerate(FINDINGS.values(), 1):
+        verdict, table = judge(comparisons(evidence))
+        tables.append(table.assign(finding=number, verdict=verdict))
+    return pd.concat(tables, ignore_index=True)
+
+
+def findings_table(comparisons: pd.DataFrame) -> str:
+    rows = [("", "Finding", "Verdict", "For / against / all", "The least favourable comparison")]
+    for number, finding in enumerate(FINDINGS, 1):
+        own = comparisons[comparisons["finding"] == number]
+        worst = own.loc[(own["mean"] / own["half_width"].clip(lower=1e-12)).idxmin()]
+        counts = f"{own['supports'].sum()} / {own['refutes'].sum()} / {len(own)}"
+        detail = f"{worst['comparison']}: {worst['mean']:+.3f} ± {worst['half_width']:.3f}"
+        rows.append((str(number), finding, worst["verdict"], counts, detail))
+    return markdown(rows)
 
 
 def measure(trace: Trace) -> dict[str, Any]:

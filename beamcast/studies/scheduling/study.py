@@ -3,15 +3,17 @@
 import pandas as pd
 
 from beamcast import plot
-from beamcast.means import markdown, means_rows
+from beamcast.gateway.trace.figures import FIGURES
+from beamcast.means import markdown, with_interval
 from beamcast.plot.style import panels
 from beamcast.scenarios.describing.loading import load
-from beamcast.scenarios.sweeps.statistics import mean_ci, paired_difference
+from beamcast.scenarios.sweeps.statistics import mean_ci
 from beamcast.studies.folder import StudyFolder, share_legend
 from beamcast.studies.scheduling import design as scheduling
 from beamcast.studies.scheduling.design import BASELINE, METHOD, POLICY, RATE, Design
 
-_FIGURES = ("spectral_efficiency", "outage_share", "jain", "throughput_p5_bps")
+_EFFICIENCY = "spectral_efficiency"
+_BESIDE = ("outage_share", "jain", "throughput_p5_bps")
 
 
 def study(folder: StudyFolder, quick: bool) -> str:
@@ -30,16 +32,31 @@ def _full_buffer(folder: StudyFolder, design: Design, preset: str) -> str:
         plot.throughput_vs_fairness(precoded, fairness=fairness, ax=ax).label_outer()
         ax.set_title(preset, size="medium")
     share_legend(figure, columns=3)
-    data = [mean_ci(results, name).assign(figure=name) for name in ("throughput_bps", *_FIGURES)]
-    folder.figure(f"throughput-against-fairness-{preset}", figure, pd.concat(data))
+    means = pd.concat(
+        mean_ci(results, name).assign(figure=name)
+        for name in ("throughput_bps", _EFFICIENCY, *_BESIDE)
+    )
+    folder.figure(f"throughput-against-fairness-{preset}", figure, means)
+    caption = f"`{preset}`, {design.seeds} seeds of {design.rounds} rounds, PAC:"
+    return f"{caption}\n\n{gateways_table(means)}"
 
-    gains = paired_difference(results, BASELINE).set_index([POLICY, METHOD])["relative"]
-    header, *rows = means_rows(results, _FIGURES)
-    table = [("Policy", "Precoder", header[3], "Gain", *header[4:])]
-    table += [
-        (*r[:2], r[3], f"{gains[r[:2]]:+.1%}" if r[:2] in gains else "", *r[4:]) for r in rows
-    ]
-    return f"`{preset}`, {design.seeds} seeds of {design.rounds} rounds, PAC:\n\n{markdown(table)}"
+
+def gateways_table(means: pd.DataFrame) -> str:
+    """A row for each policy and precoder. Gain is in spectral efficiency, over the baseline's."""
+    baseline = BASELINE[POLICY], BASELINE[METHOD]
+    efficiency = means[means["figure"] == _EFFICIENCY].set_index([POLICY, METHOD])["mean"]
+    gains = efficiency / efficiency[baseline] - 1
+
+    labels = [FIGURES[name].label for name in _BESIDE]
+    rows = [("Policy", "Precoder", "Spectral efficiency, bit/symbol", "Gain", *labels)]
+    for gateway, own in means.groupby([POLICY, METHOD], sort=False):
+        cells = {
+            row.figure: with_interval(row.mean, row.high, FIGURES[row.figure].unit)
+            for row in own.itertuples()
+        }
+        gain = "" if gateway == baseline else f"{gains[gateway]:+.1%}"
+        rows.append((*gateway, cells[_EFFICIENCY], gain, *(cells[name] for name in _BESIDE)))
+    return markdown(rows)
 
 
 def _delay_against_load(folder: StudyFolder, design: Design) -> None:

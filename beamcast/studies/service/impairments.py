@@ -90,18 +90,24 @@ QUICK = Design(
 )
 
 
-def limits_table(folder: StudyFolder, design: Design) -> str:
-    """Draw the curves, and say where each precoded gateway's lead ends."""
-    data = pd.DataFrame(_points(folder, design)).dropna(subset="value")
-    data = data.astype({"value": float}).sort_values("value", kind="stable")
-    _draw(folder, data, list(design.impairments))
+def measure(folder: StudyFolder, design: Design) -> pd.DataFrame:
+    """Run and draw the curves, and return their points."""
+    points = pd.DataFrame(_points(folder, design)).dropna(subset="value")
+    points = points.astype({"value": float}).sort_values("value", kind="stable")
+    _draw(folder, points, list(design.impairments))
+    return points
 
+
+def limits_table(points: pd.DataFrame) -> str:
+    """Where each precoded gateway's lead over three colours ends."""
     columns = [(name, weather) for weather in _WEATHER for name in (WMMSE, MMSE)]
     rows = [("Setting", *(f"{name}, {weather.lower()}" for name, weather in columns))]
-    for setting in design.impairments:
-        own = data[data["setting"] == setting]
+    for setting, label in _LABELS.items():
+        own = points[points["setting"] == setting]
+        if own.empty:
+            continue
         cells = [_limit(own[own["weather"] == weather], name) for name, weather in columns]
-        rows.append((_LABELS[setting], *cells))
+        rows.append((label, *cells))
     return markdown(rows)
 
 
