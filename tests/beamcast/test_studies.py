@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -73,12 +74,14 @@ def test_the_paper_study_draws_every_figure_and_judges_every_finding(cli, monkey
 
 def test_the_scheduling_study(cli, monkeypatch):
     monkeypatch.setattr(scheduling, "QUICK", scheduling.Design(("small",), 2, 1, (4e6, 9e6), 0.02))
-    assert cli("study", "scheduling", "--quick", "--jobs", 1, "--out", "s").status == 0
+    ended = cli("study", "scheduling", "--quick", "--jobs", 1, "--out", "s")
+    assert ended.status == 0
     assert len(list(Path("s").glob("*.pdf"))) == 2
     rates = pd.read_csv("s/throughput-against-fairness-small.csv").query(
         "figure == 'spectral_efficiency'"
     )
     assert rates.loc[rates["mean"].idxmax(), "scheduler.policy"] == "max-rate"
+    assert f"| {rates['mean'].max() / rates['mean'].iloc[0] - 1:+.1%} |" in ended.out
 
 
 SMALL_SERVICE = {"beams.file": "builtin:small_beams.csv", "terminals.density_per_km2": 1e-4}
@@ -111,6 +114,10 @@ def test_the_service_study(cli, monkeypatch):
     assert feeder_bands[[service.WMMSE, service.BOTH]].tolist() == [2, 4]
     assert (verdicts.score[service.IDEAL] > flown.score[[service.WMMSE, service.FLOWN]]).all()
     assert Path("s/the-payload-as-flown/report.html").exists()
+    assert json.loads(flown.settings[service.BOTH])["polarisation.plan"] == "both"
+    lead = pd.read_csv("s/leads.csv").set_index(["case", "contender"])["mean"]
+    ratios = [verdicts.score[own] / verdicts.score[own[0], service.FLOWN] for own in lead.index]
+    assert ratios and lead.tolist() == pytest.approx(ratios, rel=0.02)
 
     limits = pd.read_csv("s/where-precoding-pays.csv")
     rate = limits.pivot(index=["weather", "value"], columns="gateway", values="mean")
@@ -128,6 +135,8 @@ def test_the_demand_study(cli, monkeypatch):
     met = pd.read_csv("d/demand-contests.csv").set_index(["case", "contender"]).score
     assert all(met[demand.HEAVY][name] < light for name, light in met[demand.LIGHT].items())
     assert met[demand.HOPPING]["Evenly"] < met[demand.HOPPING]["By queues"]
+    chosen = pd.read_csv("d/demand-contests-trials.csv").query("chosen").contender
+    assert chosen.value_counts()[[service.WMMSE, "Evenly"]].tolist() == [2, 1]
 
 
 def test_a_few_outside_figures_of_each_kind_are_met(cli):

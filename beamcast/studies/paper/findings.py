@@ -21,14 +21,14 @@ from beamcast.studies.paper.design import (
 )
 
 Comparisons = Iterator[tuple[str, pd.Series]]
-_SHORT = {
-    paper.DENSITY: "rho",
-    paper.SIZE: "k",
-    paper.POWER: "power",
-    paper.ALGORITHM: "algorithm",
-    paper.METRIC: "metric",
-    paper.METHOD: "method",
-    paper.CONSTRAINT: "constraint",
+_SETTINGS = {
+    "rho": paper.DENSITY,
+    "k": paper.SIZE,
+    "power": paper.POWER,
+    "algorithm": paper.ALGORITHM,
+    "metric": paper.METRIC,
+    "method": paper.METHOD,
+    "constraint": paper.CONSTRAINT,
 }
 _SATURATED = 0.1  # of the steepest gain per dB of power
 _MISS = 0.05
@@ -46,10 +46,11 @@ class Evidence:
     def mean(self, figure: str = "rate", **where: Any) -> pd.Series:
         """By seed, over the runs chosen. Unless told otherwise, those have MMSE, 90 W and K > 1."""
         where = {"method": "mmse", "power": paper.PAPER_POWER_W, "k": self.sizes[1:], **where}
-        runs = self.results.rename(columns=_SHORT)
+        runs = self.results
+        chosen = np.ones(len(runs), bool)
         for key, values in where.items():
-            runs = runs[runs[key].isin(np.atleast_1d(values))]
-        return runs.groupby("seed")[figure].mean()
+            chosen &= np.isin(runs[_SETTINGS[key]].to_numpy(), values)
+        return runs[figure][chosen].groupby(runs["seed"][chosen]).mean()
 
     def lead(
         self, key: str, first: Any, second: Any, figure: str = "rate", **where: Any
