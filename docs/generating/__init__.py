@@ -8,6 +8,7 @@ from docs.generating import (
     readme,
     reference,
     service,
+    studies,
     tcp,
     validation,
 )
@@ -22,6 +23,7 @@ PAGES: dict[str, Callable[[], Content]] = {
     "docs/results/README.md": reference.versions,
     "docs/service.md": service.content,
     "docs/settings.md": reference.settings,
+    "docs/studies.md": studies.content,
     "docs/tcp.md": tcp.content,
     "docs/trace.md": reference.trace,
     "docs/validation.md": validation.content,

@@ -6,6 +6,7 @@ from beamcast.means import markdown, with_interval
 from beamcast.scenarios.describing.loading import load
 from beamcast.studies.demand.design import HEAVY, HOPPING, LIGHT
 from beamcast.studies.service.design import FLOWN, WMMSE
+from beamcast.verdicts import Rows
 from docs.generating import tables
 from docs.generating.markers import Content
 
@@ -44,7 +45,7 @@ def content() -> Content:
 
 
 def _flown_table(verdicts: list[pd.DataFrame]) -> str:
-    rows = [("Load", "Gateway", *_COLUMNS)]
+    rows: Rows = [("Load", "Gateway", *_COLUMNS)]
     for verdict in verdicts:
         for name, row in verdict.iterrows():
             rows.append((f"{row['offered_bps'] / 1e9:.0f} Gbit/s", str(name), *_cells(row)))
@@ -54,7 +55,7 @@ def _flown_table(verdicts: list[pd.DataFrame]) -> str:
 def _hopping_table(verdict: pd.DataFrame) -> str:
     """What a contender does not set is the preset's."""
     preset = load("europe-hopping")
-    rows = [("[Plan](hopping.md)", "Precoder", *_COLUMNS)]
+    rows: Rows = [("[Plan](hopping.md)", "Precoder", *_COLUMNS)]
     for _, row in verdict.iterrows():
         plan = row["settings"].get("hopping.plan", preset.hopping.plan)
         method = row["settings"].get("precoding.method", preset.precoding.method)

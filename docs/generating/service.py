@@ -17,6 +17,7 @@ from beamcast.studies.service.design import (
     WMMSE,
 )
 from beamcast.studies.service.impairments import break_even, limits_table
+from beamcast.verdicts import Rows
 from docs.generating import tables
 from docs.generating.markers import Content
 
@@ -100,7 +101,7 @@ def _is_preset(preset: str, verdict: pd.DataFrame, contender: str) -> bool:
 
 
 def _flown_table(verdict: pd.DataFrame) -> str:
-    rows = [(*_COLUMNS, "Times four colours", "Feeder link")]
+    rows: Rows = [(*_COLUMNS, "Times four colours", "Feeder link")]
     for name, row in verdict.iterrows():
         lead = "1" if name == FLOWN else _lead(AS_FLOWN, str(name))
         rows.append((*_cells(row), lead, f"{row['feeder_bandwidth_hz'] / 1e9:g} GHz"))

@@ -1,6 +1,7 @@
 """Read the studies' tables in docs/results/."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -41,7 +42,7 @@ def breaks_only_loss(row: pd.Series) -> bool:
     return bool(row["broken"] == "loss at most 0.1%")
 
 
-def ends_with(row: pd.Series, settings: dict[str, object]) -> bool:
+def ends_with(row: pd.Series, settings: Mapping[str, object]) -> bool:
     """Whether a contender's tuning ended at these settings."""
     return all(row["settings"].get(key) == value for key, value in settings.items())
 
