@@ -35,14 +35,28 @@ def rules_sentences(verdict: pd.DataFrame) -> list[str]:
 
 
 def headline(verdict: pd.DataFrame) -> str:
-    """Who wins. A win must not hide that a stronger contender fell at a limit."""
+    """Who wins. A win must not hide a stronger contender that fell at a limit, nor a close call."""
     ranked = verdict[verdict["rank"].notna()]
     if ranked.empty:
-        return "No contender is ranked."
-    stronger = verdict.loc[verdict["score"] > ranked["score"].max(), "contender"]
-    if stronger.empty:
-        return _outcome(ranked)
-    return f"{_outcome(ranked)} {_listed(stronger)} scored more, but broke a limit."
+        return " ".join(["No contender is ranked.", *_close_calls(verdict)])
+    sentences = [_outcome(ranked)]
+    stronger = verdict["score"] > ranked["score"].max()
+    if stronger.any():
+        sentences.append(
+            f"{_listed(verdict['contender'][stronger])} scored more, but broke a limit."
+        )
+    is_first = verdict["verdict"].isin([WINS, TIE])
+    return " ".join([*sentences, *_close_calls(verdict[stronger | is_first])])
+
+
+def _close_calls(verdict: pd.DataFrame) -> list[str]:
+    """A sentence for each of these contenders that more seeds could put across a limit."""
+    calls = verdict.attrs.get("close_calls", {})
+    return [
+        f"These seeds cannot tell whether {name} keeps {_listed(calls[name])}."
+        for name in verdict["contender"]
+        if name in calls
+    ]
 
 
 def _outcome(ranked: pd.DataFrame) -> str:

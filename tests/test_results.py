@@ -76,9 +76,9 @@ def test_a_new_figure_reaches_the_headline_and_its_page(results):
 def test_a_new_winner_stops_the_headline(results):
     path = results / "service/service-contests.csv"
     verdicts = pd.read_csv(path)
-    verdicts.loc[verdicts.contender == "WMMSE", "rank"] = 1
+    verdicts.loc[verdicts.contender == "WMMSE", ["score", "low", "high"]] *= 1.1
     verdicts.to_csv(path, index=False)
-    with pytest.raises(DocsError, match="no longer say 'The winner is plain MMSE"):
+    with pytest.raises(DocsError, match="no longer say 'Tuned MMSE and WMMSE are level"):
         generated("README.md")
 
 

@@ -24,7 +24,12 @@ def content() -> Content:
     cases = tables.verdicts("demand")
     light = cases[LIGHT]
     heavy = cases[HEAVY]
-    parts = {"flown": _flown_table([light, heavy]), "hopping": _hopping_table(cases[HOPPING])}
+    parts = {
+        "flown": _flown_table([light, heavy]),
+        "starved-colours": f"{heavy['starved_terminals'][FLOWN]:,.0f}",
+        "starved-wmmse": f"{heavy['starved_terminals'][WMMSE]:,.0f}",
+        "hopping": _hopping_table(cases[HOPPING]),
+    }
 
     def ends_with(contender: str, settings: dict[str, object]) -> bool:
         return all(tables.ends_with(own.loc[contender], settings) for own in (light, heavy))
@@ -34,7 +39,7 @@ def content() -> Content:
         "among 6,973 towns": (light["terminals"] == 6973).all(),
         "our precoded gateway meets more of that demand": tables.beats(light, WMMSE, FLOWN),
         "it meets only a little more": 0 < heavy["score"][WMMSE] - heavy["score"][FLOWN] < 0.03,
-        "loses too many frames to be ranked": tables.breaks_only_loss(heavy.loc[WMMSE]),
+        "loses slightly too many frames to be ranked": tables.breaks_only_loss(heavy.loc[WMMSE]),
         "That budget cut most searches short": tables.mostly_cut_short(cases),
         "`max_correlation` of 0.3, and W spans all feeds": ends_with(WMMSE, _WMMSE_SETTINGS),
         "Four colours end at `max-rate`": ends_with(FLOWN, {"scheduler.policy": "max-rate"}),

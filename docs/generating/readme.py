@@ -4,7 +4,15 @@ import math
 
 from beamcast.scenarios.contests.verdict import WINS
 from beamcast.studies.demand.design import HEAVY, LIGHT
-from beamcast.studies.service.design import AS_FLOWN, BOTH, FLOWN, MMSE, SPARSER, WMMSE
+from beamcast.studies.service.design import (
+    AS_FLOWN,
+    BOTH,
+    COLOURS_ON_BOTH,
+    FLOWN,
+    MMSE,
+    SPARSER,
+    WMMSE,
+)
 from docs.generating import service, tables, validation
 from docs.generating.markers import Content
 
@@ -12,6 +20,7 @@ from docs.generating.markers import Content
 def content() -> Content:
     lead = service.leads()["mean"]
     quarter, sixteenth = SPARSER
+    flown = tables.verdicts("service")[AS_FLOWN]
     demand = tables.verdicts("demand")
     light = demand[LIGHT]
     heavy = demand[HEAVY]
@@ -22,31 +31,31 @@ def content() -> Content:
         "lead": f"{lead.get((AS_FLOWN, MMSE), math.nan):.2f}",
         "quarter": f"{lead.get((quarter, WMMSE), math.nan):.2f}",
         "sixteenth": f"{lead.get((sixteenth, WMMSE), math.nan):.2f}",
-        "both": f"{lead.get((AS_FLOWN, BOTH), math.nan):.2f}",
+        "terminals": f"{flown['terminals'][MMSE] / flown['beams'][MMSE]:.0f}",
+        "both": service.lead_on_both(flown),
         "light-wmmse": f"{light['score'][WMMSE]:.1%}",
         "light-colours": f"{light['score'][FLOWN]:.1%}",
         "heavy-wmmse": f"{heavy['score'][WMMSE]:.1%}",
         "heavy-colours": f"{heavy['score'][FLOWN]:.1%}",
+        "starved": f"{heavy['starved_terminals'][FLOWN] / heavy['terminals'][FLOWN]:.0%}",
         "3gpp-gap": f"{gaps_db.max():.1f}",
         "sum-rate-gap": f"{sum_rate_gaps.max():.2f}",
         "waveform-gap": f"{amplifiers['rms_db'].max():.1f}",
     }
 
-    flown = tables.verdicts("service")[AS_FLOWN]
     feeder = flown["feeder_bandwidth_hz"] / flown["feeder_bandwidth_hz"][FLOWN]
-    alike = flown.drop(BOTH)
+    amplifier_ratio = flown["amplifiers"] / flown["amplifiers"][FLOWN]
     claims = {
         "for twice the feeder link": feeder[MMSE] == 2,
-        "The winner is plain MMSE, tuned": all(
-            alike["rank"].drop(MMSE).dropna() > alike["rank"][MMSE]
-        ),
-        "WMMSE's lead is": all(lead.get((case, WMMSE), 0) > 1 for case in SPARSER),
-        "With both polarisations at each spot": tables.beats(flown, BOTH, FLOWN),
-        "twice the amplifiers": flown["amplifiers"][BOTH] == 2 * flown["amplifiers"][FLOWN],
-        "four times the feeder link": feeder[BOTH] == 4,
+        "Tuned MMSE and WMMSE are level": service.are_level(flown, MMSE, WMMSE),
+        "The lead falls to": 1 < lead.get((sixteenth, WMMSE), 0) < lead.get((quarter, WMMSE), 0),
+        "on twice the amplifiers": (amplifier_ratio[[BOTH, COLOURS_ON_BOTH]] == 2).all(),
+        "what three colours do on that payload": tables.beats(flown, BOTH, COLOURS_ON_BOTH),
+        "though it was not tuned": flown["tuning_runs"][BOTH] == 0,
         "precoding meets": light["verdict"][WMMSE] == WINS,
-        "the colours win": heavy["verdict"][FLOWN] == WINS,
-        "but loses too many frames": tables.breaks_only_loss(heavy.loc[WMMSE]),
+        "there is no clear winner": heavy["score"][WMMSE] > heavy["score"][FLOWN],
+        "but loses slightly too many frames": tables.breaks_only_loss(heavy.loc[WMMSE])
+        and heavy["loss"][WMMSE] < 1.5e-3,
         "all 162 of": len(gaps_db) == 162,
         "nine published sum rates": len(sum_rate_gaps) == 9,
     }

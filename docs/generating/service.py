@@ -8,6 +8,7 @@ from beamcast.scenarios.describing.loading import load
 from beamcast.studies.service.design import (
     AS_FLOWN,
     BOTH,
+    COLOURS_ON_BOTH,
     FLOWN,
     IDEAL,
     LINEAR,
@@ -33,6 +34,7 @@ def content() -> Content:
     linear = cases[LINEAR]
     parts = {
         "flown": _flown_table(flown),
+        "both": lead_on_both(flown),
         "mmse-gain": _gain_over_timetable(MMSE),
         "colours-gain": _gain_over_timetable(FLOWN),
         "cases": _cases_table(cases),
@@ -49,9 +51,21 @@ def leads() -> pd.DataFrame:
     return tables.read("service", "leads").set_index(["case", "contender"])
 
 
+def lead_on_both(flown: pd.DataFrame) -> str:
+    """WMMSE's throughput over that of colours, where each spot has both polarisations."""
+    return f"{flown['score'][BOTH] / flown['score'][COLOURS_ON_BOTH]:.2f}"
+
+
+def are_level(verdict: pd.DataFrame, first: str, second: str) -> bool:
+    """Whether each one's score lies within the other's interval."""
+    pair = verdict.loc[[first, second]]
+    return bool(
+        pair["low"].max() <= pair["score"].min() and pair["score"].max() <= pair["high"].min()
+    )
+
+
 def _contest_claims(cases: dict[str, pd.DataFrame]) -> dict[str, bool]:
     flown = cases[AS_FLOWN]
-    score = flown["score"]
     feeder_hz = flown["feeder_bandwidth_hz"]
     tuned = pd.concat(cases.values()).query("tuning_runs > 0")
     policy = {"scheduler.policy": "proportional-fair"}
@@ -60,14 +74,17 @@ def _contest_claims(cases: dict[str, pd.DataFrame]) -> dict[str, bool]:
     return {
         "a tuned MMSE gateway carries more than they do": tables.beats(flown, MMSE, FLOWN),
         "It needs twice their feeder link": feeder_hz[MMSE] == 2 * feeder_hz[FLOWN],
-        "on `europe71` in clear sky": (flown["beams"].drop(BOTH) == 71).all(),
+        "on `europe71` in clear sky": (flown["beams"].drop([BOTH, COLOURS_ON_BOTH]) == 71).all(),
         "The budget cut most searches short": tables.mostly_cut_short(cases),
         "6,390 W of saturated power": (flown["saturated_power_w"].round() == 6390).all(),
         "Tuned MMSE is the preset `europe-precoded`": _is_preset("europe-precoded", flown, MMSE),
         "four colours are `europe-flown`": _is_preset("europe-flown", flown, FLOWN),
-        "WMMSE carries hardly more than tuned MMSE": 1 < score[WMMSE] / score[MMSE] < 1.01,
-        "and breaks the limit on loss": tables.breaks_only_loss(flown.loc[WMMSE]),
-        "Tuned MMSE keeps that limit narrowly": 0.8e-3 < flown["loss"][MMSE] <= 1e-3,
+        "Tuned MMSE and WMMSE are level": are_level(flown, MMSE, WMMSE),
+        "WMMSE's mean falls just over it": tables.breaks_only_loss(flown.loc[WMMSE])
+        and flown["loss"][WMMSE] < 1.1e-3,
+        "MMSE's just under": 0.9e-3 < flown["loss"][MMSE] <= 1e-3,
+        "for three times their feeder link": round(feeder_hz[BOTH] / feeder_hz[COLOURS_ON_BOTH])
+        == 3,
         "Every search ends at `proportional-fair`": all(
             tables.ends_with(row, policy) for _, row in tuned.iterrows()
         ),
@@ -104,7 +121,7 @@ def _flown_table(verdict: pd.DataFrame) -> str:
     rows: Rows = [(*_COLUMNS, "Times four colours", "Feeder link")]
     for name, row in verdict.iterrows():
         lead = "1" if name == FLOWN else _lead(AS_FLOWN, str(name))
-        rows.append((*_cells(row), lead, f"{row['feeder_bandwidth_hz'] / 1e9:g} GHz"))
+        rows.append((*_cells(row), lead, f"{row['feeder_bandwidth_hz'] / 1e9:.4g} GHz"))
     return markdown(rows)
 
 

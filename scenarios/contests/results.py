@@ -11,7 +11,7 @@ from beamcast.scenarios.contests.knobs import value_of
 from beamcast.scenarios.contests.rules import Rules
 from beamcast.scenarios.contests.search import Search
 from beamcast.scenarios.contests.unequal import FEEDER_LINK, Provision, provisions, spectrum_hz
-from beamcast.scenarios.contests.verdict import judge
+from beamcast.scenarios.contests.verdict import close_calls, judge
 from beamcast.scenarios.events import log
 from beamcast.scenarios.sweeps.plan import describe_run, label_of
 from beamcast.scenarios.sweeps.store import backlog_warnings
@@ -53,6 +53,7 @@ def results(
         "aim": rules.aim,
         "limits": [str(limit) for limit in rules.limits],
         "limited": list(dict.fromkeys(limit.figure for limit in rules.limits)),
+        "close_calls": close_calls(runs, rules),
         "heeds_fairness": rules.heeds_fairness,
         "seeds": list(rules.seeds),
         "tuning_seeds": list(rules.tuning_seeds),

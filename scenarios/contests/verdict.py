@@ -73,6 +73,20 @@ def judge(runs: pd.DataFrame, rules: Rules) -> pd.DataFrame:
     return table.sort_values(["rank", "score"], ascending=[True, False], ignore_index=True)
 
 
+def close_calls(runs: pd.DataFrame, rules: Rules) -> dict[str, list[str]]:
+    """For each contender that has any, the limits that lie within its interval.
+
+    More seeds could put it on the other side of those.
+    """
+    calls: dict[str, list[str]] = {}
+    for name, own in runs.groupby("contender", sort=False):
+        for limit in rules.limits:
+            figure = _interval(own[limit.figure]) if limit.figure in own else _UNDEFINED
+            if figure.low < limit.bound < figure.high:
+                calls.setdefault(str(name), []).append(str(limit))
+    return calls
+
+
 def _broken(runs: pd.DataFrame, rules: Rules) -> list[str]:
     """The limits that one contender's mean does not keep. An undefined figure keeps none."""
     means = runs.reindex(columns=list({limit.figure for limit in rules.limits})).mean(skipna=False)

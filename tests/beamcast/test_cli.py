@@ -31,7 +31,8 @@ def test_the_library_prints_nothing_but_a_python_warning():
     )
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
     assert ended.stdout == b""
-    (warning,) = ended.stderr.splitlines()
+    # From 3.13 on, Python shows the script's line under the warning.
+    (warning,) = (line for line in ended.stderr.splitlines() if line.strip() != script.encode())
     assert warning.startswith(b"<string>:1: BeamcastWarning: 1 of 2 terminals are outside")
 
 

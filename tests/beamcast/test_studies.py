@@ -109,7 +109,8 @@ def test_the_service_study(cli, monkeypatch):
     assert ended.status == 0 and "Times four colours" in ended.out
     verdicts = pd.read_csv("s/service-contests.csv").set_index(["case", "contender"])
     flown = verdicts.loc[service.AS_FLOWN]
-    assert flown.saturated_power_w.tolist() == pytest.approx([7 * 1.8] * 5)
+    assert flown.saturated_power_w.tolist() == pytest.approx([7 * 1.8] * 6)
+    assert flown.amplifiers[[service.BOTH, service.COLOURS_ON_BOTH]].tolist() == [14, 14]
     feeder_bands = flown.feeder_bandwidth_hz / flown.feeder_bandwidth_hz[service.FLOWN]
     assert feeder_bands[[service.WMMSE, service.BOTH]].tolist() == [2, 4]
     assert (verdicts.score[service.IDEAL] > flown.score[[service.WMMSE, service.FLOWN]]).all()

@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import beamcast
+from beamcast import verdicts
 from beamcast.scenarios.contests.contenders import make_contender
 from beamcast.scenarios.contests.knobs import knobs_of
 from beamcast.scenarios.contests.rules import make_rules, with_loss
 from beamcast.scenarios.contests.search import Search
-from beamcast.scenarios.contests.verdict import judge
+from beamcast.scenarios.contests.verdict import close_calls, judge
 
 SMALL = beamcast.load("small")
 PACKETS = {"traffic.model": "poisson"}
@@ -210,6 +211,25 @@ def test_a_contender_that_breaks_a_limit_is_not_ranked_however_it_scores():
     }
     assert verdict.broken["lossy"] == "loss at most 0.1%" and pd.isna(verdict["rank"]["lossy"])
     assert judged(scores, losses, at_most={"loss": 0.01}).index[0] == "lossy"
+
+
+def test_a_limit_within_the_interval_is_a_close_call_and_is_said_if_it_could_change_the_winner():
+    losses = {"near": [8, 13, 12], "sure": [4, 5, 4], "far": [30, 31, 32], "weak": [9, 6, 12]}
+    scores = {"near": 9, "sure": 5, "far": 9, "weak": 1}
+    runs = pd.DataFrame(
+        {"contender": name, "seed": seed, "throughput_bps": scores[name], "loss": 1e-4 * loss}
+        for name, own in losses.items()
+        for seed, loss in enumerate(own)
+    ).assign(error=None)
+    calls = close_calls(runs, make_rules(SMALL))
+    undecided = [name for name, own in losses.items() if stats.ttest_1samp(own, 10).pvalue > 0.05]
+    assert list(calls) == undecided == ["near", "weak"]
+
+    verdict = judge(runs, make_rules(SMALL))
+    verdict.attrs["close_calls"] = calls
+    assert verdicts.headline(verdict).endswith(
+        "broke a limit. These seeds cannot tell whether near keeps loss at most 0.1%."
+    )
 
 
 def test_loss_is_a_share_of_the_frames_that_were_sent():

@@ -1,6 +1,7 @@
 """The contests that ask what precoding is worth under realistic CSI, at a bearable loss.
 
-Each contender starts its tuning from the best settings found for it on seeds 100 and 101.
+Each contender starts its tuning from the best settings found for it on seeds 100 and 101. Three
+colours on both polarisations start from those of four colours.
 """
 
 from typing import Any
@@ -15,6 +16,7 @@ MMSE = "Tuned MMSE"
 PAPER = "The paper's"
 FLOWN = "Four colours"
 THREE_COLOURS = "Three colours"
+COLOURS_ON_BOTH = "Three colours, both polarisations"
 
 AS_FLOWN = "The payload as flown"
 LINEAR = "One polarisation, linear amplifiers"
@@ -62,14 +64,15 @@ def cases(system: dict[str, Any]) -> dict[str, Case]:
     both = {
         "polarisation.plan": "both",
         "satellite.feed_power_w": flown.satellite.feed_power_w / 2,
-        "tune": False,  # a run takes four times as long. This can only understate its lead
     }
     on_flown = {
         WMMSE: _wmmse(fairness=0.5),
         MMSE: _entry("mmse", fairness=0.5, target=1e-3, ridge=4),
         PAPER: paper,
         FLOWN: _colours("four-colour", fairness=0.25),
-        BOTH: _wmmse(fairness=0.6) | both,
+        # It is not tuned, since a run takes four times as long. That can only understate its lead.
+        BOTH: _wmmse(fairness=0.6) | both | {"tune": False},
+        COLOURS_ON_BOTH: _colours("three-colour", fairness=0.25) | both,
     }
     on_linear = {
         WMMSE: _wmmse(fairness=0.6),
