@@ -62,7 +62,7 @@ def read(content):
     [
         f"SAT 1 [DTC]             \r\n{LINES[0]}\r\n{LINES[1]}\r\n",
         f"72 22\n0 SAT 1 [DTC]\n{LINES[0][:68]}\n\n  {LINES[1]}".encode("utf-16"),
-        gzip.compress(f"SAT 1 [DTC]\n{TLE}".encode()),
+        gzip.compress(f"SAT 1 [DTC]\n{TLE}".encode(), mtime=0),
         as_csv(OMM),
         as_csv(OMM | {"INCLINATION": "53,200"}, ";"),
         json.dumps([OMM | {"NORAD_CAT_ID": 100_123, "MEAN_MOTION": 15.1}]),

@@ -17,6 +17,8 @@ from tests.cases import LONDON, PARIS, ROOT, SYDNEY, packets, places, run
 from tests.cases import read_sites as read
 
 CLEAN = "name,lat_deg,lon_deg,people\nNA,48.85,2.35,10\n007,51.5,-0.13,2000\nNone,48.4,1,3\n"
+# A parameter's bytes name its test, and pytest's workers must agree on names. So it holds no time.
+GZIPPED = gzip.compress(CLEAN.encode(), mtime=0)
 TABLE = pd.DataFrame(
     {
         "name": ["NA", "007", "None"],
@@ -53,7 +55,8 @@ TABLE = pd.DataFrame(
         CLEAN.replace("people\n", "people\n,degrees_north,°,1\n"),
         "Point (GPS) survey 2026\n" + CLEAN,
         CLEAN.replace("lat_deg,lon_deg,people\n", "y,x,people\n-,[deg],[deg],-\n"),
-        *(pack(CLEAN.encode()) for pack in (gzip.compress, bz2.compress, lzma.compress)),
+        GZIPPED,
+        *(pack(CLEAN.encode()) for pack in (bz2.compress, lzma.compress)),
         TABLE,
         TABLE[TABLE.columns[::-1]].set_index("name"),
     ],
@@ -128,7 +131,7 @@ def test_any_name_stays_as_typed(names):
         ("lat,lon\nrad,rad\n0.85,0.04\n", "no column lat_deg, only lat (rad)"),
         ("name,lat,lon\nParis,-,-\nB,48,2\n", "line 2, column 'lat'"),
         ("1\tAlpha\t48.8\t7.8\n2\tSol y Mar\t48.9\t7.9\n", "line 1: there is no header"),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot be unpacked"),
+        (GZIPPED[:-9], "cannot be unpacked"),
         ("", "is empty"),
         ("name,lat,lon\nZürich,47,8\nKöln,51,7\n".encode() + b"\xff,48,2", "line 4: the text"),
         (b"PK\x03\x04 broken", "cannot be unpacked"),
