@@ -18,7 +18,8 @@ _BARE_IP_PACKETS = 0x1001  # IFF_TUN | IFF_NO_PI
 _LARGEST_READ_BYTES = 65_536
 
 # So many packets can wait to be read. Long before that, their wait shows as lag.
-_WAITING_PACKETS = 65_536
+# Newer kernels refuse a longer queue.
+_WAITING_PACKETS = 32_767
 # TCP's least, first and largest buffer. Linux's largest would hold a geostationary path to some
 # 50 Mbit/s, and this one allows about 2 Gbit/s.
 _TCP_BUFFER_BYTES = f"4096 131072 {256 * 2**20}"
