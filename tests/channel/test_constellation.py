@@ -220,7 +220,7 @@ def test_one_pass_may_start_before_its_satellite_rises():
         run(early | {"run.seconds": 10})
 
 
-# It starts with no satellite, and then has a handover. Slots last 0.25 s.
+# It has two handovers. Slots last 0.25 s.
 BUSY = {
     "orbit": {"inclination_deg": 53, "walker": "400/1/0", "epoch_s": 13},
     "satellite.bandwidth_mhz": 3,
@@ -233,11 +233,13 @@ BUSY = {
 }
 POISSON = {"traffic": {"model": "poisson", "rate_bps": 3e5, "buffer_bytes": 50_000}}
 TRACKED = {"csi.error_db": -15, "csi.estimate": "tracked"}
+# No satellite is this high at the start, nor for a while between one satellite and the next.
+GAPS = {"handover.min_elevation_deg": 87, "orbit.epoch_s": 8}
 
 
 def test_without_service_an_agent_has_no_choice_and_still_sees_the_queues():
     rl = pytest.importorskip("beamcast.rl")
-    short = BUSY | {"run": {"seconds": 1, "warmup_s": 0}}
+    short = BUSY | GAPS | {"run": {"seconds": 1, "warmup_s": 0}}
     scheduling = rl.SchedulingEnv(beamcast.load("leo-constellation", short))
     assert not scheduling.emulator.view.has_service
     assert not scheduling.action_masks().reshape(-1, 9)[:, :-1].any()
@@ -260,6 +262,7 @@ def test_without_service_an_agent_has_no_choice_and_still_sees_the_queues():
         TRACKED | {"hopping": {"lit_beams": 6, "plan": "queues"}, "fading.model": "itu"},
         TRACKED | {"csi.estimate": "learnt", "acm.loop": "terminal", "polarisation.plan": "both"},
         {"amplifier.model": "limiter", "scheduler.policy": "queue-aware", "run.warmup_s": 3},
+        GAPS | TRACKED,
     ],
 )
 def test_bits_balance_across_handovers(changes):
