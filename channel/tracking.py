@@ -193,18 +193,20 @@ def _average(
     """
     averaged = np.ones(len(rows))
     gain_variance = np.zeros(len(rows))
+    scratch = np.empty(rows.shape[1], np.uint64)
     for i in range(len(rows)):
         if beam[i] < 0:
             continue
         row = rows[i]
         mean = means[i]
         past = history[i]
+        feeds = scratch[: _list_feeds(row, mean, scratch)]
         own_power = abs(row[beam[i]]) ** 2
         neighbour_noise = noise.additive / (_NEIGHBOUR_SHARE * own_power) if own_power else 0.0
         precision = 1 / (noise.relative + neighbour_noise)
 
         weighting = _weighting(row[beam[i]], mean[beam[i]], noise)
-        sums = _align_and_compare(row, mean, phasor, beam[i], weighting, noise)
+        sums = _align_and_compare(row, mean, feeds, phasor, beam[i], weighting, noise)
         gain = 0.0
         if sums.ratio:
             gain, misfit = _gain_and_misfit(sums, weighting, _worth(past, precision))
@@ -219,12 +221,25 @@ def _average(
         kept = min(past["reports"], most_averaged - 1)
         past["precision"] = precision + (past["precision"] * kept / past["reports"] if kept else 0)
         past["reports"] = kept + 1
-        _add_to_mean(row, mean, gain, precision / past["precision"])
+        _add_to_mean(row, mean, feeds, gain, precision / past["precision"])
         averaged[i] = _worth(past, precision)
         gain_variance[i] = (
             weighting.own_variance * (1 - 1 / averaged[i]) / (2 * max(sums.weight, 1))
         )
     return averaged, gain_variance
+
+
+@inner_kernel
+def _list_feeds(row: Matrix, mean: Matrix, feeds: Ints) -> int:
+    """Put the feeds that are in y or in a at the start of `feeds`, and return how many there are.
+
+    Under a CSI floor they are few. This loop has no branch, and spares the others most of theirs.
+    """
+    count = 0
+    for j in range(len(row)):
+        feeds[np.uint64(count)] = j
+        count += (row[j] != 0) | (mean[j] != 0)
+    return count
 
 
 @inner_kernel
@@ -249,27 +264,33 @@ def _gain_and_misfit(
 
 @inner_kernel
 def _align_and_compare(
-    row: Matrix, mean: Matrix, phasor: Matrix, own_feed: int, weighting: _Weighting, noise: _Noise
+    row: Matrix,
+    mean: Matrix,
+    feeds: Ints,
+    phasor: Matrix,
+    own_feed: int,
+    weighting: _Weighting,
+    noise: _Noise,
 ) -> _Comparison:
     """Take the feeds' phases out of a report, in place, and compare it with a."""
-    feeds = 0
+    shared_feeds = 0
     weight_sum = 0.0
     ratio_sum = 0j
     ratio_power = 0.0
     noise_share = 0.0
-    for j in range(len(row)):
+    for j in feeds:
         if row[j] != 0:
             row[j] *= phasor[own_feed] * np.conj(phasor[j])
             if mean[j] != 0:
                 ratio = row[j] / mean[j]
                 weight = _weight(mean[j], weighting, noise)
-                feeds += 1
+                shared_feeds += 1
                 weight_sum += weight
                 ratio_sum += weight * ratio
                 ratio_power += weight * (ratio.real**2 + ratio.imag**2)
                 noise_share += weight * weighting.additive / (mean[j].real ** 2 + mean[j].imag ** 2)
     return _Comparison(
-        feeds=feeds,
+        feeds=shared_feeds,
         weight=weight_sum,
         ratio=ratio_sum,
         ratio_power=ratio_power,
@@ -278,15 +299,13 @@ def _align_and_compare(
 
 
 @inner_kernel
-def _add_to_mean(row: Matrix, mean: Matrix, gain: float, weight: float) -> None:
+def _add_to_mean(row: Matrix, mean: Matrix, feeds: Ints, gain: float, weight: float) -> None:
     """Move a toward y/g by `weight`, and overwrite the report with g·a.
 
     A feed that is missing from either y or a has nothing to average, and takes y/g as it is.
     """
     inverse_gain = 1 / gain
-    for j in range(len(row)):
-        if row[j] == 0 and mean[j] == 0:
-            continue
+    for j in feeds:
         if row[j] != 0 and mean[j] != 0:
             mean[j] += weight * (row[j] * inverse_gain - mean[j])
         else:
