@@ -1,5 +1,6 @@
 """Give a scheduled slot its precoder, and work out its members' SINR."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -25,6 +26,12 @@ class Precoding:
         self.precoder = precoder
         self.payload = payload
         self._with_uncertainty = with_uncertainty
+        # Under SPC only the feeds' total counts, so a precoder is shown feeds of equal power.
+        self.evens_power = (
+            payload.constraint == "spc"
+            and not precoder.tags.own_feed_only
+            and np.ptp(payload.feed_power) > 0
+        )
 
     def precode(self, slot: ScheduledSlot) -> PrecodedSlot:
         """W is made from the reported channel, and is then sent over the true one."""
@@ -84,24 +91,39 @@ class Precoding:
             error_power=None if link.is_known else partial(link.errors.power, members),
             weights=None if decision.weights is None else decision.weights[decision.active],
         )
-        if decision.asked_power_w is None:
-            return solve(payload, channels)
+        asked_w = decision.asked_power_w
+        if asked_w is not None and payload.constraint == "pac":  # the powers are those of the feeds
+            lowered = payload.at_power(slot.clustering.clusters.beams, asked_w)
+            return _solve_as(lowered, solve, payload, channels)
 
-        if payload.constraint == "spc":  # the powers are those of the streams
+        if self.evens_power:
+            precoder = _solve_as(payload.evened(channels.feeds), solve, payload, channels)
+        else:
             precoder = solve(payload, channels)
-            found_w = payload.stream_power_w(precoder[None], channels.feeds)[0]
-            asked_w = decision.asked_power_w[decision.active]
-            return precoder * np.sqrt(asked_w / np.where(found_w, found_w, 1))
+        if asked_w is None:
+            return precoder
 
-        # Under PAC they are those of the feeds, and lower each feed's amplitude by a factor a. The
-        # precoder solves for the lowered feeds, so it is given h·a. The SINR is then worked out
-        # from the original h, so a moves into W's rows.
-        lowered = payload.at_power(slot.clustering.clusters.beams, decision.asked_power_w)
-        amplitude = np.sqrt(lowered.feed_power / payload.feed_power)
-        weaker = channels._replace(
-            table=channels.table[channels.rows] * amplitude, rows=np.arange(len(members))
-        )
-        return solve(lowered, weaker) * amplitude[channels.feeds, None]
+        # Under SPC the powers are those of the streams.
+        found_w = payload.stream_power_w(precoder[None], channels.feeds)[0]
+        return precoder * np.sqrt(asked_w[decision.active] / np.where(found_w, found_w, 1))
+
+
+def _solve_as(
+    shown: Payload,
+    solve: Callable[[Payload, MemberChannels], Matrix],
+    payload: Payload,
+    channels: MemberChannels,
+) -> Matrix:
+    """W for `payload`, from a precoder that is `shown` the same feeds at other powers.
+
+    Each feed's amplitude then differs by a factor a, so the precoder is given h·a. The SINR is
+    worked out from the original h, so a moves into W's rows.
+    """
+    amplitude = np.sqrt(shown.feed_power / payload.feed_power)
+    scaled = channels._replace(
+        table=channels.table[channels.rows] * amplitude, rows=np.arange(len(channels.rows))
+    )
+    return solve(shown, scaled) * amplitude[channels.feeds, None]
 
 
 def received(

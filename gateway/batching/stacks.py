@@ -41,6 +41,7 @@ class StackPrecoding:
         payload = self._precoding.payload
         can_stack = (
             self._needs_only_means
+            and not self._precoding.evens_power
             and slot.link.is_known
             and decision.formed is None
             and decision.asked_power_w is None

@@ -123,6 +123,15 @@ class Payload(ABC):
         feed_power[self.own_feed[beams]] = power_w * self.colours / self.power_w
         return replace(self, feed_power=feed_power)
 
+    def evened(self, feeds: Ints) -> Self:
+        """The same payload, with each group's total over `feeds` shared equally among them."""
+        feed_power = self.feed_power.copy()
+        group = np.zeros(len(feeds)) if self.groups is None else self.groups.of_feed[feeds]
+        for number in np.unique(group):
+            sharing = feeds[group == number]
+            feed_power[sharing] = feed_power[sharing].mean()
+        return replace(self, feed_power=feed_power)
+
     def feeds_for(self, beams: Ints, lit: Bools | None = None) -> Ints:
         """The feeds in use while `beams` are served, ascending. They are the rows of W.
 

@@ -104,6 +104,26 @@ def test_under_spc_power_moves_between_beams_within_the_total(method):
             emulator.step(Choice(clusters=clusters, power_w=[451] + [30] * 6))
 
 
+@pytest.mark.parametrize("method", ["mmse", "zf", "wmmse", "max-min-sinr"])
+@pytest.mark.parametrize("gateway", [[0] * 7, [0, 0, 0, 1, 1, 1, 1]])
+def test_under_spc_only_the_total_of_a_gateways_feeds_counts(method, gateway):
+    beams = pd.read_csv(beamcast.load("small").beams.file).assign(gateway=gateway)
+    settings = {
+        "precoding": {"constraint": "spc", "method": method},
+        "clustering.metric": "euclidean",  # the channel metric would see the feeds' powers
+        "gateways.count": max(gateway) + 1,
+        "run.superframes": 4,
+    }
+
+    def frames(watts):
+        own = settings | {"beams.file": beams.assign(feed_power_w=watts)}
+        return beamcast.run(beamcast.load("small", own)).frames
+
+    even, uneven = frames([90] * 7), frames([230, 20, 20, 300, 10, 20, 30])
+    np.testing.assert_allclose(uneven["sinr_db"], even["sinr_db"], atol=0.02)
+    np.testing.assert_allclose(uneven.groupby("frame")["power_w"].sum(), 630, rtol=1e-6)
+
+
 @pytest.mark.parametrize("rate_bps", [0, 1e5])
 def test_only_clusters_that_were_served_are_in_the_trace(rate_bps):
     settings = POISSON | {"traffic.rate_bps": rate_bps, "hopping.lit_beams": 3}
