@@ -11,6 +11,7 @@ BENCHMARKS = {
     for benchmark in (
         engine.superframe,
         engine.methods,
+        engine.unicast,
         engine.gateways,
         release.release,
         engine.environment,

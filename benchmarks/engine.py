@@ -79,6 +79,16 @@ def methods() -> Iterator[Result]:
         )
 
 
+def unicast() -> Iterator[Result]:
+    """With K = 1, a policy that chooses slot by slot has six times as many clusters to score."""
+    max_min_s, round_robin_s = side_by_side(
+        superframe_timer(2500, {"clustering.size": 1, "scheduler.policy": "max-min"}),
+        superframe_timer(2500, {"clustering.size": 1}),
+    )
+    detail = f"{max_min_s * 1e3:.3f} ms against {round_robin_s * 1e3:.3f} ms"
+    yield Result("max-min over round-robin, K = 1", max_min_s / round_robin_s, detail, at_most=3)
+
+
 def gateways() -> Iterator[Result]:
     """Each for about a second of the link, which is five rounds of `europe71`."""
     yield _against_algebra("Superframe, everything on", superframe_timer(695, EVERYTHING), 10)

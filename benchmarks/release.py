@@ -78,7 +78,7 @@ def release() -> Iterator[Result]:
         for work, preset, overrides, at_least in [
             ("Everything on", "europe71", EVERYTHING | _TWO_SECONDS, 1.3),
             ("europe-service", "europe-service", _TWO_SECONDS, 1.3),
-            ("max-min with K = 1", "europe71", max_min, 3),
+            ("max-min with K = 1", "europe71", max_min, None),
             ("The default gateway", "europe71", {"run.superframes": 5000}, 1),
         ]:
             old_s, new_s = side_by_side(old.timer(preset, overrides), new.timer(preset, overrides))
