@@ -10,7 +10,7 @@ To second order, the error also fills the precoder's nulls, by |e_j|²·Σ_l |W_
 
 A terminal reports few feeds. So the sums over l are taken once for the slot, as the covariance of
 the feeds' signals, C_kj = Σ_l conj(W_kl)·W_jl. Then Σ_l W_jl·conj(a_l) = Σ_k conj(h_k)·C_kj has a
-term only for each reported feed.
+term only for each reported feed. An array with many more feeds than streams does without C.
 
 The terms of the first order are derived. Those of the second are cautious estimates, and
 `TerminalAcm` learns from feedback what they get wrong.
@@ -28,6 +28,7 @@ from beamcast.gateway.sinr import THERMAL_NOISE
 
 _DB = 10 / np.log(10)  # turns the natural logarithm of a power ratio into dB
 _UNDER_FLOOR = 0.1  # the power that an unreported feed is taken to have, over the CSI floor
+_MOST_FEEDS_PER_STREAM = 2  # with more, C costs more than it saves
 _LEAST_AMPLITUDE = 1e-9  # below it, a member is taken not to receive its stream
 
 
@@ -71,10 +72,15 @@ def uncertainty(
     """
     columns = precoder.T.astype(complex, order="C")
     in_bands = [columns[colour == band] for band in range(colour.max() + 1)]
+    streams, feeds = columns.shape
+    covariances = np.empty((0, feeds, feeds), complex)
+    if feeds <= _MOST_FEEDS_PER_STREAM * streams:
+        covariances = np.stack([band.T.conj() @ band for band in in_bands])
     mean, variance = _moments(
         channels=np.ascontiguousarray(channels, complex),
         columns=columns,
-        covariances=np.stack([band.T.conj() @ band for band in in_bands]),
+        covariances=covariances,
+        feed_powers=np.stack([np.vecdot(band, band, axis=0).real for band in in_bands]),
         stream=np.repeat(np.arange(len(colour)), np.diff(bounds)),
         colour=np.array(colour, np.int64),
         noise=np.zeros(len(channels)) + noise,
@@ -88,6 +94,7 @@ def _moments(
     channels: Matrix,
     columns: Matrix,
     covariances: Matrix,
+    feed_powers: Floats,
     stream: Ints,
     colour: Ints,
     noise: Floats,
@@ -99,7 +106,8 @@ def _moments(
 
     Args:
         columns: Wᵀ, (streams, feeds).
-        covariances: C over all the streams of each sub-band, (sub-bands, feeds, feeds).
+        covariances: C over all the streams of each sub-band, (sub-bands, feeds, feeds), or empty.
+        feed_powers: C's diagonal, (sub-bands, feeds).
     """
     mean = np.zeros(len(stream))
     variance = np.zeros(len(stream))
@@ -109,7 +117,7 @@ def _moments(
     for i in range(len(stream)):
         channel = channels[i]
         column = columns[stream[i]]
-        covariance = covariances[colour[stream[i]]]
+        band = colour[stream[i]]
         count = nonzero_terms(channel, 0, feeds, conjugates)
         reported = feeds[:count]
         wanted = 0j  # a_b
@@ -121,7 +129,11 @@ def _moments(
             continue
 
         # `gradient` first holds Σ_l W_jl·conj(a_l), with the member's own stream among the l.
-        combine_rows(gradient, covariance, 0, reported, conjugates[:count])
+        if len(covariances):
+            combine_rows(gradient, covariances[band], 0, reported, conjugates[:count])
+        else:
+            amplitudes = np.dot(columns, channel) * (colour == band)
+            np.dot(np.conj(amplitudes), columns, gradient)
         received_power = 0.0
         for j in reported:
             received_power += (channel[j] * gradient[j]).real
@@ -131,7 +143,7 @@ def _moments(
         for j in range(len(gradient)):
             gradient[j] = column[j] * own_factor - gradient[j] * per_disturbance
 
-        sums = _sum_over_feeds(reported, channel, column, covariance, gradient)
+        sums = _sum_over_feeds(reported, channel, column, feed_powers[band], gradient)
         unreported_sensitivity = max(power_of(gradient) - sums.reported_sensitivity, 0.0)
         # As the phases drift, the feeds add less in amplitude and more in power. So interference
         # and signal both move toward their incoherent values. Either move is counted as a loss,
@@ -156,7 +168,7 @@ def _moments(
 
 @inner_kernel
 def _sum_over_feeds(
-    reported: Ints, channel: Matrix, column: Matrix, covariance: Matrix, gradient: Matrix
+    reported: Ints, channel: Matrix, column: Matrix, feed_power: Floats, gradient: Matrix
 ) -> _FeedSums:
     """For one member, over the feeds that it has `reported`."""
     coefficient_sensitivity = 0.0
@@ -169,7 +181,7 @@ def _sum_over_feeds(
     for j in reported:
         power = _squared(channel[j])
         own_power = _squared(column[j])
-        interfering_power = max(covariance[j, j].real - own_power, 0.0)
+        interfering_power = max(feed_power[j] - own_power, 0.0)
         coefficient_sensitivity += power * _squared(gradient[j])
         phase_sensitivity += (channel[j] * gradient[j]).imag ** 2
         reported_sensitivity += _squared(gradient[j])

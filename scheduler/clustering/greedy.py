@@ -129,8 +129,11 @@ def _principal_coordinates(features: Floats) -> Floats:
     centred = sample - sample.mean(axis=0)
     varies = centred.any(axis=0)  # under a CSI floor, most features are 0 all over a beam
     centred = centred[:, varies]
-    _, axes = np.linalg.eigh(centred.T @ centred)  # by ascending variance
-    kept = axes[:, ::-1][:, :_AXES]
+    if centred.shape[1] > _SAMPLE_ROWS:  # as with a large array, whose covariance would be huge
+        axes = np.linalg.svd(centred, full_matrices=False).Vh.T
+    else:
+        axes = np.linalg.eigh(centred.T @ centred).eigenvectors[:, ::-1]
+    kept = axes[:, :_AXES]  # those of the highest variance
     principal = np.zeros((features.shape[1], _AXES))
     principal[varies, : kept.shape[1]] = kept
     return features @ principal

@@ -46,6 +46,18 @@ def test_the_predicted_spread_is_that_of_channels_drawn_about_the_estimate(error
     np.testing.assert_allclose(predicted.variance_db2, sinr_db.var(axis=0), rtol=0.1)
 
 
+def test_feeds_that_send_nothing_add_no_uncertainty():
+    """With so many feeds, the sums over the streams are taken in another order."""
+    rng = np.random.default_rng(0)
+    h = rng.standard_normal((8, 60)).view(complex)
+    w = rng.standard_normal((4, 8)).view(complex)
+    bounds, colour = np.arange(0, 9, 2), np.array([0, 1, 0, 0])
+    known = Errors(np.full(8, 0.01), np.full(8, 0.02), np.full(8, 0.003), 0.004, 0.0)
+    few = uncertainty(h[:, :4], w, bounds, colour, known)
+    many = uncertainty(h, np.pad(w, ((0, 26), (0, 0))), bounds, colour, known)
+    np.testing.assert_allclose(many, few, rtol=1e-9)
+
+
 def test_drift_is_no_risk_without_precoding():
     h, known = np.array([[5, 1j], [2, 4]]), Errors(np.zeros(2), np.zeros(2), np.zeros(2), 0.1, 0.0)
     predicted = uncertainty(h, np.eye(2), np.arange(3), np.zeros(2, int), known)

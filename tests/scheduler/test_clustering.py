@@ -16,7 +16,12 @@ def as_sets(clusters):
     return {frozenset(cluster.tolist()) for cluster in clusters}
 
 
-@given(st.integers(0, 999), st.integers(1, 400), st.sampled_from([1, 2, 3, 40]), st.integers(1, 13))
+@given(
+    st.integers(0, 999),
+    st.integers(1, 400),
+    st.sampled_from([1, 2, 3, 40, 300]),
+    st.integers(1, 13),
+)
 def test_maxdist_and_random_match_the_listings(seed, count, dimensions, size):
     features = np.random.default_rng(seed).standard_normal((count, dimensions)) ** 3 + 1e3
     assert as_sets(beamcast.cluster(features, size)) == set(paper.maxdist(features, size))
