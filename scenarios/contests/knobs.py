@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
-from beamcast.scenarios.contests.contenders import Contender, Knobs, Point, checked_knobs
+from beamcast.scenarios.contests.contenders import Contender, Knobs, Point, checked_knobs, turned
 from beamcast.scenarios.contests.field import (
     CLUSTERING,
     FULL_BUFFER_POLICIES,
@@ -19,6 +19,7 @@ from beamcast.scenarios.contests.rules import Rules, has_errors, has_packets
 from beamcast.scenarios.describing.plugins import KINDS, is_built_in, plugin_of
 from beamcast.scenarios.describing.schema import Scenario
 
+_TARGET = "acm.target_loss"
 _TARGETS = [float(f"{digit}e{power}") for power in range(-6, 0) for digit in (1, 1.5, 2, 3, 5, 7)]
 _MARGINS_DB = [0, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10]
 _BACKOFFS_DB = [-2, -1, 0, 1, 2, 3, 4, 6, 8, 10]
@@ -37,7 +38,7 @@ def knobs_of(contender: Contender, point: Point, rules: Rules) -> Knobs:
     scenario = contender.scenario(point)
     users = [key for key in METHODS if not is_built_in(key, scenario[key])]
     ours = [key for key in reversed(METHODS) if key not in users]  # the policy's α goes last
-    declared = _of_loss(scenario)
+    declared = _of_loss(scenario, rules)
     declared |= contender.knobs
     declared |= _of_methods(scenario, users, rules)
     declared |= _of_system(scenario)
@@ -84,18 +85,32 @@ def _parameters(function: Any) -> dict[str, inspect.Parameter]:
         return {}
 
 
-def safer_values(scenario: Scenario, knobs: Knobs) -> tuple[str, list[Any]]:
+def safer_values(scenario: Scenario, knobs: Knobs, rules: Rules) -> tuple[str, list[Any]]:
     """The knob that sets the loss, and its values that lose less than now, the nearest first."""
-    key = next(iter(_of_loss(scenario)), "")  # there is at most one
+    key = next(iter(_of_loss(scenario, rules)), "")  # there is at most one
     values = [value for value in knobs.get(key, []) if is_number(value)]
-    if key == "acm.target_loss":
+    if key == _TARGET:
         return key, sorted((value for value in values if value < scenario[key]), reverse=True)
     return key, sorted(value for value in values if value > scenario[key])
 
 
-def _of_loss(scenario: Scenario) -> Knobs:
+def first_allowed_point(contender: Contender, rules: Rules) -> Point:
+    """The contender's first point, with a target that is over the limit on loss lowered to it."""
+    point = contender.first_point
+    if not rules.budget or _TARGET in contender.knobs:
+        return point
+    targets = knobs_of(contender, point, rules).get(_TARGET)
+    if targets and contender.scenario(point)[_TARGET] > rules.most_loss:
+        return turned(point, _TARGET, max(targets))
+    return point
+
+
+def _of_loss(scenario: Scenario, rules: Rules) -> Knobs:
     if scenario.acm.target_loss:
-        return {"acm.target_loss": _TARGETS}
+        # An outer loop starts cautiously, and ends at its target. So a target over the limit would
+        # keep the limit in a short run, and break it in a long one.
+        allowed = [target for target in _TARGETS if target <= rules.most_loss]
+        return {_TARGET: allowed or _TARGETS[:1]}
     return {"acm.margin_db": _MARGINS_DB} if has_errors(scenario) else {}
 
 

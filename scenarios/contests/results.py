@@ -12,6 +12,7 @@ from beamcast.scenarios.contests.rules import Rules
 from beamcast.scenarios.contests.search import Search
 from beamcast.scenarios.contests.unequal import FEEDER_LINK, Provision, provisions, spectrum_hz
 from beamcast.scenarios.contests.verdict import close_calls, judge
+from beamcast.scenarios.describing.schema import Scenario
 from beamcast.scenarios.events import log
 from beamcast.scenarios.sweeps.plan import describe_run, label_of
 from beamcast.scenarios.sweeps.store import backlog_warnings
@@ -46,7 +47,7 @@ def results(
     verdict["settings"] = [_settings(by_name[name]) for name in names]
     verdict["unequal"] = [_unequal(name, names[0], provided) for name in names]
 
-    cautions = list(_cautions(runs, provided))
+    cautions = [*_cautions(runs, provided), *_lax_targets(verdict, scenarios, rules)]
     for message in cautions:
         log.warning(message)
     verdict.attrs = {
@@ -129,3 +130,16 @@ def _cautions(runs: pd.DataFrame, provided: Sequence[Provision]) -> Iterator[str
             "methods alone"
         )
     yield from backlog_warnings(runs)
+
+
+def _lax_targets(
+    verdict: pd.DataFrame, scenarios: Mapping[str, Scenario], rules: Rules
+) -> Iterator[str]:
+    """A warning for each ranked contender whose outer loop aims to lose more than the limit."""
+    for name in verdict.loc[verdict["rank"].notna(), "contender"]:
+        target = scenarios[name].acm.target_loss
+        if target and target > rules.most_loss:
+            yield (
+                f"{name!r} kept the limit on loss, but a longer run may break it, since its "
+                f"acm.target_loss is {target:g}. Set that to {rules.most_loss:g} or less"
+            )

@@ -75,6 +75,10 @@ class Rules:
         return list(dict.fromkeys([self.aim, *(limit.figure for limit in self.limits)]))
 
     @property
+    def most_loss(self) -> float:
+        return next(limit.bound for limit in self.limits if limit.figure == "loss")
+
+    @property
     def aims_at_fairness(self) -> bool:
         return self.aim in _OF_FAIRNESS
 

@@ -9,7 +9,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from beamcast.scenarios.contests.contenders import Contender, Knobs, Point, turned
-from beamcast.scenarios.contests.knobs import is_number, is_same, knobs_of, safer_values, value_of
+from beamcast.scenarios.contests.knobs import (
+    first_allowed_point,
+    is_number,
+    is_same,
+    knobs_of,
+    safer_values,
+    value_of,
+)
 from beamcast.scenarios.contests.rules import Figures, Rules
 from beamcast.scenarios.contests.standing import Standing
 from beamcast.scenarios.describing.schema import Scenario
@@ -46,7 +53,7 @@ class Search:
         self.contender = contender
         self._rules = rules
         self._knobs_at: dict[Trial, Knobs] = {}
-        self.best = self._trial(contender.first_point)
+        self.best = self._trial(first_allowed_point(contender, rules))
         self.trials = [self.best]
         self.spent = 0
         self.tried: set[str] = set()
@@ -81,7 +88,7 @@ class Search:
         place = [limit.figure for limit in self._rules.limits].index("loss")
         step = 1
         while 0 < self._standing(self.best).excess[place] < math.inf:
-            key, values = safer_values(self.best.scenario, self.knobs)
+            key, values = safer_values(self.best.scenario, self.knobs, self._rules)
             if not values:
                 return
             value = values[min(step, len(values)) - 1]

@@ -174,6 +174,14 @@ def test_a_win_names_whoever_scored_more_and_broke_a_limit(cli):
     assert "Only max-min is ranked. max-rate scored more, but broke a limit." in ended.out
 
 
+def test_a_fixed_target_over_the_limit_on_loss_gets_a_warning():
+    cautious = {"acm": {"target_loss": 0.01, "margin_db": 1}, "tune": False}
+    with pytest.warns(beamcast.BeamcastWarning, match="'lax' kept the limit.*0.001 or less"):
+        verdict = compare("small", {"lax": cautious, "plain": {"tune": False}})
+    assert verdict["rank"].notna().all()
+    assert sum("target_loss" in text for text in verdict.attrs["warnings"]) == 1
+
+
 def test_equal_contenders_tie(cli):
     ended = cli(
         "compare", "small", "--contender", "a:", "--contender", "b:", "--budget", 0, "--jobs", 1

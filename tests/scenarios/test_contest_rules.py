@@ -56,23 +56,32 @@ def test_tuning_keeps_its_budget_and_never_sees_the_verdicts_seeds(budget, tunin
     assert len(search.best.figures) == tuning_seeds
 
 
-def lossy(spread):
-    """It loses half its target, give or take `spread` by the seed, and gains by losing."""
+def lossy(share, spread):
+    """It loses `share` times its target, give or take `spread` by the seed, and gains by losing."""
 
     def figures(scenario, seed):
-        loss = scenario[TARGET] / 2 * (1 + spread * (seed % 3 - 1))
+        loss = scenario[TARGET] * share * (1 + spread * (seed % 3 - 1))
         return {"throughput_bps": scenario[TARGET], "loss": loss}
 
     return figures
 
 
 @pytest.mark.parametrize("start", [1e-4, 2e-2])
-@pytest.mark.parametrize(("spread", "target"), [(0, 2e-3), (0.5, 1e-3)])
+@pytest.mark.parametrize(("spread", "target"), [(0, 5e-4), (0.5, 3e-4)])
 def test_the_loss_is_tuned_up_or_down_to_its_limit_with_room_for_chance(start, spread, target):
-    # With the spread, 1.5 standard errors are 43% of the mean, so a target of 1.5e-3 is too near.
+    # With the spread, 1.5 standard errors are 43% of the mean, so a target of 5e-4 is too near.
     scenario = beamcast.load(SMALL, LATE | {TARGET: start})
-    search, _ = searched(lossy(spread), scenario=scenario, budget=200)
+    search, _ = searched(lossy(2, spread), scenario=scenario, budget=200)
     assert search.best.scenario[TARGET] == target
+
+
+@pytest.mark.parametrize("start", [1e-4, 2e-2])
+@pytest.mark.parametrize("limit", [1e-3, 5e-3])
+def test_a_loop_that_is_still_cautious_earns_no_target_over_the_limit(start, limit):
+    scenario = beamcast.load(SMALL, LATE | {TARGET: start})
+    search, asked = searched(lossy(0.01, 0), scenario=scenario, budget=200, at_most={"loss": limit})
+    assert search.best.scenario[TARGET] == limit
+    assert max(trial.scenario[TARGET] for trial, _ in asked) == limit
 
 
 def test_a_broken_limit_is_mended_by_the_knob_that_costs_least():

@@ -30,7 +30,7 @@ _ON_FLOWN: dict[str, dict[str, Any]] = {
             "scheduler": {"policy": "queue-aware", "options": {"max_correlation": 0.3}},
             "precoding.options.error_loading": 4,
             "terminals.balance_db": 9,
-            "acm.target_loss": 2e-3,
+            "acm.target_loss": 1e-3,
         },
     },
     FLOWN: {
@@ -38,10 +38,10 @@ _ON_FLOWN: dict[str, dict[str, Any]] = {
         "start": {
             "scheduler.policy": "max-rate",
             "terminals.balance_db": 9,
-            "acm.target_loss": 5e-3,
+            "acm.target_loss": 1e-3,
         },
     },
-    PAPER: {"acm.target_loss": 2e-3, "tune": False},
+    PAPER: {"acm.target_loss": 1e-3, "tune": False},
 }
 _HOPPING: dict[str, dict[str, Any]] = {
     "By queues": {"hopping.plan": "queues"},

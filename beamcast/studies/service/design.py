@@ -49,7 +49,7 @@ def _wmmse(fairness: float) -> dict[str, Any]:
 
 
 def _colours(method: str, fairness: float) -> dict[str, Any]:
-    return _entry(method, fairness, target=2e-3)
+    return _entry(method, fairness, target=1e-3)
 
 
 def cases(system: dict[str, Any]) -> dict[str, Case]:

@@ -30,7 +30,6 @@ _GATEWAYS: dict[str, dict[str, Any]] = {
     },
     THREE_COLOURS: {"precoding.method": "three-colour"},
 }
-_TARGET_LOSS = 2e-3
 _LABELS = {
     _DELAY: "Delay (s)",
     "csi.error_db": "Error (dB)",
@@ -57,7 +56,7 @@ class Design:
         """
         preset = load("europe-service")
         link = {key: dict(getattr(preset, key)) for key in ("csi", "acm", "clustering", "run")}
-        base = load(load("europe71", link), self.system | {"acm.target_loss": _TARGET_LOSS})
+        base = load(load("europe71", link), self.system | {"acm.target_loss": USABLE_LOSS})
         warmup_s = base.run.warmup_s + 2 * (change.get(_DELAY, base[_DELAY]) - base[_DELAY])
         end_s = warmup_s + self.measured_s
         settings = change | {"run": {"seconds": end_s, "warmup_s": warmup_s}}
