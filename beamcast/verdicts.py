@@ -50,13 +50,15 @@ def headline(verdict: pd.DataFrame) -> str:
 
 
 def _close_calls(verdict: pd.DataFrame) -> list[str]:
-    """A sentence for each of these contenders that more seeds could put across a limit."""
+    """A sentence for each of these contenders that more seeds could rank, or take the rank from."""
     calls = verdict.attrs.get("close_calls", {})
-    return [
-        f"These seeds cannot tell whether {name} keeps {_listed(calls[name])}."
-        for name in verdict["contender"]
-        if name in calls
-    ]
+    sentences = []
+    for name, broken in zip(verdict["contender"], verdict["broken"], strict=True):
+        close = calls.get(name, [])
+        surely_broken = [limit for limit in broken.split(", ") if limit and limit not in close]
+        if close and not surely_broken:
+            sentences.append(f"These seeds cannot tell whether {name} keeps {_listed(close)}.")
+    return sentences
 
 
 def _outcome(ranked: pd.DataFrame) -> str:

@@ -240,6 +240,13 @@ def test_a_limit_within_the_interval_is_a_close_call_and_is_said_if_it_could_cha
         "broke a limit. These seeds cannot tell whether near keeps loss at most 0.1%."
     )
 
+    # Nothing is close for a contender that surely breaks another limit.
+    rules = make_rules(SMALL, at_least={"jain": 0.8})
+    runs["jain"] = np.where(runs["contender"] == "near", 0.3, 0.9)
+    verdict = judge(runs, rules)
+    verdict.attrs["close_calls"] = close_calls(runs, rules)
+    assert verdicts.headline(verdict).endswith("broke a limit.")
+
 
 def test_loss_is_a_share_of_the_frames_that_were_sent():
     summary = {"lost_share": 0.01, "idle_share": 0.3, "outage_share": 0.1, "dark_share": 0.4}
