@@ -49,6 +49,20 @@ class Errors(NamedTuple):
         relative = (self.coefficient[terminals] + self.drift) * total
         return relative + self.floor * strongest + self.additive[terminals] * reported
 
+    def scaled_power(self, terminals: Ints, amplitude: Floats, rows: Matrix) -> Floats:
+        """`power`, for `rows` whose feeds were each multiplied by an `amplitude` once reported.
+
+        Every error is then multiplied too, whether or not it grows with its coefficient.
+        """
+        gain = amplitude**2
+        power = np.abs(rows) ** 2
+        is_missing = rows == 0
+        relative = (self.coefficient[terminals] + self.drift) * power.sum(axis=1)
+        additive = self.additive[terminals] * (~is_missing @ gain)
+        strongest = (power / np.where(gain > 0, gain, 1)).max(axis=1)
+        missing_gain = (is_missing @ gain) / np.maximum(is_missing.sum(axis=1), 1)
+        return relative + additive + self.floor * strongest * missing_gain
+
 
 @kernel
 def _powers(rows: Matrix) -> tuple[Floats, Floats, Ints]:

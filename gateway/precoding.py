@@ -1,6 +1,5 @@
 """Give a scheduled slot its precoder, and work out its members' SINR."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -26,9 +25,11 @@ class Precoding:
         self.precoder = precoder
         self.payload = payload
         self._with_uncertainty = with_uncertainty
-        # Under SPC only the feeds' total counts, so a precoder is shown feeds of equal power.
+        # Under SPC only the feeds' total counts, so a precoder is shown feeds of equal power. Not
+        # so if the amplifiers saturate, since the small ones would then be overdriven.
         self.evens_power = (
             payload.constraint == "spc"
+            and payload.amplifier is None
             and not precoder.tags.own_feed_only
             and np.ptp(payload.feed_power) > 0
         )
@@ -81,25 +82,14 @@ class Precoding:
         self, slot: ScheduledSlot, payload: Payload, channels: MemberChannels, members: Ints
     ) -> Matrix:
         """W, for the weights and at the powers that the policy has set."""
-        link = slot.link
         decision = slot.decision
-        solve = partial(
-            call_precoder,
-            self.precoder,
-            beams=slot.beams,
-            feed_phase_rad=link.feed_phase_rad,
-            error_power=None if link.is_known else partial(link.errors.power, members),
-            weights=None if decision.weights is None else decision.weights[decision.active],
-        )
         asked_w = decision.asked_power_w
         if asked_w is not None and payload.constraint == "pac":  # the powers are those of the feeds
             lowered = payload.at_power(slot.clustering.clusters.beams, asked_w)
-            return _solve_as(lowered, solve, payload, channels)
+            return self._solve(slot, payload, channels, members, shown=lowered)
 
-        if self.evens_power:
-            precoder = _solve_as(payload.evened(channels.feeds), solve, payload, channels)
-        else:
-            precoder = solve(payload, channels)
+        shown = payload.evened(channels.feeds) if self.evens_power else payload
+        precoder = self._solve(slot, payload, channels, members, shown)
         if asked_w is None:
             return precoder
 
@@ -107,23 +97,38 @@ class Precoding:
         found_w = payload.stream_power_w(precoder[None], channels.feeds)[0]
         return precoder * np.sqrt(asked_w[decision.active] / np.where(found_w, found_w, 1))
 
+    def _solve(
+        self,
+        slot: ScheduledSlot,
+        payload: Payload,
+        channels: MemberChannels,
+        members: Ints,
+        shown: Payload,
+    ) -> Matrix:
+        """W for `payload`, from a precoder that may be `shown` the same feeds at other powers."""
+        link = slot.link
+        decision = slot.decision
+        solve = partial(
+            call_precoder,
+            self.precoder,
+            shown,
+            beams=slot.beams,
+            feed_phase_rad=link.feed_phase_rad,
+            weights=None if decision.weights is None else decision.weights[decision.active],
+        )
+        if shown is payload:
+            error_power = partial(link.errors.power, members)
+            return solve(channels, error_power=None if link.is_known else error_power)
 
-def _solve_as(
-    shown: Payload,
-    solve: Callable[[Payload, MemberChannels], Matrix],
-    payload: Payload,
-    channels: MemberChannels,
-) -> Matrix:
-    """W for `payload`, from a precoder that is `shown` the same feeds at other powers.
-
-    Each feed's amplitude then differs by a factor a, so the precoder is given h·a. The SINR is
-    worked out from the original h, so a moves into W's rows.
-    """
-    amplitude = np.sqrt(shown.feed_power / payload.feed_power)
-    scaled = channels._replace(
-        table=channels.table[channels.rows] * amplitude, rows=np.arange(len(channels.rows))
-    )
-    return solve(shown, scaled) * amplitude[channels.feeds, None]
+        # Each feed's amplitude differs by a factor a, so the precoder is given h·a. The SINR is
+        # worked out from the original h, so a moves into W's rows.
+        amplitude = np.sqrt(shown.feed_power / payload.feed_power)
+        in_use = amplitude[channels.feeds]
+        scaled = channels._replace(
+            table=channels.table[channels.rows] * amplitude, rows=np.arange(len(members))
+        )
+        error_power = partial(link.errors.scaled_power, members, in_use)
+        return solve(scaled, error_power=None if link.is_known else error_power) * in_use[:, None]
 
 
 def received(

@@ -124,6 +124,51 @@ def test_under_spc_only_the_total_of_a_gateways_feeds_counts(method, gateway):
     np.testing.assert_allclose(uneven.groupby("frame")["power_w"].sum(), 630, rtol=1e-6)
 
 
+def test_under_spc_saturating_amplifiers_keep_their_own_sizes():
+    def plain(problem):
+        return np.eye(7)
+
+    watts = np.array([230, 20, 20, 300, 10, 20, 30])
+    beams = pd.read_csv(beamcast.load("small").beams.file).assign(feed_power_w=watts)
+    settings = SHORT | {"beams.file": beams, "precoding.constraint": "spc"}
+    linear, _ = slots_of(settings, precoder=plain)
+    np.testing.assert_allclose(feed_watts(linear[0]), 90)
+    saturating, _ = slots_of(settings | {"amplifier.model": "limiter"}, precoder=plain)
+    assert np.ptp(feed_watts(saturating[0]) / watts) < 1e-6
+
+
+@pytest.mark.parametrize("csi", [{"pilot_symbols": 32}, {"error_db": -15}])
+def test_a_precoder_that_is_shown_equal_feeds_is_told_the_errors_of_those(csi):
+    def problems(csi):
+        seen = []
+
+        def spy(problem):
+            seen.append((problem.channels, problem.power_w, np.array(problem.error_power)))
+            return np.eye(7)
+
+        watts = [230, 20, 20, 300, 10, 20, 30]
+        beams = pd.read_csv(beamcast.load("small").beams.file).assign(feed_power_w=watts)
+        settings = {
+            "beams.file": beams,
+            "precoding.constraint": "spc",
+            "clustering.metric": "euclidean",
+            "csi": csi,
+            "run.superframes": 30,
+        }
+        beamcast.run(beamcast.load("small", settings), precoder=spy)
+        return seen
+
+    reported, exact = problems(csi), problems({})
+    told = np.concatenate([error_power for _, _, error_power in reported])
+    true = np.concatenate(
+        [
+            power_w * (np.abs(rows - true_rows) ** 2).sum(axis=1)
+            for (rows, power_w, _), (true_rows, _, _) in zip(reported, exact, strict=True)
+        ]
+    )
+    assert told.mean() == pytest.approx(true.mean(), rel=0.35)
+
+
 @pytest.mark.parametrize("rate_bps", [0, 1e5])
 def test_only_clusters_that_were_served_are_in_the_trace(rate_bps):
     settings = POISSON | {"traffic.rate_bps": rate_bps, "hopping.lit_beams": 3}
