@@ -21,6 +21,7 @@ from beamcast.scenarios.describing.schema import Scenario
 
 _TARGET = "acm.target_loss"
 _TARGETS = [float(f"{digit}e{power}") for power in range(-6, 0) for digit in (1, 1.5, 2, 3, 5, 7)]
+_LEAST_TARGET = 1e-12  # the lowest that every outer loop takes
 _MARGINS_DB = [0, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10]
 _BACKOFFS_DB = [-2, -1, 0, 1, 2, 3, 4, 6, 8, 10]
 _BALANCES_DB = [0, 2, 4, 6, 9, 12, 15]
@@ -95,22 +96,32 @@ def safer_values(scenario: Scenario, knobs: Knobs, rules: Rules) -> tuple[str, l
 
 
 def first_allowed_point(contender: Contender, rules: Rules) -> Point:
-    """The contender's first point, with a target that is over the limit on loss lowered to it."""
+    """The contender's first point, with a target that is over the limit on loss lowered to it.
+
+    That holds for an untuned contender too, or it alone would gain from the scenario's lax target.
+    A target that the contender itself gives, or lists as a knob, stays.
+    """
     point = contender.first_point
-    if not rules.budget or _TARGET in contender.knobs:
+    if not rules.budget or _TARGET in {*contender.given, *contender.knobs}:
         return point
-    targets = knobs_of(contender, point, rules).get(_TARGET)
-    if targets and contender.scenario(point)[_TARGET] > rules.most_loss:
-        return turned(point, _TARGET, max(targets))
+    highest = max(_allowed_targets(rules))
+    if (contender.scenario(point)[_TARGET] or 0) > highest:
+        return turned(point, _TARGET, highest)
     return point
+
+
+def _allowed_targets(rules: Rules) -> list[float]:
+    """An outer loop can take long to reach its target.
+
+    So a target over the limit might keep that limit in a short run, and break it in a long one.
+    """
+    highest = min(max(rules.most_loss, _LEAST_TARGET), _TARGETS[-1])
+    return [*(target for target in _TARGETS if target < highest), highest]
 
 
 def _of_loss(scenario: Scenario, rules: Rules) -> Knobs:
     if scenario.acm.target_loss:
-        # An outer loop starts cautiously, and ends at its target. So a target over the limit would
-        # keep the limit in a short run, and break it in a long one.
-        allowed = [target for target in _TARGETS if target <= rules.most_loss]
-        return {_TARGET: allowed or _TARGETS[:1]}
+        return {_TARGET: _allowed_targets(rules)}
     return {"acm.margin_db": _MARGINS_DB} if has_errors(scenario) else {}
 
 

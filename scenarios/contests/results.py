@@ -138,8 +138,8 @@ def _lax_targets(
     """A warning for each ranked contender whose outer loop aims to lose more than the limit."""
     for name in verdict.loc[verdict["rank"].notna(), "contender"]:
         target = scenarios[name].acm.target_loss
-        if target and target > rules.most_loss:
+        if target and target > rules.most_loss > 0:
             yield (
                 f"{name!r} kept the limit on loss, but a longer run may break it, since its "
-                f"acm.target_loss is {target:g}. Set that to {rules.most_loss:g} or less"
+                f"acm.target_loss is {target:g}. Lower that to the limit, {rules.most_loss:g}"
             )

@@ -76,7 +76,9 @@ class Rules:
 
     @property
     def most_loss(self) -> float:
-        return next(limit.bound for limit in self.limits if limit.figure == "loss")
+        """The lowest limit on lost frames, as a share of those sent or of all."""
+        of_loss = [limit for limit in self.limits if limit.figure in ("loss", "lost_share")]
+        return min(limit.bound for limit in of_loss if limit.is_upper)
 
     @property
     def aims_at_fairness(self) -> bool:

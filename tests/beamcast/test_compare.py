@@ -176,7 +176,7 @@ def test_a_win_names_whoever_scored_more_and_broke_a_limit(cli):
 
 def test_a_fixed_target_over_the_limit_on_loss_gets_a_warning():
     cautious = {"acm": {"target_loss": 0.01, "margin_db": 1}, "tune": False}
-    with pytest.warns(beamcast.BeamcastWarning, match="'lax' kept the limit.*0.001 or less"):
+    with pytest.warns(beamcast.BeamcastWarning, match="'lax' kept the limit.*the limit, 0.001"):
         verdict = compare("small", {"lax": cautious, "plain": {"tune": False}})
     assert verdict["rank"].notna().all()
     assert sum("target_loss" in text for text in verdict.attrs["warnings"]) == 1

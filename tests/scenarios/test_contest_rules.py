@@ -76,12 +76,24 @@ def test_the_loss_is_tuned_up_or_down_to_its_limit_with_room_for_chance(start, s
 
 
 @pytest.mark.parametrize("start", [1e-4, 2e-2])
-@pytest.mark.parametrize("limit", [1e-3, 5e-3])
-def test_a_loop_that_is_still_cautious_earns_no_target_over_the_limit(start, limit):
+@pytest.mark.parametrize(
+    ("figure", "limit"), [("loss", 1e-3), ("loss", 4e-3), ("lost_share", 2e-4)]
+)
+def test_a_loop_that_is_still_cautious_earns_no_target_over_the_limit(start, figure, limit):
+    def figures(scenario, seed):
+        return {"throughput_bps": scenario[TARGET], "loss": 0, "lost_share": 0}
+
     scenario = beamcast.load(SMALL, LATE | {TARGET: start})
-    search, asked = searched(lossy(0.01, 0), scenario=scenario, budget=200, at_most={"loss": limit})
+    search, asked = searched(figures, scenario=scenario, budget=200, at_most={figure: limit})
     assert search.best.scenario[TARGET] == limit
     assert max(trial.scenario[TARGET] for trial, _ in asked) == limit
+
+
+def test_an_untuned_contender_keeps_a_lax_target_only_if_it_gives_that_itself():
+    scenario = beamcast.load(SMALL, LATE | {TARGET: 0.02})
+    inherits, _ = searched(peak, {"tune": False}, scenario)
+    gives, _ = searched(peak, {"tune": False, TARGET: 0.02}, scenario)
+    assert (inherits.best.scenario[TARGET], gives.best.scenario[TARGET]) == (1e-3, 0.02)
 
 
 def test_a_broken_limit_is_mended_by_the_knob_that_costs_least():
