@@ -38,8 +38,9 @@ def content() -> Content:
         "asks for 21 Gbit/s": (round(light["offered_bps"] / 1e9) == 21).all(),
         "among 6,973 towns": (light["terminals"] == 6973).all(),
         "our precoded gateway meets more of that demand": tables.beats(light, WMMSE, FLOWN),
-        "it meets only a little more": 0 < heavy["score"][WMMSE] - heavy["score"][FLOWN] < 0.03,
-        "loses slightly too many frames to be ranked": tables.breaks_only_loss(heavy.loc[WMMSE]),
+        "it meets only a little more": tables.beats(heavy, WMMSE, FLOWN)
+        and heavy["score"][WMMSE] - heavy["score"][FLOWN] < 0.03,
+        "all gateways lose fewer frames than they may": max(*light["loss"], *heavy["loss"]) < 5e-4,
         "That budget cut most searches short": tables.mostly_cut_short(cases),
         "`max_correlation` of 0.3, and W spans all feeds": ends_with(WMMSE, _WMMSE_SETTINGS),
         "Four colours end at `max-rate`": ends_with(FLOWN, {"scheduler.policy": "max-rate"}),

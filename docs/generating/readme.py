@@ -37,7 +37,6 @@ def content() -> Content:
         "light-colours": f"{light['score'][FLOWN]:.1%}",
         "heavy-wmmse": f"{heavy['score'][WMMSE]:.1%}",
         "heavy-colours": f"{heavy['score'][FLOWN]:.1%}",
-        "starved": f"{heavy['starved_terminals'][FLOWN] / heavy['terminals'][FLOWN]:.0%}",
         "3gpp-gap": f"{gaps_db.max():.1f}",
         "sum-rate-gap": f"{sum_rate_gaps.max():.2f}",
         "waveform-gap": f"{amplifiers['rms_db'].max():.1f}",
@@ -48,14 +47,15 @@ def content() -> Content:
     claims = {
         "for twice the feeder link": feeder[MMSE] == 2,
         "Tuned MMSE and WMMSE are level": service.are_level(flown, MMSE, WMMSE),
-        "The lead falls to": 1 < lead.get((sixteenth, WMMSE), 0) < lead.get((quarter, WMMSE), 0),
+        "WMMSE's lead falls to": 1
+        < lead.get((sixteenth, WMMSE), 0)
+        < lead.get((quarter, WMMSE), 0),
         "on twice the amplifiers": (amplifier_ratio[[BOTH, COLOURS_ON_BOTH]] == 2).all(),
         "what three colours do on that payload": tables.beats(flown, BOTH, COLOURS_ON_BOTH),
+        "three times their feeder link": round(feeder[BOTH] / feeder[COLOURS_ON_BOTH]) == 3,
         "though it was not tuned": flown["tuning_runs"][BOTH] == 0,
         "precoding meets": light["verdict"][WMMSE] == WINS,
-        "there is no clear winner": heavy["score"][WMMSE] > heavy["score"][FLOWN],
-        "but loses slightly too many frames": tables.breaks_only_loss(heavy.loc[WMMSE])
-        and heavy["loss"][WMMSE] < 1.5e-3,
+        "precoding still leads": heavy["verdict"][WMMSE] == WINS,
         "all 162 of": len(gaps_db) == 162,
         "nine published sum rates": len(sum_rate_gaps) == 9,
     }

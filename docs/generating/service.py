@@ -40,6 +40,7 @@ def content() -> Content:
         "cases": _cases_table(cases),
         "wmmse-lead": _lead_of_winner(linear, MMSE),
         "linear": _linear_table(linear),
+        "colours": _command("europe-flown", flown["settings"][FLOWN]),
         "winner": _command("europe-service", linear["settings"][WMMSE]),
         "limits": limits_table(points).replace(" -", " −"),
     }
@@ -78,7 +79,7 @@ def _contest_claims(cases: dict[str, pd.DataFrame]) -> dict[str, bool]:
         "The budget cut most searches short": tables.mostly_cut_short(cases),
         "6,390 W of saturated power": (flown["saturated_power_w"].round() == 6390).all(),
         "Tuned MMSE is the preset `europe-precoded`": _is_preset("europe-precoded", flown, MMSE),
-        "four colours are `europe-flown`": _is_preset("europe-flown", flown, FLOWN),
+        "the colours lose far fewer frames than they may": flown["loss"][FLOWN] < 0.3e-3,
         "Tuned MMSE and WMMSE are level": are_level(flown, MMSE, WMMSE),
         "WMMSE's mean falls just over it": tables.breaks_only_loss(flown.loc[WMMSE])
         and flown["loss"][WMMSE] < 1.1e-3,
