@@ -80,7 +80,7 @@ def uncertainty(
         channels=np.ascontiguousarray(channels, complex),
         columns=columns,
         covariances=covariances,
-        feed_powers=np.stack([np.vecdot(band, band, axis=0).real for band in in_bands]),
+        feed_powers=np.stack([np.vecdot(band.T, band.T).real for band in in_bands]),
         stream=np.repeat(np.arange(len(colour)), np.diff(bounds)),
         colour=np.array(colour, np.int64),
         noise=np.zeros(len(channels)) + noise,

@@ -20,7 +20,7 @@ def verdicts(study: str) -> dict[str, pd.DataFrame]:
     """Each case of a study of contests, with a row for each contender, the best first."""
     table = read(study, f"{study}-contests")
     table["settings"] = table["settings"].map(json.loads)
-    table["broken"] = table["broken"].fillna("")
+    table["broken"] = table["broken"].astype("string").fillna("")
     cases = table.set_index("contender").groupby("case", sort=False)
     return {str(case): verdict for case, verdict in cases}
 
