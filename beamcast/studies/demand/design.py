@@ -1,6 +1,7 @@
 """The contests that ask how much of an uneven demand each gateway meets.
 
 Each contender starts its tuning from the best settings that were found for it on seed 101.
+ACM's target starts at the limit on loss.
 """
 
 from typing import Any

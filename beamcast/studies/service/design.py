@@ -1,7 +1,7 @@
 """The contests that ask what precoding is worth under realistic CSI, at a bearable loss.
 
 Each contender starts its tuning from the best settings found for it on seeds 100 and 101. Three
-colours on both polarisations start from those of four colours.
+colours on both polarisations start from those of four colours. ACM's target starts at the limit.
 """
 
 from typing import Any
